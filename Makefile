@@ -1,0 +1,22 @@
+# Every target sets up what it needs.
+RANKS ?= $(shell nproc 2>/dev/null || echo 1)
+RUN = PATH="$(CURDIR)/.venv/bin:$$PATH"
+
+.PHONY: demo test verify lint setup
+
+demo: setup  ## inflate an artery on all the cores
+	$(RUN) mpirun -n $(RANKS) python demos/inflation.py
+
+test: lint  ## the tests that CI runs
+	$(RUN) pytest --numprocesses 2
+
+verify: setup  ## the long checks
+	$(RUN) pytest -m slow
+
+lint: setup
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+setup:
+	@bash scripts/setup.sh

@@ -1,0 +1,61 @@
+"""Soft-tissue mechanics on FEniCSx. A law is its energy, written once in UFL.
+
+The names below are the public interface. Each is imported when first used, so that work on a material
+point needs neither DOLFINx nor MPI.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import launch
+
+__version__ = "0.1.0"
+
+launch.tune_mpi()
+
+_EXPORTS = {
+    "errors": ["BiomechError", "ConvergenceError", "InputError"],
+    "units": ["Units"],
+    "laws": ["Material", "law"],
+    "point": ["Tube"],
+    "geometry": ["Body", "artery", "from_gmsh", "strip"],
+    "mechanics": ["Displacement", "Model", "Pressure", "Sliding", "Traction"],
+    "results": ["Result"],
+    "results.fields": ["write_mesh"],
+    "simulation": ["solve"],
+    "case.case": ["run"],
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = list(_HOME)
+
+if TYPE_CHECKING:
+    from .case.case import run as run
+    from .errors import BiomechError as BiomechError
+    from .errors import ConvergenceError as ConvergenceError
+    from .errors import InputError as InputError
+    from .geometry import Body as Body
+    from .geometry import artery as artery
+    from .geometry import from_gmsh as from_gmsh
+    from .geometry import strip as strip
+    from .laws import Material as Material
+    from .laws import law as law
+    from .mechanics import Displacement as Displacement
+    from .mechanics import Model as Model
+    from .mechanics import Pressure as Pressure
+    from .mechanics import Sliding as Sliding
+    from .mechanics import Traction as Traction
+    from .point import Tube as Tube
+    from .results import Result as Result
+    from .results.fields import write_mesh as write_mesh
+    from .simulation import solve as solve
+    from .units import Units as Units
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOME[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOME)

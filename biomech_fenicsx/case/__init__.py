@@ -1,0 +1,1 @@
+"""Case and material files, as a thin layer over the Python interface."""

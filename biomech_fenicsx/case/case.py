@@ -1,0 +1,121 @@
+"""A case file: from its tables to a model, and on to a result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ..errors import InputError, at
+from ..laws import Material
+from ..mechanics import Displacement, Model, Pressure, Sliding, Traction
+from ..mechanics.boundaries import Boundary
+from ..parallel import Comm, together
+from ..results import Result
+from ..simulation import solve
+from ..units import Units
+from .geometry import build_body
+from .materials import MaterialTable
+from .tables import Table, apply_settings, read_table
+
+
+class _Units(Table):
+    length: str | None = None
+    stress: str | None = None
+
+
+class _Components(Table):
+    x: Any = None
+    y: Any = None
+    z: Any = None
+
+
+class _Boundary(Table):
+    on: Any
+    pressure: Any = None
+    traction: Any = None
+    displacement: _Components | None = None
+    sliding: bool | None = None
+    stage: int = 1
+
+    def build(self) -> list[Boundary]:
+        kinds: dict[str, Any] = {
+            "pressure": lambda value: Pressure(self.on, value, stage=self.stage),
+            "traction": lambda value: Traction(self.on, value, stage=self.stage),
+            "displacement": lambda value: Displacement(self.on, **value.given(), stage=self.stage),
+            "sliding": lambda value: value and Sliding(self.on, stage=self.stage),
+        }
+        if not (given := self.given("on", "stage")):
+            raise InputError(f"nothing acts on {self.on!r}. Add one of: {', '.join(kinds)}.")
+        return [boundary for key, value in given.items() if (boundary := kinds[key](value))]
+
+
+class _Solver(Table):
+    formulation: str | None = None
+    degree: int | None = None
+    quadrature_degree: int | None = None
+    petsc_options: dict[str, Any] | None = None
+
+
+class _Output(Table):
+    levels: int | None = None
+
+
+class Case(Table):
+    units: _Units = _Units()
+    geometry: dict[str, Any]
+    materials: list[MaterialTable]
+    boundaries: list[_Boundary] = []
+    probes: dict[str, Any] = {}
+    solver: _Solver = _Solver()
+    output: _Output = _Output()
+
+    def model(self, folder: Path, comm: Comm) -> Model:
+        """Paths in the case are relative to `folder`."""
+        with together(comm):  # a user's law is code, and may fail on some ranks only
+            with at("units"):
+                units = Units(**self.units.given())
+            materials: dict[Any, Material] = {}
+            for i, material in enumerate(self.materials):
+                with at(f"materials.{i}"):
+                    if not isinstance(material.region, str | int | None):
+                        raise InputError(f"region must be one name or tag, not {material.region!r}.")
+                    if material.region in materials:
+                        raise InputError(
+                            f"{material.region or 'the body'} already has a material. Name another region."
+                        )
+                    materials[material.region] = material.build(folder)
+            boundaries = []
+            for i, boundary in enumerate(self.boundaries):
+                with at(f"boundaries.{i}"):
+                    boundaries += boundary.build()
+        with at("geometry"):
+            body = build_body(self.geometry, units, comm)
+        return Model(body, materials, boundaries, units=units, **self.solver.given("petsc_options"))
+
+
+def run(
+    case: str | Path,
+    *,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Result:
+    """Solve a case file, as `biomech run` does. `settings` replace its values: {"output.levels": 5}."""
+    path = Path(case)
+    with at(path):
+        with together(comm):
+            table = read_table(path)
+            apply_settings(table, settings or {})
+            tables = Case.check(table)
+        return solve(
+            tables.model(path.parent, comm),
+            probes=tables.probes,
+            petsc_options=tables.solver.petsc_options,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+            **tables.output.given(),
+        )

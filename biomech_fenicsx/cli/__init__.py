@@ -1,0 +1,41 @@
+"""The `biomech` command."""
+
+import sys
+from collections.abc import Callable, Sequence
+
+import cyclopts
+
+from .. import __version__, launch
+from ..errors import BiomechError, InputError
+from .doctor import doctor
+from .simulate import init, run
+
+app = cyclopts.App(
+    name="biomech",
+    help="Soft-tissue mechanics on FEniCSx.",
+    version=__version__,
+    default_parameter=cyclopts.Parameter(negative=()),
+    result_action="return_value",
+)
+_COMMANDS: list[Callable[..., int | None]] = [init, run, doctor]
+for order, command in enumerate(_COMMANDS):
+    app.command(command, sort_key=order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a check failed, 2 bad input, 3 no convergence."""
+    try:
+        try:
+            return app(arguments, exit_on_error=False, print_error=False) or 0
+        except cyclopts.CycloptsError as error:
+            raise InputError(
+                f"{str(error).strip()}\nSee `biomech --help`, or `biomech COMMAND --help`."
+            ) from None
+    except BiomechError as error:
+        if (parallel := sys.modules.get("biomech_fenicsx.parallel")) and parallel.MPI.COMM_WORLD.size > 1:
+            raise  # the job's hook prints it once, and ends every rank
+        if launch.rank() == 0:
+            print(f"error: {error}", file=sys.stderr)
+        return error.status
+    except KeyboardInterrupt:
+        return 130

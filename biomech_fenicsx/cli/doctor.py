@@ -1,0 +1,121 @@
+"""What is installed, and the remedy for what is not."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+from .. import __version__
+from ..errors import BiomechError
+from ..files import as_json
+from .output import stdout_reserved, table
+
+_GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
+_ELSEWHERE = (
+    "Install DOLFINx 0.11 from conda-forge (fenics-dolfinx, mpich) and then pip install '.[site]', "
+    "or use docker/Dockerfile."
+)
+
+
+def _solver_remedy() -> str:
+    if (platform.system(), platform.machine()) == ("Linux", "x86_64"):
+        return "In the project's folder, run `make setup` or pip install '.[solver]'."
+    return f"There is no DOLFINx wheel for {platform.system()} on {platform.machine()}. {_ELSEWHERE}"
+
+
+def require_solver() -> None:
+    try:
+        import_module("biomech_fenicsx.parallel")
+        import_module("dolfinx")
+    except (ImportError, RuntimeError) as error:
+        raise BiomechError(f"finite element runs need DOLFINx and MPI: {error}. {_solver_remedy()}") from None
+
+
+def _dolfinx() -> str:
+    import_module("mpi4py.MPI")
+    if not (version := import_module("dolfinx").__version__).startswith("0.11."):
+        raise RuntimeError(f"version {version}, not 0.11")
+    return version
+
+
+def _petsc() -> str:
+    import_module("mpi4py.MPI")
+    PETSc = import_module("petsc4py.PETSc")
+    if not PETSc.Sys.hasExternalPackage("mumps") or PETSc.ScalarType.__name__ != "float64":
+        raise RuntimeError("it must be built with MUMPS and real numbers in double precision")
+    return ".".join(map(str, PETSc.Sys.getVersion())) + " with MUMPS"
+
+
+def _mpirun() -> str:
+    """The launcher of another MPI would start separate jobs of one rank each."""
+    vendor, version = import_module("mpi4py.MPI").get_vendor()
+    launcher = shutil.which(
+        "mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+    )
+    if not launcher:
+        raise RuntimeError("no mpirun is on the PATH")
+    says = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=20).stdout
+    if ("Open MPI" in says) != (vendor == "Open MPI"):
+        raise RuntimeError(f"{launcher} does not belong to {vendor}")
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def _compiler() -> str:
+    command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    source = "#include <Python.h>\n#include <math.h>\n"
+    check = [*command, "-I", sysconfig.get_path("include"), "-fsyntax-only", "-xc", "-"]
+    if (trial := subprocess.run(check, input=source, capture_output=True, text=True, timeout=60)).returncode:
+        raise RuntimeError(trial.stderr.strip().partition("\n")[0])
+    return subprocess.run([*command, "--version"], capture_output=True, text=True).stdout.partition("\n")[0]
+
+
+def _cache() -> str:
+    from ..cache import cache_folder
+
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=cache_folder()).close()
+    return str(cache_folder())
+
+
+def doctor(*, json: bool = False) -> int:
+    """Show the versions in use, and the remedy for anything that is missing.
+
+    Args:
+        json: Print JSON, and nothing else.
+    """
+    solver = _solver_remedy()
+    checks: dict[str, tuple[Callable[[], str], str]] = {
+        "biomech-fenicsx": (lambda: __version__, ""),
+        "python": (platform.python_version, ""),
+        "ufl": (lambda: import_module("ufl").__version__, "pip install fenics-ufl"),
+        "dolfinx": (_dolfinx, solver),
+        "petsc": (_petsc, solver),
+        "mpi": (_mpirun, f"Activate the environment, so that its mpirun comes first. {solver}"),
+        "gmsh": (
+            lambda: import_module("gmsh").__version__,
+            f"pip install gmsh; apt-get install {_GMSH_LIBRARIES}",
+        ),
+        "compiler": (_compiler, "apt-get install gcc libc6-dev python3-dev"),
+        "cache": (_cache, "Set BIOMECH_CACHE to a folder that can be written."),
+    }
+    found, problems = {}, {}
+    with stdout_reserved(True):
+        for name, (check, remedy) in checks.items():
+            try:
+                found[name] = check()
+            except Exception as error:  # a broken library may raise anything
+                problems[name] = {"problem": str(error).partition("\n")[0], "remedy": remedy}
+    if json:
+        print(as_json({"ok": not problems, "versions": found, "missing": problems}))
+    else:
+        print(table((name, found.get(name, "MISSING")) for name in checks))
+        for name, entry in problems.items():
+            print(f"\n{name}: {entry['problem']}\n  {entry['remedy']}")
+    return 1 if problems else 0

@@ -1,0 +1,87 @@
+"""Reading text as people save it, and writing files that are never left half-written."""
+
+import codecs
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .errors import BiomechError, InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    """A file's content, unless it is larger than any file of its kind should be."""
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > megabytes * 1e6
+            data = b"" if too_large else file.read(int(megabytes * 1e6) + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"the file cannot be read: {getattr(error, 'strerror', error)}. Check the path."
+        ) from None
+    if too_large or len(data) > megabytes * 1e6:
+        raise InputError(
+            f"the file is larger than the limit of {megabytes} MB. Check that it is the right one."
+        )
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with plain line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 3:  # UTF-16 without its mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explain a failure to write a file or folder."""
+    try:
+        yield
+    except OSError as error:
+        raise BiomechError(
+            f"{path} cannot be written: {error.strerror or error}. Free some space, or choose another place."
+        ) from None
+
+
+def partial(path: Path) -> Path:
+    """Where a file is written before it takes its name."""
+    return path.with_name(f".{path.name}.partial")
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial(path).write_text(text, encoding="utf-8")
+            partial(path).replace(path)
+        finally:
+            partial(path).unlink(missing_ok=True)
+
+
+def as_text(cell: str) -> str:
+    """A CSV cell that a spreadsheet will not take for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def as_json(value: Any) -> str:
+    """Indented JSON, with each list of numbers on one line. NumPy's numbers and arrays are welcome."""
+    text = json.dumps(value, indent=2, allow_nan=False, default=lambda x: x.tolist())
+    return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda row: f"[{' '.join(row[0][1:-1].split())}]", text)

@@ -1,0 +1,58 @@
+"""Reference cells, and the order of their nodes. Ours is that of Basix."""
+
+import functools
+from dataclasses import dataclass
+
+import basix
+import basix.ufl
+import numpy as np
+
+from ..laws.kinematics import Expr
+
+_lagrange = functools.cache(functools.partial(basix.ufl.element, "Lagrange"))
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A Lagrange cell: "tetrahedron" or "hexahedron", of order 1 or 2."""
+
+    name: str
+    order: int
+
+    @property
+    def element(self) -> Expr:
+        return _lagrange(self.name, self.order)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The reference coordinates of the nodes."""
+        return self.element.basix_element.points
+
+    @property
+    def dim(self) -> int:
+        return self.nodes.shape[1]
+
+    @property
+    def simplex(self) -> bool:
+        return self.name in ("triangle", "tetrahedron")
+
+    @property
+    def facets(self) -> np.ndarray:
+        """The corners of each facet."""
+        return np.array(basix.topology(self.element.cell_type)[-2])
+
+    @property
+    def facet_nodes(self) -> np.ndarray:
+        return np.array(self.element.entity_closure_dofs[-2])
+
+    def basis(self, points: np.ndarray) -> np.ndarray:
+        """The shape functions [0] and their gradients [1:], by point and node."""
+        return self.element.tabulate(1, points)
+
+    def positions(self, nodes: np.ndarray) -> np.ndarray:
+        """Our number for each of another program's nodes, given by their reference coordinates."""
+        return np.linalg.norm(np.asarray(nodes)[:, None] - self.nodes, axis=2).argmin(axis=1)
+
+    def outside(self, point: np.ndarray) -> float:
+        """How far a point in reference coordinates lies outside the cell."""
+        return float(max(0, -point.min(), (point.sum() if self.simplex else point.max()) - 1))

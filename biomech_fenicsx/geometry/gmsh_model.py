@@ -1,0 +1,82 @@
+"""Meshing a Gmsh model, and taking its physical groups as regions and surfaces."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..errors import BiomechError, InputError
+from ..parallel import Comm, on_root
+from .body import Body
+from .cells import Cell
+from .meshdata import MeshData
+
+_CELLS = {
+    4: Cell("tetrahedron", 1),
+    11: Cell("tetrahedron", 2),
+    5: Cell("hexahedron", 1),
+    12: Cell("hexahedron", 2),
+}
+
+
+def from_gmsh(build: Callable[[Any], object], comm: Comm = MPI.COMM_WORLD) -> Body:
+    """The body that a Gmsh script meshes.
+
+    `build(gmsh.model)` runs on rank 0 and must generate the mesh. Physical groups name the regions and
+    surfaces.
+    """
+    return Body(comm, on_root(comm, lambda: mesh_with_gmsh(build)))
+
+
+def mesh_with_gmsh(build: Callable[[Any], object]) -> MeshData:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise BiomechError(f"Gmsh does not load: {error}. Run `biomech doctor` for the remedy.") from None
+    ours = not gmsh.isInitialized()
+    if ours:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.add("biomech")
+    try:
+        build(gmsh.model)
+        return _read(gmsh.model)
+    finally:
+        gmsh.model.remove()
+        if ours:
+            gmsh.finalize()
+
+
+def _read(model: Any) -> MeshData:
+    kinds, element_tags, element_nodes = model.mesh.getElements(3)
+    if len(kinds) != 1 or kinds[0] not in _CELLS:
+        found = ", ".join(model.mesh.getElementProperties(kind)[0] for kind in kinds) or "no volume cell"
+        raise InputError(
+            f"the Gmsh model has {found}. Generate a 3D mesh of tetrahedra alone or hexahedra alone, "
+            "of order 1 or 2."
+        )
+    cell = _CELLS[kinds[0]]
+    tags, x, _ = model.mesh.getNodes()
+    node = np.zeros(tags.max() + 1, dtype=np.int64)
+    node[tags] = np.arange(len(tags))
+    reference = model.mesh.getElementProperties(kinds[0])[4].reshape(-1, 3)
+    order = np.argsort(cell.positions(reference if cell.simplex else (reference + 1) / 2))
+    data = MeshData(cell, x.reshape(-1, 3), node[element_nodes[0]].reshape(-1, len(order))[:, order])
+
+    for dim, tag in model.getPhysicalGroups(3) + model.getPhysicalGroups(2):
+        name = model.getPhysicalName(dim, tag) or str(tag)
+        parts = [
+            model.mesh.getElements(dim, entity) for entity in model.getEntitiesForPhysicalGroup(dim, tag)
+        ]
+        members = [(tags[0], nodes[0].reshape(len(tags[0]), -1)) for _, tags, nodes in parts if tags]
+        if dim == 3:
+            inside = np.isin(element_tags[0], np.concatenate([tags for tags, _ in members] or [[]]))
+            data.regions[name], data.region_tags[tag] = np.flatnonzero(inside), name
+        else:
+            corners = [node[nodes[:, : cell.facets.shape[1]]] for _, nodes in members]
+            data.surfaces[name] = data.facets_with(np.vstack([cell.facets[:0], *corners]))
+            data.surface_tags[tag] = name
+    data.drop_unused_points()
+    return data

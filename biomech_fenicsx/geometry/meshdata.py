@@ -1,0 +1,41 @@
+"""A whole mesh in plain arrays, as a mesher or a file gives it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .cells import Cell
+
+
+@dataclass
+class MeshData:
+    """Groups may overlap. A facet is named by its cell and its number in that cell, so it has no orientation."""
+
+    cell: Cell
+    points: np.ndarray
+    cells: np.ndarray  # the nodes of each
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # cells
+    surfaces: dict[str, np.ndarray] = field(default_factory=dict)  # rows of (cell, facet)
+    region_tags: dict[int, str] = field(default_factory=dict)
+    surface_tags: dict[int, str] = field(default_factory=dict)
+
+    def facets_within(self, nodes: np.ndarray) -> np.ndarray:
+        """The facets whose corners are all among these nodes."""
+        member = np.zeros(len(self.points), dtype=bool)
+        member[nodes] = True
+        return np.argwhere(member[self.cells][:, self.cell.facets].all(axis=2))
+
+    def corners(self, facets: np.ndarray) -> np.ndarray:
+        """The corner nodes of facets."""
+        return self.cells[facets[:, :1], self.cell.facets[facets[:, 1]]]
+
+    def facets_with(self, corners: np.ndarray) -> np.ndarray:
+        """The facets that have these corners, in any order."""
+        candidates = self.facets_within(corners)
+        keys = np.sort(np.vstack([self.corners(candidates), corners]), axis=1)
+        number = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        return candidates[np.isin(number[: len(candidates)], number[len(candidates) :])]
+
+    def drop_unused_points(self) -> None:
+        used, cells = np.unique(self.cells, return_inverse=True)
+        self.points, self.cells = self.points[used], cells.reshape(self.cells.shape)

@@ -1,0 +1,12 @@
+"""Strain energies in UFL, and the materials made from them.
+
+A law is a function of `C`, which offers the invariants, and of its parameters. The annotations exported
+here give a parameter its unit and range.
+"""
+
+from .definition import Law, law
+from .kinematics import CauchyGreen
+from .material import Material
+from .parameters import Number, Positive, Range, Stiffness, Stress
+
+__all__ = ["CauchyGreen", "Law", "Material", "Number", "Positive", "Range", "Stiffness", "Stress", "law"]

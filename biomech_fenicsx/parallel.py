@@ -1,0 +1,97 @@
+"""Keeping ranks in step: global sums, and errors that end the whole job with one message."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import TracebackType
+from typing import Any, NoReturn
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .errors import BiomechError
+
+type Comm = MPI.Intracomm
+
+_FAILED = 32001  # the tag of messages between ranks that are about to exit
+_PATIENCE = 5.0  # seconds for which a failed rank waits for the others to fail too
+
+
+def total(comm: Comm, values: Any) -> np.ndarray:
+    """The sum of an array over the ranks."""
+    result = np.array(values, dtype=float)
+    comm.Allreduce(MPI.IN_PLACE, result)
+    return result
+
+
+def largest(comm: Comm, values: Any, default: float = 0.0) -> float:
+    """The largest entry on any rank, with NaN counted as infinite. A rank may have none."""
+    mine = float(np.max(values, initial=default))
+    return float(comm.allreduce(np.inf if np.isnan(mine) else mine, MPI.MAX))
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank the error that any rank meets in the block, which must not communicate."""
+    try:
+        yield
+    except Exception as error:
+        known = isinstance(error, BiomechError)
+        comm.allgather(error if known else RuntimeError(f"on rank {comm.rank}, {error!r}"))
+        raise
+    for failure in comm.allgather(None):
+        if failure is not None:
+            raise failure
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
+    """Do something on rank 0 alone. The others get None, or its error."""
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return result
+
+
+def end_job(report: Callable[[], object], status: int) -> NoReturn:
+    """Exit with one report, whether this rank has failed alone or all have."""
+    comm = MPI.COMM_WORLD
+
+    def hears(count: int, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while count and time.monotonic() < deadline:
+            if comm.iprobe(tag=_FAILED):
+                comm.recv(tag=_FAILED)
+                count -= 1
+            else:
+                time.sleep(0.01)
+        return not count
+
+    if comm.rank == 0:
+        everyone = hears(comm.size - 1, _PATIENCE)
+    else:  # the later deadline leaves the report to the lowest rank that failed
+        comm.isend(None, 0, _FAILED)
+        everyone = hears(1, 2 * _PATIENCE + np.log2(comm.rank))
+    if comm.rank == 0 or not everyone:
+        report()
+        sys.stdout.flush()
+        sys.stderr.flush()
+    if not everyone:
+        time.sleep(0.2)  # the launcher drops what it has not relayed yet
+        comm.Abort(status)
+    if comm.rank == 0:
+        for rank in range(1, comm.size):
+            comm.send(None, rank, _FAILED)
+    sys.exit(status)
+
+
+def _uncaught(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    if isinstance(error, BiomechError):
+        end_job(lambda: print(f"error: {error}", file=sys.stderr), error.status)
+    end_job(lambda: _python_hook(kind, error, trace), 1)
+
+
+# Python would let one rank exit and leave the others waiting for it until the job's time is up.
+_python_hook = sys.excepthook
+if MPI.COMM_WORLD.size > 1:
+    sys.excepthook = _uncaught

@@ -1,0 +1,116 @@
+"""Inflation and extension of a thick-walled incompressible tube, by quadrature through the wall."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ConvergenceError, InputError, entries, positive
+from ..laws import Material
+from ..units import Quantity, Units, convert
+from .response import Response
+
+# Gauss points on 16 panels a layer, since the stress has a kink where fibres become taut.
+_X, _W = np.polynomial.legendre.leggauss(6)
+_POINTS = ((np.arange(16)[:, None] + (_X + 1) / 2) / 16).ravel()
+_WEIGHTS = np.tile(_W / 32, 16)
+
+
+@dataclass(frozen=True)
+class TubeState:
+    """A tube in equilibrium.
+
+    Attributes:
+        axial_force: The wall's axial force less the pressure on the lumen: what a test rig measures.
+        radius: Deformed radii from the inner surface to the outer, at which the stresses are given.
+    """
+
+    pressure: float
+    inner_radius: float
+    outer_radius: float
+    axial_force: float
+    radius: np.ndarray
+    hoop_stress: np.ndarray
+    axial_stress: np.ndarray
+    radial_stress: np.ndarray
+
+
+class Tube:
+    """A long tube of incompressible layers that does not twist. Its frame is (hoop, axial, radial).
+
+    Args:
+        inner_radius: The inner radius without stress.
+        layers: The thickness and material of each layer, from the inside.
+        units: Those of bare numbers and of the results.
+    """
+
+    def __init__(
+        self, inner_radius: float, layers: Sequence[tuple[float, Material]], units: Units | None = None
+    ) -> None:
+        self.units = units or Units()
+        pairs = [entries("a layer (thickness, material)", layer, 2) for layer in entries("layers", layers)]
+        if not pairs or any(material.bulk_modulus for _, material in pairs):
+            raise InputError("a tube needs one or more incompressible layers: leave out bulk_modulus.")
+        thicknesses = [positive("a layer's thickness", thickness) for thickness, _ in pairs]
+        self._radii = np.cumsum([positive("inner_radius", inner_radius), *thicknesses])
+        self._responses = [Response(material.in_unit(self.units.stress)) for _, material in pairs]
+
+    def inflate(self, pressure: Quantity, axial_stretch: float = 1.0) -> TubeState:
+        """The equilibrium that is reached by stretching the tube, then raising the pressure from zero."""
+        from scipy.integrate import cumulative_simpson
+
+        pressure = convert("pressure", pressure, self.units.stress)
+        stretch = positive("axial_stretch", axial_stretch)
+        inner = self._inner_radius(pressure, stretch)
+        r, hoop, axial, width = self._wall(inner, stretch, _POINTS)
+        force = np.pi * np.sum((2 * axial - hoop) * r * width * _WEIGHTS)
+        r, hoop, axial, _ = self._wall(inner, stretch, np.linspace(0, 1, 101))
+        rise = cumulative_simpson(hoop / r, x=r, initial=0)
+        radial = rise + (np.cumsum(rise[:, -1]) - rise[:, -1])[:, None] - pressure
+        profiles = (r, hoop + radial, axial + radial, radial)
+        return TubeState(pressure, inner, float(r[-1, -1]), float(force), *(x.ravel() for x in profiles))
+
+    def _wall(self, inner: float, stretch: float, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Radius, σθ - σr and σz - σr at points of [0, 1] across each layer, and the layers' widths."""
+        faces = np.sqrt(inner**2 + (self._radii**2 - self._radii[0] ** 2) / stretch)
+        width = np.diff(faces)[:, None]
+        r = faces[:-1, None] + width * points
+        hoop = r / np.sqrt(self._radii[0] ** 2 + stretch * (r**2 - inner**2))
+        F = np.stack([hoop, np.full_like(r, stretch), 1 / (hoop * stretch)], axis=-1)[..., None] * np.eye(3)
+        with np.errstate(all="ignore"):
+            stress = np.array([layer.cauchy(f) for layer, f in zip(self._responses, F, strict=True)])
+            if np.abs(stress[..., 2, :2]).max() > 1e-9 * np.abs(stress).max():
+                raise InputError(
+                    "fibres that leave the wall's surface shear a tube. Use a finite element run."
+                )
+            return r, stress[..., 0, 0] - stress[..., 2, 2], stress[..., 1, 1] - stress[..., 2, 2], width
+
+    def _pressure(self, inner: float, stretch: float) -> float:
+        r, hoop, _, width = self._wall(inner, stretch, _POINTS)
+        with np.errstate(all="ignore"):
+            return float(np.sum(hoop / r * width * _WEIGHTS))
+
+    def _inner_radius(self, pressure: float, stretch: float) -> float:
+        """Walk along the pressure-radius curve in small steps, so as to meet its first crossing."""
+        from scipy.optimize import brentq
+
+        def excess(inner: float) -> float:
+            return self._pressure(inner, stretch) - pressure
+
+        here = self._radii[0] / math.sqrt(stretch)
+        gap = excess(here)
+        step = math.copysign(0.03, -gap)
+        for _ in range(200):
+            there = here * math.exp(step)
+            ahead = excess(there)
+            if not math.isfinite(ahead):  # past the law's domain
+                step /= 2
+            elif ahead * gap <= 0:
+                return float(brentq(excess, here, there, xtol=1e-15 * here))
+            else:
+                here, gap = there, ahead
+        raise ConvergenceError(
+            f"the tube has no equilibrium at {pressure:g} {self.units.stress} and an axial stretch of "
+            f"{stretch:g}. Lower the load, or use a law that stiffens."
+        )

@@ -1,0 +1,71 @@
+"""The table of load levels."""
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..files import as_text
+from ..units import Units
+
+_SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100)}
+_PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+
+
+def unit_of(quantity: str, units: Units) -> str:
+    """The unit of a measure or a field; "-" if it has none."""
+    kinds = {
+        units.length: ("mean_radius", "mean_displacement", "displacement", "position"),
+        units.stress: ("cauchy", "cauchy_local", "principal_stresses", "pressure", "traction"),
+        units.force: ("reaction",),
+        f"{units.length}^2": ("area",),
+        f"{units.length}^3": ("volume",),
+    }
+    return next((unit for unit, quantities in kinds.items() if quantity in quantities), "-")
+
+
+class History:
+    """A row for each level. Columns have names such as `inner.mean_radius` and `top.reaction_z`."""
+
+    def __init__(self, units: Units) -> None:
+        self._units = units
+        self.units = {"load": "-", "stage": "-"}
+        self.rows: list[dict[str, float]] = []
+
+    def row(
+        self, load: float, stage: int, groups: Mapping[str, Mapping[str, Mapping[str, Any]]]
+    ) -> dict[str, float]:
+        """One level's measures, a number to a column."""
+        row = {"load": load, "stage": stage}
+        for kind, group in groups.items():
+            for name, measures in group.items():
+                for quantity, value in measures.items():
+                    for suffix, x in _components(quantity, np.asarray(value)).items():
+                        column = f"{name}.{quantity}{suffix}"
+                        column = f"{kind}.{column}" if column in row else column  # a probe named as a surface
+                        row[column], self.units[column] = float(x), unit_of(quantity, self._units)
+        return row
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: np.array([row[name] for row in self.rows]) for name in self.units}
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(
+            as_text(name if name in ("load", "stage") else f"{name} [{unit}]")
+            for name, unit in self.units.items()
+        )
+        writer.writerows([row[name] for name in self.units] for row in self.rows)
+        return text.getvalue()
+
+
+def _components(quantity: str, value: np.ndarray) -> dict[str, float]:
+    axes = "123" if quantity == "cauchy_local" else "xyz"
+    if value.ndim == 2:
+        return {f"_{axes[i]}{axes[j]}": value[i, j] for i, j in _PAIRS}
+    if value.ndim == 1:
+        return {f"_{axis}": x for axis, x in zip(_SUFFIXES.get(quantity, axes), value, strict=False)}
+    return {"": value.item()}

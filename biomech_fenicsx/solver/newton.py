@@ -1,0 +1,278 @@
+"""Equilibrium at one load, by PETSc's SNES.
+
+Each Newton step solves the exact Jacobian, by GMRES. Its preconditioner M is a MUMPS factorisation of an
+earlier Jacobian, which is kept, across steps and loads, for as long as that is cheaper than a new one.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import BiomechError, InputError
+from .system import System
+
+DEFAULTS: dict[str, Any] = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "basic",  # `Newton._damp` shortens the step
+    "snes_max_it": 15,
+    "snes_stol": 1e-9,  # of the estimated error to the solution, at a recorded level
+    "snes_rtol": 0.0,  # tests on the residual are off: in a thin wall it says little about the error
+    "snes_atol": 0.0,
+    "ksp_type": "gmres",
+    "ksp_max_it": 30,
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
+    "mat_mumps_cntl_1": 1e-4,  # stricter pivoting only adds fill, since GMRES corrects the factors
+}
+_FORCING = 0.03  # the linear tolerance of a step that is not expected to be the last
+_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
+_DIVERGES = "Newton's method diverges"
+_UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
+_serial = itertools.count()
+
+Reason = PETSc.SNES.ConvergedReason
+
+
+@dataclass
+class Counts:
+    steps: int = 0
+    cutbacks: int = 0
+    iterations: int = 0
+    linear_iterations: int = 0
+    factorisations: int = 0
+    seconds: float = 0.0
+
+
+class Newton:
+    """Solves a system at its model's present load. `snes` is the PETSc solver."""
+
+    def __init__(self, system: System, petsc_options: Mapping[str, Any] | None = None) -> None:
+        self.system, self.counts = system, Counts()
+        self.failure = ""  # why the last solve failed
+        layout = system.layout
+        self._round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
+        self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
+        self._evaluated: _Evaluation | None = None
+        self._error: float | None = None  # the estimate after the last step, if there is one to trust
+        self._stale, self._spent, self._solves = True, 0.0, 0
+
+        sizes = (layout.owned, layout.size)
+        operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
+        self._matrix = system.create_matrix()
+        self.snes = PETSc.SNES().create(system.comm)
+        self.snes.setFunction(self._function, self._r)
+        self.snes.setJacobian(self._jacobian, operator, self._matrix)
+        self.snes.setConvergenceTest(self._test)
+        self.snes.setLineSearchPreCheck(self._damp)
+        self._ksp = self.snes.getKSP()
+        self._ksp.setOperators(operator, self._matrix)
+        self._configure({str(key).lstrip("-"): value for key, value in (petsc_options or {}).items()})
+
+    def _configure(self, given: dict[str, Any]) -> None:
+        prefix = f"biomech{next(_serial)}_"
+        self._given, self._options = given, PETSc.Options(prefix)
+        self._names = list(DEFAULTS | given)
+        for name, value in (DEFAULTS | given).items():
+            self._options[name] = None if value is True else value  # a monitor would take "true" for a file
+        self._matrix.setOptionsPrefix(prefix)
+        self.snes.setOptionsPrefix(prefix)
+        try:
+            self.snes.setFromOptions()
+        except PETSc.Error as error:
+            self.close()
+            raise _rejected(error) from None
+
+    def unused_options(self) -> list[str]:
+        """The options that PETSc has not read. Defaults that the user's own made needless do not count."""
+        return [
+            name for name in self._given or DEFAULTS if not PETSc.Options().used(self._options.prefix + name)
+        ]
+
+    def close(self) -> None:
+        """Free the factorisation, and take the options out of PETSc's database."""
+        for name in self._names:
+            self._options.delValue(name)
+        self._matrix.destroy()
+        self._ksp.destroy()
+        self.snes.destroy()
+
+    def solve(self, x: np.ndarray, tolerance: float = 0.0) -> np.ndarray | None:
+        """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution."""
+        self._x.array[:] = self.system.on_supports(x)
+        self._weights = self.system.layout.balance(x)
+        self._tolerance, self._evaluated, self.failure = tolerance, None, ""
+        for _ in range(4):
+            self._fresh, self._error, self._contraction = False, None, 1.0
+            self.snes.solve(None, self._x)
+            self.counts.iterations += self.snes.getIterationNumber()
+            if self.snes.reason > 0:
+                return self._x.array.copy()
+            self._stale = True
+            if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
+                self.counts.linear_iterations += self._ksp.getIterationNumber()
+            elif self.snes.reason != Reason.DIVERGED_LINE_SEARCH:
+                break
+            if self._fresh:  # otherwise the kept factors may be to blame
+                break
+            self.failure = ""
+        names = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
+        self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
+        return None
+
+    def response(self, x: np.ndarray, time: float) -> np.ndarray | None:
+        """The change of state that the tangent at x predicts for the loads of another time."""
+        model, now = self.system.model, self.system.model.time
+        self._linearise(x)
+        model.set_time(time)
+        self._b.array[:] = self.system.residual(x) + self.system.support_residual(x)
+        model.set_time(now)
+        self._linear_tolerance(1e-3)
+        self._ksp.solve(self._b, self._y)
+        if self._ksp.reason < 0 and not self._fresh:
+            self._stale = True
+            return self.response(x, time)
+        self._account()
+        return -self._y.array if self._ksp.reason > 0 else None
+
+    def _norm(self, x: np.ndarray) -> float:
+        return self.system.layout.norm(self._weights * x)
+
+    def _residual(self, x: np.ndarray) -> np.ndarray:
+        """The residual. SNES asks again for that of the step which `_damp` has just tried."""
+        if self._evaluated is None or self.system.comm.allreduce(not np.array_equal(x, self._evaluated.x)):
+            self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
+        return self._evaluated.residual
+
+    def _distance(self, x: np.ndarray) -> float:
+        """|M⁻¹ r(x)|, a length that is in proportion to the distance from equilibrium."""
+        self._b.array[:] = r = self._residual(x)
+        assert self._evaluated
+        if self._evaluated.distance is None:
+            self._evaluated.distance = math.inf
+            if math.isfinite(self.system.layout.norm(r)):
+                self._ksp.getPC().apply(self._b, self._y)
+                self._evaluated.distance = self._norm(self._y.array)
+        return self._evaluated.distance
+
+    def _function(self, snes: PETSc.SNES, x: PETSc.Vec, r: PETSc.Vec) -> None:
+        r.array[:] = self._residual(x.array_r)
+
+    def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        self._linearise(x.array_r)
+        self._before = self._distance(x.array_r)
+        # Solve no more exactly than Newton's method can use, or than is needed to finish.
+        enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self._round_off)
+        self._linear_tolerance(min(max(enough, self._contraction**2, 1e-5), _FORCING))
+
+    def _linear_tolerance(self, rtol: float) -> None:
+        if "ksp_rtol" not in self._given:
+            self._ksp.setTolerances(rtol=rtol, atol=0)
+
+    def _linearise(self, x: np.ndarray) -> None:
+        self.system.linearise(x)
+        self._fresh = self._stale or self._ksp.getType() == "preonly"
+        if self._fresh:
+            self._factorise()
+
+    def _factorise(self) -> None:
+        pc = self._ksp.getPC()
+        self.system.assemble(self._matrix)
+        for _ in range(8):
+            if pc.getFailedReason():  # MUMPS does nothing more once it has failed
+                operators = pc.getOperators()
+                pc.reset()
+                pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+                pc.setOperators(*operators)
+            try:
+                pc.setUp()
+            except PETSc.Error as error:
+                raise _rejected(error) from None
+            self.counts.factorisations += 1
+            if pc.getType() not in ("lu", "cholesky") or pc.getFactorSolverType() != "mumps":
+                break
+            factors = pc.getFactorMatrix()
+            if factors.getMumpsInfog(1) == -13:
+                raise BiomechError(
+                    "the factorisation does not fit in memory. Use fewer cells, or more nodes."
+                )
+            if factors.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
+                break
+            self._options["mat_mumps_icntl_14"] = 2 * max(factors.getMumpsIcntl(14), 20)
+        self._stale, self._solves = False, 0
+        self._spent = 30 * (self.system.layout.size / 18_000) ** (1 / 3)  # its cost, in Krylov iterations
+        if self._evaluated:
+            self._evaluated.distance = None
+
+    def _account(self) -> None:
+        """Ask for new factors once a solve costs more than the mean since the last ones, theirs included."""
+        iterations = self._ksp.getIterationNumber()
+        self.counts.linear_iterations += iterations
+        self._spent, self._solves = self._spent + iterations, self._solves + 1
+        self._stale = iterations > self._spent / self._solves
+
+    def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Shorten the step until it brings equilibrium nearer (Deuflhard's natural monotonicity test).
+
+        The residual itself would be a poor judge: a good step that rotates a stiff wall makes it grow.
+        """
+        self._account()
+        full = self.system.free_part(step.array_r)
+        length = self._norm(full)
+        for fraction in (1, 1 / 2, 1 / 4, 1 / 8):
+            self._contraction = self._distance(x.array_r - fraction * full) / (self._before or 1)
+            if self._contraction < 1:
+                break
+        # On the way down an exponential the contraction is 1/e, however far there is to go.
+        self._error = length * self._contraction if self._contraction < 0.25 and fraction == 1 else None
+        if self._error is None and max(length, self._before) < 30 * self._target(x.array_r, tolerance=0):
+            self._error = 0.0  # only round-off is left
+        elif not self._contraction < 1:
+            self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
+            fraction = 0
+        self._stale |= not 1 / 5 < length / (self._before or 1) < 5  # M no longer measures distance
+        step.array[:] = fraction * full
+        return True
+
+    def _target(self, x: np.ndarray, tolerance: float | None = None) -> float:
+        tight = self.snes.stol * self._norm(x) + self._round_off
+        return max(tight, self._tolerance if tolerance is None else tolerance)
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        x, residual = self._x.array_r, norms[2]
+        if self.failure:
+            return Reason.DIVERGED_LINE_SEARCH
+        if iteration == 0:
+            self._first = residual
+        if residual <= max(snes.atol, snes.rtol * self._first):
+            return Reason.CONVERGED_FNORM_ABS
+        if self._error is not None and self._error <= self._target(x):
+            return Reason.CONVERGED_SNORM_RELATIVE
+        return Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.ITERATING
+
+
+@dataclass
+class _Evaluation:
+    x: np.ndarray
+    residual: np.ndarray
+    distance: float | None = None
+
+
+class _Operator:
+    """The Jacobian, for PETSc."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._system.apply(x.array_r)
+
+
+def _rejected(error: PETSc.Error) -> InputError:
+    reasons = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
+    return InputError(f"PETSc rejects the options: {' '.join(filter(None, reasons))}\nCorrect petsc_options.")

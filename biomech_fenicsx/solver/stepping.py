@@ -1,0 +1,135 @@
+"""Following the load path in steps that choose themselves."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import ConvergenceError
+from ..parallel import largest
+from .newton import Newton
+
+_FIRST_STRAIN = 0.15  # that the first step of a stage aims at
+_LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
+_GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
+_SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
+_MOST_STEPS = 400  # between two levels
+
+
+class Continuation:
+    """The states along the load path. `x` is the last one, and `time` its place on the path."""
+
+    def __init__(self, newton: Newton, on_step: Callable[[float], None] = lambda time: None) -> None:
+        self.newton, self._system, self._model = newton, newton.system, newton.system.model
+        self._on_step = on_step
+        self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
+        self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
+        self._step = 1.0
+
+    def advance(self, goal: float) -> None:
+        """Go on to a time within the present stage, or raise ConvergenceError."""
+        counts = self.newton.counts
+        with self._timed():
+            stage = math.ceil(goal)
+            if self.time == stage - 1 or not self._path:
+                self._begin(stage)
+            first = self._step
+            for _ in range(_MOST_STEPS):
+                # Steps of equal length to the goal, so that no sliver is left over.
+                pieces = math.ceil((goal - self.time) / self._step - 0.25)
+                ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
+                step = ahead - self.time
+                if self._try(ahead, recorded=ahead == goal):
+                    counts.steps += 1
+                    growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
+                    self._step = max(step * growth, self._step if growth > 1 else 0)
+                    self._on_step(ahead)
+                    if ahead == goal:
+                        return
+                else:
+                    counts.cutbacks += 1
+                    self._step = step / 3
+                if self._step < _SHORTEST * max(self.time - stage + 1, 1e-2 * first):
+                    raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
+            raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            with threadpool_limits(1):  # the cores belong to the ranks
+                yield
+        finally:
+            self.newton.counts.seconds += time.perf_counter() - start
+
+    def _begin(self, stage: int) -> None:
+        """Start from the tangent, with a step that strains the body moderately."""
+        self._model.set_time(self.time)
+        if self.time == 0:  # an unsplit law has a pressure at rest
+            if (x := self.newton.solve(self.x)) is None:
+                raise ConvergenceError(self.newton.failure)
+            self.x = x
+        if (change := self.newton.response(self.x, stage)) is None:
+            raise ConvergenceError("the stiffness matrix is singular")
+        rest = stage - self.time
+        strain = self._system.deformation(self.x + change) - self._system.deformation(self.x)
+        self._step = rest * min(1, _FIRST_STRAIN / largest(self._system.comm, np.abs(strain), default=1e-300))
+        back = 1e-3 * self._step  # a state just behind the start stands for the tangent
+        self._path = [(self.time - back, self.x - back / rest * change), (self.time, self.x)]
+
+    def _try(self, ahead: float, recorded: bool) -> bool:
+        self._model.set_time(ahead)
+        layout = self._system.layout
+        guess = self._predict(ahead)
+        if not self._model.supports.move_in(math.ceil(ahead)):
+            guess = self._held_back(guess)
+        tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
+        before = self.newton.counts.iterations
+        if (x := self.newton.solve(guess, tolerance)) is None:
+            return False
+        self._iterations = max(self.newton.counts.iterations - before - 2 * recorded, 0)
+        self.time, self.x = ahead, x
+        self._path = [*self._path[-2:], (ahead, x)]
+        return True
+
+    def _held_back(self, guess: np.ndarray) -> np.ndarray:
+        """Shorten a prediction that overshoots, since Newton's method comes down an exponential slowly."""
+        u = self._system.layout.blocks[0]
+        move = np.zeros_like(guess)
+        move[u] = guess[u] - self.x[u]
+
+        def resistance(fraction: float) -> float:
+            with np.errstate(all="ignore"):
+                forces = self._system.residual(guess - (1 - fraction) * move)
+                return float(self._system.comm.allreduce(move @ forces))
+
+        drive = abs(resistance(0))
+        fraction = next((f for f in 0.75 ** np.arange(12) if resistance(f) <= drive), 0)
+        return guess - (1 - fraction) * move
+
+    def _predict(self, ahead: float) -> np.ndarray:
+        """Extrapolate each field, along an axis on which its last states are evenly spread."""
+        layout = self._system.layout
+        times = np.array([t for t, _ in self._path]) - self.time
+        guess = self.x.copy()
+        for block in layout.blocks:
+            states = [x[block] for _, x in self._path]
+            s = np.append(times, ahead - self.time)
+            driven = block is layout.blocks[0] and self._model.supports.move_in(math.ceil(ahead))
+            if len(states) == 3 and not driven:
+                s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
+            guess[block] += (states[-1] - states[-2]) * (s[-1] - s[-2]) / (s[-2] - s[-3])
+        return guess
+
+
+def _straightened(times: np.ndarray, first: float, second: float) -> np.ndarray:
+    """Four times on the axis ln(t + shift), on which the first two intervals are as `first` is to `second`.
+
+    A stiffening tissue deforms like the logarithm of its load. Any other keeps the axis that it has.
+    """
+    t = times - times[0]
+    axes = np.log1p(t / (t[1] * np.logspace(-6, 9, 301)[:, None]))
+    return axes[np.abs(axes[:, 1] / axes[:, 2] * (first + second) - first).argmin()]

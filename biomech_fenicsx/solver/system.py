@@ -1,0 +1,163 @@
+"""A model as algebra: its residual, and its Jacobian as an operator or as a matrix.
+
+With P the projector onto the directions that supports hold, and Q = I - P, the equations are
+
+    Q r(x) = 0,        stiff P (x - prescribed) = 0.
+
+The matrix that is factorised is K + stiff P, which is as symmetric as K, whatever the directions.
+"""
+
+import basix
+import dolfinx.fem.petsc
+import numpy as np
+import scipy.sparse
+import ufl
+from petsc4py import PETSc
+
+from ..mechanics import Model
+from ..parallel import largest
+from .integral import Integral
+from .kernels import Kernel
+from .layout import Layout, unroll
+
+
+class System:
+    """Vectors are arrays of this rank's entries, in the order of `layout`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.comm = model, model.body.comm
+        self.layout = Layout(self.comm, model.unknowns)
+        self.integrals = [
+            Integral(model, self.layout, solid, t) for solid in model.solids for t in solid.terms
+        ]
+        u = model.displacement
+        self._loads = [Kernel(load.form) for load in model.loads]
+        following = [load.form for load in model.loads if u in load.form.coefficients()]
+        self._load_tangents = [Kernel(ufl.derivative(form, u)) for form in following]
+        self._load_matrices: list[PETSc.Mat] = []
+        points, _ = basix.make_quadrature(model.body.mesh.basix_cell(), model.quadrature_degree)
+        self._F = Kernel(ufl.Identity(3) + ufl.grad(u), points)
+        self._J = Kernel(ufl.det(ufl.Identity(3) + ufl.grad(u)), points)
+        self.kernels = [k for integral in self.integrals for k in integral.kernels]
+        self.kernels += [*self._load_tangents, *self._loads, self._F, self._J]
+        self._stiff = 1.0
+
+    def deformation(self, x: np.ndarray) -> np.ndarray:
+        """F at this rank's quadrature points."""
+        self.layout.to_functions(x)
+        return self._F.compiled.eval(self.model.body.mesh, self.model.body.cells())
+
+    def external_forces(self) -> np.ndarray:
+        """Minus the loads' share of the residual, before the ghosts are summed."""
+        forces = np.zeros(len(self.layout.numbers))
+        for load in self._loads:
+            forces[self.layout.positions[0]] -= dolfinx.fem.assemble_vector(load.compiled).array
+        return forces
+
+    def forces(self, x: np.ndarray) -> np.ndarray:
+        """r(x), the unbalanced forces. They are infinite if any cell is inside out, so no solver accepts it."""
+        self.layout.to_functions(x)
+        J = self._J.compiled.eval(self.model.body.mesh, self.model.body.cells())
+        if largest(self.comm, -J, default=-1) >= 0:
+            return np.full_like(x, np.inf)
+        with np.errstate(all="ignore"):
+            internal = sum(integral.residual() for integral in self.integrals)
+            return self.layout.summed(internal - self.external_forces())
+
+    def free_part(self, x: np.ndarray) -> np.ndarray:
+        """Q x"""
+        supports, x = self.model.supports, x.copy()
+        with np.errstate(all="ignore"):
+            self.layout.nodal(x)[supports.nodes] -= supports.held_part(self.layout.nodal(x))
+        return x
+
+    def on_supports(self, x: np.ndarray) -> np.ndarray:
+        """x, with the displacements that the supports prescribe now."""
+        supports, x = self.model.supports, self.free_part(x)
+        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.ramp)
+        return x
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """The residual of a state that obeys the supports."""
+        return self.free_part(self.forces(x))
+
+    def support_residual(self, x: np.ndarray) -> np.ndarray:
+        """What is added to the residual of a state that does not."""
+        return self._stiff * self._held(x - self.on_supports(x))
+
+    def _held(self, x: np.ndarray) -> np.ndarray:
+        """P x"""
+        supports, held = self.model.supports, np.zeros_like(x)
+        self.layout.nodal(held)[supports.nodes] = supports.held_part(self.layout.nodal(x))
+        return held
+
+    def linearise(self, x: np.ndarray) -> None:
+        self.layout.to_functions(x)
+        for integral in self.integrals:
+            integral.linearise()
+        if not self._load_matrices:
+            self._load_matrices = [dolfinx.fem.petsc.create_matrix(k.compiled) for k in self._load_tangents]
+        for matrix, kernel in zip(self._load_matrices, self._load_tangents, strict=True):
+            matrix.zeroEntries()
+            dolfinx.fem.petsc.assemble_matrix(matrix, kernel.compiled)
+            matrix.assemble()
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """The Jacobian of the equations, at the last state linearised, times x."""
+        local = self.layout.with_ghosts(x)
+        y = self.layout.summed(np.sum([integral.apply(local) for integral in self.integrals], axis=0))
+        for matrix in self._load_matrices:
+            u, force = matrix.createVecs()
+            u.array[:] = x[self.layout.blocks[0]]
+            matrix.mult(u, force)
+            y[self.layout.blocks[0]] += force.array
+            u.destroy(), force.destroy()
+        return self.free_part(y) + self._stiff * self._held(x)
+
+    def create_matrix(self) -> PETSc.Mat:
+        """An empty matrix with room for the Jacobian."""
+        layout = self.layout
+        incidence = scipy.sparse.vstack([_incidence(i.dofs, len(layout.numbers)) for i in self.integrals])
+        pattern = (incidence.T @ incidence).tocsr()
+        everywhere, here = np.diff(pattern.indptr), np.diff(pattern[:, : layout.owned].indptr)
+        elsewhere = everywhere - here
+        # The columns of a ghost's row may be of either kind for its owner.
+        here[layout.owned :] = elsewhere[layout.owned :] = everywhere[layout.owned :]
+        limits = [(here, layout.owned), (elsewhere, layout.size - layout.owned)]
+        room = [np.minimum(layout.summed(n), most).astype(PETSc.IntType) for n, most in limits]
+        sizes = (layout.owned, layout.size)
+        matrix = PETSc.Mat().createAIJ(
+            (sizes, sizes), nnz=tuple(room) if layout.owned else None, comm=self.comm
+        )
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        return matrix
+
+    def assemble(self, matrix: PETSc.Mat) -> None:
+        """K + stiff P, at the last state linearised."""
+        layout, add = self.layout, PETSc.InsertMode.ADD
+        if matrix.assembled:
+            matrix.zeroEntries()
+
+        def add_blocks(dofs: np.ndarray, blocks: np.ndarray) -> None:
+            if len(dofs):
+                numbers = layout.numbers[dofs]
+                matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(dofs), -1), add)
+
+        for integral in self.integrals:
+            for dofs, blocks in integral.matrices():
+                add_blocks(dofs, blocks)
+        for load in self._load_matrices:
+            starts, columns, values = load.getValuesCSR()
+            starts = np.pad(starts, (0, layout.owned + 1 - len(starts)), "edge")
+            matrix.setValuesCSR(starts, layout.number(0, columns).astype(PETSc.IntType), values, add)
+        matrix.assemble()
+        # Stiff enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8.
+        self._stiff = 1e8 * largest(self.comm, np.abs(matrix.getDiagonal().array))
+        supports = self.model.supports
+        add_blocks(unroll(supports.nodes[:, None], 3), self._stiff * supports.projectors)
+        matrix.assemble()
+
+
+def _incidence(dofs: np.ndarray, length: int) -> scipy.sparse.csr_array:
+    starts = dofs.shape[1] * np.arange(len(dofs) + 1)
+    return scipy.sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts), (len(dofs), length))

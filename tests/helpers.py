@@ -1,0 +1,86 @@
+"""Materials, models and ways of starting programs that several test files use."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import biomech_fenicsx as bf
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+MPIRUN = shutil.which("mpirun", path=f"{BIN}{os.pathsep}{os.environ['PATH']}")
+
+RAT = {"c10": 22.12, "k1": 0.206, "k2": 1.465}
+MEDIA = bf.Material("hgo", {"c10": 1.5, "k1": 2.3632, "k2": 0.8393}, fibre_angles=[29, -29])
+ADVENTITIA = bf.Material("hgo", {"c10": 0.15, "k1": 0.562, "k2": 0.7112}, fibre_angles=[62, -62])
+RUBBER = bf.Material("neo-hookean", {"c10": 10})
+
+# Holzapfel, Gasser and Ogden's rabbit carotid: (axial stretch, mmHg) -> inner radius in mm, axial force in mN.
+RABBIT = {
+    1.5: {25: (1.0358, 6.1), 50: (1.1429, -1.2), 100: (1.2239, -20.0), 160: (1.2694, -45.8)},
+    1.7: {25: (0.9906, 24.7), 50: (1.1050, 23.1), 100: (1.1893, 13.3), 160: (1.2361, -3.1)},
+    1.9: {25: (0.8653, 113.1), 50: (1.0298, 137.4), 100: (1.1340, 155.0), 160: (1.1875, 160.4)},
+}
+
+
+def solve(model, levels=1, **options):
+    return bf.solve(model, levels=levels, progress=False, **options)
+
+
+def inflation(material=MEDIA, pressure=13.33, cells=(2, 4, 1), sector=90, options=None, **shape):
+    body = bf.artery(0.71, {"wall": 0.26}, 0.5, sector=sector, cells=cells, **shape)
+    boundaries = [bf.Pressure("inner", pressure), bf.Displacement(["bottom", "top"], z=0)]
+    return bf.Model(body, material, boundaries, **(options or {}))
+
+
+def cube(material, *boundaries, cells=(1, 1, 1), **options):
+    """A unit cube that slides on three faces, so that its state is uniform."""
+    supports = [bf.Sliding(["xmin", "ymin", "zmin"]), *boundaries]
+    return bf.Model(bf.strip([1, 1, 1], cells=cells), material, supports, **options)
+
+
+def start(*arguments, ranks=None, cwd=None, env=None):
+    """Start Python, on several ranks if asked."""
+    launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {key: str(value) for key, value in (env or {}).items()},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def finish(job, status=0, seconds=300):
+    try:
+        out, err = job.communicate(timeout=seconds)
+    except subprocess.TimeoutExpired:
+        os.killpg(job.pid, signal.SIGKILL)
+        raise
+    assert job.returncode == status, f"status {job.returncode}\n{out}\n{err}"
+    return subprocess.CompletedProcess(job.args, job.returncode, out, err)
+
+
+def python(*arguments, status=0, seconds=300, **options):
+    return finish(start(*arguments, **options), status, seconds)
+
+
+def biomech(*arguments, **options):
+    return python("-m", "biomech_fenicsx", *arguments, **options)
+
+
+def assert_same_measures(first, second, tolerance=1e-7):
+    """Each measure of two summaries agrees, relative to the largest of its kind."""
+    for group in ("surfaces", "regions", "probes"):
+        assert first[group].keys() == second[group].keys()
+        for quantity in next(iter(first[group].values()), {}):
+            a, b = (np.hstack([np.ravel(m[quantity]) for m in s[group].values()]) for s in (first, second))
+            np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * np.abs(a).max(), err_msg=quantity)

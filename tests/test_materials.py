@@ -1,0 +1,106 @@
+import json
+import math
+
+import numpy as np
+import pytest
+import ufl
+from helpers import ROOT
+
+import biomech_fenicsx as bf
+from biomech_fenicsx.laws.catalogue import CATALOGUE
+from biomech_fenicsx.point.response import Response
+
+CASES = [
+    case for case in json.loads((ROOT / "tests/reference/laws.json").read_text()) if case["law"] in CATALOGUE
+]
+HGO = {"c10": 1, "k1": 2, "k2": 3}
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['law']}-{case['case']}")
+def test_laws_match_the_80_digit_reference(case):
+    options = {key: case[key] for key in ("directions", "split", "volumetric", "bulk_modulus")}
+    response = Response(bf.Material(case["law"], case["parameters"], **options))
+    for name in ("cauchy", "tangent"):
+        value = getattr(response, name)(np.array([case["F"]]))[0]
+        np.testing.assert_allclose(value, case[name], rtol=0, atol=1e-9 * np.abs(case[name]).max())
+
+
+@pytest.mark.parametrize(
+    ("law", "parameters", "options", "message"),
+    [
+        ("hog", HGO, {}, "unknown law 'hog'. Did you mean 'hgo'"),
+        ("hgo", {"c1": 1, "k1": 2, "k2": 3}, {"fibre_angles": [0]}, "'c1'. Did you mean 'c10'"),
+        ("hgo", {"c10": 1}, {"fibre_angles": [0]}, "needs a value for k1, k2"),
+        ("hgo", HGO | {"k1": -2}, {"fibre_angles": [0]}, "k1 must be at least 0, not -2"),
+        ("hgo", HGO | {"kappa": 0.4}, {"fibre_angles": [0]}, "kappa must be at least 0 and at most 0.333"),
+        ("hgo", HGO | {"k2": "3 kPa"}, {"fibre_angles": [0]}, "k2, which has no unit"),
+        ("hgo", HGO | {"k1": math.nan}, {"fibre_angles": [0]}, "k1 must be a finite number"),
+        ("hgo", HGO | {"i4_0": 1.1, "tension_only": False}, {"fibre_angles": [0]}, "prestressed"),
+        ("hgo", HGO, {}, "uses fibres, but none is given"),
+        ("hgo", HGO, {"directions": [[0, 0, 0]]}, r"directions\[0\] is zero"),
+        ("hgo", HGO, {"directions": [[1, 0, math.nan]]}, "finite"),
+        ("hgo", HGO, {"directions": [[1, 0, 0]], "fibre_angles": [0]}, "Keep one"),
+        (
+            "guccione",
+            {"c": 1, "bf": 1, "bt": 1, "bfs": 1},
+            {"fibre_angles": [0, 1]},
+            "takes 1 fibre direction",
+        ),
+        ("neo-hookean", {"c10": 1}, {"bulk_modulus": -5}, "bulk_modulus must be positive"),
+        ("neo-hookean", {"c10": 1}, {"volumetric": "log"}, "needs a bulk_modulus"),
+        ("neo-hookean", {"c10": "1,5 kPa"}, {}, "decimal point"),
+        ("neo-hookean", {"c10": "1 mm"}, {}, "cannot be converted to kPa"),
+        (lambda C, a: a * C.tensor, {"a": 1}, {}, "must be a scalar"),
+        (lambda C, a: a * C.I11, {"a": 1}, {}, r"failed at line \d+ of .*test_materials.py: AttributeError"),
+        (lambda C, a: a * math.exp(C.I1), {"a": 1}, {}, "use ufl.exp"),
+    ],
+)
+def test_bad_materials_are_refused(law, parameters, options, message):
+    with pytest.raises(bf.InputError, match=message):
+        bf.Material(law, parameters, **options)
+
+
+def uniaxial_stress(material, stretch):
+    stress = Response(material).cauchy(np.diag([stretch, stretch**-0.5, stretch**-0.5])[None])[0]
+    return stress[0, 0] - stress[1, 1]
+
+
+def test_tension_switch():
+    fibre = bf.Material("hgo", HGO, fibre_angles=[0])
+    assert uniaxial_stress(fibre, 0.9) == pytest.approx(2 * (0.9**2 - 1 / 0.9))  # the matrix alone
+    for stretch in (1 - 5e-13, 1, 1 + 5e-13):
+        assert abs(uniaxial_stress(fibre, stretch)) < 1e-10
+        assert np.isfinite(Response(fibre).tangent(np.diag([stretch, 1, 1])[None])).all()
+
+
+def test_numpy_input_and_directions_of_any_length():
+    plain = bf.Material("hgo", HGO, fibre_angles=[30, -30])
+    parameters = {"c10": np.int64(1), "k1": np.float32(2), "k2": np.array(3.0)}
+    for fibres in ({"fibre_angles": np.array([30, -30])}, {"directions": 7 * plain.directions}):
+        assert uniaxial_stress(bf.Material("hgo", parameters, **fibres), 1.2) == pytest.approx(
+            uniaxial_stress(plain, 1.2)
+        )
+
+
+def test_a_function_is_a_law():
+    def tendon(C, mu, k, b=2):
+        return mu / 2 * (C.I1 - 3) + k * sum(ufl.cosh(b * e) - 1 for e in C.e)
+
+    material = bf.Material(tendon, {"mu": "0.002 MPa", "k": 3}, fibre_angles=[0])
+    expected = 2 * (1.1**2 - 1 / 1.1) + 2 * 1.1**2 * 3 * 2 * np.sinh(2 * 0.21)
+    assert uniaxial_stress(material, 1.1) == pytest.approx(expected)
+
+
+def test_a_material_keeps_its_own_unit():
+    material = bf.Material(lambda C, c: c * (C.I1 - 3), {"c": 0.5}, stress_unit="MPa")
+    assert uniaxial_stress(material.in_unit("kPa"), 2) == pytest.approx(1000 * (4 - 0.5))
+    bare = bf.Material("hgo", {"c10": 500, "k1": "0 kPa", "k2": 1}, fibre_angles=[0])
+    assert uniaxial_stress(bare.in_unit("Pa"), 2) == pytest.approx(1000 * (4 - 0.5))
+
+
+def test_units():
+    assert bf.Units().force == "mN"
+    assert bf.Units("m", "Pa").force == bf.Units("mm", "N/mm^2").force == "N"
+    assert bf.Pressure("inner", "1 psi").entry(bf.Units()) == {"pressure": pytest.approx(6.894757)}
+    with pytest.raises(bf.InputError, match="not a known unit"):
+        bf.Units(stress="9**9**9")

@@ -1,0 +1,72 @@
+import json
+
+import meshio
+import numpy as np
+import pytest
+from helpers import ROOT, assert_same_measures, biomech, python
+
+TEMPLATE = ROOT / "biomech_fenicsx/case/templates/artery.toml"
+CLAMPED = "boundaries.1.displacement={x=0,y=0,z=0}"
+
+
+def run(folder, ranks, *settings):
+    options = [word for setting in ("output.levels=1", *settings) for word in ("--set", setting)]
+    summary = json.loads(biomech("run", TEMPLATE, "--out", folder, "--json", *options, ranks=ranks).stdout)
+    assert summary["ranks"] == ranks
+    return summary
+
+
+def stress_by_position(folder):
+    mesh = meshio.read(folder / "fields/level_0002.vtu")
+    cells = mesh.cells[0].data
+    order = np.lexsort(mesh.points[cells].mean(axis=1).round(8).T)
+    return mesh.point_data["cauchy"][cells[order]]
+
+
+@pytest.mark.parametrize(
+    ("ranks", "settings"),
+    [
+        ((2, 3, 8), ["geometry.cells=[2,5,3]", "geometry.sector=70", CLAMPED]),
+        ((3,), ["geometry.cells=[1,12,1]", "geometry.sector=360", "geometry.cell_type=tetrahedron"]),
+        ((3,), ["geometry.cells=[1,1,1]", "geometry.sector=20"]),  # one rank has no cell
+    ],
+)
+def test_results_do_not_depend_on_the_ranks(ranks, settings, tmp_path):
+    serial = run(tmp_path / "1", 1, *settings)
+    stress = stress_by_position(tmp_path / "1")
+    for n in ranks:
+        assert_same_measures(serial, run(tmp_path / str(n), n, *settings))
+        np.testing.assert_allclose(
+            stress_by_position(tmp_path / str(n)), stress, atol=1e-7 * np.abs(stress).max()
+        )
+
+
+@pytest.mark.parametrize("failing", ["== 0", "== 2", "> 0", ">= 0"])
+def test_an_error_on_any_rank_ends_the_job_with_one_message(failing):
+    script = f"""
+import biomech_fenicsx as bf
+body = bf.strip([1, 1, 1])
+if body.comm.rank {failing}:
+    1 / 0
+body.comm.Barrier()
+"""
+    assert python("-c", script, ranks=3, status=1, seconds=30).stderr.count("ZeroDivisionError") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (["--set", "boundaries.0.on=lumen"], 2),
+        (["--set", "geometry.cells=[0,1,1]"], 2),
+        (["--sett", "x"], 2),
+        (["--set", "materials.0.parameters.k1=0", "--set", "materials.1.parameters.k1=0", "--set", "geometry.cells=[1,3,1]"], 3),
+    ],
+)  # fmt: skip
+def test_a_refusal_is_printed_once(arguments, status, tmp_path):
+    error = biomech("run", TEMPLATE, "--out", tmp_path, *arguments, ranks=3, status=status).stderr
+    assert error.startswith("error: ") and error.count("error: ") == 1 and len(error.splitlines()) <= 3
+
+
+def test_demo(tmp_path):
+    assert "0.6780         0.7058" in python(ROOT / "demos/inflation.py", "--out", tmp_path, ranks=2).stdout
+    assert (tmp_path / "inflation.png").stat().st_size > 10_000
