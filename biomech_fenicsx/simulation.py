@@ -77,6 +77,8 @@ def solve(
                     record.add(path.time, path.x)
             except ConvergenceError as cause:
                 raise record.failure(cause, path.time) from None
+        for doubt in measures.doubts():
+            record.warn(doubt)
         for name in newton.unused_options():
             record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
         return record.result()
@@ -160,7 +162,7 @@ class _Record:
         error = ConvergenceError(
             f"no equilibrium was found beyond {reached % 1:.2%} of {where}: {cause}.\n"
             "The body may be unable to carry more, by ballooning or buckling. Check the units of loads and "
-            "moduli, lower the load, or prescribe a displacement in its place.\n"
+            "moduli, lower the load, or refine the mesh where it is most distorted.\n"
             f"Converged levels kept{saved}: {kept}."
         )
         self._notes["failure"] = {"message": str(error), "load_reached": reached / stages}

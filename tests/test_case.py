@@ -168,5 +168,5 @@ def test_doctor():
 
 
 def test_without_dolfinx_a_run_names_the_remedy():
-    script = "import sys; sys.modules['dolfinx'] = None; from biomech_fenicsx.cli import main; sys.exit(main(['run', 'a']))"
-    assert "[solver]" in python("-c", script, status=1).stderr
+    script = "import sys; sys.modules['dolfinx'] = None; import biomech_fenicsx.__main__"
+    assert "[solver]" in python("-c", script, "run", "case.toml", status=1).stderr

@@ -14,10 +14,14 @@ def inner_radius(result):
 @pytest.mark.parametrize(
     ("options", "inner", "outer"),
     [
-        ({"bulk_modulus": 2000, "volumetric": "simo-taylor"}, [0.37243, 0.56996, 0.62728, 0.65124], [0.45728, 0.62967, 0.68287, 0.70575]),
+        (
+            {"bulk_modulus": 2000, "volumetric": "simo-taylor"},
+            [0.37243, 0.56996, 0.62728, 0.65124],
+            [0.45728, 0.62967, 0.68287, 0.70575],
+        ),
         ({}, [0.37100, 0.55955, 0.60920, 0.62426], [0.45568, 0.61895, 0.66417, 0.67801]),
     ],
-)  # fmt: skip
+)
 def test_rat_carotid(options, inner, outer):
     body = bf.artery(0.3, {"wall": 0.1}, 0.05, sector=90, cells=(4, 8, 1))
     wall = bf.Material("hgo", RAT, fibre_angles=[39.76, -39.76], **options)

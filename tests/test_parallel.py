@@ -26,7 +26,10 @@ def stress_by_position(folder):
 @pytest.mark.parametrize(
     ("ranks", "settings"),
     [
-        ((2, 3, 8), ["geometry.cells=[2,5,3]", "geometry.sector=70", CLAMPED]),
+        (
+            (2, 3, 8),
+            ["geometry.cells=[2,5,3]", "geometry.sector=70", CLAMPED, "boundaries.top.displacement.z=0.4"],
+        ),
         ((3,), ["geometry.cells=[1,12,1]", "geometry.sector=360", "geometry.cell_type=tetrahedron"]),
         ((3,), ["geometry.cells=[1,1,1]", "geometry.sector=20"]),  # one rank has no cell
     ],
@@ -59,9 +62,9 @@ body.comm.Barrier()
         (["--set", "boundaries.0.on=lumen"], 2),
         (["--set", "geometry.cells=[0,1,1]"], 2),
         (["--sett", "x"], 2),
-        (["--set", "materials.0.parameters.k1=0", "--set", "materials.1.parameters.k1=0", "--set", "geometry.cells=[1,3,1]"], 3),
+        (["--set", "solver.petsc_options.snes_max_it=0", "--set", "geometry.cells=[1,3,1]"], 3),
     ],
-)  # fmt: skip
+)
 def test_a_refusal_is_printed_once(arguments, status, tmp_path):
     error = biomech("run", TEMPLATE, "--out", tmp_path, *arguments, ranks=3, status=status).stderr
     assert error.startswith("error: ") and error.count("error: ") == 1 and len(error.splitlines()) <= 3

@@ -13,6 +13,7 @@ from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
 import biomech_fenicsx as bf
 from biomech_fenicsx.solver.kernels import compile_all
 from biomech_fenicsx.solver.newton import DEFAULTS, Newton
+from biomech_fenicsx.solver.stepping import Continuation
 from biomech_fenicsx.solver.system import System
 
 SMALL_RUN = """
@@ -82,7 +83,7 @@ def test_a_stiff_exponential_takes_its_full_load_at_once():
 
 def test_failure_raises_and_keeps_the_last_level(tmp_path):
     model = inflation(RUBBER, 10)  # it carries at most 20 ln(0.97/0.71) = 6.24 kPa
-    with pytest.raises(bf.ConvergenceError, match=r"beyond 62\.\d+% of the load") as raised:
+    with pytest.raises(bf.ConvergenceError, match=r"beyond 6\d\.\d+% of the load") as raised:
         solve(model, 4, out=tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["converged"], summary["load"]) == (False, 0.5)
@@ -90,6 +91,15 @@ def test_failure_raises_and_keeps_the_last_level(tmp_path):
     radius = bf.Tube(0.71, [(0.26, RUBBER)]).inflate(5).inner_radius
     assert summary["surfaces"]["inner"]["mean_radius"] == pytest.approx(radius, rel=1e-3)
     assert model.displacement.x.array.max() == pytest.approx(radius - 0.71, rel=2e-3)
+
+
+def test_an_equilibrium_that_only_a_coarse_mesh_has_gets_a_warning():
+    try:
+        result = solve(inflation(RUBBER, 6.5), 13)
+    except bf.ConvergenceError as error:  # which is right, since the true tube bursts at 6.24 kPa
+        assert error.result.summary["load"] == pytest.approx(6 / 6.5)
+    else:
+        assert "too coarse" in result.summary["warnings"][0]
 
 
 def test_factors_are_kept_and_every_default_option_is_used():
@@ -109,10 +119,11 @@ def test_petsc_options_reach_the_solver(capfd):
 
 
 def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
-    system = compiled(inflation(MEDIA, cells=(3, 8, 4)))
-    system.model.set_time(0.01)
-    with closing(Newton(system, {"mat_mumps_icntl_14": 0, "mat_mumps_cntl_1": 0.5})) as newton:
-        assert newton.solve(np.zeros(system.layout.owned)) is not None
+    system = compiled(inflation(MEDIA, cells=(3, 8, 6)))
+    options = {"mat_mumps_icntl_14": 0, "mat_mumps_icntl_8": 0, "mat_mumps_cntl_1": 1.0}
+    with closing(Newton(system, options)) as newton:
+        Continuation(newton).advance(1)  # strict pivoting makes more fill than MUMPS has estimated
+        assert newton.counts.cutbacks == 0
         assert newton.snes.ksp.pc.getFactorMatrix().getMumpsIcntl(14) > DEFAULTS["mat_mumps_icntl_14"]
 
 

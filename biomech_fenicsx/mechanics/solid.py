@@ -76,4 +76,5 @@ class Solid:
 
 def _stiffness(material: Material) -> float:
     """A modulus of shear at rest, by which pressures are compared with strains."""
-    return float(np.diag(Response(material).tangent(np.eye(3)[None])[0])[3:].mean())
+    response, rest = Response(material), np.eye(3)[None]
+    return float(np.diag(response.tangent(rest)[0])[3:].mean() + np.diag(response.cauchy(rest)[0]).mean())

@@ -47,6 +47,14 @@ class Recovery:
         self._J = np.linalg.det(self._F)
         self.volumes = np.array([size[..., 0, 0], size[..., 0, 0] * self._J]) @ self._weights
 
+    def volume_error(self) -> float:
+        """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
+        if not self._solid.incompressible:
+            return 0.0
+        sums = [self.volumes[0] @ ((self._J - 1) ** 2 @ self._weights), self.volumes[0].sum() * self._weights.sum()]
+        squares, volume = parallel.total(self._model.body.comm, sums)
+        return float(np.sqrt(squares / volume))
+
     def _at_nodes(self, values: np.ndarray) -> np.ndarray:
         return self.nodes.average(np.einsum("nq,cq...->cn...", self._to_nodes, values, optimize=True))
 
@@ -91,7 +99,8 @@ def _fibre_fields(fibres: np.ndarray) -> dict[str, np.ndarray]:
 
 def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
     """Write a body as a .vtu file for ParaView, with its regions, its local frame and its fibres."""
-    frame = Kernel(body.frame(body.mesh), body.cell.nodes)
+    one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
+    frame = Kernel(one * body.frame(body.mesh), body.cell.nodes)
     compile_all(body.comm, [frame])
     parts = assign(body, materials)
     families = max(len(material.directions) for _, material in parts)

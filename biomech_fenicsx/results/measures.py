@@ -85,6 +85,15 @@ class Measures:
         probes = {name: _plain(probe.read(pieces)) for name, probe in self._probes.items()}
         return {"surfaces": surfaces, "regions": regions, "probes": probes}, pieces
 
+    def doubts(self) -> list[str]:
+        """Reasons not to trust the state last measured."""
+        if (error := max(recovery.volume_error() for recovery in self._recoveries)) < 0.05:
+            return []
+        return [
+            f"the mesh is too coarse for this deformation: an incompressible material changes volume by {error:.0%} "
+            "from point to point (root mean square). Refine it, and see that the result stays."
+        ]
+
     def _surface(self, name: str, forces: np.ndarray) -> dict[str, Any]:
         model = self._model
         by_cell = dolfinx.fem.assemble_vector(self._integrals[name].compiled).array.reshape(-1, 6)

@@ -106,8 +106,9 @@ class Newton:
         """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution."""
         self._x.array[:] = self.system.on_supports(x)
         self._weights = self.system.layout.balance(x)
-        self._tolerance, self._evaluated, self.failure = tolerance, None, ""
+        self._tolerance, self._evaluated = tolerance, None
         for _ in range(4):
+            self.failure = ""
             self._fresh, self._error, self._contraction = False, None, 1.0
             self.snes.solve(None, self._x)
             self.counts.iterations += self.snes.getIterationNumber()
@@ -120,7 +121,6 @@ class Newton:
                 break
             if self._fresh:  # otherwise the kept factors may be to blame
                 break
-            self.failure = ""
         names = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
         self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
         return None
