@@ -7,8 +7,6 @@ import argparse
 import sys
 from pathlib import Path
 
-from mpi4py import MPI
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -35,7 +33,7 @@ compressible = bf.solve(
 )
 across = result.probe([(r * np.cos(0.7), r * np.sin(0.7), 0.2) for r in np.linspace(0.3, 0.4, 13)])
 
-if MPI.COMM_WORLD.rank == 0:
+if artery.comm.rank == 0:
     # An incompressible tube also has a semi-analytic solution.
     tube = bf.Tube(inner_radius=0.3, layers=[(0.1, wall)])
     pressure, radius = result.history["inner.pressure"], result.history["outer.mean_radius"]

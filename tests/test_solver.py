@@ -120,9 +120,9 @@ def test_petsc_options_reach_the_solver(capfd):
 
 def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
     system = compiled(inflation(MEDIA, cells=(3, 8, 6)))
-    options = {"mat_mumps_icntl_14": 0, "mat_mumps_icntl_8": 0, "mat_mumps_cntl_1": 1.0}
+    options = {"mat_mumps_icntl_14": -50}  # half of what it estimates
     with closing(Newton(system, options)) as newton:
-        Continuation(newton).advance(1)  # strict pivoting makes more fill than MUMPS has estimated
+        Continuation(newton).advance(1)
         assert newton.counts.cutbacks == 0
         assert newton.snes.ksp.pc.getFactorMatrix().getMumpsIcntl(14) > DEFAULTS["mat_mumps_icntl_14"]
 

@@ -51,7 +51,10 @@ class Recovery:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
         if not self._solid.incompressible:
             return 0.0
-        sums = [self.volumes[0] @ ((self._J - 1) ** 2 @ self._weights), self.volumes[0].sum() * self._weights.sum()]
+        sums = [
+            self.volumes[0] @ ((self._J - 1) ** 2 @ self._weights),
+            self.volumes[0].sum() * self._weights.sum(),
+        ]
         squares, volume = parallel.total(self._model.body.comm, sums)
         return float(np.sqrt(squares / volume))
 
