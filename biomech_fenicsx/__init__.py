@@ -16,13 +16,14 @@ launch.tune_mpi()
 _EXPORTS = {
     "errors": ["BiomechError", "ConvergenceError", "InputError"],
     "units": ["Units"],
-    "laws": ["Material", "law"],
-    "point": ["Tube"],
+    "laws": ["Constraint", "Material", "law"],
+    "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
     "geometry": ["Body", "artery", "from_gmsh", "strip"],
     "mechanics": ["Displacement", "Model", "Pressure", "Sliding", "Traction"],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
     "simulation": ["solve"],
+    "case.materials": ["read_material"],
     "case.case": ["run"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
@@ -30,6 +31,7 @@ __all__ = list(_HOME)
 
 if TYPE_CHECKING:
     from .case.case import run as run
+    from .case.materials import read_material as read_material
     from .errors import BiomechError as BiomechError
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from .geometry import artery as artery
     from .geometry import from_gmsh as from_gmsh
     from .geometry import strip as strip
+    from .laws import Constraint as Constraint
     from .laws import Material as Material
     from .laws import law as law
     from .mechanics import Displacement as Displacement
@@ -44,7 +47,12 @@ if TYPE_CHECKING:
     from .mechanics import Pressure as Pressure
     from .mechanics import Sliding as Sliding
     from .mechanics import Traction as Traction
+    from .point import MaterialPoint as MaterialPoint
+    from .point import NumericalPoint as NumericalPoint
     from .point import Tube as Tube
+    from .point import check as check
+    from .point import check_derivatives as check_derivatives
+    from .point import curve as curve
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
     from .simulation import solve as solve

@@ -58,6 +58,7 @@ def number(name: str, value: object) -> float:
     """A finite Python float, from any real scalar. NumPy's would turn a UFL tensor into an array."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)

@@ -85,3 +85,9 @@ def as_json(value: Any) -> str:
     """Indented JSON, with each list of numbers on one line. NumPy's numbers and arrays are welcome."""
     text = json.dumps(value, indent=2, allow_nan=False, default=lambda x: x.tolist())
     return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda row: f"[{' '.join(row[0][1:-1].split())}]", text)
+
+
+def save_figure(path: Path, figure: Any) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=110)

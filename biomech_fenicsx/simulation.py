@@ -71,6 +71,8 @@ def solve(
 
             path = Continuation(newton, on_step)
             record = _Record(newton, measures, folder, case)
+            for warning in model.warnings:
+                record.warn(warning)
             try:
                 for level in range(1, model.stages * levels + 1):
                     path.advance(level / levels)

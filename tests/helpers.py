@@ -1,5 +1,6 @@
 """Materials, models and ways of starting programs that several test files use."""
 
+import json
 import os
 import shutil
 import signal
@@ -26,6 +27,22 @@ RABBIT = {
     1.7: {25: (0.9906, 24.7), 50: (1.1050, 23.1), 100: (1.1893, 13.3), 160: (1.2361, -3.1)},
     1.9: {25: (0.8653, 113.1), 50: (1.0298, 137.4), 100: (1.1340, 155.0), 160: (1.1875, 160.4)},
 }
+
+
+REFERENCE = json.loads((ROOT / "tests/reference/laws.json").read_text())
+CURVES = json.loads((ROOT / "tests/reference/curves.json").read_text())
+ONE_OF_EACH = {case["law"]: case for case in reversed(REFERENCE)}
+
+
+def material_of(case, **changes):
+    """The material of a case of the reference data."""
+    keys = ("law", "parameters", "directions", "split", "volumetric", "bulk_modulus")
+    return bf.Material(**{key: case[key] for key in keys if key in case} | changes)
+
+
+def assert_close(actual, expected, tolerance, floor=0.0):
+    """Agreement relative to the largest entry."""
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=max(tolerance * np.abs(expected).max(), floor))
 
 
 def solve(model, levels=1, **options):

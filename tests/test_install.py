@@ -31,7 +31,7 @@ def test_an_installed_copy_inflates_an_artery(source, tmp_path):
         "cwd": tmp_path,
         "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"},
     }
-    requirement = f"biomech-fenicsx[solver] @ git+{ROOT.as_uri()}"
+    requirement = f"biomech-fenicsx[solver] @ git+file://localhost{ROOT}"
     if source == "wheel":
         shell("git", "clone", ROOT, "clone", **options)
         shell(sys.executable, "-m", "build", "--outdir", "dist", "clone", **options)

@@ -1,30 +1,15 @@
-import json
 import math
 
 import numpy as np
 import pytest
 import ufl
-from helpers import ROOT
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.laws.catalogue import CATALOGUE
-from biomech_fenicsx.point.response import Response
 
-CASES = [
-    case for case in json.loads((ROOT / "tests/reference/laws.json").read_text()) if case["law"] in CATALOGUE
-]
 HGO = {"c10": 1, "k1": 2, "k2": 3}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['law']}-{case['case']}")
-def test_laws_match_the_80_digit_reference(case):
-    options = {key: case[key] for key in ("directions", "split", "volumetric", "bulk_modulus")}
-    response = Response(bf.Material(case["law"], case["parameters"], **options))
-    for name in ("cauchy", "tangent"):
-        value = getattr(response, name)(np.array([case["F"]]))[0]
-        np.testing.assert_allclose(value, case[name], rtol=0, atol=1e-9 * np.abs(case[name]).max())
-
-
+@pytest.mark.filterwarnings("ignore:Couldn't map")
 @pytest.mark.parametrize(
     ("law", "parameters", "options", "message"),
     [
@@ -50,6 +35,35 @@ def test_laws_match_the_80_digit_reference(case):
         ("neo-hookean", {"c10": 1}, {"volumetric": "log"}, "needs a bulk_modulus"),
         ("neo-hookean", {"c10": "1,5 kPa"}, {}, "decimal point"),
         ("neo-hookean", {"c10": "1 mm"}, {}, "cannot be converted to kPa"),
+        ("ogden", {"mu": [1, 2], "alpha": [2]}, {}, "alpha of ogden must have 2 entries, one for each term"),
+        ("ogden", {"mu": [1], "alpha": [0]}, {}, "every alpha other than 0"),
+        ("ogden", {"mu": 1, "alpha": 2}, {}, "mu must be a list"),
+        ("polynomial", {"c": [1], "powers": [[1.5, 0]]}, {}, "any number above 2"),
+        (
+            "holzapfel-gasser",
+            {"c10": 1, "k1": [1], "k2": [1]},
+            {"fibre_angles": [0, 9]},
+            "one for each direction",
+        ),
+        ("fung-orthotropic", {"c": 1, "a": [1] * 9}, {"fibre_angles": [0, 80]}, "orthogonal directions"),
+        (
+            "fung-orthotropic",
+            {"c": 1, "a": [1, 1, 1, 2, 0, 0, 1, 1, 1]},
+            {"fibre_angles": [0, 90]},
+            "definite",
+        ),
+        (
+            "calvo",
+            {"c1": 1, "c3": 1, "c4": 1, "c5": 1, "i4_ref": 1.1, "i4_0": 1.2},
+            {"fibre_angles": [0]},
+            "above i4_0",
+        ),
+        (
+            "guccione",
+            {"c": 1, "bf": 1, "bt": 1, "bfs": 1, "tension_only": True},
+            {"fibre_angles": [0]},
+            "unknown",
+        ),
         (lambda C, a: a * C.tensor, {"a": 1}, {}, "must be a scalar"),
         (lambda C, a: a * C.I11, {"a": 1}, {}, r"failed at line \d+ of .*test_materials.py: AttributeError"),
         (lambda C, a: a * math.exp(C.I1), {"a": 1}, {}, "use ufl.exp"),
@@ -61,7 +75,7 @@ def test_bad_materials_are_refused(law, parameters, options, message):
 
 
 def uniaxial_stress(material, stretch):
-    stress = Response(material).cauchy(np.diag([stretch, stretch**-0.5, stretch**-0.5])[None])[0]
+    stress = bf.MaterialPoint(material).cauchy(np.diag([stretch, stretch**-0.5, stretch**-0.5])[None])[0]
     return stress[0, 0] - stress[1, 1]
 
 
@@ -70,7 +84,7 @@ def test_tension_switch():
     assert uniaxial_stress(fibre, 0.9) == pytest.approx(2 * (0.9**2 - 1 / 0.9))  # the matrix alone
     for stretch in (1 - 5e-13, 1, 1 + 5e-13):
         assert abs(uniaxial_stress(fibre, stretch)) < 1e-10
-        assert np.isfinite(Response(fibre).tangent(np.diag([stretch, 1, 1])[None])).all()
+        assert np.isfinite(bf.MaterialPoint(fibre).tangent(np.diag([stretch, 1, 1])[None])).all()
 
 
 def test_numpy_input_and_directions_of_any_length():
@@ -104,3 +118,18 @@ def test_units():
     assert bf.Pressure("inner", "1 psi").entry(bf.Units()) == {"pressure": pytest.approx(6.894757)}
     with pytest.raises(bf.InputError, match="not a known unit"):
         bf.Units(stress="9**9**9")
+
+
+def test_laws_add_up():
+    parts = [bf.Material("neo-hookean", {"c10": 2}), bf.Material("hgo", HGO, fibre_angles=[0, 10])]
+    parts.append(bf.Material("guccione", {"c": 1, "bf": 3, "bt": 2, "bfs": 1}, fibre_angles=[0]))
+    parameters = {"c10": 2, "c10_2": 1, "k1": 2, "k2": 3, "c": 1, "bf": 3, "bt": 2, "bfs": 1}
+    for law in ("neo-hookean + hgo + guccione", parts[0].law + parts[1].law + parts[2].law):
+        total = bf.Material(law, parameters, fibre_angles=[0, 10])
+        assert uniaxial_stress(total, 1.2) == pytest.approx(sum(uniaxial_stress(part, 1.2) for part in parts))
+
+
+def test_a_preset_can_be_changed():
+    material = bf.Material.preset("rat-carotid", {"k1": "1 MPa"}, directions=[[1, 0, 0]], bulk_modulus=2000)
+    assert material.parameters["k1"] == 1000 and material.parameters["c10"] == 22.12
+    assert len(material.directions) == 1

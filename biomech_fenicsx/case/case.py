@@ -54,6 +54,7 @@ class _Solver(Table):
     formulation: str | None = None
     degree: int | None = None
     quadrature_degree: int | None = None
+    allow_unstable: bool | None = None
     petsc_options: dict[str, Any] | None = None
 
 

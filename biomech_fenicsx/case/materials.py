@@ -4,28 +4,63 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, at
-from ..laws import Material
-from ..laws.catalogue import find
+from ..laws import Constraint, Material
+from ..laws.catalogue import CONSTRAINTS, find, preset
+from ..laws.material import overridden
 from .tables import Table, read_table
 
 
-class MaterialTable(Table):
-    law: str | None = None
+class _LawTable(Table):
+    law: Any = None
     parameters: dict[str, Any] = {}
     fibre_angles: Any = None
     directions: Any = None
+
+
+class MaterialTable(_LawTable):
+    preset: str | None = None
+    file: str | None = None
     bulk_modulus: Any = None
     volumetric: str | None = None
     split: bool | None = None
     stress_unit: str | None = None
+    constraints: list[_LawTable] | None = None
     region: Any = None
 
+    def arguments(self, folder: Path) -> dict[str, Any]:
+        """Those of `Material`. Paths are relative to `folder`."""
+        own = self.given("preset", "file", "region")
+        if sum(source is not None for source in (self.law, self.preset, self.file)) != 1:
+            raise InputError("a material needs one of the keys 'law', 'preset' and 'file', and only one.")
+        if self.constraints:
+            own["constraints"] = [
+                Constraint(find(table.law, folder, CONSTRAINTS), **table.given("law"))
+                for table in self.constraints
+            ]
+        if self.law is not None:
+            return own | {"law": find(self.law, folder)}
+        return overridden(preset(self.preset) if self.preset else _read(folder / str(self.file)), own)
+
     def build(self, folder: Path) -> Material:
-        if self.law is None:
-            raise InputError("the key 'law' is missing. Add it.")
-        return Material(find(self.law, folder), **self.given("law", "region"))
+        return Material(**self.arguments(folder))
 
 
-def read_material(path: Path) -> Material:
+def _read(path: Path) -> dict[str, Any]:
     with at(path):
-        return MaterialTable.check(read_table(path)).build(path.parent)
+        table = read_table(path)
+        if "materials" in table:
+            raise InputError(
+                "this is a case file. A material file has one [[materials]] table's keys at its top."
+            )
+        if isinstance(units := table.get("units"), dict) and "stress" in units:  # as in a case file
+            table["stress_unit"] = table.pop("units")["stress"]
+        if "file" in table:
+            raise InputError("a material file cannot refer to another. Give its law or preset.")
+        return MaterialTable.check(table).arguments(path.parent)
+
+
+def read_material(path: str | Path) -> Material:
+    """The material of a TOML file."""
+    arguments = _read(Path(path))
+    with at(path):
+        return Material(**arguments)

@@ -8,6 +8,7 @@ import cyclopts
 from .. import __version__, launch
 from ..errors import BiomechError, InputError
 from .doctor import doctor
+from .laboratory import check, curve, laws, point
 from .simulate import init, run
 
 app = cyclopts.App(
@@ -17,7 +18,7 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative=()),
     result_action="return_value",
 )
-_COMMANDS: list[Callable[..., int | None]] = [init, run, doctor]
+_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, doctor]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 

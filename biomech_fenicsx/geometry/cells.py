@@ -7,7 +7,7 @@ import basix
 import basix.ufl
 import numpy as np
 
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 
 _lagrange = functools.cache(functools.partial(basix.ufl.element, "Lagrange"))
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import ufl
 from dolfinx.mesh import Mesh
 
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 
 type Frame = Callable[[Mesh], Expr]
 

@@ -4,9 +4,21 @@ A law is a function of `C`, which offers the invariants, and of its parameters. 
 here give a parameter its unit and range.
 """
 
+from .bound import Constraint
 from .definition import Law, law
 from .kinematics import CauchyGreen
 from .material import Material
 from .parameters import Number, Positive, Range, Stiffness, Stress
 
-__all__ = ["CauchyGreen", "Law", "Material", "Number", "Positive", "Range", "Stiffness", "Stress", "law"]
+__all__ = [
+    "CauchyGreen",
+    "Constraint",
+    "Law",
+    "Material",
+    "Number",
+    "Positive",
+    "Range",
+    "Stiffness",
+    "Stress",
+    "law",
+]

@@ -1,31 +1,58 @@
 """Finding a law: by its name in the catalogue, or in a user's file."""
 
+import functools
 import runpy
+import tomllib
 import traceback
-from collections.abc import Callable
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice
-from . import fibre, green, isotropic
-from .definition import Law
+from . import constraints, coupled, expansions, fibre, green, isotropic, limiting
+from .definition import Law, Sum
 
-CATALOGUE = {
-    law.name: law
-    for family in (isotropic, green, fibre)
-    for law in vars(family).values()
-    if isinstance(law, Law)
+
+def _laws(module: Any) -> dict[str, Law]:
+    return {law.name: law for law in vars(module).values() if isinstance(law, Law)}
+
+
+FAMILIES = {
+    "Isotropic laws": _laws(isotropic),
+    "Laws in the Green strain": _laws(green),
+    "Fibre laws": _laws(fibre),
+    "Fibres of limited extension": _laws(limiting),
+    "Series": _laws(expansions),
+    "Coupled laws": _laws(coupled),
 }
+CATALOGUE = {name: law for family in FAMILIES.values() for name, law in family.items()}
+CONSTRAINTS = _laws(constraints)
 
 
-def find(law: Law | Callable[..., Any] | str, folder: Path = Path()) -> Law:
-    """The law meant by a name, a function or "file.py:function", with the file relative to `folder`."""
+@functools.cache
+def presets() -> dict[str, dict[str, Any]]:
+    return tomllib.loads((resources.files(__package__) / "presets.toml").read_text("utf-8"))
+
+
+def preset(name: str) -> dict[str, Any]:
+    """The table of a published material."""
+    return {
+        key: x for key, x in choice("preset", name, presets()).items() if key not in ("description", "source")
+    }
+
+
+def find(law: Any, folder: Path = Path(), among: dict[str, Law] = CATALOGUE) -> Law:
+    """The law meant by a name, a function, "file.py:function" relative to `folder`, or a sum of these."""
     if isinstance(law, Law):
         return law
     if callable(law):
         return Law(law)
+    if isinstance(law, str) and (" + " in law or ("+" in law and ".py" not in law)):
+        law = [part.strip() for part in law.split(" + " if ".py" in law else "+")]
+    if isinstance(law, list | tuple) and law:
+        return Sum([find(part, folder, among) for part in law])
     if not isinstance(law, str) or ".py" not in law:
-        return choice("law", law, CATALOGUE)
+        return choice("law" if among is CATALOGUE else "constraint", law, among)
     file, colon, name = law.rpartition(":")
     if not colon:
         raise InputError(f"law {law!r} names no function. Write it as '{law}:function'.")

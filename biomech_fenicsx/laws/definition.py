@@ -1,15 +1,20 @@
-"""How a function becomes a law."""
+"""How a function becomes a law, and how laws add up."""
 
 import inspect
 import traceback
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, overload
 
+import numpy as np
 import ufl
 
 from ..errors import InputError, unknown
-from .kinematics import CauchyGreen, Expr
+from .functions import Expr
+from .kinematics import CauchyGreen
 from .parameters import REQUIRED, Parameter, Range
+
+type Rules = Mapping[str, Callable[..., Any]]
 
 _OPTIONS = ("tension_only", "i4_0")
 
@@ -22,12 +27,21 @@ class Law:
         function: Callable[..., Expr],
         directions: int | None = None,
         tension_only: bool | None = True,
+        requires: Rules | None = None,
+        domain: str = "",
     ) -> None:
-        self.function = function
+        self.function, self.directions, self.requires, self.domain = (
+            function,
+            directions,
+            requires or {},
+            domain,
+        )
         self.name = self.reference = getattr(function, "__name__", "law").replace("_", "-")
         self.__doc__ = inspect.getdoc(function) or ""
-        self.directions = directions
-        arguments = list(inspect.signature(function, eval_str=True).parameters.values())
+        try:
+            arguments = list(inspect.signature(function, eval_str=True).parameters.values())
+        except (ValueError, NameError):
+            arguments = []
         if not arguments or any(a.kind not in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY) for a in arguments):
             raise InputError(f"law {self.name!r} must take C, then its parameters by name: (C, c10, k1).")
         self._arguments = [a.name for a in arguments[1:]]
@@ -43,7 +57,10 @@ class Law:
         """The energy, so that one law can be written in terms of another."""
         return self.function(C, *args, **parameters)
 
-    def read(self, given: Mapping[str, Any], families: int, stress_unit: str) -> dict[str, Any]:
+    def __add__(self, other: "Law") -> "Law":
+        return Sum([self, other])
+
+    def read(self, given: Mapping[str, Any], directions: np.ndarray, stress_unit: str) -> dict[str, Any]:
         """Every parameter's value, checked, with defaults filled in."""
         for name in given:
             if name not in self.parameters:
@@ -51,21 +68,43 @@ class Law:
         wanted = {name: given.get(name, p.default) for name, p in self.parameters.items()}
         if missing := [name for name, value in wanted.items() if value is REQUIRED]:
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}. Add it to the parameters.")
-        values = {n: self.parameters[n].read(v, stress_unit) for n, v in wanted.items() if v is not None}
-        if self.directions and families != self.directions:
+        values = {
+            name: p.read(wanted[name], stress_unit)
+            for name, p in self.parameters.items()
+            if not (wanted[name] is None and p.default is None)
+        }
+        if self.directions and len(directions) != self.directions:
             raise InputError(
                 f"{self.name} takes {self.directions} fibre direction{'s' * (self.directions > 1)}, "
-                f"not {families}. Set fibre_angles or directions to match."
+                f"not {len(directions)}. Set fibre_angles or directions to match."
             )
-        if values.get("i4_0", 1) > 1 and not values.get("tension_only", True):
-            raise InputError("i4_0 above 1 needs tension_only = true, or the body would start prestressed.")
+        self.check(values, directions)
         return values
 
-    def energy(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> Expr:
-        """W of a tensor C. A fault in a user's function is reported with its line."""
+    def check(self, values: Mapping[str, Any], directions: np.ndarray) -> None:
+        """The conditions that involve more than one number."""
+        lengths: dict[Any, int] = {"direction": len(directions)}
+        for name, value in values.items():
+            if (of := self.parameters[name].length) is not None:
+                wanted = of if isinstance(of, int) else lengths.setdefault(of, len(value))
+                if len(value) != wanted:
+                    why = f", one for each {of}" if isinstance(of, str) else ""
+                    raise InputError(
+                        f"{name} of {self.name} must have {wanted} entries{why}, not {len(value)}."
+                    )
+        if values.get("i4_0", 1) > 1 and not values.get("tension_only", True):
+            raise InputError("i4_0 above 1 needs tension_only = true, or the body would start prestressed.")
+        known = {**values, "fibres": directions}
+        for condition, holds in self.requires.items():
+            if not holds(*(known.get(name) for name in inspect.signature(holds).parameters)):
+                raise InputError(f"{self.name} needs {condition}. Change its parameters or directions.")
+
+    def evaluate(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> list[Expr]:
+        """The scalars that the function returns for a tensor C. A fault in it is reported with its line."""
         C = CauchyGreen(tensor, fibres, **{name: parameters[name] for name in _OPTIONS if name in parameters})
         try:
-            W = ufl.as_ufl(self.function(C, **{n: parameters[n] for n in self._arguments if n in parameters}))
+            result = self.function(C, **{n: parameters[n] for n in self._arguments if n in parameters})
+            scalars = [ufl.as_ufl(each) for each in (result if isinstance(result, tuple) else [result])]
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         except Exception as error:
@@ -77,16 +116,62 @@ class Law:
                 "A law returns a UFL expression: use ufl.exp, ufl.ln and ufl.conditional, "
                 "not math, NumPy or `if`."
             ) from error
-        if W.ufl_shape or W.ufl_free_indices:
+        if any(each.ufl_shape or each.ufl_free_indices for each in scalars):
             raise InputError(f"law {self.name!r} returns a tensor. An energy must be a scalar.")
-        return W
+        return scalars
+
+
+class Sum(Law):
+    """Laws added together.
+
+    A parameter whose name an earlier law has taken gets the number of its law: `c10_2`. A law that takes n
+    directions sees the first n.
+    """
+
+    def __init__(self, laws: list[Law]) -> None:
+        self.laws: list[Law] = [
+            part for law in laws for part in (law.laws if isinstance(law, Sum) else [law])
+        ]
+        self.name = " + ".join(law.name for law in self.laws)
+        self.reference = " + ".join(law.reference for law in self.laws)
+        self.__doc__ = "\n\n".join(law.__doc__ or "" for law in self.laws)
+        self.domain = "; ".join(law.domain for law in self.laws if law.domain)
+        self.requires = {condition: holds for law in self.laws for condition, holds in law.requires.items()}
+        counts = [law.directions for law in self.laws]
+        self.directions = None if None in counts else max(count or 0 for count in counts)
+        self.parameters, self._names = {}, []
+        for position, law in enumerate(self.laws, 1):
+            names = {
+                name: f"{name}_{position}" if name in self.parameters else name for name in law.parameters
+            }
+            self.parameters |= {new: replace(law.parameters[name], name=new) for name, new in names.items()}
+            self._names.append(names)
+
+    def _each(self, values: Mapping[str, Any]) -> list[tuple[Law, dict[str, Any]]]:
+        return [
+            (law, {name: values[new] for name, new in names.items() if new in values})
+            for law, names in zip(self.laws, self._names, strict=True)
+        ]
+
+    def check(self, values: Mapping[str, Any], directions: np.ndarray) -> None:
+        for law, own in self._each(values):
+            law.read(own, directions[: law.directions], "Pa")
+
+    def evaluate(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> list[Expr]:
+        return [
+            sum(law.evaluate(tensor, fibres[: law.directions], own)[0] for law, own in self._each(parameters))
+        ]
 
 
 @overload
 def law(function: Callable[..., Expr], /) -> Law: ...
 @overload
 def law(
-    *, directions: int | None = None, tension_only: bool | None = True
+    *,
+    directions: int | None = None,
+    tension_only: bool | None = True,
+    requires: Rules | None = None,
+    domain: str = "",
 ) -> Callable[[Callable[..., Expr]], Law]: ...
 def law(function: Callable[..., Expr] | None = None, /, **options: Any) -> Any:
     """Make a law of a function `W(C, parameter, ...)`. A plain function works too, with these defaults.
@@ -94,5 +179,7 @@ def law(function: Callable[..., Expr] | None = None, /, **options: Any) -> Any:
     Args:
         directions: How many fibre directions it takes: 0 if isotropic, None for any number.
         tension_only: The default of the fibre switch, or None if fibres always act.
+        requires: Conditions in words, each with a function of the parameters that it names, or of `fibres`.
+        domain: Where the energy exists, in words, for the message that a state outside gets.
     """
     return Law(function) if function else lambda function: Law(function, **options)

@@ -3,6 +3,7 @@
 import inspect
 import math
 import operator
+import types
 import typing
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError, count, entries, number
 from ..units import convert
-from .kinematics import Expr
+from .functions import Expr
 
 
 @dataclass(frozen=True)
@@ -45,24 +46,44 @@ class Range:
         return low, next((x for x in (self.below, self.at_most) if x is not None), math.inf)
 
 
+@dataclass(frozen=True)
+class Length:
+    """Of a list: a number, "direction" for an entry for each, or "term" for the same as all others so marked."""
+
+    of: int | str
+
+
+class Fixed:
+    """Marks numbers that shape the formula, such as exponents. They are never fitted."""
+
+
 Stress = Annotated[Expr, Range(stress=True)]
 Stiffness = Annotated[Expr, Range(stress=True, at_least=0)]
 PositiveStress = Annotated[Expr, Range(stress=True, above=0)]
 Number = Annotated[Expr, Range()]
 Positive = Annotated[Expr, Range(above=0)]
+Fraction = Annotated[Expr, Range(at_least=0, at_most=1)]
+Exponent = Annotated[int, Range(at_least=1)]
+
+_T = typing.TypeVar("_T")
+Terms = Annotated[list[_T], Length("term")]
+PerFibre = Annotated[list[_T], Length("direction")]
+Pair = Annotated[list[_T], Length(2)]
+Powers = Terms[list[Annotated[float, Range(), Fixed]]]
 
 REQUIRED = inspect.Parameter.empty
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter. Those annotated `int` or `bool` shape the formula; the others stay symbols in it."""
+    """One parameter. Those that have a `kind` shape the formula; the others stay symbols in it."""
 
     name: str
     default: Any = REQUIRED
     range: Range | None = None  # None where the law does not say
     kind: type | None = None
     depth: int | None = None  # 0 for a number, 1 for a list; None where the law does not say
+    length: int | str | None = None
 
     @classmethod
     def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
@@ -71,12 +92,32 @@ class Parameter:
         while origin := typing.get_origin(annotation):
             annotation, *marks = typing.get_args(annotation)
             depth += origin is list
-            for mark in marks:
+            for mark in marks if origin not in (typing.Union, types.UnionType) else ():
                 if isinstance(mark, Range):
                     parameter = replace(parameter, range=mark, depth=depth)
+                elif isinstance(mark, Length):
+                    parameter = replace(parameter, length=mark.of)
+                elif mark is Fixed:
+                    parameter = replace(parameter, kind=float)
         if annotation in (int, bool):
             parameter = replace(parameter, kind=annotation, depth=depth)
         return parameter
+
+    def describe(self) -> dict[str, Any]:
+        """For the catalogue."""
+        shapes = {"term": "one for each term", "direction": "one for each direction"}
+        shape = shapes.get(str(self.length), f"{self.length} entries" if self.length else "")
+        kind = {bool: "true or false", int: "whole number", float: "fixed number"}.get(self.kind or str)
+        return {
+            "name": self.name,
+            "unit": "stress" if self.range and self.range.stress else "-",
+            "range": ", ".join(filter(None, [kind, str(self.range or "").removesuffix("any")])) or "any",
+            "list": " ".join(
+                filter(None, [["", "list", "list of lists"][min(self.depth or 0, 2)], shape and f"({shape})"])
+            ),
+            "required": self.default is REQUIRED,
+            "default": None if self.default is REQUIRED else self.default,
+        }
 
     def read(self, value: Any, stress_unit: str) -> Any:
         """The value checked, as Python numbers in nested lists."""
@@ -85,8 +126,8 @@ class Parameter:
     def _read(self, name: str, value: Any, depth: int | None, stress_unit: str) -> Any:
         listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
         if depth or (depth is None and listed):
-            if not (items := entries(name, value)):
-                raise InputError(f"{name} is an empty list. Give it at least one entry.")
+            if not 0 < len(items := entries(name, value)) <= 100:
+                raise InputError(f"{name} has {len(items)} entries. Give it from 1 to 100.")
             inner = None if depth is None else depth - 1
             return [self._read(f"{name}[{i}]", item, inner, stress_unit) for i, item in enumerate(items)]
         if self.kind is bool:
@@ -94,7 +135,9 @@ class Parameter:
                 raise InputError(f"{name} must be true or false, not {value!r}.")
             return bool(value)
         if self.kind is int:
-            result: float = count(name, value, least=0)
+            result: float = count(
+                name, int(value) if isinstance(value, float) and value.is_integer() else value, least=0
+            )
         elif self.range is None or self.range.stress:
             result = convert(name, value, stress_unit)
         else:

@@ -2,7 +2,7 @@
 
 import ufl
 
-from .kinematics import Expr
+from .functions import Expr
 
 
 class _Point(ufl.AbstractDomain):

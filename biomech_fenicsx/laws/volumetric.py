@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ufl import ln
 
-from .kinematics import Expr
+from .functions import Expr
 
 VOLUMETRIC: dict[str, Callable[[Expr], Expr]] = {
     "quadratic": lambda J: (J - 1) ** 2 / 2,

@@ -9,7 +9,7 @@ import ufl
 
 from ..errors import InputError, entries
 from ..geometry.body import AXES, Body, Surface
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 from ..units import Quantity, Units, convert
 
 

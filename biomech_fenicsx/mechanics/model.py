@@ -11,8 +11,10 @@ import ufl
 from ..errors import InputError, at, choice, count, entries, place
 from ..geometry import Body
 from ..laws import Material
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 from ..parallel import together, total
+from ..point.soundness import stress_at_rest
+from ..point.stability import flaw_at_rest
 from ..units import Units
 from .boundaries import Boundary, Load, Sliding, Support
 from .formulations import FORMULATIONS
@@ -42,6 +44,7 @@ class Model:
         degree: Of the displacement.
         quadrature_degree: Twice `degree` unless given.
         units: Those of bare numbers and of the results; mm and kPa unless given.
+        allow_unstable: Whether to go on with a material that is unstable, or without stiffness, at rest.
 
     Attributes:
         displacement: The DOLFINx function that holds the solution.
@@ -57,6 +60,7 @@ class Model:
         degree: int = 2,
         quadrature_degree: int | None = None,
         units: Units | None = None,
+        allow_unstable: bool = False,
     ) -> None:
         self.body, self.units = body, units or Units()
         self.boundaries: list[Boundary] = entries("boundaries", boundaries)
@@ -81,7 +85,9 @@ class Model:
         self.solids = [
             Solid(body, cells, material, self._u) for cells, material in assign(body, self.materials)
         ]
+        self.allow_unstable, self.warnings = allow_unstable, list[str]()
         for solid in self.solids:
+            self._examine(solid)
             solid.terms = choice("formulation", formulation, FORMULATIONS)(solid)
         self.unknowns = [self._u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
 
@@ -96,6 +102,21 @@ class Model:
                 "Leave a face free, or give a bulk_modulus."
             )
         self.set_time(0)
+
+    def _examine(self, solid: Solid) -> None:
+        region = next(region for region, material in self.materials.items() if material is solid.material)
+        name = f"the {solid.material.law.name} material{'' if region is None else f' of {region}'}"
+        if flaw := flaw_at_rest(solid.point, self.units.stress):
+            if not self.allow_unstable:
+                raise InputError(
+                    f"{name} cannot be used, because {flaw}. See `biomech check`, and change its parameters. "
+                    "To go on regardless, set allow_unstable = true under [solver]."
+                )
+            self.warnings.append(f"{name} may give results that depend on the mesh, because {flaw}.")
+        if (stress := np.abs(stress_at_rest(solid.point)).max()) > 0:
+            self.warnings.append(
+                f"{name} has a stress of {stress:.4g} {self.units.stress} at rest, so it deforms without load."
+            )
 
     def ds(self, facets: np.ndarray) -> ufl.Measure:
         """The measure of some facets. Its tag is always the same, so that all surfaces share their kernels."""
@@ -128,7 +149,10 @@ class Model:
                 for region, material in self.materials.items()
             ],
             "boundaries": [{"on": b.on, **b.entry(self.units), "stage": b.stage} for b in self.boundaries],
-            "solver": {key: getattr(self, key) for key in ("formulation", "degree", "quadrature_degree")},
+            "solver": {
+                key: getattr(self, key)
+                for key in ("formulation", "degree", "quadrature_degree", "allow_unstable")
+            },
         }
 
 

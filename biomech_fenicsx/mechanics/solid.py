@@ -8,8 +8,10 @@ import ufl
 
 from ..geometry import Body
 from ..laws import Material
-from ..laws.kinematics import Expr
-from ..point.response import Response
+from ..laws.functions import Expr
+from ..laws.kinematics import gradient
+from ..point import MaterialPoint
+from ..point.stability import typical_modulus
 
 
 @dataclass
@@ -46,14 +48,17 @@ class Solid:
         self.degree = displacement.function.function_space.ufl_element().degree
         self.unknowns: list[Unknown] = []
         self.terms: list[Term] = []
-        self.stiffness = _stiffness(material)
+        self.point = MaterialPoint(material)
+        self.stiffness = typical_modulus(self.point)
 
         values = np.array(list(material.numbers.values()))
         self._numbers = material.bind(dolfinx.fem.Constant(body.mesh, values))
         self.frame = body.frame(body.mesh)
         self.F = ufl.variable(ufl.Identity(3) + ufl.grad(displacement.function))
         self.J = ufl.det(self.F)
-        self.P = ufl.diff(material.energy(self.F.T * self.F, self.J, self._numbers, self.frame), self.F)
+        local = self.F * self.frame
+        self.W = material.energy(local.T * local, self.J, self._numbers)
+        self.P = gradient(self.W, self.F)
         self.K = self._numbers["bulk modulus"]
         self.incompressible = material.bulk_modulus is None
         self._virtual_F = ufl.grad(displacement.test)
@@ -72,9 +77,3 @@ class Solid:
 
     def virtual_work(self, term: Term) -> Expr:
         return ufl.inner(term.P, self._virtual_F) + term.constraint
-
-
-def _stiffness(material: Material) -> float:
-    """A modulus of shear at rest, by which pressures are compared with strains."""
-    response, rest = Response(material), np.eye(3)[None]
-    return float(np.diag(response.tangent(rest)[0])[3:].mean() + np.diag(response.cauchy(rest)[0]).mean())

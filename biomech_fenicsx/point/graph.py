@@ -6,7 +6,7 @@ the repetition. On scalars that are stored once each, the same rules take millis
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import ufl.classes as U
 from ufl.algorithms import expand_derivatives
 
 from ..errors import InputError
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 
 type Node = int  # a position in the graph; operands come before the nodes that use them
 
@@ -97,19 +97,49 @@ class Graph:
     def product(self, *factors: Node) -> Node:
         return functools.reduce(functools.partial(self, "*"), factors)
 
-    def needed(self, outputs: Sequence[Node]) -> list[Node]:
-        """The nodes that the outputs depend on, in an order fit for evaluation."""
+    def needed(self, outputs: Sequence[Node], ends: Container[Node] = ()) -> list[Node]:
+        """The nodes that the outputs depend on, as far back as `ends`, in an order fit for evaluation."""
         seen, stack = set(outputs), list(outputs)
         while stack:
-            fresh = set(self.operands(stack.pop())) - seen
+            fresh = set() if (node := stack.pop()) in ends else set(self.operands(node)) - seen
             seen |= fresh
             stack += fresh
         return sorted(seen)
 
+    def gradient(self, output: Node, inputs: Sequence[Node]) -> list[Node]:
+        """The derivatives of one node by many inputs, in a single sweep backwards.
+
+        The sweep would multiply a branch that is not taken, and may be NaN, by zero. So it steps over each
+        choice, whose derivatives by the safe nodes behind it are found forwards.
+        """
+        order = self.needed([output])
+        choices = {node for node in order if self.nodes[node][0] == "if"}
+        safe = set(self.needed([output], choices))
+        for node in order:
+            if self.nodes[node][0] in ("number", "input", "+", "*") and safe.issuperset(self.operands(node)):
+                safe.add(node)
+        weights = {output: self.one}
+        for node in sorted(safe, reverse=True):
+            if weights.get(node, self.zero) == self.zero:
+                continue
+            partials = [(x, self._partial(node, i)) for i, x in enumerate(self.operands(node))]
+            if node in choices:
+                behind = [x for x in self.needed(self.operands(node), safe) if x in safe]
+                partials = [
+                    (x, self._forwards([node], dict.fromkeys(behind, self.zero) | {x: self.one})[0])
+                    for x in behind
+                ]
+            for x, partial in partials:
+                weights[x] = self("+", weights.get(x, self.zero), self("*", weights[node], partial))
+        return [weights.get(node, self.zero) for node in inputs]
+
     def derivatives(self, outputs: Sequence[Node], by: Node) -> list[Node]:
         """The derivatives by one input. As in UFL, a branch that is not taken cannot spoil them."""
-        d = self._slopes.setdefault(by, {by: self.one})
-        for node in self.needed(outputs):
+        return self._forwards(outputs, self._slopes.setdefault(by, {by: self.one}))
+
+    def _forwards(self, outputs: Sequence[Node], d: dict[Node, Node]) -> list[Node]:
+        """Extend the known derivatives d to the outputs."""
+        for node in self.needed(outputs, d):
             if node in d:
                 continue
             name, x = self.nodes[node][0], self.operands(node)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .graph import OPERATIONS, Graph, Node
 
-_CHUNK = 4096  # points at a time, so that the intermediate values stay in the processor's cache
+_CHUNK = 6144  # points at a time, so that the intermediate values stay in the processor's cache
 
 
 class Program:
@@ -15,7 +15,7 @@ class Program:
 
     def __init__(self, graph: Graph, outputs: Sequence[Node]) -> None:
         order = graph.needed(outputs)
-        self._outputs = list(outputs)
+        self._graph, self._outputs = graph, list(outputs)
         self._numbers = {node: np.float64(v) for node in order if (v := graph.value(node)) is not None}
         self._inputs = {node: graph.nodes[node][1] for node in order if graph.nodes[node][0] == "input"}
         last_use = {operand: node for node in order for operand in graph.operands(node)}
@@ -44,3 +44,18 @@ class Program:
                 for row, node in zip(result, self._outputs, strict=True):
                     row[chunk] = values[node]
         return result
+
+    def first_fault(self, inputs: Sequence[float]) -> tuple[str, list[float]]:
+        """The operation, with its operands, that makes an output infinite or NaN at one point."""
+        values: dict[Node, Any] = self._numbers | {node: inputs[i] for node, i in self._inputs.items()}
+        with np.errstate(all="ignore"):
+            for node, operation, operands, _ in self._steps:
+                values[node] = operation(*(values[operand] for operand in operands))
+        faulty = [node for node in self._outputs if not np.isfinite(values[node])]
+        while faulty:
+            name, operands = self._graph.nodes[faulty[0]][0], self._graph.operands(faulty[0])
+            taken = [operands[1 if values[operands[0]] else 2]] if name == "if" else operands
+            faulty = [operand for operand in taken if not np.isfinite(values[operand])]
+            if not faulty:
+                return name, [float(values[operand]) for operand in operands]
+        return "", []

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ConvergenceError, InputError, entries, positive
 from ..laws import Material
 from ..units import Quantity, Units, convert
-from .response import Response
+from .material_point import MaterialPoint
 
 # Gauss points on 16 panels a layer, since the stress has a kink where fibres become taut.
 _X, _W = np.polynomial.legendre.leggauss(6)
@@ -50,11 +50,13 @@ class Tube:
     ) -> None:
         self.units = units or Units()
         pairs = [entries("a layer (thickness, material)", layer, 2) for layer in entries("layers", layers)]
-        if not pairs or any(material.bulk_modulus for _, material in pairs):
-            raise InputError("a tube needs one or more incompressible layers: leave out bulk_modulus.")
+        if not pairs or any(material.bulk_modulus or material.constraints for _, material in pairs):
+            raise InputError(
+                "a tube needs one or more incompressible layers, without bulk_modulus or constraints."
+            )
         thicknesses = [positive("a layer's thickness", thickness) for thickness, _ in pairs]
         self._radii = np.cumsum([positive("inner_radius", inner_radius), *thicknesses])
-        self._responses = [Response(material.in_unit(self.units.stress)) for _, material in pairs]
+        self._responses = [MaterialPoint(material.in_unit(self.units.stress)) for _, material in pairs]
 
     def inflate(self, pressure: Quantity, axial_stretch: float = 1.0) -> TubeState:
         """The equilibrium that is reached by stretching the tube, then raising the pressure from zero."""
@@ -79,7 +81,9 @@ class Tube:
         hoop = r / np.sqrt(self._radii[0] ** 2 + stretch * (r**2 - inner**2))
         F = np.stack([hoop, np.full_like(r, stretch), 1 / (hoop * stretch)], axis=-1)[..., None] * np.eye(3)
         with np.errstate(all="ignore"):
-            stress = np.array([layer.cauchy(f) for layer, f in zip(self._responses, F, strict=True)])
+            stress = np.array(
+                [layer.cauchy(f, strict=False) for layer, f in zip(self._responses, F, strict=True)]
+            )
             if np.abs(stress[..., 2, :2]).max() > 1e-9 * np.abs(stress).max():
                 raise InputError(
                     "fibres that leave the wall's surface shear a tube. Use a finite element run."

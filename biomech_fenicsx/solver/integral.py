@@ -19,7 +19,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_pre_traversal
 
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 from ..mechanics import Model
 from ..mechanics.solid import Solid, Term
 from .kernels import Kernel
@@ -56,7 +56,10 @@ class Integral:
 
         flux, z = _flux(self._mesh, integrand, slots)
         self._tangent = Kernel(ufl.diff(flux, z), points, [solid.entity_map])
-        self._flux = Kernel(flux, points, [solid.entity_map])
+        # Past the end of a law's domain the stress may still be finite, but the energy is not.
+        self._flux = Kernel(
+            ufl.conditional(abs(solid.W) < 1e300, 1, solid.W) * flux, points, [solid.entity_map]
+        )
         self.kernels = [self._tangent, self._flux]
         self._H = np.zeros((len(solid.cells), *self._B.shape[:2], self._B.shape[1]))
 

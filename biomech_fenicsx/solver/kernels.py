@@ -23,7 +23,7 @@ from ufl.corealg.map_dag import map_expr_dag
 
 from ..cache import cache_folder
 from ..errors import BiomechError
-from ..laws.kinematics import Expr
+from ..laws.functions import Expr
 from ..parallel import Comm, together
 
 # The kernels are long runs of scalar arithmetic, and the dense products go to BLAS, which picks its code at

@@ -1,0 +1,190 @@
+"""The commands that need only a material."""
+
+import re
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from ..errors import InputError
+from ..files import as_json, save_figure, write_text
+from .output import stdout_reserved, table
+
+if TYPE_CHECKING:
+    from ..laws import Material
+
+Signed = Parameter(allow_leading_hyphen=True)
+
+
+def load(material: Path) -> "Material":
+    """A material file, or else the preset of that name."""
+    from ..case.materials import read_material
+    from ..laws import Material
+    from ..laws.catalogue import presets
+
+    with stdout_reserved(True):  # a user's law may print
+        is_preset = str(material) in presets() and not material.exists()
+        return Material.preset(str(material)) if is_preset else read_material(material)
+
+
+def numbers(name: str, text: str) -> list[float]:
+    try:
+        return [
+            float(word)
+            for word in re.split(r"[,;\s]+", text.strip("[]() ").replace("]", "").replace("[", ""))
+        ]
+    except ValueError:
+        raise InputError(f"{name} takes numbers with commas between them, not {text!r}.") from None
+
+
+def number_or_text(text: str) -> Any:
+    """A number, a list of numbers, or the text itself: an axis's name, or a stress with its unit."""
+    try:
+        values = numbers("", text)
+    except InputError:
+        return text
+    return values[0] if len(values) == 1 else values
+
+
+def laws(name: str | None = None, /, *, presets: bool = False, json: bool = False) -> None:
+    """List the catalogue, or show one law's formula, parameters and source.
+
+    Args:
+        name: A law or a preset.
+        presets: List the published materials.
+        json: Print JSON, and nothing else.
+    """
+    from ..laws import catalogue, listing
+
+    published = catalogue.presets()
+    if name in published:
+        print(as_json(published[name]) if json else table(published[name].items()))
+    elif presets:
+        print(as_json(published) if json else table((n, p["law"], p["source"]) for n, p in published.items()))
+    elif name is not None:
+        entry = listing.describe(catalogue.find(name, among=catalogue.CATALOGUE | catalogue.CONSTRAINTS))
+        parts = [entry["name"], entry["formula"], textwrap.fill(entry["notes"], 100)]
+        parts += [table(listing.parameter_rows(entry)), table(listing.facts(entry).items())]
+        print(as_json(entry) if json else "\n\n".join(filter(None, parts)))
+    elif json:
+        print(as_json([listing.describe(law) for law in catalogue.CATALOGUE.values()]))
+    else:
+        for family, members in catalogue.FAMILIES.items():
+            print(
+                f"{family}\n{table((f'  {n:26}', ', '.join(law.parameters)) for n, law in members.items())}\n"
+            )
+        print("`biomech laws NAME` shows one, and `biomech laws --presets` the published materials.")
+
+
+def point(
+    material: Path,
+    /,
+    *,
+    F: Annotated[str, Parameter(name="--F"), Signed] = "1,0,0,0,1,0,0,0,1",
+    method: Literal["automatic", "semi-numerical", "numerical"] = "automatic",
+    stress_step: float = 1e-6,
+    tangent_step: float = 1e-4,
+    adaptive: bool = False,
+    json: bool = False,
+) -> None:
+    """Evaluate a material's energy, stresses and tangents at one deformation.
+
+    Args:
+        material: A material file or a preset.
+        F: The deformation gradient by rows: nine numbers with commas between them.
+        method: Exact derivatives, differences of the exact stress, or differences of the energy alone.
+        stress_step: Of the differences of the energy.
+        tangent_step: Of the differences of the stress.
+        adaptive: Choose the steps automatically, for a stiff law.
+        json: Print JSON, and nothing else.
+    """
+    from ..point import MaterialPoint, NumericalPoint
+    from ..point.tensors import NAMES
+
+    if len(f := numbers("--F", F)) != 9:
+        raise InputError(f"--F takes nine numbers, by rows, not {len(f)}. At rest it is 1,0,0,0,1,0,0,0,1.")
+    subject, state = load(material), [f[:3], f[3:6], f[6:]]
+    steps: dict[str, Any] = {"stress_step": stress_step, "tangent_step": tangent_step, "adaptive": adaptive}
+    at = (
+        MaterialPoint(subject)
+        if method == "automatic"
+        else NumericalPoint(subject, stress=method != "numerical", **steps)
+    )
+    values = {
+        name: getattr(at, name)(state) for name in ("energy", "cauchy", "kirchhoff", "pk1", "pk2", "tangent")
+    }
+    values |= {f"{kind}_tangent": at.tangent(state, kind) for kind in ("spatial", "jaumann")}
+    unit = subject.stress_unit or "kPa"
+    if json:
+        print(as_json(values | {"method": method, "stress_unit": unit}))
+        return
+    print(f"energy [{unit}]  {values['energy']:.9g}")
+    for name in ("cauchy", "pk2", "tangent"):
+        shown = values[name] * (abs(values[name]) > 1e-12 * abs(values[name]).max()) + 0.0
+        order = f": 4 d²W/dC², in the order {', '.join(NAMES)}" if name == "tangent" else ""
+        print(f"\n{name} [{unit}]{order}\n{table(['', *row] for row in shown.tolist())}")
+    if subject.bulk_modulus is None:
+        print("\nThe material is incompressible, so its stress may have any pressure added.")
+
+
+def curve(
+    material: Path,
+    /,
+    *,
+    test: str = "uniaxial",
+    axis: Annotated[str, Signed] = "x",
+    to: Annotated[str, Signed],
+    control: Literal["stretch", "nominal", "cauchy"] = "stretch",
+    ratio: float | None = None,
+    shear: Annotated[str, Signed] = "0",
+    points: int = 31,
+    out: Path | None = None,
+    json: bool = False,
+) -> None:
+    """Run a homogeneous test, and write its curve as CSV and as a plot.
+
+    Args:
+        material: A material file or a preset.
+        test: uniaxial, equibiaxial, biaxial, strip, shear or confined-shear.
+        axis: x, y or z; a pair such as xy, in which the face x shears along y; degrees from x; or a vector.
+        to: The last stretch, amount of shear or stress.
+        control: What is prescribed.
+        ratio: Of a biaxial test: the second axis's strain or stress over the first's.
+        shear: Of a biaxial test: F12, or F12,F21, at the last load.
+        points: How many states.
+        out: A .csv file, beside which the plot goes, or a folder for both; results unless given.
+        json: Print the columns as JSON, and nothing else.
+    """
+    from ..point import curves
+
+    options = {key: number_or_text(text) for key, text in (("to", to), ("axis", axis), ("shear", shear))}
+    result = curves.curve(load(material), test, control=control, ratio=ratio, points=points, **options)
+    if out is None or out.suffix.lower() not in (".csv", ".png"):
+        out = (out or Path("results")) / f"{material.stem}-{test}-{re.sub(r'[^\w.-]', '_', axis)}.csv"
+    write_text(out.with_suffix(".csv"), result.csv())
+    save_figure(out.with_suffix(".png"), result.figure())
+    columns = result.columns()
+    if json:
+        print(as_json({"test": test, "stress_unit": result.stress_unit, **columns}))
+    else:
+        rows = list(zip(*(column.round(12) + 0.0 for column in columns.values()), strict=True))
+        print(table([list(columns), *rows[:: -max(len(rows) // 10, 1)][::-1]]))
+        print(
+            f"\nStresses are in {result.stress_unit}. Wrote {out.with_suffix('.csv')} and {out.with_suffix('.png')}."
+        )
+
+
+def check(material: Path, /, *, to: float = 1.3, json: bool = False) -> int:
+    """Report a material's stress at rest, initial moduli and strong ellipticity. Status 1 if it is not sound.
+
+    Args:
+        material: A material file or a preset.
+        to: The largest stretch at which ellipticity is tested.
+        json: Print JSON, and nothing else.
+    """
+    from ..point import soundness
+
+    report = soundness.check(load(material), to)
+    print(as_json(report.as_dict()) if json else report)
+    return 0 if report else 1

@@ -1,0 +1,93 @@
+"""A law together with its parameters and directions: what a material and a constraint have in common."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..errors import InputError, entries, number
+from .catalogue import CONSTRAINTS, find
+from .definition import Law
+from .functions import Expr
+from .parameters import flatten, substitute
+
+
+class BoundLaw:
+    def __init__(
+        self, law: Law, parameters: Mapping[str, Any] | None, fibre_angles: Any, directions: Any
+    ) -> None:
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be values by name, not {parameters!r}.")
+        self.law, self.directions = law, _directions(fibre_angles, directions)
+        self.fibre_angles = None if fibre_angles is None else [float(angle) for angle in fibre_angles]
+        self._given = copy.deepcopy(dict(parameters or {}))
+        self.parameters = law.read(self._given, self.directions, "kPa")
+
+    def __repr__(self) -> str:
+        table = ", ".join(f"{key}={value!r}" for key, value in self.describe().items())
+        return f"{type(self).__name__}({table})"
+
+    def describe(self) -> dict[str, Any]:
+        """Its table in a case file."""
+        table: dict[str, Any] = {"law": self.law.reference, "parameters": self.parameters}
+        if self.fibre_angles is not None:
+            table["fibre_angles"] = self.fibre_angles
+        elif len(self.directions):
+            table["directions"] = self.directions.tolist()
+        return table
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Every number in the formula, by name. They stay symbols, so that a new value compiles nothing."""
+        numbers: dict[str, float] = {}
+        for name, value in self.parameters.items():
+            if self.law.parameters[name].kind is None:
+                numbers |= flatten(name, value)
+        return numbers | flatten("fibre direction", self.directions.tolist())
+
+    def evaluate(self, C: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
+        fibres = [ufl.as_vector(f) for f in substitute("fibre direction", self.directions.tolist(), numbers)]
+        parameters = {
+            name: value if self.law.parameters[name].kind else substitute(name, value, numbers)
+            for name, value in self.parameters.items()
+        }
+        return self.law.evaluate(C, fibres, parameters)
+
+
+class Constraint(BoundLaw):
+    """A condition h(C) = 0 that a material obeys exactly, through a multiplier.
+
+    Args:
+        law: "collagen", "inextensible", or a function like a law's that returns h. If it returns (h, gate),
+            the constraint acts only where the gate is negative.
+        parameters, fibre_angles, directions: As for a material, but its own.
+    """
+
+    def __init__(
+        self,
+        law: Law | Callable[..., Any] | str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        fibre_angles: Sequence[float] | None = None,
+        directions: Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        super().__init__(find(law, among=CONSTRAINTS), parameters, fibre_angles, directions)
+
+
+def _directions(angles: Any, vectors: Any) -> np.ndarray:
+    """Unit vectors in the local frame, one row a family."""
+    if angles is not None and vectors is not None:
+        raise InputError("both fibre_angles and directions are given. Keep one of them.")
+    if angles is not None:
+        phi = np.radians([number("a fibre angle", angle) for angle in entries("fibre_angles", angles)])
+        return np.column_stack([np.cos(phi), np.sin(phi), 0 * phi])
+    rows = [] if vectors is None else entries("directions", vectors)
+    f = np.array([[number("a direction", x) for x in entries("a direction", row, 3)] for row in rows])
+    f = f.reshape(-1, 3)
+    largest = np.abs(f).max(axis=1, keepdims=True)
+    if not largest.all():
+        raise InputError(f"directions[{largest.argmin()}] is zero. Give a vector along the fibre.")
+    f /= largest  # the squares of extreme entries would overflow or vanish
+    return f / np.linalg.norm(f, axis=1, keepdims=True)

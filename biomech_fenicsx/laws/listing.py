@@ -1,0 +1,54 @@
+"""The catalogue in words, generated from the laws themselves."""
+
+import re
+from typing import Any
+
+from .catalogue import presets
+from .definition import Law
+from .kinematics import CauchyGreen
+
+
+def describe(law: Law) -> dict[str, Any]:
+    """What a law's docstring, signature and decorator say."""
+    formula, _, rest = (law.__doc__ or "").partition("\n\n")
+    notes, _, source = " ".join(rest.split()).partition("Source: ")
+    stated = re.search(r"mu0 = (.+?)\.(?: |$)", notes)
+    return {
+        "name": law.name,
+        "formula": formula,
+        "notes": (notes.replace(stated[0], "") if stated else notes).strip(),
+        "shear_modulus": stated and stated[1],
+        "directions": "any" if law.directions is None else law.directions,
+        "parameters": [parameter.describe() for parameter in law.parameters.values()],
+        "requires": list(law.requires),
+        "domain": law.domain,
+        "source": source.rstrip("."),
+        "presets": [name for name, table in presets().items() if table["law"] == law.name],
+    }
+
+
+def parameter_rows(entry: dict[str, Any]) -> list[list[str]]:
+    rows = [["parameter", "unit", "range", "default"]]
+    for p in entry["parameters"]:
+        default = "" if p["required"] else "optional" if p["default"] is None else str(p["default"]).lower()
+        rows.append([p["name"], p["unit"], "; ".join(filter(None, [p["list"], p["range"]])), default])
+    return rows
+
+
+def facts(entry: dict[str, Any]) -> dict[str, Any]:
+    """What else is known of a law, under headings."""
+    known = {
+        "Directions": entry["directions"] or "none",
+        "mu0": entry["shear_modulus"],
+        "Needs": "; ".join(entry["requires"]),
+        "Domain": entry["domain"],
+        "Presets": ", ".join(entry["presets"]),
+        "Source": entry["source"],
+    }
+    return {heading: text for heading, text in known.items() if text}
+
+
+def invariants() -> dict[str, str]:
+    """What a law's first argument offers."""
+    members = vars(CauchyGreen).items()
+    return {name: member.__doc__ or "" for name, member in members if not name.startswith("_")}

@@ -1,0 +1,85 @@
+"""A material's energy and its derivatives, as programs that run on arrays."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..laws import Material
+from ..laws.symbols import symbols, symmetric
+from .graph import Graph, Node
+from .program import Program
+
+
+class Derivatives:
+    """The energy L as a function of z, with the material's numbers left as inputs.
+
+    z holds the six components of C. If `constrained`, the multipliers follow: the pressure of an incompressible
+    material, and one for each constraint. A shear component of z stands for two entries of C.
+    """
+
+    def __init__(self, material: Material, constrained: bool = False) -> None:
+        self.material, self.names = material, list(material.numbers)
+        own, incompressible = len(material.constraints), material.bulk_modulus is None
+        self.size = 6 + constrained * (incompressible + own)
+        z, vector = symbols(self.size), symbols(len(self.names))
+        C, numbers = symmetric(z), material.bind(vector)
+        J = ufl.sqrt(ufl.det(C))
+        L = material.energy(C, J, numbers) + material.volumetric_energy(J, numbers)
+        if constrained:
+            L += material.constraint_energy(C, J, numbers, [z[self.size - own + i] for i in range(own)], 1)
+            L -= z[6] * (J - 1) if incompressible else 0
+        self.graph = g = Graph()
+        self.z = [g.input(i) for i in range(self.size)]
+        self.numbers = {name: g.input(self.size + i) for i, name in enumerate(self.names)}
+        self.energy = [g.add(L, {z: self.z, vector: list(self.numbers.values())})]
+        self._programs: dict[Any, Program] = {}
+
+    @cached_property
+    def gradient(self) -> list[Node]:
+        return self.graph.gradient(self.energy[0], self.z)
+
+    @cached_property
+    def hessian(self) -> list[Node]:
+        """By rows. It is symmetric, so only the upper triangle is worked out."""
+        columns = [self.graph.derivatives(self.gradient[: k + 1], by) for k, by in enumerate(self.z)]
+        return [columns[max(i, k)][min(i, k)] for i in range(self.size) for k in range(self.size)]
+
+    def _program(self, order: int, by: tuple[str, ...]) -> Program:
+        if (order, by) not in self._programs:
+            nodes = self.energy + (self.gradient if order else []) + (self.hessian if order == 2 else [])
+            slopes = [self.graph.derivatives(nodes[: 1 + self.size], self.numbers[name]) for name in by]
+            self._programs[order, by] = Program(
+                self.graph, nodes + [node for each in slopes for node in each]
+            )
+        return self._programs[order, by]
+
+    def __call__(
+        self, z: Sequence[np.ndarray], numbers: Mapping[str, Any], order: int, by: Sequence[str] = ()
+    ) -> np.ndarray:
+        """Rows of L, its gradient and Hessian up to `order`, then the slopes of L and gradient by some numbers."""
+        return self._program(order, tuple(by))([*z, *(numbers[name] for name in self.names)], len(z[0]))
+
+    def fault(
+        self, z: Sequence[float], numbers: Mapping[str, float], order: int, by: Sequence[str] = ()
+    ) -> str:
+        """Why the values at one state are not finite."""
+        law = self.material.law
+        operation, operands = self._program(order, tuple(by)).first_fault(
+            [*z, *(numbers[n] for n in self.names)]
+        )
+        if (
+            operation in ("ln", "sqrt", "**", "acos", "asin")
+            and not operands[0] > (operation[0] == "a") * 1e300
+        ):
+            where = (
+                f", which needs {law.domain}"
+                if law.domain
+                else f": it takes {operation} of {operands[0]:.3g}"
+            )
+            return f"the state is outside the domain of {law.name}{where}. Use a smaller deformation."
+        if operation == "/" and operands[1] == 0:
+            return f"{law.name} or its derivative divides by zero in this state. Check its parameters."
+        return f"{law.name} overflows in this state. Use a smaller deformation, or check its exponents."

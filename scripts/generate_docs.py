@@ -1,0 +1,82 @@
+"""Write the pages of the manual that come from the code. A test fails when they are out of date."""
+
+from pathlib import Path
+
+from biomech_fenicsx.laws import catalogue, listing
+
+DOCS = Path(__file__).parents[1] / "docs"
+NOTICE = "<!-- Written by scripts/generate_docs.py. -->"
+
+
+def table(rows):
+    head, *body = ([str(cell).replace("|", "\\|") for cell in row] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *body])
+
+
+def law_section(law):
+    entry = listing.describe(law)
+    facts = "\n".join(f"- **{heading}:** {text}" for heading, text in listing.facts(entry).items())
+    parameters = table(listing.parameter_rows(entry)) if entry["parameters"] else ""
+    return [f"### {entry['name']}", f"```text\n{entry['formula']}\n```", entry["notes"], parameters, facts]
+
+
+def laws_page():
+    parts = [
+        "# The catalogue",
+        "`biomech laws NAME` shows the same. The symbols are among [the invariants](invariants.md), and "
+        "[the errata](errata.md) explain each source that is marked corrected.",
+        "## Conventions",
+        "- A law sees the isochoric tensor J^(-2/3) C, in its fibre invariants too, unless the material has "
+        "`split = false`. Unsplit, most laws keep a pressure at rest: an incompressible body absorbs it, and a "
+        "compressible one changes volume.\n"
+        "- Every energy is shifted so that W(I) = 0. Σ runs over the directions, or over the entries of lists, "
+        "which count from 0.\n"
+        "- X(a, b, x) = a/(2b) (exp(b x) - 1), and T(x) = exp(x) - x - 1.\n"
+        "- The bracket `<x>` is max(x, 0) if `tension_only`, and x otherwise. At rest a fibre counts as taut. "
+        "`i4_0` above 1 delays its recruitment, and needs `tension_only`.\n"
+        "- mu0 is the shear modulus at rest; in a fibre law, that in the plane across parallel fibres.\n"
+        "- Where a source has only a fibre term, the law adds c10 (I1 - 3).",
+        "## Volumetric terms",
+        table(
+            [
+                ["`volumetric`", "U(J)", "Bulk modulus at rest", "As in"],
+                ["`quadratic`", "K/2 (J - 1)²", "K", "Abaqus's isotropic laws, with K = 2/D"],
+                ["`quadratic-log`", "K/2 ((J - 1)² + ln² J)", "**2 K**", "Metafor"],
+                ["`simo-taylor`", "K/2 ((J² - 1)/2 - ln J)", "K", "Abaqus's Holzapfel law, with K = 2/D"],
+                ["`log`", "K/2 ln² J", "K", ""],
+            ]
+        ),
+    ]
+    for family, laws in (catalogue.FAMILIES | {"Constraints": catalogue.CONSTRAINTS}).items():
+        parts += [f"## {family}", *(part for law in laws.values() for part in law_section(law))]
+    rows = [
+        [f"`{name}`", p["law"], ", ".join(f"{k} = {v}" for k, v in p["parameters"].items()), p["stress_unit"]]
+        + [p.get("fibre_angles", p.get("directions", "")), p["description"], p["source"]]
+        for name, p in catalogue.presets().items()
+    ]
+    return [
+        *parts,
+        "## Presets",
+        table([["Name", "Law", "Parameters", "Unit", "Fibres", "Tissue", "Source"], *rows]),
+    ]
+
+
+def invariants_page():
+    rows = [[f"`C.{name}`", text] for name, text in listing.invariants().items()]
+    return [
+        "# Invariants",
+        "What the first argument of [a law](own-law.md) offers.",
+        table([["Name", "Meaning"], *rows]),
+    ]
+
+
+def pages():
+    written = {"laws.md": laws_page(), "invariants.md": invariants_page()}
+    return {
+        DOCS / name: "\n\n".join(filter(None, [NOTICE, *parts])) + "\n" for name, parts in written.items()
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
