@@ -65,9 +65,8 @@ def main(peer):
         f"stress and tangent             {both:12,.0f} points/s, {both / theirs['both']:.1f} times FElupe's"
     )
     command = [sys.executable, "-m", "biomech_fenicsx", "point", "rat-carotid", "--F", "1.1,0,0,0,1,0,0,0,1"]
-    print(
-        f"biomech point                  {1 / rate(lambda: subprocess.run(command, capture_output=True, check=True), 1):12.2f} s"
-    )
+    seconds = 1 / rate(lambda: subprocess.run(command, capture_output=True, check=True), 1)
+    print(f"biomech point                  {seconds:12.2f} s")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ arguments = options.parse_args()
 n, out = arguments.resolution, arguments.out
 
 # A quarter of the wall is enough, and its ends slide. The stress is steep at the lumen: hence the thin cells.
-artery = bf.artery(inner_radius=0.3, layers={"wall": 0.1}, length=0.4, sector=90, cells=(24 * n, 8 * n, n))
+artery = bf.artery(inner_radius=0.3, layers={"wall": 0.1}, length=0.4, sector=90, cells=(16 * n, 6 * n, n))
 boundaries = [bf.Pressure("inner", 25), bf.Displacement(["bottom", "top"], z=0)]
 
 # Two families of collagen wind round it. The paper's model also lets the wall change volume.
@@ -27,11 +27,11 @@ hgo = {"c10": 22.12, "k1": 0.206, "k2": 1.465}
 wall = bf.Material("hgo", hgo, fibre_angles=[39.76, -39.76])
 paper = bf.Material("hgo", hgo, fibre_angles=[39.76, -39.76], bulk_modulus=2000, volumetric="simo-taylor")
 
-result = bf.solve(bf.Model(artery, wall, boundaries), levels=12, out=out, overwrite=True)
+result = bf.solve(bf.Model(artery, wall, boundaries), levels=8, out=out, overwrite=True)
 compressible = bf.solve(
-    bf.Model(artery, paper, boundaries), levels=12, out=out / "compressible", overwrite=True
+    bf.Model(artery, paper, boundaries), levels=8, out=out / "compressible", overwrite=True
 )
-across = result.probe([(r * np.cos(0.7), r * np.sin(0.7), 0.2) for r in np.linspace(0.3, 0.4, 13)])
+across = result.probe([(r * np.cos(0.7), r * np.sin(0.7), 0.2) for r in np.linspace(0.3, 0.4, 9)])
 
 if artery.comm.rank == 0:
     # An incompressible tube also has a semi-analytic solution.
@@ -42,12 +42,12 @@ if artery.comm.rank == 0:
 
     print("\n                        outer radius [mm]")
     print("pressure [kPa]   incompressible   semi-analytic   K = 2000 kPa")
-    for row in np.column_stack([pressure, radius, exact, swollen])[2::3]:
+    for row in np.column_stack([pressure, radius, exact, swollen])[1::2]:
         print("{:14.2f} {:16.4f} {:15.4f} {:14.4f}".format(*row))
 
     figure = Figure(figsize=(12, 3.8), layout="constrained")
     axes = figure.add_subplot(131, title="Inflation", xlabel="outer radius [mm]", ylabel="pressure [kPa]")
-    curve = np.linspace(0, 25, 51)
+    curve = np.linspace(0, 25, 41)
     axes.plot([tube.inflate(p).outer_radius for p in curve], curve, label="semi-analytic")
     axes.plot(radius, pressure, "oC0", label="finite elements")
     axes.plot(swollen, pressure, "s:C1", markersize=4, label="with K = 2000 kPa")

@@ -50,8 +50,15 @@ def laws_page():
     for family, laws in (catalogue.FAMILIES | {"Constraints": catalogue.CONSTRAINTS}).items():
         parts += [f"## {family}", *(part for law in laws.values() for part in law_section(law))]
     rows = [
-        [f"`{name}`", p["law"], ", ".join(f"{k} = {v}" for k, v in p["parameters"].items()), p["stress_unit"]]
-        + [p.get("fibre_angles", p.get("directions", "")), p["description"], p["source"]]
+        [
+            f"`{name}`",
+            p["law"],
+            ", ".join(f"{k} = {v}" for k, v in p["parameters"].items()),
+            p["stress_unit"],
+            p.get("fibre_angles", p.get("directions", "")),
+            p["description"],
+            p["source"],
+        ]
         for name, p in catalogue.presets().items()
     ]
     return [

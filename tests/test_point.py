@@ -15,14 +15,14 @@ RUBBER = material_of(CURVES["wang"])
 
 def test_stress_measures_on_arrays():
     point = bf.MaterialPoint(material_of(ONE_OF_EACH["guccione"]))
-    states = np.eye(3) + np.random.default_rng(0).uniform(-0.1, 0.1, (3, 2100, 3, 3))  # more than one chunk
-    assert point.tangent(states).shape == (3, 2100, 6, 6)
-    one = states[2, 2099]
-    assert_close(point.kirchhoff(states)[2, 2099], np.linalg.det(one) * point.cauchy(one), 1e-13)
+    states = np.eye(3) + np.random.default_rng(0).uniform(-0.1, 0.1, (3, 3000, 3, 3))  # more than one chunk
+    assert point.tangent(states).shape == (3, 3000, 6, 6)
+    one = states[2, 2999]
+    assert_close(point.kirchhoff(states)[2, 2999], np.linalg.det(one) * point.cauchy(one), 1e-13)
     slopes = [
         (point.energy(one + d) - point.energy(one - d)) / 2e-6 for d in 1e-6 * np.eye(9).reshape(9, 3, 3)
     ]
-    assert_close(point.pk1(states)[2, 2099].ravel(), slopes, 1e-8)
+    assert_close(point.pk1(states)[2, 2999].ravel(), slopes, 1e-8)
 
 
 def test_derivatives_by_the_parameters():

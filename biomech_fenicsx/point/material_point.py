@@ -68,7 +68,7 @@ class MaterialPoint(Point):
         if strict and bad.any():
             cause = self._derivatives.fault([c[bad.argmax()] for c in C], self._numbers, order, by)
             raise InputError(f"at {tensors.which(bad.reshape(F.shape[:-2]))}, {cause}")
-        rows[:, bad] = np.nan
+        rows[:, np.flatnonzero(bad)] = np.nan
         return rows.T.reshape(*F.shape[:-2], len(rows))
 
     def energy(self, F: Any, *, strict: bool = True) -> np.ndarray:
@@ -100,7 +100,9 @@ class MaterialPoint(Point):
         F = deformation_gradients(F)
         rows = self._rows(F, 2, strict=strict)
         S = _tensor(rows[..., 1:7])
-        tangent = rows[..., 7:].reshape(*F.shape[:-2], 6, 6) * np.outer(2 / COUNT, 2 / COUNT)
+        tangent = rows[..., 7:].reshape(*F.shape[:-2], 6, 6)
+        tangent[..., :3, :] *= 2  # in place, since a copy would take as long as the arithmetic
+        tangent[..., :, :3] *= 2
         if kind == "material":
             return S, tangent
         with np.errstate(all="ignore"):

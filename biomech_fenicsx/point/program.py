@@ -7,7 +7,7 @@ import numpy as np
 
 from .graph import OPERATIONS, Graph, Node
 
-_CHUNK = 6144  # points at a time, so that the intermediate values stay in the processor's cache
+_CHUNK = 8192  # points at a time, so that the intermediate values stay in the processor's cache
 
 
 class Program:
