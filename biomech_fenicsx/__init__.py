@@ -19,7 +19,7 @@ _EXPORTS = {
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
     "geometry": ["Body", "artery", "from_gmsh", "strip"],
-    "mechanics": ["Displacement", "Model", "Pressure", "Sliding", "Traction"],
+    "mechanics": ["Displacement", "Grip", "Model", "Pressure", "Sliding", "Traction"],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
     "simulation": ["solve"],
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from .laws import Material as Material
     from .laws import law as law
     from .mechanics import Displacement as Displacement
+    from .mechanics import Grip as Grip
     from .mechanics import Model as Model
     from .mechanics import Pressure as Pressure
     from .mechanics import Sliding as Sliding
@@ -60,6 +61,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "specimens":
+        return import_module(".specimens", __name__)
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOME[name]}", __name__), name)

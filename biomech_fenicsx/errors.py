@@ -89,6 +89,11 @@ def entries(name: str, value: Any, length: int | None = None) -> list[Any]:
     return list(value)
 
 
+def one_or_more(value: Any, copies: int = 1) -> list[Any]:
+    """The entries of a list, or copies of a single value."""
+    return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value] * copies
+
+
 def place(point: Iterable[float]) -> str:
     """A position or direction for a message, without round-off."""
     x = np.array(list(point), dtype=float)

@@ -33,6 +33,7 @@ def solve(
     *,
     levels: int = 10,
     probes: Mapping[str, Sequence[float]] | None = None,
+    gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     petsc_options: Mapping[str, Any] | None = None,
@@ -43,6 +44,7 @@ def solve(
     Args:
         levels: How many equally spaced load levels to record in each stage. The solver chooses its steps.
         probes: Points of the undeformed body, by name, at which the fields are recorded.
+        gauges: Boxes in the undeformed body, each given by two corners, over which strain and stress are averaged.
         out: The folder for summary.json, history.csv and the fields. Nothing is written without it.
         overwrite: Whether results that are already in that folder may be replaced.
         petsc_options: Options for SNES and all beneath it, without a prefix: {"snes_monitor": True}.
@@ -54,9 +56,13 @@ def solve(
     """
     comm = model.body.comm
     levels = count("levels", levels, most=MOST_LEVELS)
-    case: dict[str, Any] = model.describe() | {"probes": dict(probes or {}), "output": {"levels": levels}}
+    case: dict[str, Any] = model.describe() | {
+        "probes": dict(probes or {}),
+        "gauges": dict(gauges or {}),
+        "output": {"levels": levels},
+    }
     case["solver"]["petsc_options"] = dict(petsc_options or {})
-    measures = Measures(model, probes or {})
+    measures = Measures(model, probes or {}, gauges or {})
     system = System(model)
     with closing(Newton(system, petsc_options)) as newton:
         folder = None if out is None else Folder(comm, Path(out), overwrite)
@@ -67,7 +73,7 @@ def solve(
 
             def on_step(time: float) -> None:
                 counts = newton.counts
-                report(time / model.stages, f"step {counts.steps}, {counts.iterations} iterations")
+                report(max(time, 0) / model.stages, f"step {counts.steps}, {counts.iterations} iterations")
 
             path = Continuation(newton, on_step)
             record = _Record(newton, measures, folder, case)
@@ -107,9 +113,9 @@ class _Record:
         self._values, self._pieces = self._measures.take(forces, self._system.external_forces())
         loads: dict[str, dict[str, Any]] = {}
         for applied in model.loads:
-            (kind,) = applied.load.entry(model.units)
             on = loads.setdefault(label(applied.load.on), {})
-            on[kind] = on.get(kind, 0) + applied.value.value
+            for kind, full in applied.load.recorded(model.units).items():
+                on[kind] = on.get(kind, 0) + np.multiply(full, model.ramp[applied.load.stage - 1])
         stage = max(int(np.ceil(self._time)), 1)
         return self._history.row(self._time / model.stages, stage, {"loads": loads, **self._values})
 
@@ -160,6 +166,7 @@ class _Record:
     def failure(self, cause: ConvergenceError, reached: float) -> ConvergenceError:
         stages, kept = self._model.stages, len(self._history.rows)
         where = f"the load of stage {int(reached) + 1}" if stages > 1 else "the load"
+        where = "the release of the stress at rest" if reached < 0 else where
         saved = f" in {self._folder.path}" if self._folder else ""
         error = ConvergenceError(
             f"no equilibrium was found beyond {reached % 1:.2%} of {where}: {cause}.\n"
@@ -167,7 +174,7 @@ class _Record:
             "moduli, lower the load, or refine the mesh where it is most distorted.\n"
             f"Converged levels kept{saved}: {kept}."
         )
-        self._notes["failure"] = {"message": str(error), "load_reached": reached / stages}
+        self._notes["failure"] = {"message": str(error), "load_reached": max(reached, 0) / stages}
         self._measure()
         if self._folder and not kept:
             self._folder.clear()

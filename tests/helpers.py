@@ -100,4 +100,6 @@ def assert_same_measures(first, second, tolerance=1e-7):
         assert first[group].keys() == second[group].keys()
         for quantity in next(iter(first[group].values()), {}):
             a, b = (np.hstack([np.ravel(m[quantity]) for m in s[group].values()]) for s in (first, second))
-            np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * np.abs(a).max(), err_msg=quantity)
+            np.testing.assert_allclose(
+                a, b, rtol=0, atol=tolerance * np.abs(a).max(initial=0), err_msg=quantity
+            )

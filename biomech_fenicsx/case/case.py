@@ -6,9 +6,9 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..errors import InputError, at
+from ..errors import InputError, at, choice
 from ..laws import Material
-from ..mechanics import Displacement, Model, Pressure, Sliding, Traction
+from ..mechanics import Displacement, Grip, Model, Pressure, Sliding, Traction
 from ..mechanics.boundaries import Boundary
 from ..parallel import Comm, together
 from ..results import Result
@@ -36,6 +36,9 @@ class _Boundary(Table):
     traction: Any = None
     displacement: _Components | None = None
     sliding: bool | None = None
+    grip: str | None = None
+    force: Any = None
+    extension: Any = None
     stage: int = 1
 
     def build(self) -> list[Boundary]:
@@ -44,8 +47,17 @@ class _Boundary(Table):
             "traction": lambda value: Traction(self.on, value, stage=self.stage),
             "displacement": lambda value: Displacement(self.on, **value.given(), stage=self.stage),
             "sliding": lambda value: value and Sliding(self.on, stage=self.stage),
+            "grip": lambda value: Grip(
+                self.on,
+                force=self.force,
+                extension=self.extension,
+                sliding=choice("grip", value, {"rigid": False, "sliding": True}),
+                stage=self.stage,
+            ),
         }
-        if not (given := self.given("on", "stage")):
+        if self.grip is None and (self.force is not None or self.extension is not None):
+            raise InputError('a force or an extension needs a grip. Add grip = "rigid" or "sliding".')
+        if not (given := self.given("on", "stage", "force", "extension")):
             raise InputError(f"nothing acts on {self.on!r}. Add one of: {', '.join(kinds)}.")
         return [boundary for key, value in given.items() if (boundary := kinds[key](value))]
 
@@ -54,6 +66,8 @@ class _Solver(Table):
     formulation: str | None = None
     degree: int | None = None
     quadrature_degree: int | None = None
+    integration: str | None = None
+    tangent: str | None = None
     allow_unstable: bool | None = None
     petsc_options: dict[str, Any] | None = None
 
@@ -68,6 +82,7 @@ class Case(Table):
     materials: list[MaterialTable]
     boundaries: list[_Boundary] = []
     probes: dict[str, Any] = {}
+    gauges: dict[str, Any] = {}
     solver: _Solver = _Solver()
     output: _Output = _Output()
 
@@ -114,6 +129,7 @@ def run(
         return solve(
             tables.model(path.parent, comm),
             probes=tables.probes,
+            gauges=tables.gauges,
             petsc_options=tables.solver.petsc_options,
             out=out,
             overwrite=overwrite,

@@ -14,11 +14,13 @@ class _Shape(Table):
     cells: Any = None
     cell_type: str | None = None
     order: int | None = None
+    reduction: str | None = None
 
 
 class _Layer(Table):
     name: str
     thickness: Any
+    opening_angle: float | None = None
 
 
 class _Artery(_Shape):
@@ -29,13 +31,21 @@ class _Artery(_Shape):
     opening_angle: float = 0
 
     def build(self, units: Units, comm: Comm) -> geometry.Body:
-        if self.opening_angle:
-            raise InputError("opening_angle must be 0: residual stress is not modelled.")
-        layers = {layer.name: convert("thickness", layer.thickness, units.length) for layer in self.layers}
+        def length(name: str, value: Any) -> Any:
+            return (
+                [length(name, x) for x in value]
+                if isinstance(value, list)
+                else convert(name, value, units.length)
+            )
+
+        angles = {
+            x.name: self.opening_angle if x.opening_angle is None else x.opening_angle for x in self.layers
+        }
+        layers = {layer.name: length("thickness", layer.thickness) for layer in self.layers}
         if len(layers) < len(self.layers):
             raise InputError("two layers have the same name. Give each its own.")
-        sizes = {key: convert(key, getattr(self, key), units.length) for key in ("inner_radius", "length")}
-        options: dict[str, Any] = self.given("kind", "opening_angle") | sizes | {"layers": layers}
+        sizes = {key: length(key, getattr(self, key)) for key in ("inner_radius", "length")}
+        options: dict[str, Any] = self.given("kind") | sizes | {"layers": layers, "opening_angle": angles}
         return geometry.artery(**options, comm=comm)
 
 

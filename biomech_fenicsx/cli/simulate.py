@@ -13,7 +13,7 @@ from .doctor import require_solver
 from .output import stdout_reserved, table
 
 
-def init(name: Path, /, *, template: Literal["artery", "strip"] = "artery") -> None:
+def init(name: Path, /, *, template: Literal["artery", "strip", "biaxial", "shear"] = "artery") -> None:
     """Write a commented case file that runs as it is.
 
     Args:

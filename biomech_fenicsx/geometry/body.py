@@ -11,12 +11,16 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, choice, number, place, unknown
+from ..errors import InputError, choice, entries, number, one_or_more, place, unknown
+from ..laws.functions import Expr
 from ..parallel import Comm, largest, total
+from .cells import Cell
 from .frames import Frame, cartesian
 from .meshdata import MeshData
 
-type Surface = str | int | Mapping[str, float] | Sequence[Surface]
+type Surface = str | int | Mapping[str, Any] | Sequence[Surface]
+
+REDUCTIONS = {"plane-strain": 2, "axisymmetric": 1}  # with the coordinate that is zero in the flat mesh
 
 AXES = {"x": 0, "y": 1, "z": 2}
 
@@ -29,12 +33,20 @@ class Body:
         regions: This rank's cells of each region.
         surfaces: This rank's facets of each surface, as rows of (cell, facet in that cell).
         frame: The local frame, in which fibres are given.
+        prestrain: The deformation from the stress-free state to the mesh, in that frame, if there is one.
+        reduction: "plane-strain" or "axisymmetric" if the mesh is flat. Displacements keep three components.
+        depth: What a flat mesh stands for: a thickness, or an angle about z.
     """
 
-    def __init__(self, comm: Comm, data: MeshData | None, frame: Frame = cartesian) -> None:
+    def __init__(
+        self, comm: Comm, data: MeshData | None, frame: Frame = cartesian, reduction: str | None = None
+    ) -> None:
         """Distribute the mesh that rank 0 holds."""
         self.comm = comm
-        self.frame = frame
+        self.frame, self.reduction = frame, reduction
+        self.prestrain: Expr = None
+        self.depth = 2 * np.pi if reduction == "axisymmetric" else 1.0
+        self._flat = np.eye(3)[choice("reduction", reduction, REDUCTIONS)] if reduction else np.zeros(3)
         self.description: dict[str, Any] = {}  # the [geometry] table of a case file that builds it again
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
@@ -44,7 +56,7 @@ class Body:
         head, size = comm.bcast((head, data and len(data.cells)))
         data = data or head
         self.cell = head.cell
-        element = basix.ufl.blocked_element(self.cell.element, shape=(self.cell.dim,))
+        element = basix.ufl.blocked_element(self.cell.element, shape=(3,))
         partitioner = _in_turn if size < 8 * comm.size else None
         self.mesh = dolfinx.mesh.create_mesh(comm, data.cells, ufl.Mesh(element), data.points, partitioner)
 
@@ -57,6 +69,13 @@ class Body:
             facets = np.column_stack([local[facets[:, 0]], facets[:, 1]]).astype(np.int32)
             self.surfaces[name] = np.unique(facets[facets[:, 0] >= 0], axis=0)
         self.region_tags, self.surface_tags = head.region_tags, head.surface_tags
+        if reduction and (np.abs(self.bounds @ self._flat).max() > 1e-9 * self.size or self.cell.dim != 2):
+            raise InputError(f"{reduction} needs a flat mesh in the plane {'xyz'[self._flat.argmax()]} = 0.")
+        if reduction == "axisymmetric":
+            if self.bounds[0, 0] < -1e-9 * self.size:
+                raise InputError("an axisymmetric mesh must lie where x, the radius, is not negative.")
+            x = np.vstack(comm.allgather(self.facet_points(self.boundary)[:, 0]))
+            self.anchors.append((x[np.lexsort(x.T[::-1])[-1]], self._flat))  # against spinning
 
     def __repr__(self) -> str:
         return (
@@ -78,6 +97,32 @@ class Body:
     def size(self) -> float:
         """The diagonal of the bounding box."""
         return float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
+
+    @property
+    def cell_size(self) -> float:
+        """A rough length of a cell's edge."""
+        sides = (self.bounds[1] - self.bounds[0])[self._flat == 0]
+        return float(np.prod(sides) / self.cell_count) ** (1 / self.cell.dim)
+
+    def grad(self, u: Expr) -> Expr:
+        """The gradient of a displacement. About an axis, a vector turns with the body's half-plane."""
+        if self.reduction != "axisymmetric":
+            return ufl.grad(u)
+        return ufl.grad(u) + ufl.as_matrix([[0, -u[1], 0], [0, u[0], 0], [0, 0, 0]]) / self.weight
+
+    @property
+    def weight(self) -> Expr:
+        """The factor that a volume or an area has on the mesh, for each unit of `depth`."""
+        return ufl.SpatialCoordinate(self.mesh)[0] if self.reduction == "axisymmetric" else 1
+
+    def area_vector(self, u: Expr) -> Expr:
+        """The deformed outward normal, times the ratio of areas (Nanson's formula)."""
+        return ufl.cofac(ufl.Identity(3) + self.grad(u)) * ufl.FacetNormal(self.mesh)
+
+    def ds(self, facets: np.ndarray, degree: int) -> ufl.Measure:
+        """The measure of some facets. Its tag is always the same, so that all surfaces share their kernels."""
+        rule = {"quadrature_degree": degree}
+        return ufl.ds(1, domain=self.mesh, subdomain_data=[(1, facets.ravel())], metadata=rule)
 
     @cached_property
     def boundary(self) -> np.ndarray:
@@ -122,27 +167,51 @@ class Body:
             raise InputError(f"the {kind} {key!r} is empty. The mesh has: {', '.join(groups)}.")
         return group
 
-    def _plane(self, plane: Mapping[str, float]) -> np.ndarray:
-        if len(plane) != 1:
-            raise InputError(f"a plane has one coordinate, such as {{ z = 0 }}, not {dict(plane)}.")
-        ((name, value),) = plane.items()
-        x = self.facet_points(self.boundary)[:, :, choice("coordinate", name, AXES)]
-        facets = self.boundary[(np.abs(x - number(name, value)) < 1e-6 * self.size).all(axis=1)]
-        if not total(self.comm, len(facets)):
+    def _plane(self, plane: Mapping[str, Any]) -> np.ndarray:
+        """The exterior facets that lie at a coordinate, or within a range of it, for each one given."""
+        facets = self.boundary
+        for name, value in plane.items():
+            low, high = (number(name, x) for x in entries(name, one_or_more(value, 2), 2))
+            x = self.facet_points(facets)[:, :, choice("coordinate", name, AXES)]
+            facets = facets[((low - 1e-6 * self.size < x) & (x < high + 1e-6 * self.size)).all(axis=1)]
+        if not plane or not total(self.comm, len(facets)):
             raise InputError(
-                f"no face of the body lies in the plane {name} = {value:g}. The body reaches from "
+                f"no face of the body lies in the plane {dict(plane)}. The body reaches from "
                 f"{place(self.bounds[0])} to {place(self.bounds[1])}, and has: {', '.join(self.surfaces)}."
             )
         return facets
 
-    def normal(self, facets: np.ndarray) -> np.ndarray | None:
-        """The unit normal of a flat surface, of either sign; None if the surface is not flat."""
-        x = (self.facet_points(facets).reshape(-1, 3) - self.bounds.mean(axis=0))[:, : self.cell.dim]
-        count = total(self.comm, len(x))
-        x = x - total(self.comm, x.sum(axis=0)) / count
-        normal = np.linalg.eigh(total(self.comm, x.T @ x))[1][:, 0]
+    def facet_normals(self, facets: np.ndarray) -> np.ndarray:
+        """The outward unit normal of each facet, through its corners."""
+        x = self.facet_points(facets)
+        normals = np.cross(x[:, 1] - x[:, 0], self._flat if self.reduction else x[:, 2] - x[:, 0])
+        outward = np.sum(normals * (x.mean(axis=1) - self.cell_points(facets[:, 0]).mean(axis=1)), axis=1)
+        return normals / (np.sign(outward) * np.linalg.norm(normals, axis=1))[:, None]
+
+    def normal(self, facets: np.ndarray) -> np.ndarray:
+        """The outward unit normal of a surface, which must be flat."""
+        x = self.facet_points(facets).reshape(-1, 3)
+        x = (x - total(self.comm, x.sum(axis=0)) / total(self.comm, len(x))) / self.size
+        normal = np.linalg.eigh(total(self.comm, x.T @ x) + np.diag(self._flat))[1][:, 0]
         normal[np.abs(normal) < 1e-12] = 0
-        return normal if largest(self.comm, np.abs(x @ normal)) < 1e-6 * self.size else None
+        if largest(self.comm, np.abs(x @ normal)) > 1e-6:
+            raise InputError("the surface is not flat. Give each plane a name of its own.")
+        return normal * np.copysign(1, total(self.comm, np.sum(self.facet_normals(facets) @ normal))) + 0.0
+
+    def area(self, facets: np.ndarray) -> float:
+        """That of an undeformed surface."""
+        name = {2: "interval", 3: "triangle", 4: "quadrilateral"}[self.cell.facets.shape[1]]
+        facet = Cell(name, self.cell.order)
+        points, weights = facet.quadrature(6)
+        x, *tangents = np.einsum("dqn,fni->dfqi", facet.basis(points), self.facet_points(facets))
+        sizes = np.linalg.norm(np.cross(tangents[0], self._flat if self.reduction else tangents[1]), axis=2)
+        sizes = sizes * x[..., 0] if self.reduction == "axisymmetric" else sizes
+        return self.depth * float(total(self.comm, np.sum(sizes @ weights)))
+
+    def project(self, point: np.ndarray) -> np.ndarray:
+        """The point of a flat mesh that stands for a point of the body."""
+        radius = np.hypot(*point[:2]) if self.reduction == "axisymmetric" else point[0]
+        return np.array([radius, *point[1:]]) * (1 - self._flat)
 
 
 def _in_turn(comm: Comm, parts: int, kinds: list[Any], cells: list[np.ndarray]) -> Any:

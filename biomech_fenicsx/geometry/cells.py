@@ -14,7 +14,7 @@ _lagrange = functools.cache(functools.partial(basix.ufl.element, "Lagrange"))
 
 @dataclass(frozen=True)
 class Cell:
-    """A Lagrange cell: "tetrahedron" or "hexahedron", of order 1 or 2."""
+    """A Lagrange cell: "tetrahedron", "hexahedron", "triangle" or "quadrilateral", of order 1 or 2."""
 
     name: str
     order: int
@@ -48,6 +48,10 @@ class Cell:
     def basis(self, points: np.ndarray) -> np.ndarray:
         """The shape functions [0] and their gradients [1:], by point and node."""
         return self.element.tabulate(1, points)
+
+    def quadrature(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points and weights that integrate polynomials of that degree exactly."""
+        return basix.make_quadrature(self.element.cell_type, degree)
 
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         """Our number for each of another program's nodes, given by their reference coordinates."""

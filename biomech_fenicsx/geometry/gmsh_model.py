@@ -14,6 +14,10 @@ from .cells import Cell
 from .meshdata import MeshData
 
 _CELLS = {
+    2: Cell("triangle", 1),
+    9: Cell("triangle", 2),
+    3: Cell("quadrilateral", 1),
+    10: Cell("quadrilateral", 2),
     4: Cell("tetrahedron", 1),
     11: Cell("tetrahedron", 2),
     5: Cell("hexahedron", 1),
@@ -21,16 +25,21 @@ _CELLS = {
 }
 
 
-def from_gmsh(build: Callable[[Any], object], comm: Comm = MPI.COMM_WORLD) -> Body:
+def from_gmsh(
+    build: Callable[[Any], object], *, reduction: str | None = None, comm: Comm = MPI.COMM_WORLD
+) -> Body:
     """The body that a Gmsh script meshes.
 
     `build(gmsh.model)` runs on rank 0 and must generate the mesh. Physical groups name the regions and
-    surfaces.
+    surfaces. With a `reduction` the mesh is flat: in the plane z = 0 for "plane-strain", of unit thickness, and
+    in y = 0 for "axisymmetric" about z.
     """
-    return Body(comm, on_root(comm, lambda: mesh_with_gmsh(build)))
+    return Body(
+        comm, on_root(comm, lambda: mesh_with_gmsh(build, 2 if reduction else 3)), reduction=reduction
+    )
 
 
-def mesh_with_gmsh(build: Callable[[Any], object]) -> MeshData:
+def mesh_with_gmsh(build: Callable[[Any], object], dim: int) -> MeshData:
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -42,36 +51,36 @@ def mesh_with_gmsh(build: Callable[[Any], object]) -> MeshData:
     gmsh.model.add("biomech")
     try:
         build(gmsh.model)
-        return _read(gmsh.model)
+        return _read(gmsh.model, dim)
     finally:
         gmsh.model.remove()
         if ours:
             gmsh.finalize()
 
 
-def _read(model: Any) -> MeshData:
-    kinds, element_tags, element_nodes = model.mesh.getElements(3)
+def _read(model: Any, top: int) -> MeshData:
+    kinds, element_tags, element_nodes = model.mesh.getElements(top)
     if len(kinds) != 1 or kinds[0] not in _CELLS:
-        found = ", ".join(model.mesh.getElementProperties(kind)[0] for kind in kinds) or "no volume cell"
+        found = ", ".join(model.mesh.getElementProperties(kind)[0] for kind in kinds) or f"no {top}D cell"
         raise InputError(
-            f"the Gmsh model has {found}. Generate a 3D mesh of tetrahedra alone or hexahedra alone, "
-            "of order 1 or 2."
+            f"the Gmsh model has {found}. Generate a mesh of one kind of cell, of order 1 or 2: "
+            f"{'tetrahedra or hexahedra' if top == 3 else 'triangles or quadrilaterals'}."
         )
     cell = _CELLS[kinds[0]]
     tags, x, _ = model.mesh.getNodes()
     node = np.zeros(tags.max() + 1, dtype=np.int64)
     node[tags] = np.arange(len(tags))
-    reference = model.mesh.getElementProperties(kinds[0])[4].reshape(-1, 3)
+    reference = model.mesh.getElementProperties(kinds[0])[4].reshape(-1, top)
     order = np.argsort(cell.positions(reference if cell.simplex else (reference + 1) / 2))
     data = MeshData(cell, x.reshape(-1, 3), node[element_nodes[0]].reshape(-1, len(order))[:, order])
 
-    for dim, tag in model.getPhysicalGroups(3) + model.getPhysicalGroups(2):
+    for dim, tag in model.getPhysicalGroups(top) + model.getPhysicalGroups(top - 1):
         name = model.getPhysicalName(dim, tag) or str(tag)
         parts = [
             model.mesh.getElements(dim, entity) for entity in model.getEntitiesForPhysicalGroup(dim, tag)
         ]
         members = [(tags[0], nodes[0].reshape(len(tags[0]), -1)) for _, tags, nodes in parts if tags]
-        if dim == 3:
+        if dim == top:
             inside = np.isin(element_tags[0], np.concatenate([tags for tags, _ in members] or [[]]))
             data.regions[name], data.region_tags[tag] = np.flatnonzero(inside), name
         else:

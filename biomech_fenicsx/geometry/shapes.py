@@ -10,28 +10,34 @@ from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
+import ufl
 
 from ..errors import InputError, choice, count, entries, positive
+from ..laws.functions import Expr
 from ..parallel import Comm, on_root
-from .body import Body
+from ..point.opening import OpenRings
+from .body import REDUCTIONS, Body
 from .frames import cylindrical
 from .gmsh_model import mesh_with_gmsh
 from .meshdata import MeshData
 
 MOST_CELLS = 5_000_000
-_CELLS_PER_CUBE = {"hexahedron": 1, "tetrahedron": 6}
+_CELLS_PER_CUBE = {"hexahedron": 1, "tetrahedron": 6, "quadrilateral": 1, "triangle": 6}
 
 
 def artery(
-    inner_radius: float,
+    inner_radius: float | Sequence[float],
     layers: Mapping[str, float],
     length: float,
     *,
     sector: float = 360,
+    opening_angle: float | Mapping[str, float] = 0,
     cells: Sequence[int] | None = None,
     cell_type: str = "hexahedron",
     order: int = 2,
+    reduction: str | None = None,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
     """A straight tube about z, with the local frame (circumferential, axial, radial).
@@ -42,28 +48,41 @@ def artery(
     Args:
         layers: The thickness of each layer by name, from the inside. Each is a region.
         sector: The angle that is modelled, in degrees.
+        opening_angle: The gap of the cut, stress-free ring in degrees, for all layers or for each by name. The
+            radius and thicknesses are then those of that ring, and each layer may have its own inner radius.
         cells: How many through each layer, around and along. The default suits a uniform inflation.
         cell_type: "hexahedron" or "tetrahedron".
         order: Of the cells' shape: 1 has straight edges, 2 curved ones.
+        reduction: "plane-strain" meshes only the cross-section, and "axisymmetric" only the cut along y = 0.
     """
     if not isinstance(layers, Mapping) or not layers:
         raise InputError(f"layers must give each layer's name and thickness, not {layers!r}.")
     thickness = {str(name): positive(f"the thickness of {name}", value) for name, value in layers.items()}
-    radii = np.cumsum([positive("inner_radius", inner_radius), *thickness.values()])
+    angles = opening_angle if isinstance(opening_angle, Mapping) else dict.fromkeys(thickness, opening_angle)
+    for name in angles:
+        choice("layer", name, thickness)
+    rings = OpenRings.of(inner_radius, list(thickness.values()), [angles.get(name, 0) for name in thickness])
+    radii = rings.faces(rings.closed_radius)
     length, sector = positive("length", length), positive("sector", sector)
     if sector > 360:
         raise InputError(f"sector must be at most 360 degrees, not {sector:g}.")
     if cells is None:
         cells = (3, math.ceil(sector / 11.25), min(math.ceil(2 * length / radii[0]), 16))
-    through, around, along = _counts(cells, cell_type, order, len(thickness))
-    if sector / around > 90:
+    counts = through, around, along = _counts(cells, cell_type, order, reduction, len(thickness))
+    if sector / around > 90 and reduction != "axisymmetric":
         raise InputError(
             f"{around} cells around {sector:g} degrees are too few. Use {math.ceil(sector / 90)} or more."
         )
+    cut = sector < 360 and reduction != "axisymmetric"
 
     def tube() -> MeshData:
-        faces = [("inner", "outer"), ("bottom", "top"), ("start", "end") if sector < 360 else ()]
-        data = _block(list(thickness), (through, along, around), faces, cell_type, order)
+        sides = [
+            (through, ("inner", "outer")),
+            (along, ("bottom", "top")),
+            (around, ("start", "end") if cut else ()),
+        ]
+        flat = {"plane-strain": 1, "axisymmetric": 2}.get(reduction or "")
+        data = _block(list(thickness), sides, flat, cell_type, order)
         if sector == 360:
             data.points[:, 2] %= around
             data.points, same = np.unique(data.points, axis=0, return_inverse=True)
@@ -73,24 +92,39 @@ def artery(
         data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
         return data
 
-    body = Body(comm, on_root(comm, tube), cylindrical)
-    body.tubular = True
-    body.symmetry_planes = ["start", "end"] if sector < 360 else []
+    body = Body(comm, on_root(comm, tube), cylindrical, reduction)
+    body.tubular, body.symmetry_planes = True, ["start", "end"] if cut else []
+    body.depth = {"plane-strain": length, "axisymmetric": math.radians(sector)}.get(reduction or "", 1.0)
+    if (rings.closing != 1).any() or np.ndim(inner_radius):
+        body.prestrain = _closing(body, rings, radii)
     # Held along the circumference at three nodes, a ring expands freely and keeps its centre.
     for theta in np.radians(sector) / around * np.round(np.arange(3) * around / 3):
         radial, hoop = np.array([[np.cos(theta), np.sin(theta), 0], [-np.sin(theta), np.cos(theta), 0]])
         body.anchors.append((radii[0] * radial, hoop))
     body.description = {
         "kind": "artery",
-        "inner_radius": float(radii[0]),
-        "layers": [{"name": name, "thickness": value} for name, value in thickness.items()],
+        "inner_radius": rings.inner.tolist() if np.ndim(inner_radius) else float(rings.inner[0]),
+        "layers": [
+            {"name": n, "thickness": t, "opening_angle": angles.get(n, 0)} for n, t in thickness.items()
+        ],
         "length": length,
         "sector": sector,
-        "cells": [through, around, along],
-        "cell_type": cell_type,
-        "order": int(order),
+        **_meshing(counts, cell_type, order, reduction),
     }
     return body
+
+
+def _closing(body: Body, rings: OpenRings, radii: np.ndarray) -> Expr:
+    """The stretches that bend the open rings into the closed tube which is meshed, at constant volume.
+
+    A point at the radius r comes from R² = k r² + c, where k is the closing factor.
+    """
+    numbers = dolfinx.fem.Function(dolfinx.fem.functionspace(body.mesh, ("DG", 0, (2,))))
+    for cells, k, R, r in zip(body.regions.values(), rings.closing, rings.inner, radii, strict=False):
+        numbers.x.array.reshape(-1, 2)[numbers.function_space.dofmap.list[cells, 0]] = k, R**2 - k * r**2
+    (k, c), (x, y, _) = numbers, ufl.SpatialCoordinate(body.mesh)
+    hoop = k / ufl.sqrt(k + c / (x**2 + y**2))
+    return ufl.as_matrix([[hoop, 0, 0], [0, 1, 0], [0, 0, 1 / hoop]])
 
 
 def strip(
@@ -99,69 +133,92 @@ def strip(
     cells: Sequence[int] = (10, 4, 2),
     cell_type: str = "hexahedron",
     order: int = 1,
+    reduction: str | None = None,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Body:
-    """A box from the origin to (length, width, thickness): the region `strip`, with faces `xmin` to `zmax`."""
+    """A box from the origin to (length, width, thickness): the region `strip`, with faces `xmin` to `zmax`.
+
+    With the `reduction` "plane-strain" only z = 0 is meshed. With "axisymmetric" it is a solid cylinder about
+    z, whose radius is the length.
+    """
     size = [positive("each entry of size", value) for value in entries("size", size, 3)]
-    counts = _counts(cells, cell_type, order)
+    counts = _counts(cells, cell_type, order, reduction)
 
     def box() -> MeshData:
-        data = _block(["strip"], counts, [(f"{x}min", f"{x}max") for x in "xyz"], cell_type, order)
+        sides = [(n, (f"{x}min", f"{x}max")) for n, x in zip(counts, "xyz", strict=True)]
+        data = _block(
+            ["strip"], sides, {"plane-strain": 2, "axisymmetric": 1}.get(reduction or ""), cell_type, order
+        )
         data.points = data.points / counts * size
         return data
 
-    body = Body(comm, on_root(comm, box))
-    body.description = {
-        "kind": "strip",
-        "size": size,
-        "cells": counts,
-        "cell_type": cell_type,
-        "order": int(order),
-    }
+    body = Body(comm, on_root(comm, box), reduction=reduction)
+    body.depth = size[2] if reduction == "plane-strain" else body.depth
+    body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}
     return body
 
 
-def _counts(cells: Sequence[int], cell_type: str, order: int, layers: int = 1) -> list[int]:
-    counts = [count("each entry of cells", n) for n in entries("cells", cells, 3)]
-    count(
-        "the number of cells",
-        math.prod(counts) * layers * choice("cell_type", cell_type, _CELLS_PER_CUBE),
-        most=MOST_CELLS,
+def _meshing(counts: list[int], cell_type: str, order: int, reduction: str | None) -> dict[str, Any]:
+    return {"cells": counts, "cell_type": cell_type, "order": int(order)} | (
+        {"reduction": reduction} if reduction else {}
     )
+
+
+def _counts(
+    cells: Sequence[int], cell_type: str, order: int, reduction: str | None, layers: int = 1
+) -> list[int]:
+    counts = [count("each entry of cells", n) for n in entries("cells", cells, 3)]
+    cubes = math.prod(counts) * layers
+    count("the number of cells", cubes * choice("cell_type", cell_type, _CELLS_PER_CUBE), most=MOST_CELLS)
     count("order", order, most=2)
+    if reduction is not None:
+        choice("reduction", reduction, REDUCTIONS)
+    elif cell_type in ("quadrilateral", "triangle"):
+        raise InputError(f"a {cell_type} is flat. Choose a reduction, or hexahedron or tetrahedron.")
     return counts
 
 
 def _block(
-    layers: list[str], counts: Sequence[int], faces: Sequence[Sequence[str]], cell_type: str, order: int
+    layers: list[str],
+    sides: Sequence[tuple[int, Sequence[str]]],
+    flat: int | None,
+    cell_type: str,
+    order: int,
 ) -> MeshData:
-    """Unit cubes, `counts` of them in each layer, with the layers stacked along x."""
-    extent = np.multiply(counts, [len(layers), 1, 1])
+    """Unit cubes, or squares if one axis is `flat`, with the layers stacked along the first axis.
+
+    `sides` has, for each axis, the number of cells and the names of the faces at its two ends.
+    """
+    counts = [n for n, _ in sides]
+    extent, dim = np.multiply(counts, [len(layers), 1, 1]), 3 if flat is None else 2
 
     def build(model: Any) -> None:
         def extrude(entities: list[tuple[int, int]], axis: int) -> list[tuple[int, int]]:
             step = counts[axis] * np.eye(3)[axis]
-            return model.geo.extrude(entities, *step, [counts[axis]], recombine=cell_type == "hexahedron")
+            return model.geo.extrude(
+                entities, *step, [counts[axis]], recombine=_CELLS_PER_CUBE[cell_type] == 1
+            )
 
-        point, lines = (0, model.geo.addPoint(0, 0, 0)), []
+        point, swept = (0, model.geo.addPoint(0, 0, 0)), []
         for _ in layers:
             point, line = extrude([point], 0)
-            lines.append(line)
+            swept.append(line)
         # The last face is a copy of the first, so the two match where a tube closes.
-        section = [entity for entity in extrude(lines, 1) if entity[0] == 2]
-        volumes = [tag for dim, tag in extrude(section, 2) if dim == 3]
+        for axis in sorted({1, 2} - {flat or 0}):
+            swept = [entity for entity in extrude(swept, axis) if entity[0] > swept[0][0]]
         model.geo.synchronize()
-        for tag, (name, volume) in enumerate(zip(layers, volumes, strict=True), 1):
-            model.addPhysicalGroup(3, [volume], tag, name)
-        sides = [(name, axis, end) for axis, names in enumerate(faces) for end, name in enumerate(names)]
-        for tag, (name, axis, end) in enumerate(sides, 1):
+        for tag, (name, (_, layer)) in enumerate(zip(layers, swept, strict=True), 1):
+            model.addPhysicalGroup(dim, [layer], tag, name)
+        faces = [(name, axis, end) for axis, (_, names) in enumerate(sides) for end, name in enumerate(names)]
+        for tag, (name, axis, end) in enumerate(faces, 1):
             low, high = np.full(3, -0.1), extent + 0.1
             low[axis], high[axis] = end * extent[axis] - 0.1, end * extent[axis] + 0.1
-            found = [surface for _, surface in model.getEntitiesInBoundingBox(*low, *high, 2)]
-            model.addPhysicalGroup(2, found, tag, name)
-        model.mesh.generate(3)
+            if axis != flat:
+                found = [face for _, face in model.getEntitiesInBoundingBox(*low, *high, dim - 1)]
+                model.addPhysicalGroup(dim - 1, found, tag, name)
+        model.mesh.generate(dim)
         model.mesh.setOrder(order)
 
-    data = mesh_with_gmsh(build)
+    data = mesh_with_gmsh(build, dim)
     data.points = np.round(data.points * 48) / 48  # removes the mesher's round-off
     return data

@@ -1,4 +1,4 @@
-"""What acts on a surface. A load rises from zero to its value during its stage, and is then held."""
+"""Loads and supports. Each rises from zero to its value during its stage, and is then held."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -22,7 +22,7 @@ class Boundary:
     stage: int = 1
 
     def entry(self, units: Units) -> dict[str, Any]:
-        """Its key and value in a case file, as bare numbers."""
+        """Its keys in a case file, as bare numbers."""
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -30,17 +30,36 @@ class Boundary:
 
 
 class Load(Boundary):
-    """A force on each unit of the reference surface."""
+    """Something that does work on the body."""
 
-    def traction(self, value: Expr, F: Expr, N: Expr) -> Expr:
-        raise NotImplementedError
+    def recorded(self, units: Units) -> dict[str, Any]:
+        """The full load, by its name in the history. It is empty if there is none."""
+        return self.entry(units)
+
+    def value(self, body: Body, units: Units) -> Any:
+        """The number or vector that `work` is given at the full load."""
+        return next(iter(self.recorded(units).values()))
+
+    def measure(self, body: Body, degree: int) -> ufl.Measure:
+        return body.ds(body.facets(self.on), degree)
+
+    def work(self, body: Body, value: Expr, u: Expr, v: Expr) -> Expr:
+        """The work on a virtual displacement v, for each unit of `measure`."""
+        return ufl.dot(value, v)
+
+
+@dataclass
+class Hold:
+    """A direction along which a surface is moved by so much, or, if that is None, moves as one."""
+
+    direction: np.ndarray
+    displacement: float | None
 
 
 class Support(Boundary):
-    """Prescribed displacements along some directions."""
+    """Something that restricts the displacement."""
 
-    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[tuple[np.ndarray, float]]:
-        """Each direction, with the displacement along it."""
+    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[Hold]:
         raise NotImplementedError
 
 
@@ -53,8 +72,8 @@ class Pressure(Load):
     def entry(self, units: Units) -> dict[str, Any]:
         return {"pressure": convert("pressure", self.pressure, units.stress)}
 
-    def traction(self, value: Expr, F: Expr, N: Expr) -> Expr:
-        return -value * ufl.cofac(F) * N  # Nanson's formula
+    def work(self, body: Body, value: Expr, u: Expr, v: Expr) -> Expr:
+        return -value * ufl.dot(body.area_vector(u), v)
 
 
 @dataclass(frozen=True)
@@ -67,9 +86,6 @@ class Traction(Load):
         return {
             "traction": [convert("traction", t, units.stress) for t in entries("traction", self.vector, 3)]
         }
-
-    def traction(self, value: Expr, F: Expr, N: Expr) -> Expr:
-        return value
 
 
 @dataclass(frozen=True)
@@ -86,8 +102,10 @@ class Displacement(Support):
             raise InputError("no component is given. Set x, y or z.")
         return {"displacement": {axis: convert(axis, value, units.length) for axis, value in given.items()}}
 
-    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[tuple[np.ndarray, float]]:
-        return [(np.eye(3)[AXES[axis]], value) for axis, value in self.entry(units)["displacement"].items()]
+    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[Hold]:
+        return [
+            Hold(np.eye(3)[AXES[axis]], value) for axis, value in self.entry(units)["displacement"].items()
+        ]
 
 
 @dataclass(frozen=True)
@@ -97,10 +115,42 @@ class Sliding(Support):
     def entry(self, units: Units) -> dict[str, Any]:
         return {"sliding": True}
 
-    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[tuple[np.ndarray, float]]:
-        if (normal := body.normal(facets)) is None:
-            raise InputError("the surface is not flat. Only a plane can slide: give each plane its own name.")
-        return [(normal, 0.0)]
+    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[Hold]:
+        return [Hold(body.normal(facets), 0.0)]
+
+
+@dataclass(frozen=True)
+class Grip(Load, Support):
+    """The jaw of a test machine on a flat face, which it keeps flat and pulls along its normal.
+
+    Args:
+        force: The whole force on the face; a positive one pulls.
+        extension: How far the face is pulled, in place of a force. With neither, the grip stands still.
+        sliding: Whether the face may contract in its plane. Otherwise it is rigid.
+    """
+
+    _: KW_ONLY
+    force: Quantity | None = None
+    extension: Quantity | None = None
+    sliding: bool = False
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        if self.force is not None and self.extension is not None:
+            raise InputError("a grip takes a force or an extension, not both.")
+        pull = {"extension": convert("extension", self.extension or 0, units.length)}
+        return {"grip": "sliding" if self.sliding else "rigid", **(self.recorded(units) or pull)}
+
+    def recorded(self, units: Units) -> dict[str, Any]:
+        return {} if self.force is None else {"force": convert("force", self.force, units.force)}
+
+    def value(self, body: Body, units: Units) -> Any:
+        facets = body.facets(self.on)
+        return super().value(body, units) * body.normal(facets) / body.area(facets)
+
+    def held(self, body: Body, facets: np.ndarray, units: Units) -> list[Hold]:
+        normal = body.normal(facets)
+        across = np.empty((0, 3)) if self.sliding else np.linalg.svd(normal[None])[2][1:]
+        return [Hold(normal, self.entry(units).get("extension")), *(Hold(tangent, 0.0) for tangent in across)]
 
 
 def each(on: Surface) -> list[Surface]:

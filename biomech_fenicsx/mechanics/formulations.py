@@ -1,26 +1,63 @@
 """The ways of treating (near) incompressibility. Each gives the terms of the weak form
 
-∫ P : ∇v + constraint dV = work of the loads,
+    ∫ P : ∇v + constraint dV = work of the loads,
 
-where P is the first Piola-Kirchhoff stress and v a virtual displacement.
+where P is the first Piola-Kirchhoff stress and v a virtual displacement. `solid.P` is ∂W/∂F, `solid.dU` the
+slope of the volumetric energy, and cof F = ∂J/∂F.
 """
 
 from collections.abc import Callable
 
 from ufl import cofac, ln
 
+from ..laws.functions import Expr
 from .solid import Solid, Term
 
 
+def penalty(solid: Solid) -> list[Term]:
+    """The displacement alone: W + U(J). Selective integration takes U at fewer points."""
+    volumetric = solid.dU(solid.J) * cofac(solid.F)
+    if solid.options.integration == "reduced":
+        return [Term(solid.P), Term(volumetric, reduced=True)]
+    return [Term(solid.P + volumetric)]
+
+
 def taylor_hood(solid: Solid) -> list[Term]:
-    """A continuous pressure, one degree below the displacement, with p = -U'(J) in the weak sense."""
-    p, q = solid.unknown("pressure", "Lagrange", solid.degree - 1)
+    """A continuous pressure, one degree below the displacement: J = 1, or p = -U'(J), in the weak sense."""
+    p, q = solid.unknown("pressure", "Lagrange", max(solid.degree - 1, 1))
+    return [_mixed(solid, p, q)]
+
+
+def three_field(solid: Solid) -> list[Term]:
+    """W + U(θ) - p (J - θ), with the pressure p and the dilatation θ discontinuous between cells."""
+    p, q = solid.unknown("pressure", *solid.discontinuous)
+    if solid.incompressible:  # θ = 1
+        return [_mixed(solid, p, q)]
+    swelling, psi = solid.unknown("swelling", *solid.discontinuous, unit=1)
+    J, theta = solid.J, 1 + swelling
+    return [Term(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
+
+
+def augmented_lagrangian(solid: Solid) -> list[Term]:
+    """p = λ - κ (J - 1) in each cell, with a moderate penalty κ. Setting λ to p and solving again makes J = 1."""
+    p, q = solid.unknown("pressure", *solid.discontinuous)
+    term = _mixed(solid, p, q)
+    return [Term(term.P, term.constraint - (p - solid.lagging(p)) / solid.penalty * q)]
+
+
+def _mixed(solid: Solid, p: Expr, q: Expr) -> Term:
+    """P = ∂W/∂F - p cof F, and ∫ (J - 1) q = 0 or ∫ (U'(J) + p)/K q = 0."""
     F, J = solid.F, solid.J
     # An unsplit law has a large pressure at rest, and its work on J - 1 would make the cells unstable.
     change, slope = (J - 1, 1) if solid.material.split else (ln(J), 1 / J)
     if not solid.incompressible:
         change = (solid.dU(J) / slope + p) / solid.K
-    return [Term(solid.P - p * slope * cofac(F), -change * q)]
+    return Term(solid.P - p * slope * cofac(F), -change * q)
 
 
-FORMULATIONS: dict[str, Callable[[Solid], list[Term]]] = {"taylor-hood": taylor_hood}
+FORMULATIONS: dict[str, Callable[[Solid], list[Term]]] = {
+    "taylor-hood": taylor_hood,
+    "three-field": three_field,
+    "penalty": penalty,
+    "augmented-lagrangian": augmented_lagrangian,
+}

@@ -1,7 +1,8 @@
 """A body with its materials, loads and supports."""
 
+import dataclasses
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import dolfinx
@@ -16,15 +17,16 @@ from ..parallel import together, total
 from ..point.soundness import stress_at_rest
 from ..point.stability import flaw_at_rest
 from ..units import Units
-from .boundaries import Boundary, Load, Sliding, Support
+from .boundaries import Boundary, Grip, Load, Sliding, Support, each
 from .formulations import FORMULATIONS
+from .options import PENALTY, Options
 from .solid import Solid, Unknown
 from .supports import Supports
 
 type Materials = Material | Mapping[str | int | None, Material]
 
 
-@dataclass
+@dataclasses.dataclass
 class AppliedLoad:
     """A load's share of the residual, with the constant that holds its present value."""
 
@@ -40,14 +42,17 @@ class Model:
     Args:
         materials: One material, or one for each region by name or tag. The key None takes the other cells.
         boundaries: The loads and supports.
-        formulation: How incompressibility is treated.
+        formulation: "taylor-hood", "three-field", "penalty" or "augmented-lagrangian".
         degree: Of the displacement.
         quadrature_degree: Twice `degree` unless given.
+        integration: Of the penalty formulation's volumetric term: "full" or "reduced".
+        tangent: "automatic", or by differences: "semi-numerical" of the stress, "numerical" of the energy.
         units: Those of bare numbers and of the results; mm and kPa unless given.
         allow_unstable: Whether to go on with a material that is unstable, or without stiffness, at rest.
 
     Attributes:
         displacement: The DOLFINx function that holds the solution.
+        solids: Each material's part of the body, with its pressure among its `unknowns`.
     """
 
     def __init__(
@@ -59,42 +64,45 @@ class Model:
         formulation: str = "taylor-hood",
         degree: int = 2,
         quadrature_degree: int | None = None,
+        integration: str = "full",
+        tangent: str = "automatic",
         units: Units | None = None,
         allow_unstable: bool = False,
     ) -> None:
-        self.body, self.units = body, units or Units()
+        self.body, self.units, self.allow_unstable = body, units or Units(), allow_unstable
         self.boundaries: list[Boundary] = entries("boundaries", boundaries)
         for boundary in self.boundaries:
             if not isinstance(boundary, Load | Support):
                 raise InputError(
                     f"{boundary!r} is not a load or a support. Use Pressure, Displacement and the like."
                 )
-        self.formulation, self.degree = formulation, count("degree", degree, least=2, most=4)
-        rule = 2 * self.degree if quadrature_degree is None else quadrature_degree
-        self.quadrature_degree = count("quadrature_degree", rule, least=2 * self.degree - 1, most=12)
+        weak_form = choice("formulation", formulation, FORMULATIONS)
+        rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
+        self.options = Options(formulation, degree, rule, integration, tangent)
         self.stages = _stage_count(self.boundaries)
+        self.warnings: list[str] = []
 
-        space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.degree, (3,)))
+        space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.options.degree, (3,)))
         self.displacement = dolfinx.fem.Function(space, name="displacement")
-        self.cell_size = float(np.prod(body.bounds[1] - body.bounds[0]) / body.cell_count) ** (1 / 3)
-        self._u = Unknown(self.displacement, ufl.TestFunction(space), self.cell_size)
-
+        self._u = Unknown(self.displacement, ufl.TestFunction(space), body.cell_size)
         self.materials = {
-            region: material.in_unit(self.units.stress) for region, material in by_region(materials).items()
+            key: material.in_unit(self.units.stress) for key, material in by_region(materials).items()
         }
-        self.solids = [
-            Solid(body, cells, material, self._u) for cells, material in assign(body, self.materials)
-        ]
-        self.allow_unstable, self.warnings = allow_unstable, list[str]()
+        self.solids = [Solid(body, *part, self._u, self.options) for part in assign(body, self.materials)]
         for solid in self.solids:
             self._examine(solid)
-            solid.terms = choice("formulation", formulation, FORMULATIONS)(solid)
+            first, *others = weak_form(solid)
+            solid.terms = [solid.constrained(first), *others]
         self.unknowns = [self._u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
 
-        self.loads = [self._apply(load) for load in self.boundaries if isinstance(load, Load)]
-        supports = [b for b in self.boundaries if isinstance(b, Support)] + list(
-            map(Sliding, body.symmetry_planes)
-        )
+        # Each face of a list has a grip of its own.
+        single = [
+            dataclasses.replace(b, on=on)
+            for b in self.boundaries
+            for on in (each(b.on) if isinstance(b, Grip) else [b.on])
+        ]
+        self.loads = [applied for load in single if isinstance(load, Load) and (applied := self._apply(load))]
+        supports = [b for b in single if isinstance(b, Support)] + list(map(Sliding, body.symmetry_planes))
         self.supports = Supports(body, space, supports, self.stages, self.units)
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
             raise InputError(
@@ -104,9 +112,10 @@ class Model:
         self.set_time(0)
 
     def _examine(self, solid: Solid) -> None:
-        region = next(region for region, material in self.materials.items() if material is solid.material)
-        name = f"the {solid.material.law.name} material{'' if region is None else f' of {region}'}"
-        if flaw := flaw_at_rest(solid.point, self.units.stress):
+        material, unit = solid.material, self.units.stress
+        region = next(region for region, other in self.materials.items() if other is material)
+        name = f"the {material.law.name} material{'' if region is None else f' of {region}'}"
+        if flaw := flaw_at_rest(solid.point, unit):
             if not self.allow_unstable:
                 raise InputError(
                     f"{name} cannot be used, because {flaw}. See `biomech check`, and change its parameters. "
@@ -115,22 +124,28 @@ class Model:
             self.warnings.append(f"{name} may give results that depend on the mesh, because {flaw}.")
         if (stress := np.abs(stress_at_rest(solid.point)).max()) > 0:
             self.warnings.append(
-                f"{name} has a stress of {stress:.4g} {self.units.stress} at rest, so it deforms without load."
+                f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load."
             )
+        ratio = material.numbers["bulk modulus"] / solid.stiffness or math.inf
+        if solid.incompressible and self.options.formulation == "penalty":
+            ratio = PENALTY
+            self.warnings.append(
+                f"a penalty cannot make {name} incompressible, so it gets a bulk modulus of "
+                f"{ratio * solid.stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation."
+            )
+        if (caveat := self.options.caveat(self.body.cell, ratio)) and caveat not in self.warnings:
+            self.warnings.append(caveat)
 
-    def ds(self, facets: np.ndarray) -> ufl.Measure:
-        """The measure of some facets. Its tag is always the same, so that all surfaces share their kernels."""
-        rule = {"quadrature_degree": self.quadrature_degree}
-        return ufl.ds(1, domain=self.body.mesh, subdomain_data=[(1, facets.ravel())], metadata=rule)
-
-    def _apply(self, load: Load) -> AppliedLoad:
-        mesh = self.body.mesh
+    def _apply(self, load: Load) -> AppliedLoad | None:
+        body = self.body
         with at(load):
-            (full,) = map(np.array, load.entry(self.units).values())
-            ds = self.ds(self.body.facets(load.on))
-        value = dolfinx.fem.Constant(mesh, 0.0 * full)
-        traction = load.traction(value, ufl.Identity(3) + ufl.grad(self.displacement), ufl.FacetNormal(mesh))
-        return AppliedLoad(load, -ufl.dot(traction, self._u.test) * ds, value, full)
+            if not load.recorded(self.units):
+                return None
+            full = np.array(load.value(body, self.units), dtype=float)
+            measure = load.measure(body, self.options.quadrature_degree)
+        value = dolfinx.fem.Constant(body.mesh, 0.0 * full)
+        work = load.work(body, value, self.displacement, self._u.test)
+        return AppliedLoad(load, -work * body.weight * measure, value, full)
 
     def set_time(self, time: float) -> None:
         """Set the loads. Time runs from 0 to 1 in the first stage, from 1 to 2 in the second, and so on."""
@@ -142,17 +157,14 @@ class Model:
     def describe(self) -> dict[str, Any]:
         """The model as the tables of a case file, with every default filled in."""
         return {
-            "units": {"length": self.units.length, "stress": self.units.stress},
+            "units": dataclasses.asdict(self.units),
             "geometry": self.body.description,
             "materials": [
                 ({} if region is None else {"region": region}) | material.describe()
                 for region, material in self.materials.items()
             ],
             "boundaries": [{"on": b.on, **b.entry(self.units), "stage": b.stage} for b in self.boundaries],
-            "solver": {
-                key: getattr(self, key)
-                for key in ("formulation", "degree", "quadrature_degree", "allow_unstable")
-            },
+            "solver": dataclasses.asdict(self.options) | {"allow_unstable": self.allow_unstable},
         }
 
 

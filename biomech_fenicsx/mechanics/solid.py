@@ -10,8 +10,11 @@ from ..geometry import Body
 from ..laws import Material
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
+from ..parallel import largest
 from ..point import MaterialPoint
 from ..point.stability import typical_modulus
+from .numerical import DifferencedStress
+from .options import PENALTY, Options
 
 
 @dataclass
@@ -25,10 +28,11 @@ class Unknown:
 
 @dataclass
 class Term:
-    """The integrand P : ∇v + constraint."""
+    """The integrand P : ∇v + constraint, taken at all quadrature points or at the reduced ones."""
 
     P: Expr
     constraint: Expr = 0
+    reduced: bool = False
 
 
 class Solid:
@@ -38,42 +42,93 @@ class Solid:
 
     Attributes:
         F, J: The deformation gradient and its determinant.
-        P: ∂W/∂F, without the volumetric term.
+        local_F: F from the stress-free state, in the material's frame.
+        W, P: The energy and ∂W/∂F, without the volumetric term.
         K: The bulk modulus.
+        stiffness: A modulus of shear near rest.
     """
 
-    def __init__(self, body: Body, cells: np.ndarray, material: Material, displacement: Unknown) -> None:
-        self.material, self.cells = material, cells
+    def __init__(
+        self, body: Body, cells: np.ndarray, material: Material, displacement: Unknown, options: Options
+    ) -> None:
+        self.body, self.material, self.cells, self.options = body, material, cells, options
         self.mesh, self.entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, cells)
-        self.degree = displacement.function.function_space.ufl_element().degree
+        self.degree, self.incompressible = options.degree, material.bulk_modulus is None
+        self.discontinuous = ("DG" if body.cell.simplex else "DPC", options.pressure_degree(body.cell))
         self.unknowns: list[Unknown] = []
         self.terms: list[Term] = []
+        self.multipliers: list[Expr] = []
         self.point = MaterialPoint(material)
         self.stiffness = typical_modulus(self.point)
+        self._lagging: list[tuple[Expr, Expr]] = []
 
-        values = np.array(list(material.numbers.values()))
-        self._numbers = material.bind(dolfinx.fem.Constant(body.mesh, values))
+        # One vector holds every number, so that kernels do not depend on how UFL counts its constants.
+        values = np.array([*material.numbers.values(), self.stiffness, PENALTY * self.stiffness])
+        self._constant = dolfinx.fem.Constant(body.mesh, values)
+        self._numbers = material.bind(self._constant)
+        self.K, self.penalty = self._numbers["bulk modulus"], self._constant[len(values) - 1]
         self.frame = body.frame(body.mesh)
-        self.F = ufl.variable(ufl.Identity(3) + ufl.grad(displacement.function))
+        self.F = ufl.variable(ufl.Identity(3) + body.grad(displacement.function))
         self.J = ufl.det(self.F)
-        local = self.F * self.frame
-        self.W = material.energy(local.T * local, self.J, self._numbers)
-        self.P = gradient(self.W, self.F)
-        self.K = self._numbers["bulk modulus"]
-        self.incompressible = material.bulk_modulus is None
-        self._virtual_F = ufl.grad(displacement.test)
+        self._to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
+        self.local_F = self.F * self._to_local
+        self._C = self.local_F.T * self.local_F
+        self.W = material.energy(self._C, self.J, self._numbers)
+        self.differences = (
+            None if options.tangent == "automatic" else DifferencedStress(self.mesh, material, options)
+        )
+        self.P = (
+            self.differences.P(self.local_F) * self._to_local.T
+            if self.differences
+            else gradient(self.W, self.F)
+        )
+        self._virtual_F = body.grad(displacement.test)
 
     def dU(self, J: Expr) -> Expr:
-        """The derivative of the volumetric energy."""
+        """The slope of the volumetric energy; of a penalty on J - 1 if the material is incompressible."""
+        if self.incompressible:
+            return self.penalty * (J - 1)
         J = ufl.variable(J)
         return ufl.diff(self.material.volumetric_energy(J, self._numbers), J)
 
-    def unknown(self, name: str, family: str, degree: int) -> tuple[Expr, Expr]:
-        """A new stress-like field on these cells, and its test function."""
-        space = dolfinx.fem.functionspace(self.mesh, (family, degree))
-        field = Unknown(dolfinx.fem.Function(space, name=name), ufl.TestFunction(space), self.stiffness)
+    def unknown(self, name: str, family: str, degree: int, unit: float | None = None) -> tuple[Expr, Expr]:
+        """A new field on these cells, and its test function. It is a stress unless it has another `unit`."""
+        space = dolfinx.fem.functionspace(self.mesh, (family if degree else "DG", degree))
+        field = Unknown(
+            dolfinx.fem.Function(space, name=name), ufl.TestFunction(space), unit or self.stiffness
+        )
         self.unknowns.append(field)
         return field.function, field.test
 
+    def lagging(self, field: Expr) -> Expr:
+        """The value that a field had before the present solve."""
+        self._lagging.append((field, field.copy()))
+        return self._lagging[-1][1]
+
+    def catch_up(self) -> bool:
+        """Bring the lagging fields up to date, and say whether there are any."""
+        for field, lagging in self._lagging:
+            lagging.x.array[:] = field.x.array
+            # The iteration slows down unless the penalty keeps ahead of a stiffening tissue.
+            self._constant.value[-1] = 1e3 * (self.stiffness + largest(self.body.comm, np.abs(field.x.array)))
+        return bool(self._lagging)
+
+    def constrained(self, term: Term) -> Term:
+        """A term with the material's own constraints added, each with a multiplier field."""
+        if not self.material.constraints:
+            return term
+        fields = [self.unknown("multiplier", "Lagrange", self.degree - 1) for _ in self.material.constraints]
+        self.multipliers = [ufl.variable(q) for q, _ in fields]
+        modulus = self._constant[len(self._constant) - 2]
+        energy = self.material.constraint_energy(self._C, self.J, self._numbers, self.multipliers, modulus)
+        equations = sum(
+            ufl.diff(energy, q) * test for q, (_, test) in zip(self.multipliers, fields, strict=True)
+        )
+        return Term(term.P + gradient(energy, self.F), term.constraint + equations)
+
+    def quadrature_degree(self, term: Term) -> int:
+        reduced = 2 * self.options.pressure_degree(self.body.cell)
+        return max(reduced, 1) if term.reduced else self.options.quadrature_degree
+
     def virtual_work(self, term: Term) -> Expr:
-        return ufl.inner(term.P, self._virtual_F) + term.constraint
+        return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self.body.weight

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ConvergenceError, InputError, entries, positive
+from ..errors import ConvergenceError, InputError, entries, one_or_more, positive
 from ..laws import Material
 from ..units import Quantity, Units, convert
 from .material_point import MaterialPoint
+from .opening import OpenRings
 
 # Gauss points on 16 panels a layer, since the stress has a kink where fibres become taut.
 _X, _W = np.polynomial.legendre.leggauss(6)
@@ -40,13 +41,19 @@ class Tube:
     """A long tube of incompressible layers that does not twist. Its frame is (hoop, axial, radial).
 
     Args:
-        inner_radius: The inner radius without stress.
+        inner_radius: The inner radius without stress, or that of each layer.
         layers: The thickness and material of each layer, from the inside.
+        opening_angle: The gap of the cut, stress-free ring in degrees, for all layers or for each.
         units: Those of bare numbers and of the results.
     """
 
     def __init__(
-        self, inner_radius: float, layers: Sequence[tuple[float, Material]], units: Units | None = None
+        self,
+        inner_radius: float | Sequence[float],
+        layers: Sequence[tuple[float, Material]],
+        *,
+        opening_angle: float | Sequence[float] = 0,
+        units: Units | None = None,
     ) -> None:
         self.units = units or Units()
         pairs = [entries("a layer (thickness, material)", layer, 2) for layer in entries("layers", layers)]
@@ -55,7 +62,8 @@ class Tube:
                 "a tube needs one or more incompressible layers, without bulk_modulus or constraints."
             )
         thicknesses = [positive("a layer's thickness", thickness) for thickness, _ in pairs]
-        self._radii = np.cumsum([positive("inner_radius", inner_radius), *thicknesses])
+        angles = entries("opening_angle", one_or_more(opening_angle, len(pairs)), len(pairs))
+        self._rings = OpenRings.of(inner_radius, thicknesses, angles)
         self._responses = [MaterialPoint(material.in_unit(self.units.stress)) for _, material in pairs]
 
     def inflate(self, pressure: Quantity, axial_stretch: float = 1.0) -> TubeState:
@@ -75,10 +83,10 @@ class Tube:
 
     def _wall(self, inner: float, stretch: float, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Radius, σθ - σr and σz - σr at points of [0, 1] across each layer, and the layers' widths."""
-        faces = np.sqrt(inner**2 + (self._radii**2 - self._radii[0] ** 2) / stretch)
+        faces, k = self._rings.faces(inner, stretch), self._rings.closing[:, None]
         width = np.diff(faces)[:, None]
         r = faces[:-1, None] + width * points
-        hoop = r / np.sqrt(self._radii[0] ** 2 + stretch * (r**2 - inner**2))
+        hoop = k * r / np.sqrt(self._rings.inner[:, None] ** 2 + k * stretch * (r**2 - faces[:-1, None] ** 2))
         F = np.stack([hoop, np.full_like(r, stretch), 1 / (hoop * stretch)], axis=-1)[..., None] * np.eye(3)
         with np.errstate(all="ignore"):
             stress = np.array(
@@ -102,7 +110,7 @@ class Tube:
         def excess(inner: float) -> float:
             return self._pressure(inner, stretch) - pressure
 
-        here = self._radii[0] / math.sqrt(stretch)
+        here = self._rings.closed_radius / math.sqrt(stretch)
         gap = excess(here)
         step = math.copysign(0.03, -gap)
         for _ in range(200):

@@ -24,38 +24,63 @@ class Recovery:
 
     They are evaluated at the quadrature points, where the solver has kept J positive, fitted by a polynomial
     in each cell, and averaged where cells meet.
+
+    Attributes:
+        points, volumes: The position of each quadrature point, and the undeformed volume that it stands for.
+        cauchy, green_strain, J: The values there.
     """
 
     def __init__(self, model: Model, solid: Solid) -> None:
         self._model, self._solid, body = model, solid, model.body
-        self.nodes = Nodes(body, solid.cells, solid.mesh, min(max(model.degree, body.cell.order), 2))
-        points, self._weights = basix.make_quadrature(body.mesh.basix_cell(), model.quadrature_degree)
-        cauchy = sum(term.P for term in solid.terms) * solid.F.T / solid.J
-        size = abs(ufl.JacobianDeterminant(body.mesh)) * ufl.Identity(3)
-        self.kernel = Kernel(ufl.as_tensor([cauchy, solid.F, solid.frame, size]), points, [solid.entity_map])
-        fit = Cell(body.cell.name, model.degree - body.cell.simplex)
-        root = np.sqrt(self._weights)
-        self._to_nodes = (
-            fit.basis(self.nodes.cell.nodes)[0] @ np.linalg.pinv(root[:, None] * fit.basis(points)[0]) * root
+        self.nodes = Nodes(body, solid.cells, solid.mesh, min(max(solid.degree, body.cell.order), 2))
+        points, self._weights = body.cell.quadrature(model.options.quadrature_degree)
+        self.points = body.cell.basis(points)[0] @ body.cell_points(solid.cells)
+        self._to_nodes = _fit(
+            body.cell, solid.degree - body.cell.simplex, points, self._weights, self.nodes.cell.nodes
         )
         self._families = max(len(other.material.directions) for other in model.solids)
+        self._constraints = max(len(other.multipliers) for other in model.solids)
+
+        stresses = [term.P * solid.F.T / solid.J for term in solid.terms]
+        size = abs(ufl.JacobianDeterminant(body.mesh)) * body.weight
+        tensors = [
+            tensor[i, j] for tensor in (stresses[0], solid.local_F, solid.frame) for i, j in np.ndindex(3, 3)
+        ]
+        self.kernels = [
+            Kernel(ufl.as_vector([*tensors, size, *solid.multipliers]), points, [solid.entity_map])
+        ]
+        self._from_reduced = []
+        for term, stress in zip(
+            solid.terms[1:], stresses[1:], strict=True
+        ):  # meaningful only at its own points
+            own, weights = body.cell.quadrature(solid.quadrature_degree(term))
+            self.kernels.append(Kernel(stress, own, [solid.entity_map]))
+            self._from_reduced.append(
+                _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)
+            )
 
     def update(self) -> None:
-        """Evaluate the present state. `volumes` are those of each cell, before and after."""
-        values = self.kernel.compiled.eval(self._model.body.mesh, self._solid.cells)
-        self._cauchy, self._F, self._frame, size = np.moveaxis(values, 2, 0)
-        self._J = np.linalg.det(self._F)
-        self.volumes = np.array([size[..., 0, 0], size[..., 0, 0] * self._J]) @ self._weights
+        """Evaluate the present state."""
+        values, *reduced = (
+            kernel.compiled.eval(self._model.body.mesh, self._solid.cells) for kernel in self.kernels
+        )
+        cauchy, self._F, self._frame = np.moveaxis(values[..., :27].reshape(*values.shape[:2], 3, 3, 3), 2, 0)
+        for matrix, stress in zip(self._from_reduced, reduced, strict=True):
+            cauchy = cauchy + np.einsum("qr,crij->cqij", matrix, stress)
+        self.cauchy, self.J = (cauchy + cauchy.mT) / 2, np.linalg.det(self._F)
+        self.green_strain = self._frame @ (self._F.mT @ self._F - np.eye(3)) @ self._frame.mT / 2
+        self.volumes, self._multipliers = (
+            values[..., 27] * self._weights * self._model.body.depth,
+            values[..., 28:],
+        )
 
     def volume_error(self) -> float:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
         if not self._solid.incompressible:
             return 0.0
-        sums = [
-            self.volumes[0] @ ((self._J - 1) ** 2 @ self._weights),
-            self.volumes[0].sum() * self._weights.sum(),
-        ]
-        squares, volume = parallel.total(self._model.body.comm, sums)
+        squares, volume = parallel.total(
+            self._model.body.comm, [np.sum(self.volumes * (self.J - 1) ** 2), self.volumes.sum()]
+        )
         return float(np.sqrt(squares / volume))
 
     def _at_nodes(self, values: np.ndarray) -> np.ndarray:
@@ -63,31 +88,43 @@ class Recovery:
 
     def piece(self) -> Piece:
         """The fields of the state last evaluated."""
-        F, u = self._F, self._model.displacement
+        u = self._model.displacement
         # The local frame turns with the body: its first axis follows the material, and its second stays in
         # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
-        turned, stretches = np.linalg.qr(F @ self._frame)
+        turned, stretches = np.linalg.qr(self._F)
         turned = turned * np.sign(np.diagonal(stretches, axis1=2, axis2=3))[:, :, None]
-        cauchy = self._at_nodes((self._cauchy + self._cauchy.mT) / 2)
-        basis = Cell(self.nodes.cell.name, self._model.degree).basis(self.nodes.cell.nodes)[0]
+        cauchy = self._at_nodes(self.cauchy)
+        basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
+        by_cell = u.x.array.reshape(-1, 3)[u.function_space.dofmap.list[self._solid.cells]]
         fields = {
-            "displacement": self.nodes.average(
-                basis @ u.x.array.reshape(-1, 3)[u.function_space.dofmap.list[self._solid.cells]]
-            ),
+            "displacement": self.nodes.average(basis @ by_cell),
             "cauchy": cauchy,
-            "cauchy_local": self._at_nodes(turned.mT @ self._cauchy @ turned),
+            "cauchy_local": self._at_nodes(turned.mT @ self.cauchy @ turned),
             "principal_stresses": np.linalg.eigvalsh(cauchy)[:, ::-1],
-            "green_strain": self._at_nodes((F.mT @ F - np.eye(3)) / 2),
-            "J": self._at_nodes(self._J),
+            "green_strain": self._at_nodes(self.green_strain),
+            "J": self._at_nodes(self.J),
             "pressure": -np.trace(cauchy, axis1=1, axis2=2) / 3,
         }
-        fibres = np.einsum(
-            "cqij,cqjk,fk->cqfi", F, self._frame, self._solid.material.directions, optimize=True
-        )
         if self._families:
-            fields["fibre_stretch"] = self._at_nodes(np.linalg.norm(_padded(fibres, self._families), axis=3))
-            fields |= _fibre_fields(self._at_nodes(_padded(fibres, self._families)))
+            fibres = _padded(self._solid.material.directions @ self._F.mT, self._families)
+            fields["fibre_stretch"] = self._at_nodes(np.linalg.norm(fibres, axis=3))
+            fields |= _fibre_fields(self._at_nodes(fibres))
+        if self._constraints:
+            fields["multipliers"] = self._at_nodes(
+                _padded(self._multipliers[..., None], self._constraints)[..., 0]
+            )
         return self.nodes, fields
+
+
+def _fit(cell: Cell, degree: int, points: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The matrix that fits a polynomial to values at quadrature points, and evaluates it at others."""
+    here, there = (
+        basix.tabulate_polynomials(
+            basix.PolynomialType.legendre, cell.element.cell_type, degree, np.ascontiguousarray(x)
+        ).T
+        for x in (points, targets)
+    )
+    return there @ np.linalg.pinv(np.sqrt(weights)[:, None] * here) * np.sqrt(weights)
 
 
 def _padded(fibres: np.ndarray, families: int) -> np.ndarray:

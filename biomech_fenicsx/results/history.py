@@ -10,7 +10,7 @@ import numpy as np
 from ..files import as_text
 from ..units import Units
 
-_SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100)}
+_SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100), "multipliers": range(1, 100)}
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
@@ -18,8 +18,8 @@ def unit_of(quantity: str, units: Units) -> str:
     """The unit of a measure or a field; "-" if it has none."""
     kinds = {
         units.length: ("mean_radius", "mean_displacement", "displacement", "position"),
-        units.stress: ("cauchy", "cauchy_local", "principal_stresses", "pressure", "traction"),
-        units.force: ("reaction",),
+        units.stress: ("cauchy", "cauchy_local", "principal_stresses", "pressure", "traction", "multipliers"),
+        units.force: ("reaction", "force"),
         f"{units.length}^2": ("area",),
         f"{units.length}^3": ("volume",),
     }

@@ -1,4 +1,4 @@
-"""The global numbers of a state: areas, radii, reactions, volumes and the values at probes."""
+"""The global numbers of a state: areas, radii, reactions, volumes, and the values at probes and gauges."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, at
+from ..errors import InputError, at, entries, number
 from ..mechanics import Model
 from ..mechanics.boundaries import each, label
 from ..solver.kernels import Kernel
@@ -32,58 +32,96 @@ _PROBED = (
 class Measures:
     """Measures every named surface and region, and every plane that a load or support names."""
 
-    def __init__(self, model: Model, probes: Mapping[str, Sequence[float]]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        probes: Mapping[str, Sequence[float]],
+        gauges: Mapping[str, Sequence[Sequence[float]]],
+    ) -> None:
         self._model, body = model, model.body
         self._recoveries = [Recovery(model, solid) for solid in model.solids]
-        self._probes = {}
+        self._probes, self._gauges = {}, {}
         for name, point in probes.items():
             with at(f"probe {name!r}"):
                 self._probes[str(name)] = self.probe(point)
+        for name, box in gauges.items():
+            with at(f"gauge {name!r}"):
+                self._gauges[str(name)] = self._inside(box)
 
         planes = [one for b in model.boundaries for one in each(b.on) if isinstance(one, Mapping)]
         self._surfaces = {
             name: facets for name, facets in body.surfaces.items() if total(body.comm, len(facets))
         }
         self._surfaces |= {label(plane): body.facets(plane) for plane in planes}
+        if body.reduction == "axisymmetric":  # the axis is no surface
+            self._surfaces = {
+                name: f for name, f in self._surfaces.items() if body.area(f) > 1e-12 * body.size**2
+            }
         u = model.displacement
-        x = ufl.SpatialCoordinate(body.mesh) + u
-        normal = ufl.cofac(ufl.Identity(3) + ufl.grad(u)) * ufl.FacetNormal(body.mesh)
-        integrands = ufl.as_vector(
-            [1, ufl.sqrt(ufl.dot(normal, normal)), ufl.sqrt(x[0] ** 2 + x[1] ** 2), *u]
-        )
+        x, area = ufl.SpatialCoordinate(body.mesh) + u, body.area_vector(u)
+        integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(x[0] ** 2 + x[1] ** 2), *u])
         # Testing with a constant in each cell gives all the integrals from one kernel.
         ones = ufl.TestFunction(dolfinx.fem.functionspace(body.mesh, ("DG", 0, integrands.ufl_shape)))
         self._integrals = {
-            n: Kernel(ufl.dot(integrands, ones) * model.ds(f)) for n, f in self._surfaces.items()
+            name: Kernel(
+                ufl.dot(integrands, ones) * body.weight * body.ds(facets, model.options.quadrature_degree)
+            )
+            for name, facets in self._surfaces.items()
         }
-        self.kernels = [*(recovery.kernel for recovery in self._recoveries), *self._integrals.values()]
+        self.kernels = [
+            *(k for recovery in self._recoveries for k in recovery.kernels),
+            *self._integrals.values(),
+        ]
 
     def probe(self, point: Sequence[float]) -> Probe:
         return Probe(point, self._model.body, [recovery.nodes for recovery in self._recoveries])
 
+    def _inside(self, box: Sequence[Sequence[float]]) -> list[np.ndarray]:
+        """Which quadrature points of each solid lie in a box."""
+        body = self._model.body
+        corners = np.array(
+            [[number("a coordinate", x) for x in entries("a corner", c, 3)] for c in entries("it", box, 2)]
+        )
+        low, high = np.sort(corners, axis=0) + np.array([[-1e-9], [1e-9]]) * body.size
+        inside = [
+            ((low <= r.points) & (r.points <= high) | (body.bounds[0] == body.bounds[1])).all(axis=2)
+            for r in self._recoveries
+        ]
+        if not total(body.comm, sum(points.sum() for points in inside)):
+            raise InputError(
+                "the box holds no quadrature point. Make it larger, or see that it is in the body."
+            )
+        return inside
+
     def take(self, forces: np.ndarray, loads: np.ndarray) -> tuple[dict[str, Any], list[Piece]]:
         """The measures and fields of the model's present state, given the unbalanced and the applied forces."""
         model, comm = self._model, self._model.body.comm
-        round_off = 1e-6 * model.solids[0].stiffness * model.cell_size**2
+        round_off = 1e-3 * model.solids[0].stiffness * model.body.cell_size ** (model.body.cell.dim - 1)
         scale = total(comm, np.abs(forces).sum() + np.abs(loads).sum()) + round_off
         if model.supports.anchor_force(forces) > 1e-5 * scale:
             raise InputError(
-                "a support is missing: the loads would push the tube off its axis or spin it. "
-                "Hold one of its ends in x and y."
+                "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
+                "Hold one of its ends in all directions."
             )
         volumes = np.zeros((2, len(model.body.cells())))
         for solid, recovery in zip(model.solids, self._recoveries, strict=True):
             recovery.update()
-            volumes[:, solid.cells] = recovery.volumes
+            volumes[:, solid.cells] = (
+                recovery.volumes.sum(axis=1),
+                (recovery.volumes * recovery.J).sum(axis=1),
+            )
         regions = {}
         for name, cells in model.body.regions.items():
             before, after = total(comm, volumes[:, cells].sum(axis=1)).tolist()
             if before:
                 regions[name] = {"volume": after, "volume_ratio": after / before}
         pieces = [recovery.piece() for recovery in self._recoveries]
-        surfaces = {name: self._surface(name, forces) for name in self._surfaces}
-        probes = {name: _plain(probe.read(pieces)) for name, probe in self._probes.items()}
-        return {"surfaces": surfaces, "regions": regions, "probes": probes}, pieces
+        return {
+            "surfaces": {name: self._surface(name, forces) for name in self._surfaces},
+            "regions": regions,
+            "probes": {name: _plain(probe.read(pieces)) for name, probe in self._probes.items()},
+            "gauges": {name: self._gauge(inside) for name, inside in self._gauges.items()},
+        }, pieces
 
     def doubts(self) -> list[str]:
         """Reasons not to trust the state last measured."""
@@ -94,19 +132,32 @@ class Measures:
             "from point to point (root mean square). Refine it, and see that the result stays."
         ]
 
+    def _gauge(self, inside: list[np.ndarray]) -> dict[str, Any]:
+        """The strain's mean over the undeformed volume, and the stress's over the deformed one."""
+        sums, volumes = np.zeros((2, 3, 3)), np.zeros(2)
+        for r, points in zip(self._recoveries, inside, strict=True):
+            weights = np.array([r.volumes[points], (r.volumes * r.J)[points]])
+            sums += np.einsum("kn,knij->kij", weights, [r.green_strain[points], r.cauchy[points]])
+            volumes += weights.sum(axis=1)
+        strain, stress = (
+            total(self._model.body.comm, sums) / total(self._model.body.comm, volumes)[:, None, None]
+        )
+        return {"green_strain": strain.tolist(), "cauchy": stress.tolist()}
+
     def _surface(self, name: str, forces: np.ndarray) -> dict[str, Any]:
-        model = self._model
+        body = self._model.body
         by_cell = dolfinx.fem.assemble_vector(self._integrals[name].compiled).array.reshape(-1, 6)
-        reference, area, radius, *displacement = total(model.body.comm, by_cell.sum(axis=0)).tolist()
+        reference, area, radius, *displacement = total(body.comm, by_cell.sum(axis=0)).tolist()
         return {
-            "area": area,
-            **({"mean_radius": radius / reference} if model.body.tubular else {}),
+            "area": area * body.depth,
+            **({"mean_radius": radius / reference} if body.tubular else {}),
             "mean_displacement": [component / reference for component in displacement],
-            "reaction": model.supports.reaction(self._surfaces[name], forces).tolist(),
+            "reaction": (self._model.supports.reaction(self._surfaces[name], forces) * body.depth).tolist(),
         }
 
 
 def _plain(values: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    plain = {name: values[name].tolist() for name in _PROBED}
-    stretches = values.get("fibre_stretch", np.empty(0))
-    return plain | {"fibre_stretch": stretches[~np.isnan(stretches)].tolist()}
+    lists = {name: values.get(name, np.empty(0)) for name in ("fibre_stretch", "multipliers")}
+    return {name: values[name].tolist() for name in _PROBED} | {
+        n: x[~np.isnan(x)].tolist() for n, x in lists.items()
+    }

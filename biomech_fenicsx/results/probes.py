@@ -18,13 +18,15 @@ class Probe:
     def __init__(self, point: Sequence[float], body: Body, parts: Sequence[Nodes]) -> None:
         self._comm = body.comm
         self.point = np.array([number("a coordinate", x) for x in entries("a point", point, 3)])
+        self._on_mesh = body.project(self.point)
+        self.point = self._on_mesh if body.reduction == "axisymmetric" else self.point
         found: list[tuple[Any, ...]] = [(np.inf, 0, 0, 0, 0, np.zeros(3))]
         for part, nodes in enumerate(parts):
             x = body.cell_points(nodes.cells)
             margin = 2 * _REACH * np.ptp(x, axis=1).max(axis=1, keepdims=True)
-            near = ((x.min(axis=1) - margin <= self.point) & (self.point <= x.max(axis=1) + margin)).all(
-                axis=1
-            )
+            near = (
+                (x.min(axis=1) - margin <= self._on_mesh) & (self._on_mesh <= x.max(axis=1) + margin)
+            ).all(axis=1)
             for cell in np.flatnonzero(near):
                 if (X := self._pull_back(body, x[cell])) is not None:
                     original = body.mesh.topology.original_cell_index[nodes.cells[cell]]
@@ -41,9 +43,11 @@ class Probe:
         """The point's reference coordinates in a cell, by Newton's method."""
         X = body.cell.nodes.mean(axis=0)
         for _ in range(20):
-            x, *slopes = body.cell.basis(X[None])[:, 0] @ (nodes - self.point)
+            x, *slopes = body.cell.basis(X[None])[:, 0] @ (nodes - self._on_mesh)
             step = np.linalg.lstsq(np.transpose(slopes), x)[0]
             X = np.clip(X - step, -1, 2)
+            if body.cell.outside(X) > 0.9:
+                break
             if np.abs(step).max() < 1e-10:
                 return X
         return None

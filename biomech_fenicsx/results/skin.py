@@ -31,10 +31,12 @@ class Skin:
         """The skin on rank 0, and None on the others."""
         mine = []
         for nodes, fields in pieces:
-            facets = nodes.body.boundary[np.isin(nodes.body.boundary[:, 0], nodes.cells)]
-            corners = nodes.of_cell[
-                np.searchsorted(nodes.cells, facets[:, :1]), nodes.cell.facet_nodes[facets[:, 1]]
-            ]
+            corners = nodes.of_cell
+            if nodes.cell.dim == 3:
+                facets = nodes.body.boundary[np.isin(nodes.body.boundary[:, 0], nodes.cells)]
+                corners = corners[
+                    np.searchsorted(nodes.cells, facets[:, :1]), nodes.cell.facet_nodes[facets[:, 1]]
+                ]
             used, triangles = np.unique(corners[:, _TRIANGLES[corners.shape[1]]], return_inverse=True)
             mine.append(
                 cls(nodes.points[used], triangles.reshape(-1, 3), {n: f[used] for n, f in fields.items()})

@@ -12,7 +12,6 @@ be applied without being assembled.
 
 from collections.abc import Iterator
 
-import basix
 import numpy as np
 import scipy.linalg
 import ufl
@@ -33,7 +32,7 @@ class Integral:
 
     def __init__(self, model: Model, layout: Layout, solid: Solid, term: Term) -> None:
         self._mesh, self._cells, self._length = model.body.mesh, solid.cells, len(layout.numbers)
-        points, weights = basix.make_quadrature(self._mesh.basix_cell(), model.quadrature_degree)
+        points, weights = model.body.cell.quadrature(solid.quadrature_degree(term))
         integrand = expand_derivatives(solid.virtual_work(term))
 
         slots, tables, dofs = [], [], []
@@ -108,8 +107,8 @@ def _flux(mesh: Expr, integrand: Expr, slots: list[tuple[Expr, ...]]) -> tuple[E
     components = [part[i] if i else part for part in reference for i in np.ndindex(part.ufl_shape)]
     z, virtual_z = (ufl.variable(ufl.as_vector(components)) for _ in range(2))
     substitutes, start = {}, 0
-    for pair in slots:
-        shape = pair[0].ufl_shape
+    for pair, part in zip(slots, reference, strict=True):
+        shape = part.ufl_shape
         index = start + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         for slot, vector in zip(pair, (z, virtual_z), strict=True):
             substitutes[slot] = mapped(slot, _take(vector, index.tolist()), ufl.JacobianInverse(mesh))

@@ -26,11 +26,14 @@ class Continuation:
         self.newton, self._system, self._model = newton, newton.system, newton.system.model
         self._on_step = on_step
         self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
+        self._settled = False
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
         self._step = 1.0
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
+        if not self._settled:
+            self._release()
         counts = self.newton.counts
         with self._timed():
             stage = math.ceil(goal)
@@ -56,6 +59,18 @@ class Continuation:
                     raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
             raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
 
+    def _release(self) -> None:
+        """Let go of any stress that the body has at rest, as if it were a load that falls from time -1 to 0."""
+        system, self._settled = self._system, True
+        self._model.set_time(0)
+        system.catch_up(self.x)
+        prestress = system.residual(self.x)
+        body, stiffness = self._model.body, max(solid.stiffness for solid in self._model.solids)
+        area = body.cell_size ** (body.cell.dim - 1) * (body.size if body.reduction == "axisymmetric" else 1)
+        if system.layout.norm(prestress) > 1e-10 * stiffness * area * math.sqrt(system.layout.size):
+            system.prestress, self.time = prestress, -1.0
+            self.advance(0)
+
     @contextmanager
     def _timed(self) -> Iterator[None]:
         start = time.perf_counter()
@@ -68,10 +83,7 @@ class Continuation:
     def _begin(self, stage: int) -> None:
         """Start from the tangent, with a step that strains the body moderately."""
         self._model.set_time(self.time)
-        if self.time == 0:  # an unsplit law has a pressure at rest
-            if (x := self.newton.solve(self.x)) is None:
-                raise ConvergenceError(self.newton.failure)
-            self.x = x
+        self._system.catch_up(self.x)
         if (change := self.newton.response(self.x, stage)) is None:
             raise ConvergenceError("the stiffness matrix is singular")
         rest = stage - self.time
@@ -84,6 +96,7 @@ class Continuation:
         self._model.set_time(ahead)
         layout = self._system.layout
         guess = self._predict(ahead)
+        lags = self._system.catch_up(guess)
         if not self._model.supports.move_in(math.ceil(ahead)):
             guess = self._held_back(guess)
         tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
@@ -91,9 +104,24 @@ class Continuation:
         if (x := self.newton.solve(guess, tolerance)) is None:
             return False
         self._iterations = max(self.newton.counts.iterations - before - 2 * recorded, 0)
+        if lags and recorded and (x := self._augment(x)) is None:
+            return False
         self.time, self.x = ahead, x
         self._path = [*self._path[-2:], (ahead, x)]
         return True
+
+    def _augment(self, x: np.ndarray) -> np.ndarray | None:
+        """Uzawa's iteration: solve again with the multipliers brought up to date, until that changes nothing."""
+        norm = self._system.layout.norm
+        for _ in range(50):
+            self._system.catch_up(x)
+            if (better := self.newton.solve(x)) is None or norm(
+                better - x
+            ) <= 10 * self.newton.snes.stol * norm(x):
+                return better
+            x = better
+        self.newton.failure = "the augmented Lagrangian's multipliers do not settle"
+        return None
 
     def _held_back(self, guess: np.ndarray) -> np.ndarray:
         """Shorten a prediction that overshoots, since Newton's method comes down an exponential slowly."""

@@ -7,7 +7,6 @@ With P the projector onto the directions that supports hold, and Q = I - P, the 
 The matrix that is factorised is K + stiff P, which is as symmetric as K, whatever the directions.
 """
 
-import basix
 import dolfinx.fem.petsc
 import numpy as np
 import scipy.sparse
@@ -35,12 +34,25 @@ class System:
         following = [load.form for load in model.loads if u in load.form.coefficients()]
         self._load_tangents = [Kernel(ufl.derivative(form, u)) for form in following]
         self._load_matrices: list[PETSc.Mat] = []
-        points, _ = basix.make_quadrature(model.body.mesh.basix_cell(), model.quadrature_degree)
-        self._F = Kernel(ufl.Identity(3) + ufl.grad(u), points)
-        self._J = Kernel(ufl.det(ufl.Identity(3) + ufl.grad(u)), points)
+        points, _ = model.body.cell.quadrature(model.options.quadrature_degree)
+        F = ufl.Identity(3) + model.body.grad(u)
+        self._F, self._J = Kernel(F, points), Kernel(ufl.det(F), points)
+        self._local_F = {solid: Kernel(solid.local_F, points) for solid in model.solids if solid.differences}
         self.kernels = [k for integral in self.integrals for k in integral.kernels]
-        self.kernels += [*self._load_tangents, *self._loads, self._F, self._J]
+        self.kernels += [*self._load_tangents, *self._loads, self._F, self._J, *self._local_F.values()]
         self._stiff = 1.0
+        self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
+
+    def _set(self, x: np.ndarray, tangent: bool = False) -> None:
+        self.layout.to_functions(x)
+        for solid, F in self._local_F.items():
+            assert solid.differences
+            solid.differences.update(F.compiled.eval(self.model.body.mesh, solid.cells), tangent)
+
+    def catch_up(self, x: np.ndarray) -> bool:
+        """Give the lagging fields of an augmented Lagrangian the values of x, and say whether there are any."""
+        self.layout.to_functions(x)
+        return max(solid.catch_up() for solid in self.model.solids)
 
     def deformation(self, x: np.ndarray) -> np.ndarray:
         """F at this rank's quadrature points."""
@@ -56,7 +68,7 @@ class System:
 
     def forces(self, x: np.ndarray) -> np.ndarray:
         """r(x), the unbalanced forces. They are infinite if any cell is inside out, so no solver accepts it."""
-        self.layout.to_functions(x)
+        self._set(x)
         J = self._J.compiled.eval(self.model.body.mesh, self.model.body.cells())
         if largest(self.comm, -J, default=-1) >= 0:
             return np.full_like(x, np.inf)
@@ -66,10 +78,8 @@ class System:
 
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
-        supports, x = self.model.supports, x.copy()
         with np.errstate(all="ignore"):
-            self.layout.nodal(x)[supports.nodes] -= supports.held_part(self.layout.nodal(x))
-        return x
+            return x - self._held(x)
 
     def on_supports(self, x: np.ndarray) -> np.ndarray:
         """x, with the displacements that the supports prescribe now."""
@@ -79,7 +89,7 @@ class System:
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         """The residual of a state that obeys the supports."""
-        return self.free_part(self.forces(x))
+        return self.free_part(self.forces(x)) + min(self.model.time, 0) * self.prestress
 
     def support_residual(self, x: np.ndarray) -> np.ndarray:
         """What is added to the residual of a state that does not."""
@@ -87,12 +97,12 @@ class System:
 
     def _held(self, x: np.ndarray) -> np.ndarray:
         """P x"""
-        supports, held = self.model.supports, np.zeros_like(x)
-        self.layout.nodal(held)[supports.nodes] = supports.held_part(self.layout.nodal(x))
+        held = np.zeros_like(x)
+        self.layout.nodal(held)[:] = self.model.supports.held_part(self.layout.nodal(x))
         return held
 
     def linearise(self, x: np.ndarray) -> None:
-        self.layout.to_functions(x)
+        self._set(x, tangent=True)
         for integral in self.integrals:
             integral.linearise()
         if not self._load_matrices:
@@ -155,6 +165,14 @@ class System:
         self._stiff = 1e8 * largest(self.comm, np.abs(matrix.getDiagonal().array))
         supports = self.model.supports
         add_blocks(unroll(supports.nodes[:, None], 3), self._stiff * supports.projectors)
+        for tie in supports.ties:  # facet by facet, which allows the same motions as P and stays sparse
+            nodes = supports.facet_nodes(tie.facets)
+            block = np.kron(
+                np.eye(nodes.shape[1]) - 1 / nodes.shape[1], np.outer(tie.direction, tie.direction)
+            )
+            add_blocks(
+                layout.positions[0][unroll(nodes, 3)], np.tile(self._stiff * block, (len(nodes), 1, 1))
+            )
         matrix.assemble()
 
 

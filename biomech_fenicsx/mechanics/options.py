@@ -1,0 +1,63 @@
+"""The choice of finite element, and what is wrong with some choices."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError, choice, count
+from ..geometry.cells import Cell
+
+PENALTY = (
+    1e4  # the bulk modulus, in shear moduli, that stands for incompressibility where there is no pressure
+)
+
+
+@dataclass
+class Options:
+    """See `Model`."""
+
+    formulation: str
+    degree: int
+    quadrature_degree: int
+    integration: str
+    tangent: str
+
+    def __post_init__(self) -> None:
+        self.degree = count("degree", self.degree, most=4)
+        self.quadrature_degree = count(
+            "quadrature_degree", self.quadrature_degree, least=2 * self.degree, most=12
+        )
+        choice("integration", self.integration, dict.fromkeys(("full", "reduced")))
+        choice("tangent", self.tangent, dict.fromkeys(("automatic", "semi-numerical", "numerical")))
+        if self.integration == "reduced" and self.formulation != "penalty":
+            raise InputError(
+                "reduced integration belongs to the penalty formulation. Remove it, or choose that."
+            )
+
+    def pressure_degree(self, cell: Cell) -> int:
+        """The highest degree of a discontinuous pressure, or of one at reduced points, that does not lock."""
+        return max(self.degree - 1 - cell.simplex, 0)
+
+    def caveat(self, cell: Cell, ratio: float) -> str | None:
+        """Why this element suits a material badly, given its ratio of bulk to shear modulus."""
+        remedy = 'Use degree = 2, with formulation = "taylor-hood"'
+        if not cell.simplex:
+            remedy += ' or "three-field"'
+        stiff = (
+            "is incompressible"
+            if ratio == float("inf")
+            else f"has {ratio:.3g} times its shear modulus in bulk"
+        )
+        linear, mixed = self.degree == 1, self.formulation != "penalty"
+        if ratio <= 20:
+            return None
+        if self.formulation == "taylor-hood":
+            unstable = "taylor-hood with degree 1 fails the inf-sup condition, so its pressure is unstable"
+            return f"{unstable}: it oscillates. {remedy}." if linear else None
+        if linear and (cell.simplex or (not mixed and self.integration == "full")):
+            return f"linear {cell.name} cells lock, and give too stiff a body, where the material {stiff}. {remedy}."
+        if not mixed and self.integration == "full" and ratio > 500:
+            return f"full integration may lock, and its pressure oscillates, where the material {stiff}. {remedy}."
+        if ratio > 1e5 and (linear or not mixed):
+            return f"this element fails the inf-sup condition, so its pressure may be unstable. {remedy}."
+        if cell.simplex and (mixed or self.integration == "reduced"):
+            return f"on {cell.name} cells this pressure has too low a degree, and converges slowly. {remedy}."
+        return None
