@@ -10,8 +10,9 @@ demo: setup  ## inflate an artery on all the cores
 test: lint  ## the tests that CI runs
 	$(RUN) pytest --numprocesses 2
 
-verify: setup  ## the long checks
-	$(RUN) pytest -m slow
+verify: setup  ## the long checks, which rewrite docs/verification.md
+	$(RUN) python verification/run.py
+	$(RUN) pytest --numprocesses 2 -m slow
 
 lint: setup
 	$(RUN) ruff check .

@@ -136,7 +136,7 @@ class _Record:
             "converged": self._time == model.stages,
             "load": self._time / model.stages,
             **self._notes,
-            "unknowns": self._system.layout.size,
+            "unknowns": self._system.layout.degrees_of_freedom,
             "ranks": self._system.comm.size,
             "units": self._case["units"] | {"force": model.units.force},
             **self._values,

@@ -15,11 +15,12 @@ from .solid import Solid, Term
 
 
 def penalty(solid: Solid) -> list[Term]:
-    """The displacement alone: W + U(J). Selective integration takes U at fewer points."""
-    volumetric = solid.dU(solid.J) * cofac(solid.F)
-    if solid.options.integration == "reduced":
-        return [Term(solid.P), Term(volumetric, reduced=True)]
-    return [Term(solid.P + volumetric)]
+    """W + U(J), so that p = -U'(J) at every quadrature point. Selective integration takes U at fewer points."""
+    reduced = solid.options.integration == "reduced"
+    p, definition = solid.pointwise(-solid.dU(solid.J), reduced)
+    if reduced:
+        return [Term(solid.P), Term(-p * cofac(solid.F), definition, reduced)]
+    return [Term(solid.P - p * cofac(solid.F), definition)]
 
 
 def taylor_hood(solid: Solid) -> list[Term]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
@@ -24,6 +25,11 @@ class Unknown:
     function: dolfinx.fem.Function
     test: Expr
     unit: float
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether it has values at the quadrature points only."""
+        return bool(self.function.function_space.ufl_element().is_quadrature)
 
 
 @dataclass
@@ -93,12 +99,22 @@ class Solid:
 
     def unknown(self, name: str, family: str, degree: int, unit: float | None = None) -> tuple[Expr, Expr]:
         """A new field on these cells, and its test function. It is a stress unless it has another `unit`."""
-        space = dolfinx.fem.functionspace(self.mesh, (family if degree else "DG", degree))
-        field = Unknown(
-            dolfinx.fem.Function(space, name=name), ufl.TestFunction(space), unit or self.stiffness
-        )
-        self.unknowns.append(field)
-        return field.function, field.test
+        return self._add(name, (family if degree else "DG", degree), unit or self.stiffness)
+
+    def _add(self, name: str, element: Expr, unit: float) -> tuple[Expr, Expr]:
+        space = dolfinx.fem.functionspace(self.mesh, element)
+        self.unknowns.append(Unknown(dolfinx.fem.Function(space, name=name), ufl.TestFunction(space), unit))
+        return self.unknowns[-1].function, self.unknowns[-1].test
+
+    def pointwise(self, pressure: Expr, reduced: bool) -> tuple[Expr, Expr]:
+        """A pressure's values at the quadrature points, and the equation that defines them.
+
+        The solution is that of the expression itself. But Newton's method now improves the values in their own
+        right, where it would take K times the error of J for a pressure, and need minute steps.
+        """
+        element = basix.ufl.quadrature_element(self.mesh.basix_cell(), degree=self.quadrature_degree(reduced))
+        p, q = self._add("pressure", element, self.stiffness)
+        return p, (pressure - p) / (self.penalty if self.incompressible else self.K) * q
 
     def lagging(self, field: Expr) -> Expr:
         """The value that a field had before the present solve."""
@@ -126,9 +142,8 @@ class Solid:
         )
         return Term(term.P + gradient(energy, self.F), term.constraint + equations)
 
-    def quadrature_degree(self, term: Term) -> int:
-        reduced = 2 * self.options.pressure_degree(self.body.cell)
-        return max(reduced, 1) if term.reduced else self.options.quadrature_degree
+    def quadrature_degree(self, reduced: bool) -> int:
+        return max(2 * self.options.pressure_degree(self.body.cell), 1) if reduced else self.options.quadrature_degree
 
     def virtual_work(self, term: Term) -> Expr:
         return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self.body.weight

@@ -53,7 +53,7 @@ class Recovery:
         for term, stress in zip(
             solid.terms[1:], stresses[1:], strict=True
         ):  # meaningful only at its own points
-            own, weights = body.cell.quadrature(solid.quadrature_degree(term))
+            own, weights = body.cell.quadrature(solid.quadrature_degree(term.reduced))
             self.kernels.append(Kernel(stress, own, [solid.entity_map]))
             self._from_reduced.append(
                 _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)

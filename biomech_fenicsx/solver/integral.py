@@ -32,7 +32,7 @@ class Integral:
 
     def __init__(self, model: Model, layout: Layout, solid: Solid, term: Term) -> None:
         self._mesh, self._cells, self._length = model.body.mesh, solid.cells, len(layout.numbers)
-        points, weights = model.body.cell.quadrature(solid.quadrature_degree(term))
+        points, weights = model.body.cell.quadrature(solid.quadrature_degree(term.reduced))
         integrand = expand_derivatives(solid.virtual_work(term))
 
         slots, tables, dofs = [], [], []
@@ -41,7 +41,8 @@ class Integral:
             if not (orders := _orders(integrand, pair)):
                 continue
             space = unknown.function.function_space
-            basis = scale * space.ufl_element().basix_element.tabulate(1, points)[..., 0]
+            element = space.ufl_element()
+            basis = scale * (np.eye(len(points))[None] if unknown.pointwise else element.basix_element.tabulate(1, points)[..., 0])
             parts = [basis[1:] if order else basis[:1] for order in orders]
             blocks = [np.einsum("dqa,ij->qidaj", part, np.eye(space.dofmap.bs)) for part in parts]
             columns = basis.shape[2] * space.dofmap.bs

@@ -24,6 +24,8 @@ class Layout:
         self._field_starts = np.cumsum(counts, axis=0) - counts
         self.size, self.owned = int(counts.sum()), int(counts[comm.rank].sum())
 
+        self.degrees_of_freedom = int(counts[:, [not unknown.pointwise for unknown in unknowns]].sum())
+
         first = self._starts[comm.rank] - self._starts[comm.rank, 0]
         self.blocks = [slice(start, start + n) for start, n in zip(first, counts[comm.rank], strict=True)]
         self.scales = [unknown.unit / unknowns[0].unit for unknown in unknowns]

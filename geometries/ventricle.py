@@ -1,0 +1,38 @@
+"""The left ventricle of Land et al. 2015: a wall between two ellipsoids, cut off at the base. Lengths are in mm.
+
+python geometries/ventricle.py [FILE.vtu]
+"""
+
+import sys
+
+import numpy as np
+
+import biomech_fenicsx as bf
+
+INNER, OUTER, BASE = (7, 17), (10, 20), 5  # the short and long semi-axes, and the height of the cut
+
+
+def ventricle(size=2.5):
+    """`size` is that of the cells."""
+
+    def build(model):
+        def ellipsoid(short, long):
+            ball = [(3, model.occ.addSphere(0, 0, 0, 1, angle2=np.arcsin(BASE / long)))]
+            model.occ.dilate(ball, 0, 0, 0, short, short, long)
+            return ball
+
+        (wall,), _ = model.occ.cut(ellipsoid(*OUTER), ellipsoid(*INNER))
+        model.occ.synchronize()
+        model.addPhysicalGroup(3, [wall[1]], name="myocardium")
+        faces = sorted((tag for _, tag in model.getEntities(2)), key=lambda tag: model.occ.getMass(2, tag))
+        for name, face in zip(["base", "endocardium", "epicardium"], faces, strict=True):
+            model.addPhysicalGroup(2, [face], name=name)
+        model.mesh.setSizeCallback(lambda *_: size)
+        model.mesh.generate(3)
+        model.mesh.setOrder(2)
+
+    return bf.from_gmsh(build)
+
+
+if __name__ == "__main__":
+    bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu", ventricle(), bf.Material.preset("land-ventricle"))
