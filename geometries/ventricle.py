@@ -29,10 +29,15 @@ def ventricle(size=2.5):
             model.addPhysicalGroup(2, [face], name=name)
         model.mesh.setSizeCallback(lambda *_: size)
         model.mesh.generate(3)
+        model.mesh.optimize("Netgen")  # a sliver would turn inside out as its edges are curved
         model.mesh.setOrder(2)
 
     return bf.from_gmsh(build)
 
 
 if __name__ == "__main__":
-    bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu", ventricle(), bf.Material.preset("land-ventricle"))
+    bf.write_mesh(
+        sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu",
+        ventricle(),
+        bf.Material.preset("land-ventricle"),
+    )

@@ -81,3 +81,20 @@ def test_specimens_write_their_fibres(name, angles, tmp_path):
                 ).max()
                 < 1e-9
             )
+
+
+@pytest.mark.parametrize("cell_type", ["tetrahedron", "hexahedron"])
+def test_a_tangled_mesh_is_refused_but_not_a_mirrored_one(cell_type):
+    from biomech_fenicsx.geometry.meshdata import MeshData
+
+    body = bf.strip([4, 4, 4], cells=(4, 4, 4), cell_type=cell_type)
+    x, cells = body.mesh.geometry.x.copy(), body.mesh.geometry.dofmaps[0].astype(np.int64)
+    either_way = cells.copy()
+    either_way[::2] = cells[::2][
+        :, np.arange(cells.shape[1]) ^ (1 if cell_type == "hexahedron" else np.array([1, 1, 0, 0]))
+    ]
+    for numbering in (cells, either_way):
+        bf.Body(body.comm, MeshData(body.cell, x * [-1, 1, 1], numbering))
+        moved = x + (x == 2).all(axis=1)[:, None] * [1.6, 0.1, 0.1]
+        with pytest.raises(bf.InputError, match=r"the cell at \([23]\..* is inverted"):
+            bf.Body(body.comm, MeshData(body.cell, moved, numbering))

@@ -10,7 +10,7 @@ from rows import Row
 import biomech_fenicsx as bf
 from biomech_fenicsx.mechanics.boundaries import Load
 
-C10, K1, K2, BULK = 1.0, 2.0, 0.5, 10.0
+C10, K1, K2, BULK = 2.0, 1.0, 0.5, 10.0
 FIBRES = np.array([[0.8, 0.48, 0.36], [0.8, -0.48, -0.36]])
 
 
@@ -23,7 +23,7 @@ def exact(mesh, compressible):
     u = ufl.as_vector([0.1 * ufl.sin(x) * ufl.exp(y * z) if compressible else 0, v, w])
     F = ufl.Identity(3) + ufl.grad(u)
     J, G = ufl.det(F), ufl.inv(F).T
-    p = -BULK * (J - 1) if compressible else ufl.sin(2 * x + y) * ufl.cos(1.5 * z)
+    p = -BULK * (J - 1) if compressible else 0.3 * ufl.sin(2 * x + y) * ufl.cos(1.5 * z)
     P = 2 * C10 * J ** (-2 / 3) * (F - ufl.inner(F, F) / 3 * G) - p * J * G
     for f in map(ufl.as_vector, FIBRES.tolist()):
         I4 = ufl.dot(F * f, F * f)
@@ -50,7 +50,10 @@ def errors(cells, cell_type="hexahedron", compressible=False, **options):
     parameters = {"c10": C10, "k1": K1, "k2": K2, "tension_only": False}
     material = bf.Material("hgo", parameters, directions=FIBRES, bulk_modulus=BULK if compressible else None)
     body = bf.strip([1, 1, 1], cells=[cells] * 3, cell_type=cell_type, comm=MPI.COMM_SELF)
-    loads = [bf.Displacement("xmin", 0, 0, 0), Manufactured("compressible" if compressible else "incompressible")]
+    loads = [
+        bf.Displacement("xmin", 0, 0, 0),
+        Manufactured("compressible" if compressible else "incompressible"),
+    ]
     model = bf.Model(body, material, loads, **options)
     bf.solve(model, levels=1, progress=False)
     (solid,), (u, p, _) = model.solids, exact(body.mesh, compressible)
@@ -58,7 +61,9 @@ def errors(cells, cell_type="hexahedron", compressible=False, **options):
     if options["formulation"] == "penalty":  # which has no pressure field
         pressure = -BULK * (ufl.det(ufl.Identity(3) + ufl.grad(model.displacement)) - 1)
     squares = [ufl.inner(e, e) * ufl.dx(body.mesh, degree=6) for e in (model.displacement - u, pressure - p)]
-    return np.sqrt([dolfinx.fem.assemble_scalar(dolfinx.fem.form(f, entity_maps=[solid.entity_map])) for f in squares])
+    return np.sqrt(
+        [dolfinx.fem.assemble_scalar(dolfinx.fem.form(f, entity_maps=[solid.entity_map])) for f in squares]
+    )
 
 
 ELEMENTS = {
@@ -69,7 +74,10 @@ ELEMENTS = {
     "augmented-lagrangian, Q2/P1": ({"formulation": "augmented-lagrangian"}, (3, 2)),
     "penalty, Q2": ({"formulation": "penalty", "compressible": True}, (3, 2)),
     "penalty, Q1": ({"formulation": "penalty", "degree": 1, "compressible": True}, (2, 1)),
-    "penalty, Q1, reduced": ({"formulation": "penalty", "degree": 1, "integration": "reduced", "compressible": True}, (2, 1)),
+    "penalty, Q1, reduced": (
+        {"formulation": "penalty", "degree": 1, "integration": "reduced", "compressible": True},
+        (2, 1),
+    ),
 }
 
 
@@ -77,8 +85,8 @@ def manufactured_solution():
     """A manufactured solution
 
     A cube of `hgo` with two oblique fibre families, sheared by a smooth field. The rates are those of the L² error,
-    from 4 to 8 quadratic cells an edge or from 8 to 16 linear ones. The material is incompressible for taylor-hood and the
-    augmented Lagrangian, and has K = 10 c10 otherwise.
+    from 4 to 8 quadratic cells an edge or from 8 to 16 linear ones. The material is incompressible for taylor-hood
+    and the augmented Lagrangian, and has K = 5 c10 otherwise.
     """
     for name, (options, theory) in ELEMENTS.items():
         coarse = 8 // options.get("degree", 2)

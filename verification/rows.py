@@ -20,7 +20,11 @@ class Row:
 
     def __str__(self):
         error = self.result - self.reference
-        shown = f"{100 * error / self.reference:+.2g}%" if self.tolerance or not self.slack else f"{error:+.2g}"
-        limits = [f"{100 * self.tolerance:g}%"] * bool(self.tolerance) + [f"{self.slack:g}"] * bool(self.slack)
+        shown = (
+            f"{100 * error / self.reference:+.2g}%" if self.tolerance or not self.slack else f"{error:+.2g}"
+        )
+        limits = [f"{100 * self.tolerance:g}%"] * bool(self.tolerance) + [f"{self.slack:g}"] * bool(
+            self.slack
+        )
         verdict = " or ".join(limits) + ("" if self.holds else " **FAILED**")
         return f"| {self.quantity} | {self.reference:.6g} | {self.result:.6g} | {shown} | {verdict} |"

@@ -22,9 +22,13 @@ for problem in [*published.PROBLEMS, *rates.PROBLEMS]:
         continue
     start, rows = time.monotonic(), list(problem())
     failures += [row for row in rows if not row.holds]
-    table = "\n".join(["| Quantity | Reference | Result | Error | Tolerance |", "|---|---|---|---|---|", *map(str, rows)])
+    table = "\n".join(
+        ["| Quantity | Reference | Result | Error | Tolerance |", "|---|---|---|---|---|", *map(str, rows)]
+    )
     sections.append(f"## {inspect.getdoc(problem)}\n\n{table}")
-    print(sections[-1] if sys.argv[1:] else problem.__name__, f"({time.monotonic() - start:.0f} s)", flush=True)
+    print(
+        sections[-1] if sys.argv[1:] else problem.__name__, f"({time.monotonic() - start:.0f} s)", flush=True
+    )
 if not sys.argv[1:]:
     PAGE.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
 sys.exit("\n".join(map(str, failures)) or None)

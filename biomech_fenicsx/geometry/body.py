@@ -13,10 +13,11 @@ import ufl
 
 from ..errors import InputError, choice, entries, number, one_or_more, place, unknown
 from ..laws.functions import Expr
-from ..parallel import Comm, largest, total
+from ..parallel import Comm, largest, together, total
 from .cells import Cell
 from .frames import Frame, cartesian
 from .meshdata import MeshData
+from .validity import require_valid
 
 type Surface = str | int | Mapping[str, Any] | Sequence[Surface]
 
@@ -52,6 +53,9 @@ class Body:
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
         self.tubular = False  # whether distances from the z axis are reported
 
+        with together(comm):
+            if data:
+                require_valid(data)
         head = data and replace(data, points=data.points[:0], cells=data.cells[:0])
         head, size = comm.bcast((head, data and len(data.cells)))
         data = data or head

@@ -32,9 +32,15 @@ class MeshData:
     def facets_with(self, corners: np.ndarray) -> np.ndarray:
         """The facets that have these corners, in any order."""
         candidates = self.facets_within(corners)
-        keys = np.sort(np.vstack([self.corners(candidates), corners]), axis=1)
-        number = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        number = self.number_facets(np.vstack([self.corners(candidates), corners]))
         return candidates[np.isin(number[: len(candidates)], number[len(candidates) :])]
+
+    def number_facets(self, corners: np.ndarray) -> np.ndarray:
+        """A number for each row of corners, the same for those that have the same corners."""
+        number = np.zeros(len(corners), dtype=np.int64)
+        for column in np.sort(corners, axis=1).T[:3]:  # three corners tell any facet
+            number = np.unique(number * len(self.points) + column, return_inverse=True)[1]
+        return number
 
     def drop_unused_points(self) -> None:
         used, cells = np.unique(self.cells, return_inverse=True)

@@ -143,7 +143,11 @@ class Solid:
         return Term(term.P + gradient(energy, self.F), term.constraint + equations)
 
     def quadrature_degree(self, reduced: bool) -> int:
-        return max(2 * self.options.pressure_degree(self.body.cell), 1) if reduced else self.options.quadrature_degree
+        return (
+            max(2 * self.options.pressure_degree(self.body.cell), 1)
+            if reduced
+            else self.options.quadrature_degree
+        )
 
     def virtual_work(self, term: Term) -> Expr:
         return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self.body.weight

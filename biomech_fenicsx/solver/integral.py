@@ -42,7 +42,11 @@ class Integral:
                 continue
             space = unknown.function.function_space
             element = space.ufl_element()
-            basis = scale * (np.eye(len(points))[None] if unknown.pointwise else element.basix_element.tabulate(1, points)[..., 0])
+            basis = scale * (
+                np.eye(len(points))[None]
+                if unknown.pointwise
+                else element.basix_element.tabulate(1, points)[..., 0]
+            )
             parts = [basis[1:] if order else basis[:1] for order in orders]
             blocks = [np.einsum("dqa,ij->qidaj", part, np.eye(space.dofmap.bs)) for part in parts]
             columns = basis.shape[2] * space.dofmap.bs
