@@ -18,6 +18,7 @@ _EXPORTS = {
     "units": ["Units"],
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
+    "fitting": ["Experiment", "Fit", "fit", "rank", "read_experiments"],
     "geometry": ["Body", "artery", "from_gmsh", "strip"],
     "mechanics": ["Displacement", "Grip", "Model", "Pressure", "Sliding", "Traction"],
     "results": ["Result"],
@@ -35,6 +36,11 @@ if TYPE_CHECKING:
     from .errors import BiomechError as BiomechError
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
+    from .fitting import Experiment as Experiment
+    from .fitting import Fit as Fit
+    from .fitting import fit as fit
+    from .fitting import rank as rank
+    from .fitting import read_experiments as read_experiments
     from .geometry import Body as Body
     from .geometry import artery as artery
     from .geometry import from_gmsh as from_gmsh

@@ -88,7 +88,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else plain text."""
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set takes KEY=VALUE, such as output.levels=5, not {setting!r}.")
+        raise InputError(f"{setting!r} is not of the form KEY=VALUE, such as k1=5.")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):

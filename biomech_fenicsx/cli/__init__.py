@@ -8,6 +8,7 @@ import cyclopts
 from .. import __version__, launch
 from ..errors import BiomechError, InputError
 from .doctor import doctor
+from .fitting import fit
 from .laboratory import check, curve, laws, point
 from .simulate import init, run
 
@@ -18,7 +19,7 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative=()),
     result_action="return_value",
 )
-_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, doctor]
+_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, fit, doctor]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import BiomechError
-from ..files import as_json
-from .output import stdout_reserved, table
+from ..files import aligned, as_json
+from .output import stdout_reserved
 
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
 _ELSEWHERE = (
@@ -115,7 +115,7 @@ def doctor(*, json: bool = False) -> int:
     if json:
         print(as_json({"ok": not problems, "versions": found, "missing": problems}))
     else:
-        print(table((name, found.get(name, "MISSING")) for name in checks))
+        print(aligned((name, found.get(name, "MISSING")) for name in checks))
         for name, entry in problems.items():
             print(f"\n{name}: {entry['problem']}\n  {entry['remedy']}")
     return 1 if problems else 0

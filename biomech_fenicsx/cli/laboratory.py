@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ..errors import InputError
-from ..files import as_json, save_figure, write_text
-from .output import stdout_reserved, table
+from ..files import aligned, as_json, save_figure, write_text
+from .output import stdout_reserved
 
 if TYPE_CHECKING:
     from ..laws import Material
@@ -59,20 +59,22 @@ def laws(name: str | None = None, /, *, presets: bool = False, json: bool = Fals
 
     published = catalogue.presets()
     if name in published:
-        print(as_json(published[name]) if json else table(published[name].items()))
+        print(as_json(published[name]) if json else aligned(published[name].items()))
     elif presets:
-        print(as_json(published) if json else table((n, p["law"], p["source"]) for n, p in published.items()))
+        print(
+            as_json(published) if json else aligned((n, p["law"], p["source"]) for n, p in published.items())
+        )
     elif name is not None:
         entry = listing.describe(catalogue.find(name, among=catalogue.CATALOGUE | catalogue.CONSTRAINTS))
         parts = [entry["name"], entry["formula"], textwrap.fill(entry["notes"], 100)]
-        parts += [table(listing.parameter_rows(entry)), table(listing.facts(entry).items())]
+        parts += [aligned(listing.parameter_rows(entry)), aligned(listing.facts(entry).items())]
         print(as_json(entry) if json else "\n\n".join(filter(None, parts)))
     elif json:
         print(as_json([listing.describe(law) for law in catalogue.CATALOGUE.values()]))
     else:
         for family, members in catalogue.FAMILIES.items():
             print(
-                f"{family}\n{table((f'  {n:26}', ', '.join(law.parameters)) for n, law in members.items())}\n"
+                f"{family}\n{aligned((f'  {n:26}', ', '.join(law.parameters)) for n, law in members.items())}\n"
             )
         print("`biomech laws NAME` shows one, and `biomech laws --presets` the published materials.")
 
@@ -123,7 +125,7 @@ def point(
     for name in ("cauchy", "pk2", "tangent"):
         shown = values[name] * (abs(values[name]) > 1e-12 * abs(values[name]).max()) + 0.0
         order = f": 4 d²W/dC², in the order {', '.join(NAMES)}" if name == "tangent" else ""
-        print(f"\n{name} [{unit}]{order}\n{table(['', *row] for row in shown.tolist())}")
+        print(f"\n{name} [{unit}]{order}\n{aligned(['', *row] for row in shown.tolist())}")
     if subject.bulk_modulus is None:
         print("\nThe material is incompressible, so its stress may have any pressure added.")
 
@@ -169,7 +171,7 @@ def curve(
         print(as_json({"test": test, "stress_unit": result.stress_unit, **columns}))
     else:
         rows = list(zip(*(column.round(12) + 0.0 for column in columns.values()), strict=True))
-        print(table([list(columns), *rows[:: -max(len(rows) // 10, 1)][::-1]]))
+        print(aligned([list(columns), *rows[:: -max(len(rows) // 10, 1)][::-1]]))
         print(
             f"\nStresses are in {result.stress_unit}. Wrote {out.with_suffix('.csv')} and {out.with_suffix('.png')}."
         )

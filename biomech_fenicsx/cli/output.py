@@ -1,10 +1,9 @@
-"""What commands print."""
+"""Keeping standard output for JSON."""
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 @contextmanager
@@ -22,12 +21,3 @@ def stdout_reserved(reserved: bool) -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
-
-
-def table(rows: Iterable[Sequence[Any]]) -> str:
-    """Aligned columns, with numbers to six digits."""
-    cells = [[f"{x:.6g}" if isinstance(x, float) else str(x) for x in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join(x.ljust(w) for x, w in zip(row, widths, strict=True)).rstrip() for row in cells
-    )

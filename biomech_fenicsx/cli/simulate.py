@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ..errors import ConvergenceError, InputError, place
-from ..files import as_json, write_text
+from ..files import aligned, as_json, write_text
 from .doctor import require_solver
-from .output import stdout_reserved, table
+from .output import stdout_reserved
 
 
 def init(name: Path, /, *, template: Literal["artery", "strip", "biaxial", "shear"] = "artery") -> None:
@@ -73,4 +73,4 @@ def _surfaces(summary: dict[str, Any]) -> str:
         rows.append(
             [name, values.get("mean_radius"), place(values["mean_displacement"]), place(values["reaction"])]
         )
-    return table([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
+    return aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)

@@ -1,6 +1,7 @@
 """How a function becomes a law, and how laws add up."""
 
 import inspect
+import sys
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -38,6 +39,9 @@ class Law:
         )
         self.name = self.reference = getattr(function, "__name__", "law").replace("_", "-")
         self.__doc__ = inspect.getdoc(function) or ""
+        module = sys.modules.get(getattr(function, "__module__", ""))
+        if module and module.__name__.split(".")[0] not in ("__main__", "biomech_fenicsx"):
+            self.reference = f"{getattr(module, '__file__', '')}:{getattr(function, '__name__', '')}"
         try:
             arguments = list(inspect.signature(function, eval_str=True).parameters.values())
         except (ValueError, NameError):

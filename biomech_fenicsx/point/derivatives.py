@@ -62,6 +62,10 @@ class Derivatives:
         """Rows of L, its gradient and Hessian up to `order`, then the slopes of L and gradient by some numbers."""
         return self._program(order, tuple(by))([*z, *(numbers[name] for name in self.names)], len(z[0]))
 
+    def is_linear_in(self, name: str) -> bool:
+        by = self.numbers[name]
+        return self.graph.derivatives(self.graph.derivatives(self.energy, by), by) == [self.graph.zero]
+
     def fault(
         self, z: Sequence[float], numbers: Mapping[str, float], order: int, by: Sequence[str] = ()
     ) -> str:

@@ -77,20 +77,20 @@ class Homogeneous:
     """Solves one material. `numbers` may be changed between calls, as a fit does."""
 
     def __init__(self, material: Material) -> None:
-        self._derivatives = Derivatives(material, constrained=True)
+        self.derivatives = Derivatives(material, constrained=True)
         self.numbers: Mapping[str, Any] = material.numbers
         # It changes no solution, and lets a law without stiffness at rest get under way.
         self._trace_of_stiffness = 1e-12 * typical_modulus(MaterialPoint(material))
-        self._rest = np.concatenate([_I.ravel(), np.zeros(self._derivatives.size - 6)])
+        self._rest = np.concatenate([_I.ravel(), np.zeros(self.derivatives.size - 6)])
 
     def state(self, y: np.ndarray, axes: np.ndarray, by: Sequence[str] = ()) -> State:
-        n, size, F = len(y), self._derivatives.size, y[:, :9].reshape(-1, 3, 3)
+        n, size, F = len(y), self.derivatives.size, y[:, :9].reshape(-1, 3, 3)
         G = axes.mT[:, None] @ UNITS @ axes[:, None]  # component k of C in the material's frame is G[k] : FᵀF
         B = np.zeros((n, size, size + 3))  # ∂z/∂y
         B[:, :6, :9], B[:, 6:, 9:] = 2 * (F[:, None] @ G).reshape(n, 6, 9), np.eye(size - 6)
         z = (B @ y[:, :, None])[:, :, 0].T
         z[:6] /= 2
-        rows = self._derivatives(list(z), self.numbers, 2, by).T
+        rows = self.derivatives(list(z), self.numbers, 2, by).T
         rows[~np.isfinite(rows[:, 0]) | ~(determinant(F) > 0)] = np.nan
         gradient, hessian, slopes = np.split(rows[:, 1:], [size, size + size**2], axis=1)
         stiffness = B.mT @ hessian.reshape(n, size, size) @ B
@@ -138,6 +138,12 @@ class Homogeneous:
                 break
         return y, done
 
+    def isochoric(self, loading: Loading) -> np.ndarray:
+        """A guess at the unknowns, in which the free axes contract alike and keep the volume."""
+        free = ~np.diagonal(loading.held, axis1=1, axis2=2)
+        lateral = determinant(loading.F) ** (-1 / np.maximum(free.sum(axis=1), 1))
+        return self._padded(loading.F * np.where(free, lateral[:, None], 1)[:, None])
+
     def solve(self, loading: Loading, near: np.ndarray | None = None, most_steps: int = 400) -> np.ndarray:
         """The unknowns of each state. `near` are those of a material that differs only a little."""
         with np.errstate(all="ignore"):
@@ -183,7 +189,7 @@ class Homogeneous:
         raise self._failure(y[active[0]], loading[active[:1]])
 
     def _failure(self, y: np.ndarray, loading: Loading) -> ConvergenceError:
-        F, law = y[:9].reshape(3, 3), self._derivatives.material.law
+        F, law = y[:9].reshape(3, 3), self.derivatives.material.law
         reached = ", ".join(f"{x:.4g}" for x in np.diag(F))
         shear = (
             f" and a shear of {amount:.4g}"

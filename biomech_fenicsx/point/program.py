@@ -1,6 +1,8 @@
 """Running a graph on arrays."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,9 @@ import numpy as np
 from .graph import OPERATIONS, Graph, Node
 
 _CHUNK = 8192  # points at a time, so that the intermediate values stay in the processor's cache
+
+
+_FEW = 300
 
 
 class Program:
@@ -29,6 +34,8 @@ class Program:
 
     def __call__(self, inputs: Sequence[Any], size: int) -> np.ndarray:
         """The outputs, one row each, from inputs that are numbers or arrays of `size` entries."""
+        if size <= _FEW:
+            return self._by_levels(inputs, size)
         result = np.empty((len(self._outputs), size))
         with np.errstate(all="ignore"):  # a branch that is not taken may hold anything
             for start in range(0, size, _CHUNK):
@@ -44,6 +51,35 @@ class Program:
                 for row, node in zip(result, self._outputs, strict=True):
                     row[chunk] = values[node]
         return result
+
+    @cached_property
+    def _levels(self) -> tuple[dict[Node, int], list[tuple[Any, slice, np.ndarray]]]:
+        """A row for each node, and the batches of like operations that do not depend on one another."""
+        depth, batches = dict.fromkeys([*self._numbers, *self._inputs], 0), defaultdict(list)
+        row = {node: i for i, node in enumerate(depth)}
+        for node, operation, operands, _ in self._steps:
+            depth[node] = 1 + max(depth[operand] for operand in operands)
+            batches[depth[node], operation].append((node, operands))
+        levels = []
+        for (_, operation), members in sorted(batches.items(), key=lambda batch: batch[0][0]):
+            rows = slice(len(row), len(row) + len(members))
+            row |= {node: rows.start + i for i, (node, _) in enumerate(members)}
+            levels.append(
+                (operation, rows, np.array([[row[x] for x in operands] for _, operands in members]).T.copy())
+            )
+        return row, levels
+
+    def _by_levels(self, inputs: Sequence[Any], size: int) -> np.ndarray:
+        """On few points a call costs more than its arithmetic, so each call does a batch of operations."""
+        row, levels = self._levels
+        values = np.empty((len(row), size))
+        values[: len(self._numbers)] = np.array(list(self._numbers.values()))[:, None]
+        for node, i in self._inputs.items():
+            values[row[node]] = inputs[i]
+        with np.errstate(all="ignore"):
+            for operation, rows, operands in levels:
+                values[rows] = operation(*values.take(operands, axis=0))
+        return values[[row[node] for node in self._outputs]]
 
     def first_fault(self, inputs: Sequence[float]) -> tuple[str, list[float]]:
         """The operation, with its operands, that makes an output infinite or NaN at one point."""

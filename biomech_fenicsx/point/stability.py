@@ -23,7 +23,7 @@ def _hemisphere(count: int) -> np.ndarray:
     )
 
 
-def _across(n: np.ndarray) -> np.ndarray:
+def across(n: np.ndarray) -> np.ndarray:
     """Two orthonormal columns that are normal to each unit vector."""
     first = np.cross(n, _I[np.abs(n).argmin(axis=-1)])
     first /= np.linalg.norm(first, axis=-1, keepdims=True)
@@ -47,18 +47,18 @@ def least_wave_stiffness(point: MaterialPoint, F: np.ndarray) -> tuple[np.ndarra
         )
         if point.material.bulk_modulus:
             return np.linalg.eigvalsh(Q)[..., 0]
-        Q = _across(n).mT @ Q @ _across(n)
+        Q = across(n).mT @ Q @ across(n)
         return (Q[..., 0, 0] + Q[..., 1, 1]) / 2 - np.hypot((Q[..., 0, 0] - Q[..., 1, 1]) / 2, Q[..., 0, 1])
 
     # A stiff fibre makes the valleys narrow, so the search also starts normal to each one.
     turns = np.linspace(0, np.pi, 24, endpoint=False)
     fibres = (F @ point.material.directions.T).mT
-    rings = _across(fibres / np.linalg.norm(fibres, axis=-1, keepdims=True)) @ [np.cos(turns), np.sin(turns)]
+    rings = across(fibres / np.linalg.norm(fibres, axis=-1, keepdims=True)) @ [np.cos(turns), np.sin(turns)]
     n = np.hstack([np.broadcast_to(_hemisphere(200), (len(F), 203, 3)), rings.mT.reshape(len(F), -1, 3)])
     stencil = np.array(list(itertools.product((0, -1, 1), repeat=2))).T
     for radius in 0.12 * 0.7 ** np.arange(20):
         best = n[np.arange(len(F)), least(n).argmin(axis=1)]
-        n = best[:, None] + radius * (_across(best) @ stencil).mT
+        n = best[:, None] + radius * (across(best) @ stencil).mT
         n /= np.linalg.norm(n, axis=-1, keepdims=True)
     return np.where(good, least(best[:, None])[:, 0], np.nan), best, largest
 

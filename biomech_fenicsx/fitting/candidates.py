@@ -1,0 +1,311 @@
+"""What is fitted: the free numbers of a law, and the stresses that they predict."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceError, InputError, count, entries, number, unknown
+from ..laws import Law, Material
+from ..laws.parameters import REQUIRED, Range, flatten, substitute
+from ..point.equilibrium import Homogeneous, Loading
+from ..units import convert
+from .experiment import Experiment
+
+# Where a law's form is open, what a fit takes unless it is told otherwise.
+_FORMS: dict[str, dict[str, Any]] = {
+    "polynomial": {"powers": [[1, 0], [0, 1], [2, 0]]},
+    "ruter-stein-series": {"powers": [[1, 0, 0, 0], [2, 0, 0, 0], [0, 0, 2, 0], [0, 0, 0, 2]]},
+    "horgan-saccomandi-series": {"powers": [[1, 0, 0, 0], [2, 0, 0, 0], [0, 0, 2, 0], [0, 0, 0, 1]]},
+    "humphrey-1990": {"powers": [[0, 2], [0, 3], [1, 0], [1, 1], [2, 0]]},
+    "jemiolo-telega": {"powers": [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]]},
+    "reese": {"beta": [2, 2], "gamma": [2, 2], "delta": [1, 1], "eta": 2},
+}
+_TERMS = {"yeoh": 3, "kaliske": 2}
+_ALSO_FREE = {"guo": ["k", "m1", "m2"], "blemker": ["k1", "k2"], "chui": ["c10"], "cse": ["c10"]}
+_TYPICAL: dict[str, dict[str, Any]] = {
+    "fung-orthotropic": {"a": [1, 1, 1, 0.1, 0.1, 0.1, 1, 1, 1]},
+    "fung-anisotropic": {"a": np.eye(6).tolist()},
+    "lurding": {"c3": -0.1},
+    "chui": {"c1": -1, "c2": 0.01, "c3": 0.01, "c4": 0.01},
+    "gambarotta": {"a2": -1, "a5": -1},
+}
+ANGLE = "fibre_angle"
+
+
+@dataclass
+class Free:
+    """A number to be fitted."""
+
+    name: str
+    low: float
+    high: float
+    typical: float
+    linear: bool  # whether the stress is in proportion to it
+    start: float | None = None
+
+    @property
+    def angle(self) -> bool:
+        return self.name.startswith(ANGLE)
+
+
+class Candidate:
+    """A family of curves. Subclasses say what it predicts."""
+
+    name: str
+    free: list[Free]
+    notes: list[str]
+
+    def predictor(self, experiments: Sequence[Experiment]) -> Any:
+        """A function of the free numbers that gives every observation and its derivatives, or None."""
+        raise NotImplementedError
+
+    def parameters(self, values: np.ndarray) -> dict[str, Any]:
+        return {free.name: float(x) for free, x in zip(self.free, values, strict=True)}
+
+    def material(self, values: np.ndarray) -> Material | None:
+        return None
+
+    def restrict(self, start: Mapping[str, Any], bounds: Mapping[str, Any], unit: str) -> None:
+        """Take the user's starting values and bounds. A list's name stands for all of its entries."""
+        for name, value in start.items():
+            for key, x in flatten(name, list(value) if np.ndim(value) else value).items():
+                for free in self._named(key):
+                    free.start = convert(key, x, unit)
+        for name, limits in bounds.items():
+            low, high = (
+                x if x in (np.inf, -np.inf) else convert(name, x, unit)
+                for x in entries(f"the bounds of {name}", limits, 2)
+            )
+            for free in self._named(name):
+                free.low, free.high = max(free.low, low), min(free.high, high)
+                if not free.low < free.high:
+                    raise InputError(f"the bounds of {name} leave it no room. Widen them, or fix it.")
+
+    def _named(self, name: str) -> list[Free]:
+        if not (found := [free for free in self.free if name in (free.name, free.name.partition("[")[0])]):
+            raise unknown("fitted parameter", name, [free.name for free in self.free])
+        return found
+
+
+class LawCandidate(Candidate):
+    """See `fit` for the arguments."""
+
+    def __init__(
+        self,
+        law: Law,
+        unit: str,
+        fixed: Mapping[str, Any],
+        free: Sequence[str],
+        start: Mapping[str, Any],
+        terms: int | None,
+        options: dict[str, Any],
+    ) -> None:
+        self.law, self.name, self.notes, self._unit = law, law.name, [], unit
+        parts = [part.name for part in getattr(law, "laws", [law])]
+        self._options = options | self._default_fibres(options, ANGLE in free, terms)
+        self._angles = self._options.get("fibre_angles") or []
+        for name in [*free, *fixed]:
+            if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, f"{ANGLE}s"]):
+                raise unknown(f"parameter of {law.name},", name, known)
+        form = {name: x for part in parts for name, x in _FORMS.get(part, {}).items()} | dict(fixed)
+        loose = {*free, *start, *(name for part in parts for name in _ALSO_FREE.get(part, []))}
+        families = len(self._angles or self._options.get("directions") or [])
+        listed = [
+            len(x)
+            for n, x in (form | dict(start)).items()
+            if n in law.parameters and law.parameters[n].length == "term"
+        ]
+        default = families + bool(fixed.get("transverse")) if "cse" in parts else _TERMS.get(parts[0], 1)
+        lengths = {
+            "direction": families,
+            "term": listed[0] if listed else count("terms", terms or default, most=10),
+        }
+
+        values: dict[str, Any] = {}
+        self.free = []
+        for name, parameter in law.parameters.items():
+            if name in form or parameter.kind or (parameter.default is not REQUIRED and name not in loose):
+                values |= {name: form[name]} if name in form else {}
+                continue
+            limits = parameter.range or Range()
+            typical = _TYPICAL.get(law.name, {}).get(name, _typical(limits, parameter.default, families))
+            if parameter.depth and not np.ndim(typical):
+                length = lengths.get(str(parameter.length), parameter.length or lengths["term"])
+                typical = [typical * (1 if limits.bounds[1] < np.inf else 1 + i) for i in range(int(length))]
+            typical = (
+                [1.0] * len(start[name])
+                if parameter.depth is None and np.ndim(start.get(name, 0))
+                else typical
+            )
+            flat = flatten(name, typical)
+            values[name] = substitute(
+                name, typical, flat | {key: x for key, x in fixed.items() if key in flat}
+            )
+            self.free += [
+                Free(key, *limits.bounds, x, limits.stress)
+                for key, x in flat.items()
+                if key not in fixed and (law.name != "fung-anisotropic" or _mirror(key) <= key)
+            ]
+        if ANGLE in free:
+            self.free.append(Free(ANGLE, 0, 90, abs(self._angles[0]), False))
+        elif f"{ANGLE}s" in free:
+            self.free += [
+                Free(f"{ANGLE}s[{i}]", x - 90, x + 90, x, False) for i, x in enumerate(self._angles)
+            ]
+        if not self.free:
+            raise InputError("every parameter is fixed, so there is nothing to fit. Free one.")
+        self._template = Material(law, values, stress_unit=unit, **self._options)
+        self.solver = Homogeneous(self._template)
+        for each in self.free:  # a law that does not say which parameters are stresses shows it by its form
+            if not each.angle and law.parameters[each.name.partition("[")[0]].range is None:
+                each.linear = self.solver.derivatives.is_linear_in(each.name)
+        turning = [f"fibre direction[{i}][{k}]" for i in range(families) for k in (0, 1)]
+        self.by = [
+            *(name for name in self._template.numbers if self._owner(name)),
+            *turning * self.free[-1].angle,
+        ]
+
+    def _default_fibres(self, options: dict[str, Any], turning: bool, terms: int | None) -> dict[str, Any]:
+        if turning and options.get("directions") is not None:
+            raise InputError("a fitted angle needs fibre_angles, not directions.")
+        if (
+            self.law.directions == 0
+            or options.get("fibre_angles") is not None
+            or options.get("directions") is not None
+        ):
+            return (
+                {
+                    "fibre_angles": [
+                        number("a fibre angle", x) for x in entries("fibre_angles", options["fibre_angles"])
+                    ]
+                }
+                if options.get("fibre_angles") is not None
+                else {}
+            )
+        angles = [45, -45][: self.law.directions] if turning else [0, 90][: self.law.directions or 1]
+        if not turning:
+            self.notes.append(
+                f"{self.name}: no fibres are given, so any lie at {' and '.join(f'{x}°' for x in angles)} from x"
+            )
+        return {"fibre_angles": angles}
+
+    def _owner(self, number: str) -> str | None:
+        """The free number that sets one of the material's. A symmetric matrix has two entries for one."""
+        names = [free.name for free in self.free]
+        twin = _mirror(number) if self.name == "fung-anisotropic" else number
+        return next((name for name in (number, twin) if name in names), None)
+
+    def angles(self, values: np.ndarray) -> np.ndarray:
+        fitted = [x for free, x in zip(self.free, values, strict=True) if free.angle]
+        return (
+            np.copysign(fitted[0], self._angles)
+            if self.free[-1].name == ANGLE
+            else np.array(fitted or self._angles)
+        )
+
+    def numbers(self, values: np.ndarray) -> tuple[dict[str, float], np.ndarray]:
+        """The material's numbers, and the derivatives of those in `by` by the free ones."""
+        named, numbers = super().parameters(values), self._template.numbers
+        numbers |= {name: named[owner] for name in self.by if (owner := self._owner(name))}
+        chain = np.array(
+            [[self._owner(name) == free.name for free in self.free] for name in self.by], dtype=float
+        )
+        for i, phi in enumerate(np.radians(self.angles(values)) if self.free[-1].angle else ()):
+            shared = self.free[-1].name == ANGLE
+            for k, (x, slope) in enumerate([(np.cos(phi), -np.sin(phi)), (np.sin(phi), np.cos(phi))]):
+                numbers[name := f"fibre direction[{i}][{k}]"] = x
+                sign = np.copysign(1, self._angles[i]) if shared else 1
+                chain[self.by.index(name), -1 if shared else i - len(self._angles)] = np.radians(sign * slope)
+        return numbers, chain
+
+    def _law_parameters(self, numbers: Mapping[str, float]) -> dict[str, Any]:
+        given = self._template.parameters.items()
+        return {n: x if self.law.parameters[n].kind else substitute(n, x, numbers) for n, x in given}
+
+    def parameters(self, values: np.ndarray) -> dict[str, Any]:
+        angles = {name: x for name, x in super().parameters(values).items() if name.startswith(ANGLE)}
+        return self._law_parameters(self.numbers(values)[0]) | angles
+
+    def material(self, values: np.ndarray) -> Material:
+        fibres = {"fibre_angles": self.angles(values).tolist()} if self._angles else {}
+        return Material(
+            self.law,
+            self._law_parameters(self.numbers(values)[0]),
+            stress_unit=self._unit,
+            **self._options | fibres,
+        )
+
+    def predictor(self, experiments: Sequence[Experiment]) -> "_Predictor":
+        if self._template.bulk_modulus and any(experiment.test == "tube" for experiment in experiments):
+            raise InputError("a tube is fitted as incompressible. Remove bulk_modulus.")
+        return _Predictor(self, experiments, copy.copy(self.solver))
+
+    def allowed(self, numbers: Mapping[str, float]) -> bool:
+        try:
+            self.law.check(self._law_parameters(numbers), self._template.directions)
+        except InputError:
+            return False
+        return True
+
+
+@dataclass
+class _Predictor:
+    candidate: LawCandidate
+    experiments: Sequence[Experiment]
+    solver: Homogeneous
+    near: np.ndarray | None = None  # the states for the last values, from which the next are found
+    weights: list[np.ndarray] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        loadings, self.weights = map(
+            list, zip(*(experiment.states() for experiment in self.experiments), strict=True)
+        )
+        self.loading = Loading.joined(loadings)
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        self.solver.numbers, chain = self.candidate.numbers(values)
+        if not self.candidate.allowed(self.solver.numbers):
+            return None
+        try:
+            y = self.solver.solve(
+                self.loading, self.solver.isochoric(self.loading) if self.near is None else self.near, 40
+            )
+        except ConvergenceError:
+            return None
+        with np.errstate(all="ignore"):
+            state = self.solver.state(y, self.loading.axes, self.candidate.by)
+            slopes, start, rows = self.solver.sensitivities(state, self.loading), 0, []
+            for experiment, weights in zip(self.experiments, self.weights, strict=True):
+                here, measure = (
+                    slice(start, start := start + weights.size),
+                    experiment.measure.replace("pk2", "nominal"),
+                )
+                both = np.concatenate([getattr(state[here], measure)[:, None], slopes[measure][here]], axis=1)
+                for i, j in [experiment.protocol.driven[0], (1, 1)][: experiment.stress.shape[1]]:
+                    stress = both[:, :, i, j] / (
+                        state.F[here, i, j, None] if experiment.measure == "pk2" else 1
+                    )
+                    rows.append(np.einsum("rs,rsk->rk", weights, stress.reshape(*weights.shape, -1)))
+            table = np.vstack(rows)
+        if not np.abs(table).max() < 1e100:
+            return None
+        self.near = y
+        return table[:, 0], table[:, 1:] @ chain
+
+
+def _mirror(name: str) -> str:
+    """a[j][i], for a[i][j]."""
+    head, *indices = name.split("[")
+    return "[".join([head, *reversed(indices)])
+
+
+def _typical(limits: Range, default: Any, families: int) -> float:
+    low, high = limits.bounds
+    if isinstance(default, float | int) and low < default < high and default:
+        return float(default)
+    if np.isfinite(low + high):
+        return low + (high - low) / (2 + families)
+    return high - 1 if high < np.inf else low + 0.1 if low > 0 else 2.0 if not limits.stress else 1.0

@@ -1,0 +1,256 @@
+"""Fitting a law to experiments."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceError, InputError, choice, count, entries
+from ..files import as_json, save_figure, write_text
+from ..laws import Law
+from ..laws.catalogue import find
+from ..laws.parameters import flatten, substitute
+from ..point import check
+from ..point.soundness import Soundness
+from ..units import factor
+from . import presentation
+from .candidates import Candidate, LawCandidate
+from .experiment import Experiment
+from .search import Misfit, minima
+from .steadying import stabilised
+from .uncertainty import Uncertainty
+from .zhao import ZhaoCandidate
+
+FORMAT = 1  # of fit.json
+_MOST_ROWS = 3000  # of one experiment; more are averaged in runs of neighbours
+
+
+class Fit:
+    """A fitted law. Printing it gives a summary.
+
+    Attributes:
+        material: Ready for a model; None for Zhao's printed curves.
+        parameters: All of the law's, fixed ones included, and any fitted angle.
+        standard_errors, intervals: Of the fitted ones; the intervals are 95%. None where the tests say nothing.
+        r2, r2_by_curve: 1 - (sum of squared residuals)/(that about the mean), unweighted.
+        aicc, bic: Information criteria, lower for the better law on the same data and weights.
+        undetermined: The parameters that these tests cannot determine.
+        notes, warnings: What was assumed, and what is doubtful.
+    """
+
+    def __init__(
+        self, candidate: Candidate, experiments: list[Experiment], misfit: Misfit, values: np.ndarray
+    ) -> None:
+        self.law, self.experiments, self.stress_unit = candidate.name, experiments, experiments[0].unit
+        self.material, self.parameters = candidate.material(values), candidate.parameters(values)
+        self.values = {free.name: float(x) for free, x in zip(candidate.free, values, strict=True)}
+        prediction, residuals = misfit.predict(values), misfit(values)
+        if prediction is None or residuals is None:
+            raise ConvergenceError(
+                f"{self.law} has no equilibrium at some of the points. Check for outliers."
+            )
+        self.uncertainty = spread = Uncertainty.of(candidate.free, values, *residuals)
+        errors = {
+            name: float(x) if x < np.inf else None for name, x in zip(self.values, spread.errors, strict=True)
+        }
+        self.intervals = {
+            name: None if (e := errors[name]) is None else [x - spread.student * e, x + spread.student * e]
+            for name, x in self.values.items()
+        }
+        self.standard_errors = {
+            name: substitute(name, x, dict.fromkeys(flatten(name, x)) | errors)
+            for name, x in self.parameters.items()
+            if set(flatten(name, x)) & set(errors)
+        }
+        self.curves = presentation.fitted_curves(
+            experiments, [thinned(e) for e in experiments], prediction[0], spread.band(prediction[1])
+        )
+        self.r2_by_curve = {curve.name: _r2(curve.observed, curve.residuals) for curve in self.curves}
+        self.r2 = _r2(
+            *(np.concatenate([getattr(c, name) for c in self.curves]) for name in ("observed", "residuals"))
+        )
+        self.points = sum(experiment.stress.size for experiment in experiments)
+        n, k = len(residuals[0]), len(values) + 1
+        likelihood = n * np.log(max(residuals[0] @ residuals[0] / n, 1e-24))
+        self.aicc = float(likelihood + 2 * k * n / (n - k - 1)) if n > k + 1 else np.inf
+        self.bic = float(likelihood + k * np.log(n))
+
+        one_pull = (
+            len({(e.test, e.protocol.axes.tobytes()) for e in experiments}) == 1
+            and experiments[0].test == "uniaxial"
+        )
+        self.undetermined = [
+            f.name for f in candidate.free if f.name in spread.undetermined or (f.angle and one_pull)
+        ]
+        self.notes = [*dict.fromkeys(note for e in experiments for note in e.notes), *candidate.notes]
+        self.notes += [
+            f"{e.name}: the fit uses {_MOST_ROWS} means of neighbouring rows"
+            for e in experiments
+            if thinned(e) is not e
+        ]
+        self._doubts = list(dict.fromkeys(warning for e in experiments for warning in e.warnings))
+        if self.undetermined:
+            self._doubts.append(
+                f"these tests leave {', '.join(self.undetermined)} undetermined: other values fit about as well. "
+                "Fix some, or add a test in another direction or mode."
+            )
+        reach = np.abs(residuals[1]).max(axis=0)
+        for free, x, slope in zip(candidate.free, values, reach, strict=True):
+            if (
+                min(x - free.low, free.high - x) * slope < 1e-7
+                and slope > 0
+                and free.name not in self.undetermined
+            ):
+                self._doubts.append(
+                    f"{free.name} lies at its bound, where its error and interval mean little."
+                )
+        if self.r2 < 0.9:
+            self._doubts.append(
+                f"the fit is poor, with R² = {self.r2:.3f}. Check how the data were read, or try --law all."
+            )
+
+    @cached_property
+    def soundness(self) -> Soundness | None:
+        """The check of the material, up to the largest stretch of the tests."""
+        return None if self.material is None else check(self.material, largest_stretch(self.experiments))
+
+    @property
+    def warnings(self) -> list[str]:
+        problems = [] if self.soundness is None else self.soundness.problems
+        return self._doubts + [
+            f"the material is not sound: {problem}. --stable seeks one that is." for problem in problems
+        ]
+
+    def __str__(self) -> str:
+        return presentation.summary(self)
+
+    def as_dict(self) -> dict[str, Any]:
+        same = (
+            "law",
+            "parameters",
+            "standard_errors",
+            "intervals",
+            "r2",
+            "r2_by_curve",
+            "points",
+            "stress_unit",
+            "undetermined",
+        )
+        correlations = [
+            [x if np.isfinite(x) else None for x in row] for row in self.uncertainty.correlations.tolist()
+        ]
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in (*same, "bic", "notes", "warnings")},
+            "aicc": self.aicc if self.aicc < np.inf else None,
+            "correlations": {
+                name: dict(zip(self.values, row, strict=True))
+                for name, row in zip(self.values, correlations, strict=True)
+            },
+            "material": self.material and self.material.describe(),
+            "soundness": None if self.soundness is None else self.soundness.as_dict(),
+        }
+
+    def figure(self) -> Any:
+        """A Matplotlib figure of the data, the fit with its 95% band, and the residuals."""
+        return presentation.figure(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write material.toml, fit.json and fit.png."""
+        folder = Path(folder)
+        write_text(folder / "fit.json", as_json(self.as_dict()) + "\n")
+        save_figure(folder / "fit.png", self.figure())
+        if self.material:
+            write_text(folder / "material.toml", presentation.material_file(self, folder))
+
+
+def _r2(observed: np.ndarray, residuals: np.ndarray) -> float:
+    spread = np.sum((observed - observed.mean()) ** 2)
+    return float(1 - np.sum(residuals**2) / spread) if spread else 0.0
+
+
+def thinned(experiment: Experiment) -> Experiment:
+    return experiment.thinned(_MOST_ROWS)
+
+
+def largest_stretch(experiments: Sequence[Experiment]) -> float:
+    """That of any line of the specimen, or its inverse in compression."""
+    stretches = np.concatenate([np.linalg.svd(thinned(e).states()[0].F)[1].ravel() for e in experiments])
+    return float(np.clip(np.maximum(stretches, 1 / stretches).max(), 1.01, 20))
+
+
+def fit(
+    law: Law | Callable[..., Any] | str,
+    experiments: Experiment | Sequence[Experiment],
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    free: Sequence[str] = (),
+    start: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Sequence[Any]] | None = None,
+    terms: int | None = None,
+    error: str = "absolute",
+    stable: bool = False,
+    stress_unit: str | None = None,
+    starts: int = 6,
+    seed: int = 0,
+    stress_free: str = "eliminate",
+    **material: Any,
+) -> Fit:
+    """Fit a law to several tests at once. No starting guess is needed.
+
+    Args:
+        law: As for `Material`, or one of Zhao's printed curves, such as "zhao-53".
+        fixed: Parameters with their values. Those that have a default, such as kappa, are fixed at it.
+        free: Further ones to fit: those with a default, "fibre_angle" for one angle of all families with their
+            signs kept, or "fibre_angles" for each its own.
+        start, bounds: Starting values, and (low, high), for any that are fitted.
+        terms: The length of a law's lists, such as Ogden's.
+        error: "absolute", or "relative" to each measured stress.
+        stable: Whether to keep the material strongly elliptic up to the largest stretch of the tests.
+        stress_unit: Of the parameters; that of the first experiment unless given.
+        starts, seed: How many seeded starting points to follow, beside the one from the slopes at small strain.
+        stress_free: For Zhao's curves: "eliminate" c1 by his eq 49, or "subtract" the stress at rest.
+        material: fibre_angles, directions, bulk_modulus, volumetric or split, as for `Material`.
+    """
+    given = [experiments] if isinstance(experiments, Experiment) else entries("experiments", experiments)
+    count("the number of experiments", len(given))
+    unit = stress_unit or given[0].unit
+    tests = [e.with_rows(e.deformation, e.stress * factor(e.unit, unit)) for e in given]
+    for i, test in enumerate(tests):
+        test.unit, test.name = (
+            unit,
+            test.name + (f" {i + 1}" if [e.name for e in given].count(test.name) > 1 else ""),
+        )
+    for key in material:
+        choice(
+            "option",
+            key,
+            dict.fromkeys(("fibre_angles", "directions", "bulk_modulus", "volumetric", "split")),
+        )
+    relative = choice("error", error, {"absolute": False, "relative": True})
+    if isinstance(law, str) and law.startswith("zhao-"):
+        if fixed or free or material or stable:
+            raise InputError("Zhao's printed curves are not materials, and take only start and bounds.")
+        candidate: Candidate = ZhaoCandidate(law, stress_free)
+    else:
+        candidate = LawCandidate(
+            find(law), unit, fixed or {}, entries("free", free), start or {}, terms, material
+        )
+    candidate.restrict(start or {}, bounds or {}, unit)
+    if (points := sum(test.stress.size for test in tests)) < len(candidate.free):
+        raise InputError(
+            f"{points} points cannot determine {len(candidate.free)} parameters. Add data, or fix some."
+        )
+
+    rough = Misfit(candidate, [e.thinned(10 if e.tube else 40) for e in tests], relative)
+    found = minima(rough, count("starts", starts, least=0, most=1000), count("seed", seed, least=0))
+    misfit = Misfit(candidate, list(map(thinned, tests)), relative)
+    values = min((rough.settle(x, 1e-7, 60) for x in found[:2]), key=rough.cost)
+    values = misfit.descend(misfit.descend(values, 1e-10, 60, logarithmic=True), 1e-13, 40, logarithmic=False)
+    if stable and isinstance(candidate, LawCandidate):
+        stretch = largest_stretch(tests)
+        steady = [stabilised(candidate, misfit, x, stretch) for x in [values, *found[1:3]]]
+        values = min(steady, key=lambda x: (not check(candidate.material(x), stretch), misfit.cost(x)))
+    return Fit(candidate, tests, misfit, values)

@@ -1,0 +1,25 @@
+"""From a laboratory's file to a fitted material, and on to an inflated artery. The data are synthetic.
+
+python demos/fit_and_inflate.py
+"""
+
+import sys
+from pathlib import Path
+
+import biomech_fenicsx as bf
+
+tests = bf.read_experiments(Path(__file__).parent / "data/synthetic_biaxial.csv", "biaxial")
+fit = bf.fit("hgo", tests, free=["fibre_angle"])
+
+artery = bf.artery(inner_radius=0.71, layers={"wall": 0.26}, length=0.5, sector=90, cells=(4, 6, 1))
+model = bf.Model(artery, fit.material, [bf.Pressure("inner", "100 mmHg"), bf.Sliding(["bottom", "top"])])
+radius = bf.solve(model, levels=4, progress=False).history["inner.mean_radius"][-1]
+
+# The material that made the data tells what the radius should be.
+true = bf.Tube(0.71, [(0.26, bf.Material.preset("rabbit-carotid-media"))]).inflate("100 mmHg").inner_radius
+if artery.comm.rank == 0:
+    fit.save("results/fit_and_inflate")
+    print(f"{fit}\n\nAt 100 mmHg the inner radius is {radius:.4f} mm; the true material gives {true:.4f} mm.")
+    print("See results/fit_and_inflate/fit.png and material.toml.")
+if abs(radius / true - 1) > 0.01:
+    sys.exit("That is more than 1% apart.")
