@@ -31,7 +31,7 @@ def timed(title, folder, *arguments):
     report = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
     print(
-        f"{title}: {time.perf_counter() - start:.1f} s, {memory:.2f} GB, {report['points']} points, R² = {report['r2']:.4f}"
+        f"{title}: {time.perf_counter() - start:.1f} s, {memory:.2f} GB, R² = {report['r2']:.4f}"
     )
 
 

@@ -1,6 +1,7 @@
 """What the columns of a table hold, as far as their headers say."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,7 +102,7 @@ def describe_columns(sheet: Sheet, start: int) -> list[Column]:
 
 def _interpret(column: Column) -> None:
     by_unit = ""
-    for cell in reversed(column.header):
+    for cell in (unicodedata.normalize("NFKC", cell) for cell in reversed(column.header)):
         bracketed, name = _IN_BRACKETS.search(cell), cell
         found = bracketed or _LAST_WORD.search(cell)
         text = found[1] if found else cell

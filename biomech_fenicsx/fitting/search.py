@@ -68,7 +68,9 @@ class Misfit:
         values = values.copy()
         # A term that starts at zero could never be brought back, since its exponent would have no effect.
         values[moduli] = np.where(best == 0, 0.01, best) / sizes
-        return self.inside(values)
+        # Far too large a stress leaves none of the data's digits in the residual.
+        again = np.abs(residual).max() > 1e4 and self.cost(self.inside(values)) < 1e-4 * (residual @ residual)
+        return self.with_best_moduli(self.inside(values), rows) if again else self.inside(values)
 
     def settle(self, values: np.ndarray, tolerance: float, evaluations: int) -> np.ndarray:
         """Descend, and again while new moduli, which may have other signs, do better."""
@@ -100,27 +102,28 @@ class Misfit:
             return np.where(logs, sign * np.exp(np.clip(z, -600, 600)), z)
 
         def residual(step: np.ndarray) -> np.ndarray:
-            if (result := self(x := values(first + step))) is None:
+            if (result := self(x := values(first + scale * step))) is None:
                 return np.full(len(last["slopes"]) if last else 1, np.inf)
-            last["slopes"] = result[1] * np.where(logs, x, 1)
+            last["slopes"] = result[1] * np.where(logs, x, scale)
             return result[0]
 
         scale = np.where(
             logs,
-            1,
+            1.0,
             [
                 20 if f.angle else max(abs(x), abs(f.typical) * (not f.linear))
                 for f, x in zip(self.free, start, strict=True)
             ],
         )
+        scale[scale == 0] = self.peak  # SciPy keeps 1e-10 away from a bound, so it must see numbers near one
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
                     residual,
                     np.zeros(len(start)),
                     lambda step: last["slopes"],
-                    tuple(bounds - first),
-                    x_scale=scale if logarithmic else "jac",
+                    tuple((bounds - first) / scale),
+                    x_scale=1.0 if logarithmic else "jac",
                     ftol=tolerance,
                     xtol=1e-14,
                     gtol=1e-15,
@@ -128,7 +131,7 @@ class Misfit:
                 )
         except (ValueError, np.linalg.LinAlgError):  # the law fails at the start itself
             return start
-        return values(first + found.x)
+        return values(first + scale * found.x)
 
 
 def minima(misfit: Misfit, starts: int, seed: int) -> list[np.ndarray]:

@@ -20,6 +20,7 @@ from ..files import decode, read_bytes
 MEGABYTES = 200
 MOST_CELLS = 30_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_TWO_NUMBERS = re.compile(r"[-+.,eE\d\s]*\d\s*[;|\s][-+.,eE\d\s;|]*\d[;|\s]*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -49,10 +50,9 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
     lines = text[:100_000].split("\n")[:300] + text[-20_000:].split("\n")[1:]
 
     def score(form: tuple[str, str]) -> tuple[int, int]:
-        rows = [
-            [_number(cell, form[1]) for cell in row if cell.strip()]
-            for row in _split(lines, form[0], lenient=True)
-        ]
+        # A cell such as "05;0" shows that the line was split in the wrong places.
+        whole = (row for row in _split(lines, form[0], lenient=True) if not any(map(_TWO_NUMBERS.fullmatch, row)))
+        rows = [[_number(cell, form[1]) for cell in row if cell.strip()] for row in whole]
         counts = [(len(row) - row.count(None), row.count(None)) for row in rows]
         return sum(numbers > max(1, others) for numbers, others in counts), -sum(
             others for n, others in counts if n > 1
