@@ -30,9 +30,7 @@ def timed(title, folder, *arguments):
     ]
     report = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
-    print(
-        f"{title}: {time.perf_counter() - start:.1f} s, {memory:.2f} GB, R² = {report['r2']:.4f}"
-    )
+    print(f"{title}: {time.perf_counter() - start:.1f} s, {memory:.2f} GB, R² = {report['r2']:.4f}")
 
 
 with tempfile.TemporaryDirectory() as folder:

@@ -19,14 +19,28 @@ _EXPORTS = {
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
     "fitting": ["Experiment", "Fit", "fit", "rank", "read_experiments"],
-    "geometry": ["Body", "artery", "from_gmsh", "strip"],
-    "mechanics": ["Displacement", "Grip", "Model", "Pressure", "Sliding", "Traction"],
+    "geometry": ["Body", "artery", "from_gmsh", "read_mesh", "strip"],
+    "mechanics": [
+        "ActiveStress",
+        "BodyForce",
+        "Cavity",
+        "ClosedEnd",
+        "Spring",
+        "Displacement",
+        "Grip",
+        "Model",
+        "Pressure",
+        "Sliding",
+        "Traction",
+    ],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
     "simulation": ["solve"],
+    "unloading": ["unloaded"],
     "case.materials": ["read_material"],
     "case.case": ["run"],
 }
+_MODULES = {"frames": ".geometry.frames", "specimens": ".specimens"}
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_HOME)
 
@@ -44,15 +58,21 @@ if TYPE_CHECKING:
     from .geometry import Body as Body
     from .geometry import artery as artery
     from .geometry import from_gmsh as from_gmsh
+    from .geometry import read_mesh as read_mesh
     from .geometry import strip as strip
     from .laws import Constraint as Constraint
     from .laws import Material as Material
     from .laws import law as law
+    from .mechanics import ActiveStress as ActiveStress
+    from .mechanics import BodyForce as BodyForce
+    from .mechanics import Cavity as Cavity
+    from .mechanics import ClosedEnd as ClosedEnd
     from .mechanics import Displacement as Displacement
     from .mechanics import Grip as Grip
     from .mechanics import Model as Model
     from .mechanics import Pressure as Pressure
     from .mechanics import Sliding as Sliding
+    from .mechanics import Spring as Spring
     from .mechanics import Traction as Traction
     from .point import MaterialPoint as MaterialPoint
     from .point import NumericalPoint as NumericalPoint
@@ -64,11 +84,12 @@ if TYPE_CHECKING:
     from .results.fields import write_mesh as write_mesh
     from .simulation import solve as solve
     from .units import Units as Units
+    from .unloading import unloaded as unloaded
 
 
 def __getattr__(name: str) -> Any:
-    if name == "specimens":
-        return import_module(".specimens", __name__)
+    if name in _MODULES:
+        return import_module(_MODULES[name], __name__)
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOME[name]}", __name__), name)

@@ -11,14 +11,16 @@ import numpy as np
 
 from . import progress as reporting
 from .errors import ConvergenceError, count
-from .mechanics import Model
+from .kernels import compile_all
+from .mechanics import Cavity, ClosedEnd, Grip, Model, Pressure, Spring, Traction
 from .mechanics.boundaries import label
+from .mechanics.organs import InRegion
+from .parallel import total
 from .results import Result
 from .results.folder import Folder
 from .results.history import History
 from .results.measures import Measures
 from .results.skin import Skin
-from .solver.kernels import compile_all
 from .solver.newton import Newton
 from .solver.stepping import Continuation
 from .solver.system import System
@@ -109,13 +111,31 @@ class _Record:
         """Put the model in the state of the last level, and return that level's row."""
         model, layout = self._model, self._system.layout
         model.set_time(self._time)
-        forces = layout.nodal(self._system.forces(self._x))
-        self._values, self._pieces = self._measures.take(forces, self._system.external_forces())
+        x, applied = self._x.copy(), model.loads.applied
+        if len(model.supports.drift):
+            follow = all(isinstance(each.load, Pressure | Cavity | ClosedEnd) for each in applied)
+            layout.nodal(x)[:] = model.supports.centred(layout.nodal(x), may_turn=follow)
+        forces = layout.nodal(self._system.forces(x))
+        self._values, self._pieces = self._measures.take(forces, self._system.load_forces(applied))
+        names = {str(tag): name for tag, name in model.body.surface_tags.items()}
+        for spring in (each for each in applied if isinstance(each.load, Spring)):
+            force = total(
+                layout.comm, layout.nodal(layout.summed(self._system.load_forces([spring]))).sum(axis=0)
+            )
+            if surface := self._values["surfaces"].get(
+                names.get(label(spring.load.on), label(spring.load.on))
+            ):
+                surface["reaction"] = (surface["reaction"] + model.body.depth * force).tolist()
         loads: dict[str, dict[str, Any]] = {}
-        for applied in model.loads:
-            on = loads.setdefault(label(applied.load.on), {})
-            for kind, full in applied.load.recorded(model.units).items():
-                on[kind] = on.get(kind, 0) + np.multiply(full, model.ramp[applied.load.stage - 1])
+        for load in model.boundaries:
+            if isinstance(load, Pressure | Traction | Grip | InRegion):
+                on = loads.setdefault(
+                    str(load.region or "body") if isinstance(load, InRegion) else label(load.on), {}
+                )
+                for kind, full in (load.recorded if isinstance(load, Grip) else load.entry)(
+                    model.units
+                ).items():
+                    on[kind] = on.get(kind, 0) + np.multiply(full, model.ramp[load.stage - 1])
         stage = max(int(np.ceil(self._time)), 1)
         return self._history.row(self._time / model.stages, stage, {"loads": loads, **self._values})
 

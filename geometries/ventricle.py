@@ -32,12 +32,14 @@ def ventricle(size=2.5):
         model.mesh.optimize("Netgen")  # a sliver would turn inside out as its edges are curved
         model.mesh.setOrder(2)
 
-    return bf.from_gmsh(build)
+    # The fibres wind from 60° inside the wall to -60° outside.
+    return bf.from_gmsh(build).orient(
+        bf.frames.Laplace("endocardium", "epicardium", end="base", angle=(60, -60))
+    )
+
+
+body, materials = ventricle(), bf.Material.preset("land-ventricle")
 
 
 if __name__ == "__main__":
-    bf.write_mesh(
-        sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu",
-        ventricle(),
-        bf.Material.preset("land-ventricle"),
-    )
+    bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu", body, materials)

@@ -11,7 +11,7 @@ import ufl
 from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.solver.kernels import compile_all
+from biomech_fenicsx.kernels import compile_all
 from biomech_fenicsx.solver.newton import DEFAULTS, Newton
 from biomech_fenicsx.solver.stepping import Continuation
 from biomech_fenicsx.solver.system import System
@@ -48,7 +48,7 @@ def test_dense_products_equal_dolfinx_assembly_of_the_ufl_form():
 
     (term,), dx = solid.terms, ufl.dx(domain=model.body.mesh, metadata={"quadrature_degree": 4})
     blocks = [
-        ufl.inner(term.P, ufl.grad(model.unknowns[0].test)) * dx + model.loads[0].form,
+        ufl.inner(term.P, ufl.grad(model.unknowns[0].test)) * dx + model.loads.applied[0].form,
         term.constraint * dx,
     ]
 

@@ -41,8 +41,8 @@ class Manufactured(Load):
     def measure(self, body, degree):
         return ufl.dx(domain=body.mesh, degree=degree + 2)
 
-    def work(self, body, value, u, v):
-        return value * ufl.inner(exact(body.mesh, self.on == "compressible")[2], ufl.grad(v))
+    def work(self, state, value, v):
+        return value * ufl.inner(exact(state.body.mesh, self.on == "compressible")[2], ufl.grad(v))
 
 
 def errors(cells, cell_type="hexahedron", compressible=False, **options):

@@ -6,15 +6,28 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..errors import InputError, at, choice
+from ..errors import InputError, at, choice, count
 from ..laws import Material
-from ..mechanics import Displacement, Grip, Model, Pressure, Sliding, Traction
+from ..mechanics import (
+    ActiveStress,
+    BodyForce,
+    Cavity,
+    ClosedEnd,
+    Displacement,
+    Grip,
+    Model,
+    Pressure,
+    Sliding,
+    Spring,
+    Traction,
+)
 from ..mechanics.boundaries import Boundary
 from ..parallel import Comm, together
 from ..results import Result
 from ..simulation import solve
 from ..units import Units
-from .geometry import build_body
+from ..unloading import unloaded
+from .geometry import build_body, orient
 from .materials import MaterialTable
 from .tables import Table, apply_settings, read_table
 
@@ -39,6 +52,11 @@ class _Boundary(Table):
     grip: str | None = None
     force: Any = None
     extension: Any = None
+    spring: Any = None
+    normal_spring: Any = None
+    closes: Any = None
+    volume: Any = None
+    volume_ratio: Any = None
     stage: int = 1
 
     def build(self) -> list[Boundary]:
@@ -47,6 +65,11 @@ class _Boundary(Table):
             "traction": lambda value: Traction(self.on, value, stage=self.stage),
             "displacement": lambda value: Displacement(self.on, **value.given(), stage=self.stage),
             "sliding": lambda value: value and Sliding(self.on, stage=self.stage),
+            "spring": lambda value: Spring(self.on, value),
+            "normal_spring": lambda value: Spring(self.on, value, normal=True),
+            "closes": lambda value: ClosedEnd(self.on, value),
+            "volume": lambda value: Cavity(self.on, volume=value, stage=self.stage),
+            "volume_ratio": lambda value: Cavity(self.on, volume_ratio=value, stage=self.stage),
             "grip": lambda value: Grip(
                 self.on,
                 force=self.force,
@@ -62,7 +85,21 @@ class _Boundary(Table):
         return [boundary for key, value in given.items() if (boundary := kinds[key](value))]
 
 
+class _Load(Table):
+    region: Any = None
+    body_force: Any = None
+    active_stress: Any = None
+    stage: int = 1
+
+    def build(self) -> list[Boundary]:
+        kinds: dict[str, Any] = {"body_force": BodyForce, "active_stress": ActiveStress}
+        if not (given := self.given("region", "stage")):
+            raise InputError(f"it has no load. Add one of: {', '.join(kinds)}.")
+        return [kinds[key](value, region=self.region, stage=self.stage) for key, value in given.items()]
+
+
 class _Solver(Table):
+    free_body: bool | None = None
     formulation: str | None = None
     degree: int | None = None
     quadrature_degree: int | None = None
@@ -81,12 +118,14 @@ class Case(Table):
     geometry: dict[str, Any]
     materials: list[MaterialTable]
     boundaries: list[_Boundary] = []
+    loads: list[_Load] = []
+    fibres: dict[str, Any] | None = None
     probes: dict[str, Any] = {}
     gauges: dict[str, Any] = {}
     solver: _Solver = _Solver()
     output: _Output = _Output()
 
-    def model(self, folder: Path, comm: Comm) -> Model:
+    def model(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
         """Paths in the case are relative to `folder`."""
         with together(comm):  # a user's law is code, and may fail on some ranks only
             with at("units"):
@@ -105,9 +144,23 @@ class Case(Table):
             for i, boundary in enumerate(self.boundaries):
                 with at(f"boundaries.{i}"):
                     boundaries += boundary.build()
+            for i, load in enumerate(self.loads):
+                with at(f"loads.{i}"):
+                    boundaries += load.build()
         with at("geometry"):
-            body = build_body(self.geometry, units, comm)
-        return Model(body, materials, boundaries, units=units, **self.solver.given("petsc_options"))
+            body = build_body(self.geometry, units, folder, comm)
+        if self.fibres is not None:
+            with at("fibres"):
+                orient(body, self.fibres, units, folder)
+        options: dict[str, Any] = self.solver.given("petsc_options") | {"units": units}
+        model = Model(body, materials, boundaries, **options)
+        if (imaged := self.geometry.get("imaged_after_stage")) is None:
+            return model
+        count("imaged_after_stage", imaged, most=model.stages)
+        before = Model(body, materials, [b for b in boundaries if b.stage <= imaged], **options)
+        body = unloaded(before, petsc_options=self.solver.petsc_options, progress=progress)
+        body.description = body.description | {"imaged_after_stage": imaged}
+        return Model(body, materials, boundaries, **options)
 
 
 def run(
@@ -127,7 +180,7 @@ def run(
             apply_settings(table, settings or {})
             tables = Case.check(table)
         return solve(
-            tables.model(path.parent, comm),
+            tables.model(path.parent, comm, progress),
             probes=tables.probes,
             gauges=tables.gauges,
             petsc_options=tables.solver.petsc_options,

@@ -1,16 +1,29 @@
-"""The [geometry] table."""
+"""The [geometry] and [fibres] tables."""
 
+from pathlib import Path
 from typing import Any
 
 from .. import geometry
-from ..errors import InputError, choice, entries
-from ..parallel import Comm
+from ..errors import InputError, choice, entries, one_or_more
+from ..geometry import frames
+from ..parallel import Comm, together
 from ..units import Units, convert
+from ..usercode import load_name
 from .tables import Table
 
 
-class _Shape(Table):
+class _Geometry(Table):
     kind: str
+    imaged_after_stage: int | None = None
+
+    def options(self) -> dict[str, Any]:
+        return self.given("kind", "imaged_after_stage")
+
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
+        raise NotImplementedError
+
+
+class _Shape(_Geometry):
     cells: Any = None
     cell_type: str | None = None
     order: int | None = None
@@ -30,7 +43,7 @@ class _Artery(_Shape):
     sector: float | None = None
     opening_angle: float = 0
 
-    def build(self, units: Units, comm: Comm) -> geometry.Body:
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         def length(name: str, value: Any) -> Any:
             return (
                 [length(name, x) for x in value]
@@ -45,22 +58,93 @@ class _Artery(_Shape):
         if len(layers) < len(self.layers):
             raise InputError("two layers have the same name. Give each its own.")
         sizes = {key: length(key, getattr(self, key)) for key in ("inner_radius", "length")}
-        options: dict[str, Any] = self.given("kind") | sizes | {"layers": layers, "opening_angle": angles}
+        options: dict[str, Any] = self.options() | sizes | {"layers": layers, "opening_angle": angles}
         return geometry.artery(**options, comm=comm)
 
 
 class _Strip(_Shape):
     size: Any
 
-    def build(self, units: Units, comm: Comm) -> geometry.Body:
-        size = [convert("size", x, units.length) for x in entries("size", self.size, 3)]
-        return geometry.strip(size, **self.given("kind", "size"), comm=comm)
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
+        options: dict[str, Any] = self.options()
+        options["size"] = [convert("size", x, units.length) for x in entries("size", self.size, 3)]
+        return geometry.strip(**options, comm=comm)
 
 
-_KINDS: dict[str, type[_Artery | _Strip]] = {"artery": _Artery, "strip": _Strip}
+class _File(_Geometry):
+    path: str
+    facets: Any = None
+    unit: str | None = None
+    exclude: Any = ()
+
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
+        facets = None if self.facets is None else [folder / str(name) for name in one_or_more(self.facets)]
+        exclude = [key if isinstance(key, int) else str(key) for key in one_or_more(self.exclude)]
+        return geometry.read_mesh(
+            folder / self.path, facets=facets, unit=self.unit, exclude=exclude, units=units, comm=comm
+        )
 
 
-def build_body(table: dict[str, Any], units: Units, comm: Comm) -> geometry.Body:
+class _Script(_Geometry):
+    path: str
+
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
+        body, reference = load_name(f"{self.path}:body", folder)
+        if not isinstance(body, geometry.Body) or body.comm.size != comm.size:
+            raise InputError(
+                f"{self.path} must set `body` to a body on the ranks of this run. Write it to a file instead."
+            )
+        body.description, body.fibres = {"kind": "script", "path": reference.removesuffix(":body")}, None
+        return body
+
+
+def _of_kind[T: Table](table: dict[str, Any], kinds: dict[str, type[T]]) -> T:
     if "kind" not in table:
-        raise InputError(f"the key 'kind' is missing. Choose from: {', '.join(_KINDS)}.")
-    return choice("kind", table["kind"], _KINDS).check(table).build(units, comm)
+        raise InputError(f"the key 'kind' is missing. Choose from: {', '.join(kinds)}.")
+    return choice("kind", table["kind"], kinds).check(table)
+
+
+def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) -> geometry.Body:
+    kinds: dict[str, type[_Geometry]] = {"artery": _Artery, "strip": _Strip, "file": _File, "script": _Script}
+    return _of_kind(table, kinds).build(units, folder, comm)
+
+
+class _FileField(Table):
+    path: str
+    array: str | None = None
+
+
+def source(value: Any, folder: Path) -> Any:
+    """A field: "file.py:function", the path of a file, or { path, array }."""
+    if isinstance(value, str) and ".py:" in value:
+        return load_name(value, folder)[0]
+    table = _FileField.check({"path": value} if isinstance(value, str) else value)
+    return frames.FileField(folder / table.path, table.array)
+
+
+def orient(body: geometry.Body, table: dict[str, Any], units: Units, folder: Path) -> None:
+    kinds: dict[str, Any] = {
+        "uniform": frames.Uniform,
+        "cylindrical": frames.Cylindrical,
+        "sampled": frames.Sampled,
+        "laplace": frames.Laplace,
+    }
+    kinds |= dict.fromkeys(("file", "function"), frames.Sampled)
+    frame, options = (
+        choice("kind", table.get("kind"), kinds),
+        {key: x for key, x in table.items() if key != "kind"},
+    )
+    for key in options:
+        choice("key", key, frame.__dataclass_fields__)
+    if missing := [
+        key for key in frame.__dataclass_fields__ if key not in options and not hasattr(frame, key)
+    ]:
+        raise InputError(f"the key {missing[0]!r} is missing. Add it.")
+    if frame is frames.Sampled:
+        with together(body.comm):
+            options = {key: source(value, folder) for key, value in options.items()}
+    if "origin" in options:
+        options["origin"] = [
+            convert("origin", x, units.length) for x in entries("origin", options["origin"], 3)
+        ]
+    body.orient(frame(**options))

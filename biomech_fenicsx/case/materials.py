@@ -25,6 +25,7 @@ class MaterialTable(_LawTable):
     split: bool | None = None
     stress_unit: str | None = None
     constraints: list[_LawTable] | None = None
+    variation: dict[str, Any] | None = None
     region: Any = None
 
     def arguments(self, folder: Path) -> dict[str, Any]:
@@ -37,6 +38,10 @@ class MaterialTable(_LawTable):
                 Constraint(find(table.law, folder, CONSTRAINTS), **table.given("law"))
                 for table in self.constraints
             ]
+        if self.variation:
+            from .geometry import source
+
+            own["variation"] = {name: source(value, folder) for name, value in self.variation.items()}
         if self.law is not None:
             return own | {"law": find(self.law, folder)}
         return overridden(preset(self.preset) if self.preset else _read(folder / str(self.file)), own)

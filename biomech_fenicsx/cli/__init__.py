@@ -10,6 +10,7 @@ from ..errors import BiomechError, InputError
 from .doctor import doctor
 from .fitting import fit
 from .laboratory import check, curve, laws, point
+from .meshes import mesh
 from .simulate import init, run
 
 app = cyclopts.App(
@@ -19,7 +20,7 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative=()),
     result_action="return_value",
 )
-_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, fit, doctor]
+_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, fit, mesh, doctor]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 

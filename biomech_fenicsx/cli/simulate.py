@@ -59,7 +59,7 @@ def run(
                 case, out=out, settings=changes, overwrite=overwrite, progress=not json
             ).summary
     except ConvergenceError as error:
-        if json and speaks:
+        if json and speaks and error.result:
             print(as_json(error.result.summary), flush=True)
         raise
     if speaks:

@@ -51,7 +51,9 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
 
     def score(form: tuple[str, str]) -> tuple[int, int]:
         # A cell such as "05;0" shows that the line was split in the wrong places.
-        whole = (row for row in _split(lines, form[0], lenient=True) if not any(map(_TWO_NUMBERS.fullmatch, row)))
+        whole = (
+            row for row in _split(lines, form[0], lenient=True) if not any(map(_TWO_NUMBERS.fullmatch, row))
+        )
         rows = [[_number(cell, form[1]) for cell in row if cell.strip()] for row in whole]
         counts = [(len(row) - row.count(None), row.count(None)) for row in rows]
         return sum(numbers > max(1, others) for numbers, others in counts), -sum(

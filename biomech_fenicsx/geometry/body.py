@@ -1,5 +1,6 @@
 """A mesh spread over the ranks, with its regions and surfaces found by name."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,9 +16,9 @@ from ..errors import InputError, choice, entries, number, one_or_more, place, un
 from ..laws.functions import Expr
 from ..parallel import Comm, largest, together, total
 from .cells import Cell
-from .frames import Frame, cartesian
+from .frames import Axes, Frame
 from .meshdata import MeshData
-from .validity import require_valid
+from .validity import loose_pieces, require_valid
 
 type Surface = str | int | Mapping[str, Any] | Sequence[Surface]
 
@@ -39,25 +40,30 @@ class Body:
         depth: What a flat mesh stands for: a thickness, or an angle about z.
     """
 
-    def __init__(
-        self, comm: Comm, data: MeshData | None, frame: Frame = cartesian, reduction: str | None = None
-    ) -> None:
+    def __init__(self, comm: Comm, data: MeshData | None, reduction: str | None = None) -> None:
         """Distribute the mesh that rank 0 holds."""
         self.comm = comm
-        self.frame, self.reduction = frame, reduction
+        self.reduction, self.axes = reduction, Axes(ufl.Identity(3))
+        self.fibres: Frame | None = None  # the frame that `orient` was given
+        self.imaged: Body | None = None  # the loaded shape, if this one was recovered from it
+        self.file_scale = 1.0
         self.prestrain: Expr = None
         self.depth = 2 * np.pi if reduction == "axisymmetric" else 1.0
-        self._flat = np.eye(3)[choice("reduction", reduction, REDUCTIONS)] if reduction else np.zeros(3)
+        self.flat = np.eye(3)[choice("reduction", reduction, REDUCTIONS)] if reduction else np.zeros(3)
         self.description: dict[str, Any] = {}  # the [geometry] table of a case file that builds it again
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
-        self.tubular = False  # whether distances from the z axis are reported
+        self.axis: tuple[np.ndarray, np.ndarray] | None = (
+            None  # a point and a direction, from which radii are taken
+        )
 
         with together(comm):
             if data:
                 require_valid(data)
         head = data and replace(data, points=data.points[:0], cells=data.cells[:0])
-        head, size = comm.bcast((head, data and len(data.cells)))
+        head, nodes, size, self.warnings = comm.bcast(
+            data and (head, len(data.points), len(data.cells), loose_pieces(data))
+        )
         data = data or head
         self.cell = head.cell
         element = basix.ufl.blocked_element(self.cell.element, shape=(3,))
@@ -65,6 +71,10 @@ class Body:
         self.mesh = dolfinx.mesh.create_mesh(comm, data.cells, ufl.Mesh(element), data.points, partitioner)
 
         original = self.mesh.topology.original_cell_index
+        self.file_sizes = head.file_sizes or (nodes, size)
+        self.cell_ids = original if head.cell_ids is None else head.cell_ids[original]
+        self.node_ids = self.mesh.geometry.input_global_indices[self.mesh.geometry.dofmaps[0]]
+        self.node_ids = self.node_ids if head.node_ids is None else head.node_ids[self.node_ids]
         local = np.full(size, -1, dtype=np.int32)
         local[original] = np.arange(len(original))
         self.regions = {name: np.unique(local[c][local[c] >= 0]) for name, c in head.regions.items()}
@@ -73,13 +83,39 @@ class Body:
             facets = np.column_stack([local[facets[:, 0]], facets[:, 1]]).astype(np.int32)
             self.surfaces[name] = np.unique(facets[facets[:, 0] >= 0], axis=0)
         self.region_tags, self.surface_tags = head.region_tags, head.surface_tags
-        if reduction and (np.abs(self.bounds @ self._flat).max() > 1e-9 * self.size or self.cell.dim != 2):
-            raise InputError(f"{reduction} needs a flat mesh in the plane {'xyz'[self._flat.argmax()]} = 0.")
+        if reduction and (np.abs(self.bounds @ self.flat).max() > 1e-9 * self.size or self.cell.dim != 2):
+            raise InputError(f"{reduction} needs a flat mesh in the plane {'xyz'[self.flat.argmax()]} = 0.")
         if reduction == "axisymmetric":
             if self.bounds[0, 0] < -1e-9 * self.size:
                 raise InputError("an axisymmetric mesh must lie where x, the radius, is not negative.")
             x = np.vstack(comm.allgather(self.facet_points(self.boundary)[:, 0]))
-            self.anchors.append((x[np.lexsort(x.T[::-1])[-1]], self._flat))  # against spinning
+            self.anchors.append((x[np.lexsort(x.T[::-1])[-1]], self.flat))  # against spinning
+
+    def orient(self, frame: Frame) -> "Body":
+        """Set the local frame to one of `frames`, and return the body. Do so before it goes into a model."""
+        self.axes, self.fibres = frame.axes(self), frame
+        return self
+
+    @property
+    def frame(self) -> Expr:
+        return self.axes.matrix
+
+    def moved(self, shift: np.ndarray) -> "Body":
+        """A copy with curved cells, whose nodes are moved by a field given by cell and node."""
+        body, cell = copy.copy(self), Cell(self.cell.name, 2)
+        for name in ("bounds", "size"):
+            vars(body).pop(name, None)
+        x = self.cell.basis(cell.nodes)[0] @ self.cell_points(self.cells())
+        body.mesh = dolfinx.fem.interpolate_geometry(
+            self.mesh, dolfinx.fem.coordinate_element(cell.element.basix_element)
+        )
+        body.mesh.geometry.x[body.mesh.geometry.dofmaps[0]] = x + shift
+        body.cell, body.imaged, body.anchors = cell, self, []
+        for point, direction in self.anchors:
+            here = np.linalg.norm(x - point, axis=2) < 1e-9 * self.size
+            *moved, count = total(self.comm, [*(x + shift)[here].sum(axis=0), here.sum()])
+            body.anchors.append((np.array(moved) / max(count, 1), direction))
+        return body
 
     def __repr__(self) -> str:
         return (
@@ -105,7 +141,7 @@ class Body:
     @property
     def cell_size(self) -> float:
         """A rough length of a cell's edge."""
-        sides = (self.bounds[1] - self.bounds[0])[self._flat == 0]
+        sides = (self.bounds[1] - self.bounds[0])[self.flat == 0]
         return float(np.prod(sides) / self.cell_count) ** (1 / self.cell.dim)
 
     def grad(self, u: Expr) -> Expr:
@@ -119,9 +155,18 @@ class Body:
         """The factor that a volume or an area has on the mesh, for each unit of `depth`."""
         return ufl.SpatialCoordinate(self.mesh)[0] if self.reduction == "axisymmetric" else 1
 
-    def area_vector(self, u: Expr) -> Expr:
-        """The deformed outward normal, times the ratio of areas (Nanson's formula)."""
-        return ufl.cofac(ufl.Identity(3) + self.grad(u)) * ufl.FacetNormal(self.mesh)
+    def facet_dofs(self, space: dolfinx.fem.FunctionSpace, facets: np.ndarray) -> np.ndarray:
+        """The nodes of a function space on each facet."""
+        closure = np.array(space.ufl_element().basix_element.entity_closure_dofs[-2])
+        return space.dofmap.list[facets[:, :1], closure[facets[:, 1]]]
+
+    def facet_count(self, space: dolfinx.fem.FunctionSpace, facets: np.ndarray) -> dolfinx.la.Vector:
+        """How many of the facets, on all ranks, meet at each node of a function space."""
+        count = dolfinx.la.vector(space.dofmap.index_map)
+        np.add.at(count.array, self.facet_dofs(space, facets), 1)
+        count.scatter_reverse(dolfinx.la.InsertMode.add)
+        count.scatter_forward()
+        return count
 
     def ds(self, facets: np.ndarray, degree: int) -> ufl.Measure:
         """The measure of some facets. Its tag is always the same, so that all surfaces share their kernels."""
@@ -156,7 +201,7 @@ class Body:
     def facets(self, on: Surface) -> np.ndarray:
         """This rank's facets of a surface: a name, a tag, a plane such as {"z": 0}, or a list of these."""
         if isinstance(on, Mapping):
-            return self._plane(on)
+            return (self.imaged or self)._in_plane(on)
         if isinstance(on, list | tuple) and on:
             return np.unique(np.vstack([self.facets(each) for each in on]), axis=0)
         return self._group("surface", on, self.surfaces, self.surface_tags)
@@ -171,7 +216,7 @@ class Body:
             raise InputError(f"the {kind} {key!r} is empty. The mesh has: {', '.join(groups)}.")
         return group
 
-    def _plane(self, plane: Mapping[str, Any]) -> np.ndarray:
+    def _in_plane(self, plane: Mapping[str, Any]) -> np.ndarray:
         """The exterior facets that lie at a coordinate, or within a range of it, for each one given."""
         facets = self.boundary
         for name, value in plane.items():
@@ -188,34 +233,45 @@ class Body:
     def facet_normals(self, facets: np.ndarray) -> np.ndarray:
         """The outward unit normal of each facet, through its corners."""
         x = self.facet_points(facets)
-        normals = np.cross(x[:, 1] - x[:, 0], self._flat if self.reduction else x[:, 2] - x[:, 0])
+        normals = np.cross(x[:, 1] - x[:, 0], self.flat if self.reduction else x[:, 2] - x[:, 0])
         outward = np.sum(normals * (x.mean(axis=1) - self.cell_points(facets[:, 0]).mean(axis=1)), axis=1)
         return normals / (np.sign(outward) * np.linalg.norm(normals, axis=1))[:, None]
 
     def normal(self, facets: np.ndarray) -> np.ndarray:
         """The outward unit normal of a surface, which must be flat."""
+        return self.plane(facets)[1]
+
+    def plane(self, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A point of a surface, which must be flat, and its outward unit normal."""
         x = self.facet_points(facets).reshape(-1, 3)
-        x = (x - total(self.comm, x.sum(axis=0)) / total(self.comm, len(x))) / self.size
-        normal = np.linalg.eigh(total(self.comm, x.T @ x) + np.diag(self._flat))[1][:, 0]
+        centre = total(self.comm, x.sum(axis=0)) / total(self.comm, len(x))
+        x = (x - centre) / self.size
+        normal = np.linalg.eigh(total(self.comm, x.T @ x) + np.diag(self.flat))[1][:, 0]
         normal[np.abs(normal) < 1e-12] = 0
         if largest(self.comm, np.abs(x @ normal)) > 1e-6:
             raise InputError("the surface is not flat. Give each plane a name of its own.")
-        return normal * np.copysign(1, total(self.comm, np.sum(self.facet_normals(facets) @ normal))) + 0.0
+        return centre, normal * np.copysign(
+            1, total(self.comm, np.sum(self.facet_normals(facets) @ normal))
+        ) + 0.0
 
     def area(self, facets: np.ndarray) -> float:
         """That of an undeformed surface."""
-        name = {2: "interval", 3: "triangle", 4: "quadrilateral"}[self.cell.facets.shape[1]]
-        facet = Cell(name, self.cell.order)
+        facet = Cell(self.cell.facet_name, self.cell.order)
         points, weights = facet.quadrature(6)
         x, *tangents = np.einsum("dqn,fni->dfqi", facet.basis(points), self.facet_points(facets))
-        sizes = np.linalg.norm(np.cross(tangents[0], self._flat if self.reduction else tangents[1]), axis=2)
+        sizes = np.linalg.norm(np.cross(tangents[0], self.flat if self.reduction else tangents[1]), axis=2)
         sizes = sizes * x[..., 0] if self.reduction == "axisymmetric" else sizes
         return self.depth * float(total(self.comm, np.sum(sizes @ weights)))
 
     def project(self, point: np.ndarray) -> np.ndarray:
         """The point of a flat mesh that stands for a point of the body."""
         radius = np.hypot(*point[:2]) if self.reduction == "axisymmetric" else point[0]
-        return np.array([radius, *point[1:]]) * (1 - self._flat)
+        return np.array([radius, *point[1:]]) * (1 - self.flat)
+
+
+def among(facets: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which of some facets are among others."""
+    return np.isin(facets @ [8, 1], others @ [8, 1])  # a cell has fewer than 8 facets
 
 
 def _in_turn(comm: Comm, parts: int, kinds: list[Any], cells: list[np.ndarray]) -> Any:

@@ -42,6 +42,10 @@ class Cell:
         return np.array(basix.topology(self.element.cell_type)[-2])
 
     @property
+    def facet_name(self) -> str:
+        return {2: "interval", 3: "triangle", 4: "quadrilateral"}[self.facets.shape[1]]
+
+    @property
     def facet_nodes(self) -> np.ndarray:
         return np.array(self.element.entity_closure_dofs[-2])
 

@@ -1,6 +1,7 @@
 """Meshing a Gmsh model, and taking its physical groups as regions and surfaces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from mpi4py import MPI
@@ -40,6 +41,14 @@ def from_gmsh(
 
 
 def mesh_with_gmsh(build: Callable[[Any], object], dim: int) -> MeshData:
+    with gmsh_session() as gmsh:
+        build(gmsh.model)
+        return _read(gmsh.model, dim)
+
+
+@contextmanager
+def gmsh_session() -> Iterator[Any]:
+    """Gmsh, with a model of our own that leaves the user's alone."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -50,8 +59,7 @@ def mesh_with_gmsh(build: Callable[[Any], object], dim: int) -> MeshData:
         gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.add("biomech")
     try:
-        build(gmsh.model)
-        return _read(gmsh.model, dim)
+        yield gmsh
     finally:
         gmsh.model.remove()
         if ours:
@@ -88,4 +96,5 @@ def _read(model: Any, top: int) -> MeshData:
             data.surfaces[name] = data.facets_with(np.vstack([cell.facets[:0], *corners]))
             data.surface_tags[tag] = name
     data.drop_unused_points()
+    data.node_ids = None
     return data

@@ -19,6 +19,16 @@ class MeshData:
     region_tags: dict[int, str] = field(default_factory=dict)
     surface_tags: dict[int, str] = field(default_factory=dict)
 
+    # For an imported mesh: how many nodes and cells its file has, and which of them these are.
+    file_sizes: tuple[int, int] | None = None
+    node_ids: np.ndarray | None = None
+    cell_ids: np.ndarray | None = None
+
+    def outer(self, facets: np.ndarray) -> np.ndarray:
+        """Those that are not there twice, from the cells on both sides."""
+        number = self.number_facets(self.corners(facets))
+        return facets[np.bincount(number)[number] == 1]
+
     def facets_within(self, nodes: np.ndarray) -> np.ndarray:
         """The facets whose corners are all among these nodes."""
         member = np.zeros(len(self.points), dtype=bool)
@@ -33,15 +43,17 @@ class MeshData:
         """The facets that have these corners, in any order."""
         candidates = self.facets_within(corners)
         number = self.number_facets(np.vstack([self.corners(candidates), corners]))
-        return candidates[np.isin(number[: len(candidates)], number[len(candidates) :])]
+        facets = candidates[np.isin(number[: len(candidates)], number[len(candidates) :])]
+        number = self.number_facets(self.corners(facets))
+        return facets[np.unique(number, return_index=True)[1]]  # one side of a facet between two cells
 
-    def number_facets(self, corners: np.ndarray) -> np.ndarray:
-        """A number for each row of corners, the same for those that have the same corners."""
+    def number_facets(self, corners: np.ndarray, telling: int = 3) -> np.ndarray:
+        """A number for each row of corners, the same for those that have the same. Three tell any facet."""
         number = np.zeros(len(corners), dtype=np.int64)
-        for column in np.sort(corners, axis=1).T[:3]:  # three corners tell any facet
+        for column in np.sort(corners, axis=1).T[:telling]:
             number = np.unique(number * len(self.points) + column, return_inverse=True)[1]
         return number
 
     def drop_unused_points(self) -> None:
         used, cells = np.unique(self.cells, return_inverse=True)
-        self.points, self.cells = self.points[used], cells.reshape(self.cells.shape)
+        self.points, self.cells, self.node_ids = self.points[used], cells.reshape(self.cells.shape), used

@@ -19,7 +19,7 @@ from ..laws.functions import Expr
 from ..parallel import Comm, on_root
 from ..point.opening import OpenRings
 from .body import REDUCTIONS, Body
-from .frames import cylindrical
+from .frames import Cylindrical
 from .gmsh_model import mesh_with_gmsh
 from .meshdata import MeshData
 
@@ -92,8 +92,8 @@ def artery(
         data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
         return data
 
-    body = Body(comm, on_root(comm, tube), cylindrical, reduction)
-    body.tubular, body.symmetry_planes = True, ["start", "end"] if cut else []
+    body = Body(comm, on_root(comm, tube), reduction)
+    body.axes, body.symmetry_planes = Cylindrical().axes(body), ["start", "end"] if cut else []
     body.depth = {"plane-strain": length, "axisymmetric": math.radians(sector)}.get(reduction or "", 1.0)
     if (rings.closing != 1).any() or np.ndim(inner_radius):
         body.prestrain = _closing(body, rings, radii)

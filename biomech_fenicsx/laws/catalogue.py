@@ -1,14 +1,13 @@
 """Finding a law: by its name in the catalogue, or in a user's file."""
 
 import functools
-import runpy
 import tomllib
-import traceback
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice
+from ..usercode import load_name
 from . import constraints, coupled, expansions, fibre, green, isotropic, limiting
 from .definition import Law, Sum
 
@@ -53,24 +52,9 @@ def find(law: Any, folder: Path = Path(), among: dict[str, Law] = CATALOGUE) -> 
         return Sum([find(part, folder, among) for part in law])
     if not isinstance(law, str) or ".py" not in law:
         return choice("law" if among is CATALOGUE else "constraint", law, among)
-    file, colon, name = law.rpartition(":")
-    if not colon:
-        raise InputError(f"law {law!r} names no function. Write it as '{law}:function'.")
-    path = (folder / file).resolve()
-    found = find(choice(f"function in {file},", name, _functions(path)))
-    found.reference = f"{path}:{name}"
+    function, reference = load_name(law, folder)
+    if not callable(function):
+        raise InputError(f"{law} is not a function. Name one that returns an energy.")
+    found = find(function)
+    found.reference = reference
     return found
-
-
-def _functions(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(
-            f"the law's file {path} does not exist. Its path is relative to the file that names it."
-        )
-    try:
-        names = runpy.run_path(str(path))
-    except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
-        where = f"line {lines[-1]} of {path}" if lines else path
-        raise InputError(f"{where} failed: {type(error).__name__}: {error}. Correct that file.") from error
-    return {name: value for name, value in names.items() if callable(value) and not name.startswith("_")}

@@ -30,6 +30,8 @@ class Material(BoundLaw):
         split: Whether the law sees the isochoric C, or the full one.
         stress_unit: The unit of bare parameters. Without it they are in the unit of the model.
         constraints: Further conditions that the deformation obeys exactly.
+        variation: For parameters that vary in a body, the factor on each: a function of positions of shape
+            (n, 3), or a `frames.FileField`.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Material(BoundLaw):
         split: bool = True,
         stress_unit: str | None = None,
         constraints: Sequence[Constraint] = (),
+        variation: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(find(law), parameters, fibre_angles, directions)
         self.volumetric = "quadratic" if volumetric is None else volumetric
@@ -56,6 +59,9 @@ class Material(BoundLaw):
         self.split, self.stress_unit = bool(split), stress_unit
         self._scale, self._given_bulk_modulus = 1.0, bulk_modulus
         self._read(stress_unit or "kPa")
+        self.variation = dict(variation or {})
+        for name in self.variation:
+            choice("parameter to vary,", name, {key: x for key, x in self.numbers.items() if " " not in key})
         # Build the energy once, so that a fault in the law shows here and not in the middle of a run.
         C, numbers = symmetric(symbols(6)), self.bind(symbols(len(self.numbers)))
         self.energy(C, 1, numbers) + self.constraint_energy(C, 1, numbers, [1] * len(self.constraints), 1)

@@ -8,9 +8,11 @@ import numpy as np
 import ufl
 
 from ..errors import InputError, entries
-from ..geometry.body import AXES, Body, Surface
+from ..geometry.body import AXES, Body, Surface, among
 from ..laws.functions import Expr
+from ..parallel import total
 from ..units import Quantity, Units, convert
+from .configuration import Forward
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,14 @@ class Load(Boundary):
         return next(iter(self.recorded(units).values()))
 
     def measure(self, body: Body, degree: int) -> ufl.Measure:
-        return body.ds(body.facets(self.on), degree)
+        facets = body.facets(self.on)
+        if total(body.comm, np.sum(~among(facets, body.boundary))):
+            raise InputError("the surface lies inside the body. Exclude the region on one side of it.")
+        return body.ds(facets, degree)
 
-    def work(self, body: Body, value: Expr, u: Expr, v: Expr) -> Expr:
+    def work(self, state: Forward, value: Expr, v: Expr) -> Expr:
         """The work on a virtual displacement v, for each unit of `measure`."""
-        return ufl.dot(value, v)
+        return ufl.dot(value, v) * state.area
 
 
 @dataclass
@@ -72,8 +77,8 @@ class Pressure(Load):
     def entry(self, units: Units) -> dict[str, Any]:
         return {"pressure": convert("pressure", self.pressure, units.stress)}
 
-    def work(self, body: Body, value: Expr, u: Expr, v: Expr) -> Expr:
-        return -value * ufl.dot(body.area_vector(u), v)
+    def work(self, state: Forward, value: Expr, v: Expr) -> Expr:
+        return -value * ufl.dot(state.area_vector, v) * state.area
 
 
 @dataclass(frozen=True)

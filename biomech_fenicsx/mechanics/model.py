@@ -1,5 +1,6 @@
 """A body with its materials, loads and supports."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -11,29 +12,22 @@ import ufl
 
 from ..errors import InputError, at, choice, count, entries, place
 from ..geometry import Body
+from ..geometry.frames import describe_source
 from ..laws import Material
-from ..laws.functions import Expr
 from ..parallel import together, total
 from ..point.soundness import stress_at_rest
 from ..point.stability import flaw_at_rest
 from ..units import Units
 from .boundaries import Boundary, Grip, Load, Sliding, Support, each
+from .configuration import Forward
 from .formulations import FORMULATIONS
+from .loading import Loads
 from .options import PENALTY, Options
+from .organs import ActiveStress, ClosedEnd, InRegion, Spring
 from .solid import Solid, Unknown
 from .supports import Supports
 
 type Materials = Material | Mapping[str | int | None, Material]
-
-
-@dataclasses.dataclass
-class AppliedLoad:
-    """A load's share of the residual, with the constant that holds its present value."""
-
-    load: Load
-    form: ufl.Form
-    value: Expr
-    full: np.ndarray
 
 
 class Model:
@@ -49,6 +43,7 @@ class Model:
         tangent: "automatic", or by differences: "semi-numerical" of the stress, "numerical" of the energy.
         units: Those of bare numbers and of the results; mm and kPa unless given.
         allow_unstable: Whether to go on with a material that is unstable, or without stiffness, at rest.
+        free_body: Whether to remove the rigid motions that the supports leave. The loads must then balance.
 
     Attributes:
         displacement: The DOLFINx function that holds the solution.
@@ -68,42 +63,68 @@ class Model:
         tangent: str = "automatic",
         units: Units | None = None,
         allow_unstable: bool = False,
+        free_body: bool = False,
     ) -> None:
-        self.body, self.units, self.allow_unstable = body, units or Units(), allow_unstable
+        self.body, self.units, self.allow_unstable, self.free_body = (
+            body,
+            units or Units(),
+            allow_unstable,
+            free_body,
+        )
         self.boundaries: list[Boundary] = entries("boundaries", boundaries)
         for boundary in self.boundaries:
-            if not isinstance(boundary, Load | Support):
+            if not isinstance(boundary, Boundary):
                 raise InputError(
                     f"{boundary!r} is not a load or a support. Use Pressure, Displacement and the like."
                 )
-        weak_form = choice("formulation", formulation, FORMULATIONS)
+        choice("formulation", formulation, FORMULATIONS)
         rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
         self.options = Options(formulation, degree, rule, integration, tangent)
         self.stages = _stage_count(self.boundaries)
-        self.warnings: list[str] = []
-
-        space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.options.degree, (3,)))
-        self.displacement = dolfinx.fem.Function(space, name="displacement")
-        self._u = Unknown(self.displacement, ufl.TestFunction(space), body.cell_size)
         self.materials = {
             key: material.in_unit(self.units.stress) for key, material in by_region(materials).items()
         }
-        self.solids = [Solid(body, *part, self._u, self.options) for part in assign(body, self.materials)]
-        for solid in self.solids:
-            self._examine(solid)
-            first, *others = weak_form(solid)
-            solid.terms = [solid.constrained(first), *others]
-        self.unknowns = [self._u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
+        self._build(Forward)
 
-        # Each face of a list has a grip of its own.
+    def rebuilt(self, configuration: type[Forward]) -> "Model":
+        model = copy.copy(self)
+        model._build(configuration)
+        return model
+
+    def _build(self, configuration: type[Forward]) -> None:
+        body = self.body
+        self.warnings = list(body.warnings)
+        space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.options.degree, (3,)))
+        self.displacement = dolfinx.fem.Function(space, name="displacement")
+        self.state = configuration(body, self.displacement)
+        u = Unknown(self.displacement, ufl.TestFunction(space), body.cell_size)
+        self.solids = []
+        for cells, material in assign(body, self.materials):
+            active = [
+                b
+                for b in self.boundaries
+                if isinstance(b, ActiveStress) and _acts_on(body, b, cells, material)
+            ]
+            self.solids.append(solid := Solid(self.state, cells, material, u, self.options, active))
+            self._examine(solid)
+            first, *others = FORMULATIONS[self.options.formulation](solid)
+            solid.terms = [solid.constrained(first), *others]
+
+        # Each face of a list has a grip, a cap or a spring of its own.
         single = [
-            dataclasses.replace(b, on=on)
+            dataclasses.replace(b, on=on) if isinstance(b, Grip | ClosedEnd | Spring) else b
             for b in self.boundaries
-            for on in (each(b.on) if isinstance(b, Grip) else [b.on])
+            for on in (each(b.on) if isinstance(b, Grip | ClosedEnd | Spring) else [b.on])
         ]
-        self.loads = [applied for load in single if isinstance(load, Load) and (applied := self._apply(load))]
-        supports = [b for b in single if isinstance(b, Support)] + list(map(Sliding, body.symmetry_planes))
-        self.supports = Supports(body, space, supports, self.stages, self.units)
+        loads, modulus = [b for b in single if isinstance(b, Load)], self.solids[0].stiffness
+        self.loads = Loads(loads, self.state, u, self.options.quadrature_degree, self.units, modulus)
+        self.unknowns = [u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
+        self.unknowns += [cavity.pressure for cavity in self.loads.cavities if cavity.pressure]
+        supports = [b for b in single if isinstance(b, Support | Spring)] + list(
+            map(Sliding, body.symmetry_planes)
+        )
+        self.supports = Supports(self.state, space, supports, self.stages, self.units, self.free_body)
+        self.loads.find_lumens(self.supports.planes())
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
             raise InputError(
                 "every face of an incompressible body is held, so its pressure could be anything. "
@@ -136,36 +157,56 @@ class Model:
         if (caveat := self.options.caveat(self.body.cell, ratio)) and caveat not in self.warnings:
             self.warnings.append(caveat)
 
-    def _apply(self, load: Load) -> AppliedLoad | None:
-        body = self.body
-        with at(load):
-            if not load.recorded(self.units):
-                return None
-            full = np.array(load.value(body, self.units), dtype=float)
-            measure = load.measure(body, self.options.quadrature_degree)
-        value = dolfinx.fem.Constant(body.mesh, 0.0 * full)
-        work = load.work(body, value, self.displacement, self._u.test)
-        return AppliedLoad(load, -work * body.weight * measure, value, full)
-
     def set_time(self, time: float) -> None:
         """Set the loads. Time runs from 0 to 1 in the first stage, from 1 to 2 in the second, and so on."""
         self.time = time
         self.ramp = np.clip(time - np.arange(self.stages), 0, 1)
-        for applied in self.loads:
-            applied.value.value = applied.full * self.ramp[applied.load.stage - 1]
+        self.loads.set_ramp(self.ramp)
+        for solid in self.solids:
+            solid.activate(
+                sum(a.entry(self.units)["active_stress"] * self.ramp[a.stage - 1] for a in solid.active)
+            )
+
+    def is_driven(self, stage: int) -> bool:
+        """Whether a stage prescribes a motion, and not only forces."""
+        return self.supports.move_in(stage) or any(
+            cavity.load.stage == stage for cavity in self.loads.cavities
+        )
 
     def describe(self) -> dict[str, Any]:
         """The model as the tables of a case file, with every default filled in."""
+
+        def within(region: Any, table: dict[str, Any]) -> dict[str, Any]:
+            return ({} if region is None else {"region": region}) | table
+
+        def varying(material: Material) -> dict[str, Any]:
+            return (
+                {"variation": {n: describe_source(x) for n, x in material.variation.items()}}
+                if material.variation
+                else {}
+            )
+
+        tables = [(b, {**b.entry(self.units), "stage": b.stage}) for b in self.boundaries]
         return {
             "units": dataclasses.asdict(self.units),
             "geometry": self.body.description,
-            "materials": [
-                ({} if region is None else {"region": region}) | material.describe()
-                for region, material in self.materials.items()
-            ],
-            "boundaries": [{"on": b.on, **b.entry(self.units), "stage": b.stage} for b in self.boundaries],
-            "solver": dataclasses.asdict(self.options) | {"allow_unstable": self.allow_unstable},
+            **({"fibres": self.body.fibres.describe()} if self.body.fibres else {}),
+            "materials": [within(region, m.describe() | varying(m)) for region, m in self.materials.items()],
+            "boundaries": [{"on": b.on} | table for b, table in tables if not isinstance(b, InRegion)],
+            "loads": [within(b.region, table) for b, table in tables if isinstance(b, InRegion)],
+            "solver": dataclasses.asdict(self.options)
+            | {"allow_unstable": self.allow_unstable, "free_body": self.free_body},
         }
+
+
+def _acts_on(body: Body, active: ActiveStress, cells: np.ndarray, material: Material) -> bool:
+    with at(active):
+        inside, size = total(body.comm, [np.isin(cells, body.cells(active.region)).sum(), len(cells)])
+        if inside and (inside < size or not len(material.directions)):
+            raise InputError(
+                "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
+            )
+    return bool(inside)
 
 
 def by_region(materials: Materials) -> dict[str | int | None, Material]:

@@ -1,5 +1,6 @@
 """The part of a body that one material fills, with the symbols in which a formulation is written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import basix.ufl
@@ -7,15 +8,18 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..geometry import Body
-from ..laws import Material
+from ..errors import InputError, place
+from ..geometry.sampling import by_cell, sample
+from ..laws import Material, Range
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
-from ..parallel import largest
+from ..parallel import largest, together
 from ..point import MaterialPoint
 from ..point.stability import typical_modulus
+from .configuration import Forward
 from .numerical import DifferencedStress
 from .options import PENALTY, Options
+from .organs import ActiveStress
 
 
 @dataclass
@@ -55,8 +59,15 @@ class Solid:
     """
 
     def __init__(
-        self, body: Body, cells: np.ndarray, material: Material, displacement: Unknown, options: Options
+        self,
+        state: Forward,
+        cells: np.ndarray,
+        material: Material,
+        displacement: Unknown,
+        options: Options,
+        active: Sequence[ActiveStress] = (),
     ) -> None:
+        body, self.active, self._volume = state.body, active, state.volume
         self.body, self.material, self.cells, self.options = body, material, cells, options
         self.mesh, self.entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, cells)
         self.degree, self.incompressible = options.degree, material.bulk_modulus is None
@@ -69,12 +80,13 @@ class Solid:
         self._lagging: list[tuple[Expr, Expr]] = []
 
         # One vector holds every number, so that kernels do not depend on how UFL counts its constants.
-        values = np.array([*material.numbers.values(), self.stiffness, PENALTY * self.stiffness])
+        values = np.array([*material.numbers.values(), 0, self.stiffness, PENALTY * self.stiffness])
         self._constant = dolfinx.fem.Constant(body.mesh, values)
         self._numbers = material.bind(self._constant)
         self.K, self.penalty = self._numbers["bulk modulus"], self._constant[len(values) - 1]
-        self.frame = body.frame(body.mesh)
-        self.F = ufl.variable(ufl.Identity(3) + body.grad(displacement.function))
+        self._numbers |= self._varied()
+        self._require_axes()
+        self.frame, self.F = state.frame, ufl.variable(state.F)
         self.J = ufl.det(self.F)
         self._to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
         self.local_F = self.F * self._to_local
@@ -88,7 +100,52 @@ class Solid:
             if self.differences
             else gradient(self.W, self.F)
         )
-        self._virtual_F = body.grad(displacement.test)
+        if active:
+            fibre = self._to_local * ufl.as_vector(
+                [self._numbers[f"fibre direction[0][{k}]"] for k in range(3)]
+            )
+            self.P += self._constant[len(values) - 3] * ufl.outer(self.F * fibre, fibre)
+        self._virtual_F = state.grad(displacement.test)
+
+    def activate(self, tension: float) -> None:
+        self._constant.value[-3] = tension
+
+    def _refuse(self, cells: np.ndarray, problem: str) -> None:
+        with together(self.body.comm):
+            for cell in np.intersect1d(cells, self.cells)[:1]:
+                raise InputError(
+                    f"in the cell at {place(self.body.cell_points(cell).mean(axis=0))}, {problem}"
+                )
+
+    def _require_axes(self) -> None:
+        no_first, no_second = self.body.axes.unknown
+        directions = np.vstack([self.material.directions, *(c.directions for c in self.material.constraints)])
+        if len(directions):
+            self._refuse(no_first, "the fibre is zero or not a number. Mend the fibre field there.")
+        if np.abs(directions[:, 1:]).max(initial=0) > 1e-12:
+            self._refuse(
+                no_second, "the frame has no second axis, which the material's fibres need. Give one."
+            )
+
+    def _varied(self) -> dict[str, Expr]:
+        """The numbers that vary in space, each times its field."""
+        if self.material.variation and self.options.tangent != "automatic":
+            raise InputError('parameters that vary in space need tangent = "automatic".')
+        numbers = {}
+        for name, source in self.material.variation.items():
+            factors, limits = (
+                sample(self.body, source, (1,), 1),
+                self.material.law.parameters[name.partition("[")[0]].range,
+            )
+            low, high = (limits or Range()).bounds
+            values = self.material.numbers[name] * factors[..., 0]
+            allowed = (low <= values) & (values <= high) & ((values != low) | (low in (limits or Range())))
+            self._refuse(
+                np.flatnonzero(~allowed.all(axis=1)),
+                f"{name} varies to a value that is not {limits or 'a number'}.",
+            )
+            numbers[name] = self._numbers[name] * by_cell(self.body, np.nan_to_num(factors))[0]
+        return numbers
 
     def dU(self, J: Expr) -> Expr:
         """The slope of the volumetric energy; of a penalty on J - 1 if the material is incompressible."""
@@ -150,4 +207,4 @@ class Solid:
         )
 
     def virtual_work(self, term: Term) -> Expr:
-        return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self.body.weight
+        return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self._volume

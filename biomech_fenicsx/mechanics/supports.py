@@ -7,10 +7,12 @@ import dolfinx
 import numpy as np
 
 from ..errors import InputError, at, place
-from ..geometry import Body
+from ..geometry.body import among
 from ..parallel import largest, together, total
 from ..units import Units
 from .boundaries import Grip, Support, each, label
+from .configuration import Forward
+from .organs import Spring
 from .rigid import free_motions, name_motions
 
 
@@ -36,30 +38,39 @@ class Supports:
 
     def __init__(
         self,
-        body: Body,
+        state: Forward,
         space: dolfinx.fem.FunctionSpace,
-        supports: Sequence[Support],
+        supports: Sequence[Support | Spring],
         stages: int,
         units: Units,
+        free_body: bool,
     ) -> None:
-        self._body, self._space, self._stages = body, space, stages
+        self._body, self._space, self._stages = state.body, space, stages
+        body = state.body
+        self._sprung: list[tuple[np.ndarray, np.ndarray]] = []
         self._x = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
         self._rows: list[_Row] = []
         self.ties: list[_Row] = []
         for support in supports:
             with at(support):
-                self._add(support, units)
+                self._add_spring(support) if isinstance(support, Spring) else self._add(support, units)
         if body.reduction == "plane-strain":
             self._hold(np.ones(len(self._x)), np.eye(3)[2], "the plane")
         elif body.reduction:
             for direction in np.eye(3)[:2]:
                 self._hold(self._x[:, 0] < 1e-9 * body.size, direction, "the axis")
         slides = [support for support in supports if isinstance(support, Grip) and support.sliding]
-        self._anchors = self._anchor([*body.anchors, *(pin for grip in slides for pin in self._pins(grip))])
+        pins = [*body.anchors, *(pin for grip in slides for pin in self._pins(grip))]
+        self.drift = (
+            self._free_motions() if free_body else np.empty((0, 6))
+        )  # which the results are cleared of
+        self._anchors = self._anchor([*pins, *self._extremes()] if free_body else pins)
+        self._hold(np.zeros(len(self._x)), np.zeros(3), "nothing")  # springs may be the only support
         if len(free := self._free_motions()):
             raise InputError(
                 f"a support is missing: the body is free to {name_motions(free)}. "
-                f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)})."
+                f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
+                "or set free_body = true under [solver] if the loads balance."
             )
 
         member = np.array([row.count > 0 for row in self._rows]).T
@@ -69,6 +80,7 @@ class Supports:
         self.projectors = self._inverse @ normals
         self.projectors[np.abs(self.projectors) < 1e-14] = 0
         wanted = member[self.nodes, :, None] * np.array([row.rise for row in self._rows])
+        wanted = state.sign * wanted
         self._rise = self._inverse @ wanted
         self._require_agreement(np.abs(normals @ self._rise - wanted).max(axis=2))
 
@@ -90,22 +102,56 @@ class Supports:
                 else:
                     rows.append(_Row(label(surface), facets, self._count(facets), hold.direction, rise))
 
-    def _hold(self, nodes: np.ndarray, direction: np.ndarray, name: str) -> None:
-        self._rows.append(_Row(name, np.empty((0, 2)), 1.0 * nodes, direction, np.zeros(self._stages)))
+    def _add_spring(self, spring: Spring) -> None:
+        facets = self._body.facets(spring.on)
+        points = self._body.facet_points(facets)
+        if not spring.normal:
+            self._sprung += [(points.reshape(-1, 3), n) for n in np.eye(3)]
+            return
+        # A curved surface resists no turn about its own axis, which the corners of its facets would seem to.
+        normals = self._body.facet_normals(facets)
+        everywhere = np.vstack(self._body.comm.allgather(np.unique(normals.round(6) + 0.0, axis=0)[:2]))
+        flat = np.abs(everywhere - everywhere[:1]).max(initial=0) < 1e-5
+        self._sprung += [(x, normals) for x in (points.swapaxes(0, 1) if flat else [points.mean(axis=1)])]
 
-    def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
-        closure = np.array(self._space.ufl_element().basix_element.entity_closure_dofs[-2])
-        return self._space.dofmap.list[facets[:, :1], closure[facets[:, 1]]]
+    def _extremes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Anchors at nodes that lie far apart. The oblique directions leave no ties between nodes."""
+        anchors = []
+        for towards in np.vstack(
+            [turned := np.eye(3) + 0.0137 * np.array([[0, 1, 2.1], [3.3, 0, 1.7], [0.9, 2.9, 0]]), -turned]
+        ):
+            mine = self._x[np.argsort(self._x @ towards)[-1:]]
+            x = np.vstack(self._body.comm.allgather(mine))
+            anchors += [(x[(x @ towards).argmax()], direction) for direction in np.eye(3)]
+        return anchors
+
+    def planes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """A point and the normal of each flat surface that is held along its normal."""
+        found = []
+        for row in self._rows + self.ties:
+            levels = self._body.facet_points(row.facets) @ row.direction
+            low, high = (s * largest(self._body.comm, s * levels, -np.inf) for s in (-1, 1))
+            # One node set may hold both ends of a tube.
+            apart = largest(
+                self._body.comm, np.minimum(levels - low, high - levels), 0 if np.isfinite(low) else np.inf
+            )
+            found += [
+                (level * row.direction, row.direction)
+                for level in {low, high}
+                if apart < 1e-6 * self._body.size
+            ]
+        return found
+
+    def _hold(self, nodes: np.ndarray, direction: np.ndarray, name: str) -> None:
+        self._rows.append(
+            _Row(name, np.empty((0, 2), dtype=int), 1.0 * nodes, direction, np.zeros(self._stages))
+        )
 
     def _count(self, facets: np.ndarray) -> np.ndarray:
-        """How many of the facets, on all ranks, meet at each node."""
-        count = dolfinx.la.vector(self._space.dofmap.index_map)
-        np.add.at(count.array, self.facet_nodes(facets), 1)
-        count.scatter_reverse(dolfinx.la.InsertMode.add)
-        return count.array[: len(self._x)].copy()
+        return self._body.facet_count(self._space, facets).array[: len(self._x)].copy()
 
     def _free_motions(self) -> np.ndarray:
-        held = [(self._x[row.count > 0], row.direction) for row in self._rows]
+        held = [(self._x[row.count > 0], row.direction) for row in self._rows] + self._sprung
         return free_motions(self._body, held, [(self._x[tie.count > 0], tie.direction) for tie in self.ties])
 
     def _pins(self, grip: Grip) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -154,9 +200,9 @@ class Supports:
         """Whether every exterior facet is held along its normal."""
         facets = self._body.boundary
         normals = self._body.facet_normals(facets)[:, :, None]
-        held = np.array(
-            [np.outer(_among(facets, row.facets), row.direction) for row in self._rows]
-        ).transpose(1, 2, 0)
+        held = np.array([np.outer(among(facets, row.facets), row.direction) for row in self._rows]).transpose(
+            1, 2, 0
+        )
         free = normals - held @ np.linalg.pinv(held) @ normals
         return largest(self._body.comm, np.abs(free)) < 1e-6
 
@@ -185,16 +231,26 @@ class Supports:
         """The force that supports apply to a surface, given the unbalanced nodal forces."""
         reaction = np.zeros(3)
         for row, force in zip(self._rows, self._multipliers(forces), strict=True):
-            share = self._count(facets[_among(facets, row.facets)])[self.nodes] / np.maximum(
+            share = self._count(facets[among(facets, row.facets)])[self.nodes] / np.maximum(
                 row.count[self.nodes], 1
             )
             reaction += (share @ force) * row.direction
         return total(self._body.comm, reaction)
 
+    def centred(self, u: np.ndarray, may_turn: bool) -> np.ndarray:
+        """A displacement without the drift that anchors leave in a free body: the mean of the nodes stays put."""
+        comm, count = self._body.comm, total(self._body.comm, len(u))
+        shifts = (
+            np.linalg.svd(self.drift[:, 3:].T)[2][np.linalg.matrix_rank(self.drift[:, 3:], 1e-6) :]
+            @ self.drift[:, :3]
+        )
+        u = u - np.linalg.pinv(shifts) @ shifts @ total(comm, u.sum(axis=0)) / count
+        if len(self.drift) < 6 or not may_turn:
+            return u
+        X = self._x - total(comm, self._x.sum(axis=0)) / count
+        left, _, right = np.linalg.svd(total(comm, (X + u).T @ X))
+        return (X + u) @ left @ right - X
+
     def anchor_force(self, forces: np.ndarray) -> float:
         """The force on the anchors, which is zero if the loads balance."""
         return float(total(self._body.comm, np.abs(self._multipliers(forces)[self._anchors]).sum()))
-
-
-def _among(facets: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.isin(facets @ [8, 1], others @ [8, 1])  # a cell has fewer than 8 facets

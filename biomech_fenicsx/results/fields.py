@@ -11,10 +11,10 @@ import ufl
 
 from ..geometry import Body
 from ..geometry.cells import Cell
+from ..kernels import Kernel, compile_all
 from ..mechanics import Model
 from ..mechanics.model import Materials, assign
 from ..mechanics.solid import Solid
-from ..solver.kernels import Kernel, compile_all
 from .nodes import Nodes, Piece
 from .vtu import write_vtu
 
@@ -140,7 +140,7 @@ def _fibre_fields(fibres: np.ndarray) -> dict[str, np.ndarray]:
 def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
     """Write a body as a .vtu file for ParaView, with its regions, its local frame and its fibres."""
     one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
-    frame = Kernel(one * body.frame(body.mesh), body.cell.nodes)
+    frame = Kernel(one * body.frame, body.cell.nodes)
     compile_all(body.comm, [frame])
     parts = assign(body, materials)
     families = max(len(material.directions) for _, material in parts)

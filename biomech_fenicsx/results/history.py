@@ -18,10 +18,20 @@ def unit_of(quantity: str, units: Units) -> str:
     """The unit of a measure or a field; "-" if it has none."""
     kinds = {
         units.length: ("mean_radius", "mean_displacement", "displacement", "position"),
-        units.stress: ("cauchy", "cauchy_local", "principal_stresses", "pressure", "traction", "multipliers"),
+        units.stress: (
+            "cauchy",
+            "cauchy_local",
+            "principal_stresses",
+            "pressure",
+            "traction",
+            "multipliers",
+            "cavity_pressure",
+            "active_stress",
+        ),
         units.force: ("reaction", "force"),
         f"{units.length}^2": ("area",),
-        f"{units.length}^3": ("volume",),
+        f"{units.length}^3": ("volume", "cavity_volume"),
+        f"{units.stress}/{units.length}": ("body_force",),
     }
     return next((unit for unit, quantities in kinds.items() if quantity in quantities), "-")
 

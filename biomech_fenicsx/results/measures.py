@@ -10,9 +10,9 @@ import numpy as np
 import ufl
 
 from ..errors import InputError, at, entries, number
+from ..kernels import Kernel
 from ..mechanics import Model
 from ..mechanics.boundaries import each, label
-from ..solver.kernels import Kernel
 from .fields import Recovery
 from .nodes import Piece
 from .probes import Probe
@@ -58,8 +58,10 @@ class Measures:
                 name: f for name, f in self._surfaces.items() if body.area(f) > 1e-12 * body.size**2
             }
         u = model.displacement
-        x, area = ufl.SpatialCoordinate(body.mesh) + u, body.area_vector(u)
-        integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(x[0] ** 2 + x[1] ** 2), *u])
+        x, area = ufl.SpatialCoordinate(body.mesh) + u, model.state.area_vector
+        origin, axis = (ufl.as_vector(vector.tolist()) for vector in body.axis or (np.zeros(3), np.eye(3)[2]))
+        arm = ufl.cross(axis, x - origin)
+        integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(ufl.dot(arm, arm)), *u])
         # Testing with a constant in each cell gives all the integrals from one kernel.
         ones = ufl.TestFunction(dolfinx.fem.functionspace(body.mesh, ("DG", 0, integrands.ufl_shape)))
         self._integrals = {
@@ -101,7 +103,7 @@ class Measures:
         if model.supports.anchor_force(forces) > 1e-5 * scale:
             raise InputError(
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
-                "Hold one of its ends in all directions."
+                "Hold a part of it in all directions."
             )
         volumes = np.zeros((2, len(model.body.cells())))
         for solid, recovery in zip(model.solids, self._recoveries, strict=True):
@@ -119,6 +121,7 @@ class Measures:
         return {
             "surfaces": {name: self._surface(name, forces) for name in self._surfaces},
             "regions": regions,
+            "cavities": {name: self._cavity(name) for name in model.loads.lumens},
             "probes": {name: _plain(probe.read(pieces)) for name, probe in self._probes.items()},
             "gauges": {name: self._gauge(inside) for name, inside in self._gauges.items()},
         }, pieces
@@ -131,6 +134,14 @@ class Measures:
             f"the mesh is too coarse for this deformation: an incompressible material changes volume by {error:.0%} "
             "from point to point (root mean square). Refine it, and see that the result stays."
         ]
+
+    def _cavity(self, name: str) -> dict[str, float]:
+        loads, u = self._model.loads, self._model.displacement.x.array.reshape(-1, 3)
+        lumen = loads.lumens[name]
+        return {
+            "cavity_volume": float(lumen.volume(lumen.X + lumen.displaced(u)).real),
+            "cavity_pressure": float(loads.pressure_in(name, list(loads.cavity_pressures()))),
+        }
 
     def _gauge(self, inside: list[np.ndarray]) -> dict[str, Any]:
         """The strain's mean over the undeformed volume, and the stress's over the deformed one."""
@@ -150,7 +161,7 @@ class Measures:
         reference, area, radius, *displacement = total(body.comm, by_cell.sum(axis=0)).tolist()
         return {
             "area": area * body.depth,
-            **({"mean_radius": radius / reference} if body.tubular else {}),
+            **({"mean_radius": radius / reference} if body.axis else {}),
             "mean_displacement": [component / reference for component in displacement],
             "reaction": (self._model.supports.reaction(self._surfaces[name], forces) * body.depth).tolist(),
         }

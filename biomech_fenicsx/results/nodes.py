@@ -7,6 +7,7 @@ import numpy as np
 
 from ..geometry import Body
 from ..geometry.cells import Cell
+from ..geometry.nodal import nodal_means
 
 
 class Nodes:
@@ -17,22 +18,13 @@ class Nodes:
 
     def __init__(self, body: Body, cells: np.ndarray, submesh: dolfinx.mesh.Mesh, order: int) -> None:
         self.body, self.cells, self.cell = body, cells, Cell(body.cell.name, order)
-        dofmap = dolfinx.fem.functionspace(submesh, self.cell.element).dofmap
+        self._dofmap = dofmap = dolfinx.fem.functionspace(submesh, self.cell.element).dofmap
         self.index_map, self.of_cell = dofmap.index_map, dofmap.list
         self.points = self.average(body.cell.basis(self.cell.nodes)[0] @ body.cell_points(cells))
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean at each node of values given by cell and node."""
-        shape = values.shape[2:]
-        width = int(np.prod(shape))
-        rows = np.column_stack([values.reshape(-1, width), np.ones(self.of_cell.size)])
-        sums = dolfinx.la.vector(self.index_map, width + 1)
-        table = sums.array.reshape(-1, width + 1)
-        for column, weights in zip(table.T, rows.T, strict=True):
-            column[:] = np.bincount(self.of_cell.ravel(), weights, len(table))
-        sums.scatter_reverse(dolfinx.la.InsertMode.add)
-        sums.scatter_forward()
-        return (table[:, :-1] / table[:, -1:]).reshape(-1, *shape)
+        return nodal_means(self._dofmap, values)
 
     @property
     def regions(self) -> np.ndarray:

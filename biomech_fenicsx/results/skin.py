@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .nodes import Piece
 
 # How a facet's nodes, in the order of Basix, make triangles and go round its rim.
-_TRIANGLES = {
+TRIANGLES = {
     3: [[0, 1, 2]],
     4: [[0, 1, 3], [0, 3, 2]],
     6: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [5, 3, 4]],
@@ -37,7 +37,7 @@ class Skin:
                 corners = corners[
                     np.searchsorted(nodes.cells, facets[:, :1]), nodes.cell.facet_nodes[facets[:, 1]]
                 ]
-            used, triangles = np.unique(corners[:, _TRIANGLES[corners.shape[1]]], return_inverse=True)
+            used, triangles = np.unique(corners[:, TRIANGLES[corners.shape[1]]], return_inverse=True)
             mine.append(
                 cls(nodes.points[used], triangles.reshape(-1, 3), {n: f[used] for n, f in fields.items()})
             )

@@ -18,10 +18,10 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_pre_traversal
 
+from ..kernels import Kernel
 from ..laws.functions import Expr
 from ..mechanics import Model
 from ..mechanics.solid import Solid, Term
-from .kernels import Kernel
 from .layout import Layout, unroll
 
 _CHUNK = 64  # cells at a time, so that their matrices stay in the processor's cache

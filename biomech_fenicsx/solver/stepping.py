@@ -97,7 +97,7 @@ class Continuation:
         layout = self._system.layout
         guess = self._predict(ahead)
         lags = self._system.catch_up(guess)
-        if not self._model.supports.move_in(math.ceil(ahead)):
+        if not self._model.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
         tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         before = self.newton.counts.iterations

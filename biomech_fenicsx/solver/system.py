@@ -7,16 +7,20 @@ With P the projector onto the directions that supports hold, and Q = I - P, the 
 The matrix that is factorised is K + stiff P, which is as symmetric as K, whatever the directions.
 """
 
+from collections.abc import Sequence
+
 import dolfinx.fem.petsc
 import numpy as np
 import scipy.sparse
 import ufl
 from petsc4py import PETSc
 
+from ..kernels import Kernel
 from ..mechanics import Model
+from ..mechanics.loading import AppliedLoad
 from ..parallel import largest
+from .coupling import Coupling
 from .integral import Integral
-from .kernels import Kernel
 from .layout import Layout, unroll
 
 
@@ -30,8 +34,9 @@ class System:
             Integral(model, self.layout, solid, t) for solid in model.solids for t in solid.terms
         ]
         u = model.displacement
-        self._loads = [Kernel(load.form) for load in model.loads]
-        following = [load.form for load in model.loads if u in load.form.coefficients()]
+        self._loads = {id(load): Kernel(load.form) for load in model.loads.applied}
+        following = [load.form for load in model.loads.applied if u in load.form.coefficients()]
+        self._coupling = Coupling(model.loads, self.layout, self.load_forces)
         self._load_tangents = [Kernel(ufl.derivative(form, u)) for form in following]
         self._load_matrices: list[PETSc.Mat] = []
         points, _ = model.body.cell.quadrature(model.options.quadrature_degree)
@@ -39,12 +44,19 @@ class System:
         self._F, self._J = Kernel(F, points), Kernel(ufl.det(F), points)
         self._local_F = {solid: Kernel(solid.local_F, points) for solid in model.solids if solid.differences}
         self.kernels = [k for integral in self.integrals for k in integral.kernels]
-        self.kernels += [*self._load_tangents, *self._loads, self._F, self._J, *self._local_F.values()]
+        self.kernels += [
+            *self._load_tangents,
+            *self._loads.values(),
+            self._F,
+            self._J,
+            *self._local_F.values(),
+        ]
         self._stiff = 1.0
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
 
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
         self.layout.to_functions(x)
+        self._coupling.set(x)
         for solid, F in self._local_F.items():
             assert solid.differences
             solid.differences.update(F.compiled.eval(self.model.body.mesh, solid.cells), tangent)
@@ -59,11 +71,13 @@ class System:
         self.layout.to_functions(x)
         return self._F.compiled.eval(self.model.body.mesh, self.model.body.cells())
 
-    def external_forces(self) -> np.ndarray:
-        """Minus the loads' share of the residual, before the ghosts are summed."""
+    def load_forces(self, loads: Sequence[AppliedLoad]) -> np.ndarray:
+        """Minus some loads' share of the residual, before the ghosts are summed."""
         forces = np.zeros(len(self.layout.numbers))
-        for load in self._loads:
-            forces[self.layout.positions[0]] -= dolfinx.fem.assemble_vector(load.compiled).array
+        for load in loads:
+            forces[self.layout.positions[0]] -= dolfinx.fem.assemble_vector(
+                self._loads[id(load)].compiled
+            ).array
         return forces
 
     def forces(self, x: np.ndarray) -> np.ndarray:
@@ -74,7 +88,10 @@ class System:
             return np.full_like(x, np.inf)
         with np.errstate(all="ignore"):
             internal = sum(integral.residual() for integral in self.integrals)
-            return self.layout.summed(internal - self.external_forces())
+            return (
+                self.layout.summed(internal - self.load_forces(self.model.loads.applied))
+                + self._coupling.residual
+            )
 
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
@@ -105,6 +122,7 @@ class System:
         self._set(x, tangent=True)
         for integral in self.integrals:
             integral.linearise()
+        self._coupling.linearise(x)
         if not self._load_matrices:
             self._load_matrices = [dolfinx.fem.petsc.create_matrix(k.compiled) for k in self._load_tangents]
         for matrix, kernel in zip(self._load_matrices, self._load_tangents, strict=True):
@@ -122,7 +140,7 @@ class System:
             matrix.mult(u, force)
             y[self.layout.blocks[0]] += force.array
             u.destroy(), force.destroy()
-        return self.free_part(y) + self._stiff * self._held(x)
+        return self.free_part(y + self._coupling.apply(x)) + self._stiff * self._held(x)
 
     def create_matrix(self) -> PETSc.Mat:
         """An empty matrix with room for the Jacobian."""
@@ -134,7 +152,10 @@ class System:
         # The columns of a ghost's row may be of either kind for its owner.
         here[layout.owned :] = elsewhere[layout.owned :] = everywhere[layout.owned :]
         limits = [(here, layout.owned), (elsewhere, layout.size - layout.owned)]
-        room = [np.minimum(layout.summed(n), most).astype(PETSc.IntType) for n, most in limits]
+        room = [
+            np.minimum(layout.summed(n) + self._coupling.room(), most).astype(PETSc.IntType)
+            for n, most in limits
+        ]
         sizes = (layout.owned, layout.size)
         matrix = PETSc.Mat().createAIJ(
             (sizes, sizes), nnz=tuple(room) if layout.owned else None, comm=self.comm
@@ -160,13 +181,14 @@ class System:
             starts, columns, values = load.getValuesCSR()
             starts = np.pad(starts, (0, layout.owned + 1 - len(starts)), "edge")
             matrix.setValuesCSR(starts, layout.number(0, columns).astype(PETSc.IntType), values, add)
+        self._coupling.assemble(matrix)
         matrix.assemble()
         # Stiff enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8.
         self._stiff = 1e8 * largest(self.comm, np.abs(matrix.getDiagonal().array))
         supports = self.model.supports
         add_blocks(unroll(supports.nodes[:, None], 3), self._stiff * supports.projectors)
         for tie in supports.ties:  # facet by facet, which allows the same motions as P and stays sparse
-            nodes = supports.facet_nodes(tie.facets)
+            nodes = self.model.body.facet_dofs(self.model.displacement.function_space, tie.facets)
             block = np.kron(
                 np.eye(nodes.shape[1]) - 1 / nodes.shape[1], np.outer(tie.direction, tie.direction)
             )

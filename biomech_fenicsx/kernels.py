@@ -21,10 +21,10 @@ import numpy as np
 import ufl
 from ufl.corealg.map_dag import map_expr_dag
 
-from ..cache import cache_folder
-from ..errors import BiomechError
-from ..laws.functions import Expr
-from ..parallel import Comm, together
+from .cache import cache_folder
+from .errors import BiomechError
+from .laws.functions import Expr
+from .parallel import Comm, together
 
 # The kernels are long runs of scalar arithmetic, and the dense products go to BLAS, which picks its code at
 # run time. -march=native would gain little, and would crash on the older nodes of a cluster.

@@ -1,0 +1,71 @@
+"""Harmonic functions that run from one surface of a body to another."""
+
+from typing import TYPE_CHECKING
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+
+from ..errors import InputError
+from ..kernels import Kernel, compile_all
+from ..parallel import largest
+from .nodal import nodal_means
+
+if TYPE_CHECKING:
+    from .body import Body, Surface
+
+
+def potential(body: "Body", start: "Surface | None", end: "Surface") -> tuple[np.ndarray, np.ndarray]:
+    """A function that is 0 on `start` and 1 on `end`, and its gradient, by cell and node.
+
+    Without a start, a uniform sink makes it fall away from the end.
+    """
+    space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2))
+    phi, trial, test = dolfinx.fem.Function(space), ufl.TrialFunction(space), ufl.TestFunction(space)
+    held = [
+        np.flatnonzero(body.facet_count(space, body.facets(on)).array)
+        for on in (end, start)
+        if on is not None
+    ]
+    if start is not None and largest(body.comm, len(np.intersect1d(held[0], held[1]))):
+        raise InputError(f"the surfaces {start} and {end} touch. Choose two that lie apart.")
+    conditions = [
+        dolfinx.fem.dirichletbc(x, nodes.astype(np.int32), space)
+        for x, nodes in zip((1.0, 0.0), held, strict=False)
+    ]
+    sink = dolfinx.fem.Constant(body.mesh, (start is None) / body.size**2)
+    measure = ufl.dx(body.mesh, degree=4)
+    a, L = (
+        Kernel(body.weight * ufl.dot(ufl.grad(trial), ufl.grad(test)) * measure),
+        Kernel(-sink * body.weight * test * measure),
+    )
+    sampled = Kernel(ufl.as_vector([phi, *ufl.grad(phi)]), body.cell.nodes)
+    compile_all(body.comm, [a, L, sampled])
+
+    A, b = (
+        dolfinx.fem.petsc.assemble_matrix(a.compiled, conditions),
+        dolfinx.fem.petsc.assemble_vector(L.compiled),
+    )
+    A.assemble()
+    dolfinx.fem.petsc.apply_lifting(b, [a.compiled], [conditions])
+    b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+    dolfinx.fem.petsc.set_bc(b, conditions)
+    solver = PETSc.KSP().create(body.comm)
+    solver.setOperators(A)
+    solver.setType("cg")
+    solver.getPC().setType("gamg" if A.getSize()[0] > 20_000 else "jacobi")
+    solver.setTolerances(rtol=1e-13, max_it=20_000)
+    solver.solve(b, phi.x.petsc_vec)
+    converged = solver.getConvergedReason() > 0
+    for each in (solver, A, b):
+        each.destroy()
+    if not converged:
+        raise InputError(
+            f"a part of the body is not joined to {end}. Leave it out, or give it a frame in another way."
+        )
+    phi.x.scatter_forward()
+    # The gradient jumps between cells; its mean at their common nodes is far nearer the true one.
+    dofmap = dolfinx.fem.functionspace(body.mesh, body.cell.element).dofmap
+    values = nodal_means(dofmap, sampled.compiled.eval(body.mesh, body.cells()))[dofmap.list]
+    return values[..., 0], values[..., 1:]

@@ -1,0 +1,124 @@
+"""Users' fields, from functions or files, as values at the nodes of each cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import dolfinx
+import numpy as np
+
+from ..errors import InputError, at, choice
+from ..files import decode, read_bytes
+from ..laws.functions import Expr
+from ..parallel import on_root, together
+from .cells import Cell
+
+if TYPE_CHECKING:
+    from .body import Body
+
+
+@dataclass(frozen=True)
+class FileField:
+    """Values at the nodes or the cells of an imported mesh, in the order of its file.
+
+    Args:
+        path: A mesh file with arrays, a .npy file, or a text table of numbers.
+        array: The name of the array, if the file has several that would fit.
+    """
+
+    path: str | Path
+    array: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        return {"path": str(Path(self.path).resolve())} | ({"array": self.array} if self.array else {})
+
+    def _read(self, widths: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
+        """The table, and the positions of its rows if the file tells them."""
+        from .formats import READERS, read_raw
+
+        path = Path(self.path)
+        if path.suffix.lower() in READERS:
+            raw = read_raw(path)
+            fitting = {n: x for n, x in raw.arrays.items() if self.array or x.size // len(x) in widths}
+            with at(path):
+                if self.array is None and len(fitting) != 1:
+                    raise InputError(f"say which array is meant. It has: {', '.join(raw.arrays) or 'none'}.")
+                values = choice("array", self.array or next(iter(fitting)), fitting)
+            return values, raw.points if len(values) == len(raw.points) else None
+        with at(path):
+            try:
+                if path.suffix == ".npy":
+                    return np.load(path).astype(float), None
+                lines = decode(read_bytes(path, 2000)).strip().replace(",", " ").replace(";", " ").split("\n")
+                return np.loadtxt(lines[lines[0].lstrip()[:1] not in "+-.0123456789" :], ndmin=2), None
+            except (ValueError, OSError) as error:
+                raise InputError(f"it is no table of numbers: {error}") from None
+
+    def values(self, body: "Body", widths: tuple[int, ...]) -> np.ndarray:
+        table, points = body.comm.bcast(on_root(body.comm, lambda: self._read(widths)))
+        table, corners = table.reshape(len(table), -1), len(Cell(body.cell.name, 1).nodes)
+        nodes, cells = body.file_sizes
+        with at(self.path), together(body.comm):
+            if table.shape[1] not in widths:
+                raise InputError(
+                    f"each row must have {' or '.join(map(str, widths))} numbers, not {table.shape[1]}."
+                )
+            if points is not None:
+                from scipy.spatial import KDTree
+
+                distance, rows = KDTree(body.file_scale * points).query(
+                    body.cell_points(body.cells())[:, :corners]
+                )
+                if distance.max(initial=0) > 1e-5 * body.size:
+                    raise InputError(
+                        "its nodes are not those of the mesh. Use a file that was made for this mesh."
+                    )
+            elif len(table) == nodes != cells:
+                rows = body.node_ids[:, :corners]
+            elif len(table) == cells != nodes:
+                rows = np.repeat(body.cell_ids[:, None], corners, axis=1)
+            else:
+                raise InputError(
+                    f"it has {len(table)} rows, and the mesh has {nodes} nodes and {cells} cells. Match one."
+                )
+        return table[rows]
+
+
+type Source = FileField | Callable[[np.ndarray], Any]
+
+
+def sample(body: "Body", source: Source, widths: tuple[int, ...], order: int) -> np.ndarray:
+    """A field by cell, node and component. A function takes positions of shape (n, 3), and gives a row for each."""
+    body = body.imaged or body
+    if isinstance(source, FileField):
+        return source.values(body, widths)
+    x = body.cell.basis(Cell(body.cell.name, order).nodes)[0] @ body.cell_points(body.cells())
+    name = getattr(source, "__name__", source)
+    with together(body.comm):
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(
+                    source(x.reshape(-1, 3)) if len(x) else np.empty((0, widths[0])), dtype=float
+                )
+        except Exception as error:
+            raise InputError(
+                f"the function {name} failed: {type(error).__name__}: {error}. It takes positions of shape (n, 3)."
+            ) from error
+        if values.shape[:1] != (x.size // 3,) or np.prod(values.shape[1:]) not in widths:
+            raise InputError(
+                f"the function {name} returns the shape {values.shape}. Give {widths[0]} number(s) for each position."
+            )
+    return values.reshape(*x.shape[:2], int(np.prod(values.shape[1:])))
+
+
+def by_cell(body: "Body", values: np.ndarray) -> Expr:
+    """The field, free to jump between cells, that has these values at their nodes."""
+    order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
+    space = dolfinx.fem.functionspace(body.mesh, ("DG", order, values.shape[2:]))
+    function, basis = (
+        dolfinx.fem.Function(space),
+        Cell(body.cell.name, order).basis(space.element.interpolation_points)[0],
+    )
+    function.x.array.reshape(-1, values.shape[2])[space.dofmap.list] = basis @ values
+    return function
