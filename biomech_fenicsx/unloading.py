@@ -10,7 +10,8 @@ from . import progress as reporting
 from .errors import ConvergenceError, InputError
 from .geometry import Body
 from .geometry.cells import Cell
-from .geometry.frames import sampled_axes
+from .geometry.frames import Axes, orthonormal, sampled_axes
+from .geometry.sampling import by_cell
 from .kernels import Kernel, compile_all
 from .mechanics import Model
 from .mechanics.configuration import Backward
@@ -32,8 +33,7 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
         )
     inverse = model.rebuilt(Backward)
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
-    state = inverse.state
-    shape = Kernel(ufl.as_tensor([inverse.displacement, state.frame[:, 0], state.frame[:, 1]]), nodes)
+    shape = Kernel(ufl.as_tensor([inverse.displacement, body.frame[:, 0], body.frame[:, 1]]), nodes)
     with (
         closing(Newton(system, petsc_options)) as newton,
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
@@ -54,6 +54,7 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     system.layout.to_functions(path.x)
     back, first, second = shape.compiled.eval(body.mesh, body.cells()).transpose(2, 0, 1, 3)
     recovered = body.moved(back)
-    recovered.axes = sampled_axes(recovered, first, second)
-    recovered.axes.unknown = body.axes.unknown
+    imaged = sampled_axes(recovered, first, second).matrix
+    carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
+    recovered.axes = Axes(orthonormal(carried[:, 0], carried[:, 1]), body.axes.unknown)
     return recovered

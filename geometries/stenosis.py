@@ -47,6 +47,7 @@ def build(model):
     model.mesh.generate(3)
     model.mesh.optimize("Netgen")
     model.mesh.setOrder(2)
+    model.mesh.optimize("HighOrder")  # cells at the plaque's sharp rim turn inside out as they are curved
 
 
 body = bf.from_gmsh(build).orient(bf.frames.Laplace("inner", "outer", start="bottom", end="top"))

@@ -147,7 +147,9 @@ def test_every_law_fits_its_own_curves(law):
         for name, x in material.parameters.items()
         if material.law.parameters[name].kind or name == "i4_0"
     }
-    assert bf.fit(law, tests, fixed=form, **({"directions": directions} if directions else {})).r2 > 0.995
+    options = {"directions": directions} if directions else {}
+    free = ["kappa"] if law == "hgo" else []  # which stays at zero unless it is asked for
+    assert bf.fit(law, tests, fixed=form, free=free, **options).r2 > 0.995
 
 
 def test_from_file_to_fit_to_case(tmp_path, monkeypatch, capsys):

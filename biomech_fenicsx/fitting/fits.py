@@ -99,8 +99,8 @@ class Fit:
         reach = np.abs(residuals[1]).max(axis=0)
         for free, x, slope in zip(candidate.free, values, reach, strict=True):
             if (
-                min(x - free.low, free.high - x) * slope < 1e-7
-                and slope > 0
+                slope > 0
+                and min(x - free.low, free.high - x) * slope < 1e-7
                 and free.name not in self.undetermined
             ):
                 self._doubts.append(

@@ -121,7 +121,7 @@ class Misfit:
                 found = least_squares(
                     residual,
                     np.zeros(len(start)),
-                    lambda step: last["slopes"],
+                    lambda step: last.get("slopes", np.zeros((1, len(start)))),
                     tuple((bounds - first) / scale),
                     x_scale=1.0 if logarithmic else "jac",
                     ftol=tolerance,

@@ -83,8 +83,8 @@ class Loads:
                     raise InputError(
                         "a cavity takes one volume, and no pressure beside it. Keep one of them."
                     )
-                if isinstance(load, ClosedEnd):
-                    self._ends[id(applied)] = self._end(load, self.lumens[name])
+                if isinstance(tied, ClosedEnd):
+                    self._ends[id(applied)] = self._end(tied, self.lumens[name])
 
     def _end(self, load: ClosedEnd, lumen: Lumen) -> tuple[Plane, np.ndarray, float]:
         facets = self._body.facets(load.on)
