@@ -65,10 +65,11 @@ def mesh_figure(body: Body) -> Any:
     figure = Figure(figsize=(3.2 * columns, 3.2 * -(-len(groups) // columns)), layout="constrained")
 
     def polygons(facets: np.ndarray, most: int) -> np.ndarray:
-        corners = body.cell.facets.shape[1]
-        return body.facet_points(facets[:: len(facets) // most + 1])[
-            :, TRIANGLES[corners][0] if corners == 3 else [0, 1, 3, 2]
-        ]
+        """All wound the same way, since they are shaded by that."""
+        facets = facets[:: len(facets) // most + 1]
+        x = body.facet_points(facets)[:, [0, 1, 2] if body.cell.simplex else [0, 1, 3, 2]]
+        outward = np.sum(np.cross(x[:, 1] - x[:, 0], x[:, -1] - x[:, 0]) * body.facet_normals(facets), axis=1)
+        return np.where(outward[:, None, None] > 0, x, x[:, ::-1])
 
     for i, (name, facets) in enumerate(groups):
         axes = figure.add_subplot(

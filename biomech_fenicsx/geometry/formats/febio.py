@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ...files import decode
 from .raw import RawMesh, positions
 
 _KINDS = {
@@ -31,7 +32,7 @@ def _ids(group: ElementTree.Element) -> list[int]:
 
 
 def read_febio(path: Path) -> RawMesh:
-    root = ElementTree.parse(path).getroot()
+    root = ElementTree.fromstring(decode(path.read_bytes()))
     items = [item for section in root if section.tag in ("Mesh", "Geometry") for item in section]
     nodes = [node for item in items if item.tag == "Nodes" for node in item]
     raw = RawMesh(np.array([(node.text or "").split(",") for node in nodes], dtype=float).reshape(-1, 3))
