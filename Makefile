@@ -2,7 +2,7 @@
 RANKS ?= $(shell nproc 2>/dev/null || echo 1)
 RUN = PATH="$(CURDIR)/.venv/bin:$$PATH"
 
-.PHONY: demo test verify lint setup
+.PHONY: demo test verify bench lint setup
 
 demo: setup  ## inflate an artery on all the cores
 	$(RUN) mpirun -n $(RANKS) python demos/inflation.py
@@ -13,6 +13,15 @@ test: lint  ## the tests that CI runs
 verify: setup  ## the long checks, which rewrite docs/verification.md
 	$(RUN) python verification/run.py
 	$(RUN) pytest --numprocesses 2 -m slow
+
+bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves a million unknowns
+	$(RUN) python benchmarks/solvers.py .venv-peers/bin/python $(GROUPS)
+	$(RUN) python benchmarks/assembly.py
+
+.venv-peers/ready: benchmarks/peers/requirements.txt | setup
+	$(RUN) python -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement $<
+	touch $@
 
 lint: setup
 	$(RUN) ruff check .

@@ -12,7 +12,8 @@ from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.kernels import compile_all
-from biomech_fenicsx.solver.newton import DEFAULTS, Newton
+from biomech_fenicsx.solver.newton import Newton
+from biomech_fenicsx.solver.preconditioner import MUMPS
 from biomech_fenicsx.solver.stepping import Continuation
 from biomech_fenicsx.solver.system import System
 
@@ -124,7 +125,7 @@ def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
     with closing(Newton(system, options)) as newton:
         Continuation(newton).advance(1)
         assert newton.counts.cutbacks == 0
-        assert newton.snes.ksp.pc.getFactorMatrix().getMumpsIcntl(14) > DEFAULTS["mat_mumps_icntl_14"]
+        assert newton.preconditioner.pc.getFactorMatrix().getMumpsIcntl(14) > MUMPS["mat_mumps_icntl_14"]
 
 
 def test_other_values_and_surfaces_compile_nothing(request):

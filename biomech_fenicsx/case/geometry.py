@@ -15,9 +15,10 @@ from .tables import Table
 class _Geometry(Table):
     kind: str
     imaged_after_stage: int | None = None
+    refine: int = 0
 
     def options(self) -> dict[str, Any]:
-        return self.given("kind", "imaged_after_stage")
+        return self.given("kind", "imaged_after_stage", "refine")
 
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         raise NotImplementedError
@@ -106,7 +107,8 @@ def _of_kind[T: Table](table: dict[str, Any], kinds: dict[str, type[T]]) -> T:
 
 def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) -> geometry.Body:
     kinds: dict[str, type[_Geometry]] = {"artery": _Artery, "strip": _Strip, "file": _File, "script": _Script}
-    return _of_kind(table, kinds).build(units, folder, comm)
+    shape = _of_kind(table, kinds)
+    return shape.build(units, folder, comm).refined(shape.refine)
 
 
 class _FileField(Table):

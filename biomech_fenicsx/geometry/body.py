@@ -12,17 +12,21 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, choice, entries, number, one_or_more, place, unknown
+from ..errors import InputError, choice, count, entries, number, one_or_more, place, unknown
 from ..laws.functions import Expr
+from ..memory import require_room
 from ..parallel import Comm, largest, together, total
 from .cells import Cell
-from .frames import Axes, Frame
+from .frames import Axes, Cylindrical, Frame
 from .meshdata import MeshData
+from .refinement import Refinement, refine
 from .validity import loose_pieces, require_valid
 
 type Surface = str | int | Mapping[str, Any] | Sequence[Surface]
 
 REDUCTIONS = {"plane-strain": 2, "axisymmetric": 1}  # with the coordinate that is zero in the flat mesh
+
+MOST_REFINED = 20_000_000  # cells; PETSc counts the unknowns in 32 bits
 
 AXES = {"x": 0, "y": 1, "z": 2}
 
@@ -70,7 +74,10 @@ class Body:
         partitioner = _in_turn if size < 8 * comm.size else None
         self.mesh = dolfinx.mesh.create_mesh(comm, data.cells, ufl.Mesh(element), data.points, partitioner)
 
-        original = self.mesh.topology.original_cell_index
+        self.cell_numbers = original = (
+            self.mesh.topology.original_cell_index
+        )  # the same on any number of ranks
+        self.coarser: tuple[Body, Refinement] | None = None
         self.file_sizes = head.file_sizes or (nodes, size)
         self.cell_ids = original if head.cell_ids is None else head.cell_ids[original]
         self.node_ids = self.mesh.geometry.input_global_indices[self.mesh.geometry.dofmaps[0]]
@@ -100,6 +107,28 @@ class Body:
     def frame(self) -> Expr:
         return self.axes.matrix
 
+    def refined(self, times: int = 1) -> "Body":
+        """A copy with every edge halved so many times. Curved cells keep their shape, and straight ones stay so."""
+        if not count("refine", times, least=0, most=9):
+            return self
+        count("the number of refined cells", self.cell_count << (times * self.cell.dim), most=MOST_REFINED)
+        require_room(self.comm, self.cell_count << (times * self.cell.dim))
+        if self.prestrain is not None or self.imaged:
+            raise InputError(
+                "a body with an opening angle or a recovered shape is not refined. Give it more cells."
+            )
+        body, split = copy.copy(self), refine(self.mesh, self.cell)
+        for name in ("bounds", "size", "boundary"):
+            vars(body).pop(name, None)
+        body.mesh, body.coarser = split.mesh, (self, split)
+        body.cell_numbers = self.cell_numbers[split.parent] * 2**self.cell.dim + split.child
+        body.regions = {name: split.cells(cells) for name, cells in self.regions.items()}
+        body.surfaces = {name: split.facets(facets) for name, facets in self.surfaces.items()}
+        body.description = self.description | {"refine": self.description.get("refine", 0) + 1}
+        if self.fibres or self.axis:
+            body.axes = (self.fibres or Cylindrical()).axes(body)
+        return body.refined(times - 1)
+
     def moved(self, shift: np.ndarray) -> "Body":
         """A copy with curved cells, whose nodes are moved by a field given by cell and node."""
         body, cell = copy.copy(self), Cell(self.cell.name, 2)
@@ -113,8 +142,8 @@ class Body:
         body.cell, body.imaged, body.anchors = cell, self, []
         for point, direction in self.anchors:
             here = np.linalg.norm(x - point, axis=2) < 1e-9 * self.size
-            *moved, count = total(self.comm, [*(x + shift)[here].sum(axis=0), here.sum()])
-            body.anchors.append((np.array(moved) / max(count, 1), direction))
+            *moved, hits = total(self.comm, [*(x + shift)[here].sum(axis=0), here.sum()])
+            body.anchors.append((np.array(moved) / max(hits, 1), direction))
         return body
 
     def __repr__(self) -> str:

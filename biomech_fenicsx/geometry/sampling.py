@@ -56,6 +56,14 @@ class FileField:
                 raise InputError(f"it is no table of numbers: {error}") from None
 
     def values(self, body: "Body", widths: tuple[int, ...]) -> np.ndarray:
+        if body.coarser:
+            coarse, refinement = body.coarser
+            values = self.values(coarse, widths)
+            if values.shape[2] > 1:  # fibres have no sense, and opposite ones would cancel
+                vectors = values.reshape(*values.shape[:2], values.shape[2] // 3, 3)
+                vectors *= np.where(np.sum(vectors * vectors[:, :1], axis=3, keepdims=True) < 0, -1, 1)
+                values = vectors.reshape(values.shape)
+            return refinement.corner_values(values)
         table, points = body.comm.bcast(on_root(body.comm, lambda: self._read(widths)))
         table, corners = table.reshape(len(table), -1), len(Cell(body.cell.name, 1).nodes)
         nodes, cells = body.file_sizes

@@ -53,7 +53,7 @@ class Loads:
         self.coupled = [a for a in self.applied if isinstance(a.load, Cavity | ClosedEnd)]
         self.cavities = [a for a in self.coupled if isinstance(a.load, Cavity)]
         for applied in self.cavities:  # a field on a single cell is a single number
-            first = np.flatnonzero(self._body.mesh.topology.original_cell_index == 0).astype(np.int32)
+            first = np.flatnonzero(self._body.cell_numbers == 0).astype(np.int32)
             space = dolfinx.fem.functionspace(
                 dolfinx.mesh.create_submesh(self._body.mesh, self._body.cell.dim, first)[0], ("DG", 0)
             )

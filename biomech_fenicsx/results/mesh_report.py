@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..geometry import Body
-from .skin import TRIANGLES
 
 
 def describe_mesh(body: Body) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Probe:
             ).all(axis=1)
             for cell in np.flatnonzero(near):
                 if (X := self._pull_back(body, x[cell])) is not None:
-                    original = body.mesh.topology.original_cell_index[nodes.cells[cell]]
+                    original = body.cell_numbers[nodes.cells[cell]]
                     found.append((round(body.cell.outside(X), 6), part, original, body.comm.rank, cell, X))
         nearest = body.comm.allgather(min(found, key=lambda entry: entry[:3]))
         outside, self._part, _, self._rank, self._cell, self._X = min(nearest, key=lambda entry: entry[:3])

@@ -1,7 +1,7 @@
 """Equilibrium at one load, by PETSc's SNES.
 
-Each Newton step solves the exact Jacobian, by GMRES. Its preconditioner M is a MUMPS factorisation of an
-earlier Jacobian, which is kept, across steps and loads, for as long as that is cheaper than a new one.
+Each Newton step solves the exact Jacobian, by GMRES. Its preconditioner M comes from an earlier
+Jacobian, and is kept, across steps and loads, for as long as that is cheaper than a new one.
 """
 
 import itertools
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..errors import BiomechError, InputError
+from .preconditioner import MULTIGRID, Preconditioner, rejected
 from .system import System
 
 DEFAULTS: dict[str, Any] = {
@@ -24,14 +24,10 @@ DEFAULTS: dict[str, Any] = {
     "snes_rtol": 0.0,  # tests on the residual are off: in a thin wall it says little about the error
     "snes_atol": 0.0,
     "ksp_type": "gmres",
-    "ksp_max_it": 30,
-    "pc_type": "lu",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
-    "mat_mumps_cntl_1": 1e-4,  # stricter pivoting only adds fill, since GMRES corrects the factors
+    "ksp_gmres_restart": 200,
 }
-_FORCING = 0.03  # the linear tolerance of a step that is not expected to be the last
-_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
+_FORCING = 0.1  # the linear tolerance of a step that is not expected to be the last
+
 _DIVERGES = "Newton's method diverges"
 _UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
 _serial = itertools.count()
@@ -46,7 +42,10 @@ class Counts:
     iterations: int = 0
     linear_iterations: int = 0
     factorisations: int = 0
+    preconditioner: str = ""
     seconds: float = 0.0
+    assembly_seconds: float = 0.0  # of residuals, tangents and matrices
+    factorisation_seconds: float = 0.0
 
 
 class Newton:
@@ -64,29 +63,33 @@ class Newton:
 
         sizes = (layout.owned, layout.size)
         operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
-        self._matrix = system.create_matrix()
+
         self.snes = PETSc.SNES().create(system.comm)
         self.snes.setFunction(self._function, self._r)
-        self.snes.setJacobian(self._jacobian, operator, self._matrix)
+        self.snes.setJacobian(self._jacobian, operator)
         self.snes.setConvergenceTest(self._test)
         self.snes.setLineSearchPreCheck(self._damp)
         self._ksp = self.snes.getKSP()
-        self._ksp.setOperators(operator, self._matrix)
+        self._ksp.setOperators(operator)
         self._configure({str(key).lstrip("-"): value for key, value in (petsc_options or {}).items()})
 
     def _configure(self, given: dict[str, Any]) -> None:
         prefix = f"biomech{next(_serial)}_"
         self._given, self._options = given, PETSc.Options(prefix)
         self._names = list(DEFAULTS | given)
+        self.preconditioner = Preconditioner(self.system, prefix, given)
         for name, value in (DEFAULTS | given).items():
             self._options[name] = None if value is True else value  # a monitor would take "true" for a file
-        self._matrix.setOptionsPrefix(prefix)
         self.snes.setOptionsPrefix(prefix)
+        shell = self._ksp.getPC()
+        shell.setOptionsPrefix(f"{prefix}shell_")
+        shell.setType("python")
+        shell.setPythonContext(self.preconditioner)
         try:
             self.snes.setFromOptions()
         except PETSc.Error as error:
             self.close()
-            raise _rejected(error) from None
+            raise rejected(error) from None
 
     def unused_options(self) -> list[str]:
         """The options that PETSc has not read. Defaults that the user's own made needless do not count."""
@@ -98,7 +101,7 @@ class Newton:
         """Free the factorisation, and take the options out of PETSc's database."""
         for name in self._names:
             self._options.delValue(name)
-        self._matrix.destroy()
+        self.preconditioner.close()
         self._ksp.destroy()
         self.snes.destroy()
 
@@ -146,7 +149,8 @@ class Newton:
     def _residual(self, x: np.ndarray) -> np.ndarray:
         """The residual. SNES asks again for that of the step which `_damp` has just tried."""
         if self._evaluated is None or self.system.comm.allreduce(not np.array_equal(x, self._evaluated.x)):
-            self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
+            with self.system.stopwatch("assembly_seconds"):
+                self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
         return self._evaluated.residual
 
     def _distance(self, x: np.ndarray) -> float:
@@ -156,7 +160,7 @@ class Newton:
         if self._evaluated.distance is None:
             self._evaluated.distance = math.inf
             if math.isfinite(self.system.layout.norm(r)):
-                self._ksp.getPC().apply(self._b, self._y)
+                self.preconditioner.apply(None, self._b, self._y)
                 self._evaluated.distance = self._norm(self._y.array)
         return self._evaluated.distance
 
@@ -168,44 +172,27 @@ class Newton:
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self._round_off)
-        self._linear_tolerance(min(max(enough, self._contraction**2, 1e-5), _FORCING))
+        loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
+        self._linear_tolerance(min(max(enough, self._contraction**2, 1e-5), loosest))
 
     def _linear_tolerance(self, rtol: float) -> None:
         if "ksp_rtol" not in self._given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
 
     def _linearise(self, x: np.ndarray) -> None:
-        self.system.linearise(x)
+        with self.system.stopwatch("assembly_seconds"):
+            self.system.linearise(x)
         self._fresh = self._stale or self._ksp.getType() == "preonly"
         if self._fresh:
-            self._factorise()
+            self._renew()
 
-    def _factorise(self) -> None:
-        pc = self._ksp.getPC()
-        self.system.assemble(self._matrix)
-        for _ in range(8):
-            if pc.getFailedReason():  # MUMPS does nothing more once it has failed
-                operators = pc.getOperators()
-                pc.reset()
-                pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
-                pc.setOperators(*operators)
-            try:
-                pc.setUp()
-            except PETSc.Error as error:
-                raise _rejected(error) from None
-            self.counts.factorisations += 1
-            if pc.getType() not in ("lu", "cholesky") or pc.getFactorSolverType() != "mumps":
-                break
-            factors = pc.getFactorMatrix()
-            if factors.getMumpsInfog(1) == -13:
-                raise BiomechError(
-                    "the factorisation does not fit in memory. Use fewer cells, or more nodes."
-                )
-            if factors.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
-                break
-            self._options["mat_mumps_icntl_14"] = 2 * max(factors.getMumpsIcntl(14), 20)
-        self._stale, self._solves = False, 0
-        self._spent = 30 * (self.system.layout.size / 18_000) ** (1 / 3)  # its cost, in Krylov iterations
+    def _renew(self) -> None:
+        self.preconditioner.renew()
+        self.counts.factorisations += 1
+        self.counts.preconditioner = self.preconditioner.method.name
+        if "ksp_max_it" not in self._given:
+            self._ksp.setTolerances(max_it=400 if self.preconditioner.method is MULTIGRID else 30)
+        self._stale, self._solves, self._spent = False, 0, self.preconditioner.cost
         if self._evaluated:
             self._evaluated.distance = None
 
@@ -271,8 +258,3 @@ class _Operator:
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array[:] = self._system.apply(x.array_r)
-
-
-def _rejected(error: PETSc.Error) -> InputError:
-    reasons = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
-    return InputError(f"PETSc rejects the options: {' '.join(filter(None, reasons))}\nCorrect petsc_options.")

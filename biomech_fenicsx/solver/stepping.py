@@ -1,7 +1,6 @@
 """Following the load path in steps that choose themselves."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -12,7 +11,8 @@ from ..errors import ConvergenceError
 from ..parallel import largest
 from .newton import Newton
 
-_FIRST_STRAIN = 0.15  # that the first step of a stage aims at
+_CURVATURE = 0.5  # the share of the path's that a prediction follows; all of it tends to overshoot
+_FIRST_STRAIN = 0.3  # that the first step of a stage aims at
 _LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
 _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
@@ -73,12 +73,11 @@ class Continuation:
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
-        start = time.perf_counter()
         try:
-            with threadpool_limits(1):  # the cores belong to the ranks
+            with self._system.stopwatch("seconds"), threadpool_limits(1):  # the cores belong to the ranks
                 yield
         finally:
-            self.newton.counts.seconds += time.perf_counter() - start
+            vars(self.newton.counts).update(self._system.stopwatch)
 
     def _begin(self, stage: int) -> None:
         """Start from the tangent, with a step that strains the body moderately."""
@@ -149,7 +148,9 @@ class Continuation:
             driven = block is layout.blocks[0] and self._model.supports.move_in(math.ceil(ahead))
             if len(states) == 3 and not driven:
                 s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
-            guess[block] += (states[-1] - states[-2]) * (s[-1] - s[-2]) / (s[-2] - s[-3])
+            slopes = np.diff(states, axis=0) / np.diff(s[:-1])[:, None]
+            bend = _CURVATURE * (slopes[-1] - slopes[0]) / (s[-2] - s[0])
+            guess[block] += (s[-1] - s[-2]) * (slopes[-1] + bend * (s[-1] - s[-3]))
         return guess
 
 

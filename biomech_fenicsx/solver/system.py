@@ -9,50 +9,74 @@ The matrix that is factorised is K + stiff P, which is as symmetric as K, whatev
 
 from collections.abc import Sequence
 
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
 import scipy.sparse
 import ufl
 from petsc4py import PETSc
 
+from ..geometry.cells import Cell
 from ..kernels import Kernel
 from ..mechanics import Model
 from ..mechanics.loading import AppliedLoad
+from ..mechanics.solid import Solid, Term
 from ..parallel import largest
 from .coupling import Coupling
 from .integral import Integral
+from .integrand import Integrand
 from .layout import Layout, unroll
+from .stopwatch import Stopwatch
 
 
 class System:
     """Vectors are arrays of this rank's entries, in the order of `layout`."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.comm = model, model.body.comm
+        self.model, self.comm, self.stopwatch = model, model.body.comm, Stopwatch()
         self.layout = Layout(self.comm, model.unknowns)
-        self.integrals = [
-            Integral(model, self.layout, solid, t) for solid in model.solids for t in solid.terms
-        ]
+        self.integrals: list[Integral] = []
+        self.kernels: list[Kernel] = []
+        self._internal: list[tuple[Integral, Kernel, np.ndarray]] = []
+        for solid in model.solids:
+            for term in solid.terms:
+                self._add_term(solid, term)
         u = model.displacement
+        for load in model.loads.applied:
+            if u in load.form.coefficients():
+                self._add_following(load)
         self._loads = {id(load): Kernel(load.form) for load in model.loads.applied}
-        following = [load.form for load in model.loads.applied if u in load.form.coefficients()]
         self._coupling = Coupling(model.loads, self.layout, self.load_forces)
-        self._load_tangents = [Kernel(ufl.derivative(form, u)) for form in following]
-        self._load_matrices: list[PETSc.Mat] = []
         points, _ = model.body.cell.quadrature(model.options.quadrature_degree)
         F = ufl.Identity(3) + model.body.grad(u)
         self._F, self._J = Kernel(F, points), Kernel(ufl.det(F), points)
         self._local_F = {solid: Kernel(solid.local_F, points) for solid in model.solids if solid.differences}
-        self.kernels = [k for integral in self.integrals for k in integral.kernels]
-        self.kernels += [
-            *self._load_tangents,
-            *self._loads.values(),
-            self._F,
-            self._J,
-            *self._local_F.values(),
-        ]
+        self.kernels += [*self._loads.values(), self._F, self._J, *self._local_F.values()]
         self._stiff = 1.0
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
+
+    def _add_term(self, solid: Solid, term: Term) -> None:
+        body, maps = self.model.body, [solid.entity_map]
+        rule = body.cell.quadrature(solid.quadrature_degree(term.reduced))
+        integrand = Integrand(body.mesh, solid.virtual_work(term), self.model.unknowns, rule, maps)
+        # Past the end of a law's domain the stress may still be finite, but the energy is not.
+        flux = Kernel(ufl.conditional(abs(solid.W) < 1e300, 1, solid.W) * integrand.flux, rule[0], maps)
+        self.integrals.append(Integral(integrand, self.layout, solid.cells))
+        self._internal.append((self.integrals[-1], flux, solid.cells))
+        self.kernels += [integrand.tangent, flux]
+
+    def _add_following(self, load: AppliedLoad) -> None:
+        """A load that depends on the displacement has a share in the Jacobian."""
+        body, (integral,) = self.model.body, load.form.integrals()
+        ((_, entities),), in_cells = integral.subdomain_data(), integral.integral_type() == "cell"
+        cell = body.cell if in_cells else Cell(body.cell.facet_name, 1)
+        rule = cell.quadrature(self.model.options.quadrature_degree)
+        integrand = Integrand(body.mesh, integral.integrand(), self.model.unknowns[:1], rule)
+        self.kernels.append(integrand.tangent)
+        if in_cells:
+            self.integrals.append(Integral(integrand, self.layout, entities))
+            return
+        cells, facets = entities.reshape(-1, 2).T
+        self.integrals += [Integral(integrand, self.layout, cells[facets == i], i) for i in np.unique(facets)]
 
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
         self.layout.to_functions(x)
@@ -87,7 +111,10 @@ class System:
         if largest(self.comm, -J, default=-1) >= 0:
             return np.full_like(x, np.inf)
         with np.errstate(all="ignore"):
-            internal = sum(integral.residual() for integral in self.integrals)
+            internal = sum(
+                integral.residual(flux.compiled.eval(self.model.body.mesh, cells))
+                for integral, flux, cells in self._internal
+            )
             return (
                 self.layout.summed(internal - self.load_forces(self.model.loads.applied))
                 + self._coupling.residual
@@ -123,30 +150,24 @@ class System:
         for integral in self.integrals:
             integral.linearise()
         self._coupling.linearise(x)
-        if not self._load_matrices:
-            self._load_matrices = [dolfinx.fem.petsc.create_matrix(k.compiled) for k in self._load_tangents]
-        for matrix, kernel in zip(self._load_matrices, self._load_tangents, strict=True):
-            matrix.zeroEntries()
-            dolfinx.fem.petsc.assemble_matrix(matrix, kernel.compiled)
-            matrix.assemble()
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """The Jacobian of the equations, at the last state linearised, times x."""
         local = self.layout.with_ghosts(x)
         y = self.layout.summed(np.sum([integral.apply(local) for integral in self.integrals], axis=0))
-        for matrix in self._load_matrices:
-            u, force = matrix.createVecs()
-            u.array[:] = x[self.layout.blocks[0]]
-            matrix.mult(u, force)
-            y[self.layout.blocks[0]] += force.array
-            u.destroy(), force.destroy()
+
         return self.free_part(y + self._coupling.apply(x)) + self._stiff * self._held(x)
 
-    def create_matrix(self) -> PETSc.Mat:
-        """An empty matrix with room for the Jacobian."""
+    def create_matrix(self, upper: bool = False) -> PETSc.Mat:
+        """An empty matrix with room for the Jacobian, or for its upper triangle."""
         layout = self.layout
         incidence = scipy.sparse.vstack([_incidence(i.dofs, len(layout.numbers)) for i in self.integrals])
         pattern = (incidence.T @ incidence).tocsr()
+        if upper:
+            pattern.data = layout.numbers[pattern.indices] >= np.repeat(
+                layout.numbers, np.diff(pattern.indptr)
+            )
+            pattern.eliminate_zeros()
         everywhere, here = np.diff(pattern.indptr), np.diff(pattern[:, : layout.owned].indptr)
         elsewhere = everywhere - here
         # The columns of a ghost's row may be of either kind for its owner.
@@ -157,9 +178,10 @@ class System:
             for n, most in limits
         ]
         sizes = (layout.owned, layout.size)
-        matrix = PETSc.Mat().createAIJ(
-            (sizes, sizes), nnz=tuple(room) if layout.owned else None, comm=self.comm
-        )
+        create = PETSc.Mat().createSBAIJ if upper else PETSc.Mat().createAIJ
+        matrix = create((sizes, sizes), 1, nnz=tuple(room) if layout.owned else None, comm=self.comm)
+        if upper:
+            matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         return matrix
 
@@ -177,10 +199,7 @@ class System:
         for integral in self.integrals:
             for dofs, blocks in integral.matrices():
                 add_blocks(dofs, blocks)
-        for load in self._load_matrices:
-            starts, columns, values = load.getValuesCSR()
-            starts = np.pad(starts, (0, layout.owned + 1 - len(starts)), "edge")
-            matrix.setValuesCSR(starts, layout.number(0, columns).astype(PETSc.IntType), values, add)
+
         self._coupling.assemble(matrix)
         matrix.assemble()
         # Stiff enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8.

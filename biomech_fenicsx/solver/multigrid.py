@@ -1,0 +1,118 @@
+"""A preconditioner whose memory and work grow in proportion to the unknowns.
+
+The Jacobian [[A, Bᵀ], [B, C]] splits into the displacement and all other fields. M is [[A, Bᵀ], [0, S]], where
+a scaled mass matrix stands for the Schur complement S = C - B A⁻¹ Bᵀ, and one multigrid cycle for A⁻¹. The coarse
+level has linear elements on the same mesh, so any mesh will do.
+"""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from .layout import Layout
+from .system import System
+
+OPTIONS: dict[str, Any] = {
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "upper",
+    "fieldsplit_p_ksp_type": "preonly",
+    "fieldsplit_p_pc_type": "bjacobi",
+    "fieldsplit_p_sub_pc_type": "ilu",
+    "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_u_mg_levels_ksp_type": "richardson",
+    "fieldsplit_u_mg_levels_ksp_max_it": 1,
+    "fieldsplit_u_mg_levels_pc_type": "sor",
+}
+
+
+def coarse_options(direct: bool) -> dict[str, Any]:
+    """The coarse level is factorised if that fits, and otherwise coarsened further by smoothed aggregation."""
+    options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    options = options if direct else {"ksp_type": "preonly", "pc_type": "gamg"}
+    return {f"fieldsplit_u_mg_coarse_{name}": value for name, value in options.items()}
+
+
+def set_up(pc: PETSc.PC, matrix: PETSc.Mat, system: System) -> None:
+    layout = system.layout
+    own, moving = layout.numbers[: layout.owned], layout.blocks[0].stop
+    u, p = (PETSc.IS().createGeneral(part, system.comm) for part in (own[:moving], own[moving:]))
+    u.setBlockSize(3)
+    pc.setFieldSplitIS(("u", u), ("p", p))
+    pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, schur := _schur(matrix, u, p, system))
+    pc.setUp()
+
+    solver = pc.getFieldSplitSchurGetSubKSP()[0]
+    A, cycle = solver.getOperators()[1], solver.getPC()
+    interpolation, rigid = _linear_elements(system)
+    coarse = A.ptap(interpolation)
+    coarse.setNearNullSpace(rigid)
+    cycle.setType("mg")
+    cycle.setMGLevels(2)
+    cycle.setMGInterpolation(1, interpolation)
+    cycle.getMGCoarseSolve().setOperators(coarse)
+    cycle.getMGSmoother(1).setOperators(A)
+    cycle.setFromOptions()
+    cycle.setUp()
+    # In parallel, petsc4py would put off freeing these until the run ends.
+    for each in (u, p, schur, solver, A, cycle, interpolation, rigid, coarse):
+        each.destroy()
+
+
+def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc.Mat:
+    """C less a mass matrix that has the diagonal of B diag(A)⁻¹ Bᵀ, and so follows the local stiffness."""
+    layout = system.layout
+    B, compliance = matrix.createSubMatrix(p, u), 1 / np.abs(matrix.getDiagonal().array[layout.blocks[0]])
+    starts, columns, values = B.getValuesCSR()
+    B.setValuesCSR(starts, columns, values**2)
+    B.assemble()
+    weights, size = B.createVecs()
+    weights.array[:] = compliance
+    B.mult(weights, size)
+
+    others = Layout(system.comm, layout.unknowns[1:])
+    mass, schur = matrix.createSubMatrix(p, p), matrix.createSubMatrix(p, p)
+    mass.zeroEntries()
+    number = np.zeros(len(layout.numbers), dtype=PETSc.IntType)
+    for mine, theirs in zip(layout.positions[1:], others.positions, strict=True):
+        number[mine] = others.numbers[theirs]
+    for integral in system.integrals:
+        for field in integral.columns.keys() - {0} if len(integral.dofs) else ():
+            rows = np.ascontiguousarray(number[integral.dofs[:, integral.columns[field]]])
+            blocks = np.tile(integral.mass(field).ravel(), (len(rows), 1))
+            mass.setValuesRCV(rows, rows, blocks, PETSc.InsertMode.ADD)
+    mass.assemble()
+    diagonal = mass.getDiagonal()
+    diagonal.array[diagonal.array == 0] = 1  # a cavity's pressure
+    mass.setDiagonal(diagonal)
+    size.array[:] = np.sqrt(size.array / diagonal.array)
+    mass.diagonalScale(size, size)
+    schur.axpy(-1, mass)
+    B.destroy(), mass.destroy()
+    return schur
+
+
+def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:
+    """The interpolation from linear elements to the displacement's, and their rigid motions."""
+    fine = system.model.displacement.function_space
+    coarse = dolfinx.fem.functionspace(fine.mesh, ("Lagrange", 1))
+    table = coarse.ufl_element().tabulate(0, fine.element.interpolation_points)[0].round(14)
+    rows, columns = fine.dofmap.index_map.size_local, coarse.dofmap.index_map
+    cell, node = np.divmod(np.unique(fine.dofmap.list, return_index=True)[1][:rows], len(table))
+    corners = columns.local_to_global(coarse.dofmap.list[cell].ravel())
+    starts = table.shape[1] * np.arange(rows + 1)
+    scalar = scipy.sparse.csr_array((table[node].ravel(), corners, starts), (rows, columns.size_global))
+    csr = scipy.sparse.kron(scalar, scipy.sparse.eye_array(3), "csr")
+    csr.eliminate_zeros()
+    arrays = (csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType), csr.data)
+    sizes = ((3 * rows, None), (3 * columns.size_local, None))
+    interpolation = PETSc.Mat().createAIJ(sizes, bsize=3, csr=arrays, comm=system.comm)
+    x = interpolation.createVecRight()
+    place = coarse.tabulate_dof_coordinates()  # of the deformed body, which is the one that turns freely
+    vertices = fine.dofmap.list[:, : table.shape[1]]
+    place[coarse.dofmap.list] += system.model.displacement.x.array.reshape(-1, 3)[vertices]
+    x.array[:] = place[: columns.size_local].ravel()
+    return interpolation, PETSc.NullSpace().createRigidBody(x)

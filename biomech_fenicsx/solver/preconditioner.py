@@ -1,0 +1,164 @@
+"""M, an approximation of the Jacobian that is cheap to invert. The run takes the cheapest that serves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import BiomechError, InputError
+from ..memory import available
+from ..parallel import largest, total
+from . import multigrid
+from .system import System
+
+MUMPS: dict[str, Any] = {
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
+    "mat_mumps_cntl_1": 1e-4,  # stricter pivoting only adds fill, since GMRES corrects the factors
+}
+_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
+_SMALL = 2000  # unknowns, below which a factorisation costs next to nothing
+
+
+@dataclass(frozen=True)
+class Method:
+    """Attributes:
+    bytes: What it needs for each entry of a triangular factor, and for each entry of the matrix.
+    """
+
+    name: str
+    options: Mapping[str, Any]
+    bytes: tuple[float, float]
+
+
+LDLT = Method("single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS}, (6.5, 20))
+LU = Method("LU", {"pc_type": "lu", **MUMPS}, (18, 30))
+MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
+
+
+class Preconditioner:
+    """For PETSc's KSP. `pc` is the PETSc preconditioner at work, and `method` says which it is."""
+
+    method: Method
+
+    def __init__(self, system: System, prefix: str, given: Mapping[str, Any]) -> None:
+        self._system, self._prefix, self._given = system, prefix, given
+        self._options, self._defaults = PETSc.Options(prefix), list[str]()
+        self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
+        self._memory, size = available(system.comm), system.layout.size
+        body, space = system.model.body, system.model.displacement.function_space
+        owned = body.facet_count(space, body.boundary).array[: space.dofmap.index_map.size_local]
+        # Nested dissection fills each row in proportion to the wall's thickness, which is volume over area.
+        fill = 12 * math.log2(size) if body.reduction else 75 * size / total(system.comm, np.sum(owned > 0))
+        width = largest(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
+        self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
+
+        if "pc_type" in given:
+            self._methods = [MULTIGRID if given["pc_type"] == "fieldsplit" else LU]
+        else:
+            plain = size < _SMALL or given.get("ksp_type") == "preonly"
+            # The estimate is rough, and the mesh and the results need room too.
+            self._methods = [m for m in [LDLT, LU][plain:] if self._need(m) < 0.6 * self._memory] + [
+                MULTIGRID
+            ]
+        self._choose()
+
+    def _need(self, method: Method) -> float:
+        return float(self._entries @ method.bytes)
+
+    def _choose(self) -> None:
+        """Go on to the next method."""
+        self.close()
+        if not self._methods or self._need(self._methods[0]) > self._memory:
+            need = self._need(self._methods[0] if self._methods else self.method)
+            raise BiomechError(
+                f"{self._system.layout.size:,} unknowns do not fit in memory: the solver needs about "
+                f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. Use fewer cells, or more nodes."
+            )
+        self.method = self._methods.pop(0)
+        options = dict(self.method.options)
+        if (
+            self.method is MULTIGRID
+        ):  # its coarse level has an eighth of the unknowns, in a wall half as thick
+            options |= multigrid.coarse_options(self._need(LU) / 16 < 0.2 * self._memory)
+        self._defaults = [name for name in options if name not in self._given]
+        for name in self._defaults:
+            self._options[name] = options[name]
+
+    def close(self) -> None:
+        for name in self._defaults:
+            self._options.delValue(name)
+        self.pc.destroy()
+        self._matrix.destroy()
+
+    @property
+    def cost(self) -> float:
+        """That of a renewal, in Krylov iterations."""
+        if self.method is MULTIGRID:
+            return 30
+        return (22 if self.method is LDLT else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
+
+    def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self.pc.getFailedReason():
+            y.set(math.inf)
+        else:
+            self.pc.apply(b, y)
+
+    def renew(self) -> None:
+        """Make it from the last state linearised."""
+        while not self._set_up():
+            self._choose()
+
+    def _set_up(self) -> bool:
+        """Whether the present method serves."""
+        with self._system.stopwatch("assembly_seconds"):
+            if not self._matrix:
+                self._matrix = self._system.create_matrix(upper=self.method is LDLT)
+                self._matrix.setOptionsPrefix(self._prefix)
+            self._system.assemble(self._matrix)
+        with self._system.stopwatch("factorisation_seconds"):
+            return self._factorise()
+
+    def _factorise(self) -> bool:
+        for _ in range(8):
+            # MUMPS does nothing more once it has failed.
+            if not self.pc or self.pc.getFailedReason() or self.method is MULTIGRID:
+                self.pc.destroy()
+                self.pc.create(self._system.comm).setOptionsPrefix(self._prefix)
+                self.pc.setOperators(self._matrix)
+            try:
+                self.pc.setFromOptions()
+                if self.method is MULTIGRID:
+                    multigrid.set_up(self.pc, self._matrix, self._system)
+                self.pc.setUp()
+            except PETSc.Error as error:
+                if self.method is LDLT:  # not every PETSc has MUMPS in single precision
+                    return False
+                raise rejected(error) from None
+            if self.pc.getType() not in ("lu", "cholesky") or self.pc.getFactorSolverType() != "mumps":
+                return True
+            factors = self.pc.getFactorMatrix()
+            if factors.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
+                break
+            self._options["mat_mumps_icntl_14"] = 2 * max(factors.getMumpsIcntl(14), 20)
+        if self.pc.getFactorMatrix().getMumpsInfog(1) in _OUT_OF_MEMORY:
+            return False
+        return self.method is not LDLT or self._inverts()
+
+    def _inverts(self) -> bool:
+        """Whether M⁻¹ undoes the Jacobian. Half of an unsymmetric matrix will not, nor 7 digits of a stiff one."""
+        system, layout = self._system, self._system.layout
+        x = system.free_part(np.random.default_rng(system.comm.rank).normal(size=layout.owned))
+        b, y = layout.vector(), layout.vector()
+        b.array[:] = system.apply(x)
+        self.apply(None, b, y)
+        return layout.norm(layout.nodal(y.array - x).ravel()) < 0.2 * layout.norm(x)
+
+
+def rejected(error: PETSc.Error) -> InputError:
+    reasons = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
+    return InputError(f"PETSc rejects the options: {' '.join(filter(None, reasons))}\nCorrect petsc_options.")
