@@ -28,7 +28,8 @@ class Continuation:
         self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
         self._settled = False
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
-        self._step = 1.0
+        self._step, self._loose = 1.0, _LOOSE
+        self._firm = self.time, self.x  # the last state that was solved to the full tolerance
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
@@ -39,25 +40,38 @@ class Continuation:
             stage = math.ceil(goal)
             if self.time == stage - 1 or not self._path:
                 self._begin(stage)
-            first = self._step
+            first, failures, self._firm = self._step, 0, (self.time, self.x)
             for _ in range(_MOST_STEPS):
                 # Steps of equal length to the goal, so that no sliver is left over.
                 pieces = math.ceil((goal - self.time) / self._step - 0.25)
                 ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
                 step = ahead - self.time
                 if self._try(ahead, recorded=ahead == goal):
-                    counts.steps += 1
+                    counts.steps, failures = counts.steps + 1, 0
                     growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
                     self._step = max(step * growth, self._step if growth > 1 else 0)
                     self._on_step(ahead)
                     if ahead == goal:
                         return
                 else:
-                    counts.cutbacks += 1
+                    counts.cutbacks, failures = counts.cutbacks + 1, failures + 1
                     self._step = step / 3
+                    if failures > 1 and self.time > self._firm[0] and self._loose > 1e-4:
+                        self._regain_footing(stage)
                 if self._step < _SHORTEST * max(self.time - stage + 1, 1e-2 * first):
                     raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
             raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
+
+    def _regain_footing(self, stage: int) -> None:
+        """No step is short enough from a state that only seemed near equilibrium. Finish it, or go back."""
+        self._model.set_time(self.time)
+        self._loose, step = self._loose / 10, self._step
+        if (x := self.newton.solve(self.x)) is not None:
+            self._firm = self.time, x
+        self.time, self.x = self._firm
+        self._begin(stage)
+        if x is not None:
+            self._step = min(self._step, 3 * step)
 
     def _release(self) -> None:
         """Let go of any stress that the body has at rest, as if it were a load that falls from time -1 to 0."""
@@ -98,7 +112,7 @@ class Continuation:
         lags = self._system.catch_up(guess)
         if not self._model.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
-        tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
+        tolerance = 0 if recorded else self._loose * layout.norm(layout.balance(guess) * (guess - self.x))
         before = self.newton.counts.iterations
         if (x := self.newton.solve(guess, tolerance)) is None:
             return False
