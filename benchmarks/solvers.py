@@ -42,7 +42,7 @@ def run(command, ranks):
         ["timeout", "3600", *launcher, python, HERE / script, *arguments],
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | threads,
+        env=os.environ | threads | {"PATH": f"{Path(python).absolute().parent}:{os.environ['PATH']}"},
     )
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
