@@ -105,8 +105,15 @@ class Newton:
         self._ksp.destroy()
         self.snes.destroy()
 
-    def solve(self, x: np.ndarray, tolerance: float = 0.0) -> np.ndarray | None:
-        """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution."""
+    def solve(self, x: np.ndarray, tolerance: float = 0.0, patient: bool = False) -> np.ndarray | None:
+        """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution.
+
+        A `patient` solve takes some steps that seem to lead away. Where slack fibres tauten, only the next
+        Jacobian knows of them.
+        """
+        self._patience = 8 * patient
+        if "snes_max_it" not in self._given:
+            self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
         self._x.array[:] = self.system.on_supports(x)
         self._weights = self.system.layout.balance(x)
         self._tolerance, self._evaluated = tolerance, None
@@ -219,6 +226,8 @@ class Newton:
         self._error = length * self._contraction if self._contraction < 0.25 and fraction == 1 else None
         if self._error is None and max(length, self._before) < 30 * self._target(x.array_r, tolerance=0):
             self._error = 0.0  # only round-off is left
+        elif 1 <= self._contraction < math.inf and self._patience:
+            self._patience, self._stale = self._patience - 1, True
         elif not self._contraction < 1:
             self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
             fraction = 0

@@ -28,8 +28,7 @@ class Continuation:
         self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
         self._settled = False
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
-        self._step, self._loose = 1.0, _LOOSE
-        self._firm = self.time, self.x  # the last state that was solved to the full tolerance
+        self._step = 1.0
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
@@ -40,13 +39,13 @@ class Continuation:
             stage = math.ceil(goal)
             if self.time == stage - 1 or not self._path:
                 self._begin(stage)
-            first, failures, self._firm = self._step, 0, (self.time, self.x)
+            first, failures = self._step, 0
             for _ in range(_MOST_STEPS):
                 # Steps of equal length to the goal, so that no sliver is left over.
                 pieces = math.ceil((goal - self.time) / self._step - 0.25)
                 ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
                 step = ahead - self.time
-                if self._try(ahead, recorded=ahead == goal):
+                if self._try(ahead, recorded=ahead == goal, patient=failures > 0):
                     counts.steps, failures = counts.steps + 1, 0
                     growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
                     self._step = max(step * growth, self._step if growth > 1 else 0)
@@ -56,22 +55,9 @@ class Continuation:
                 else:
                     counts.cutbacks, failures = counts.cutbacks + 1, failures + 1
                     self._step = step / 3
-                    if failures > 1 and self.time > self._firm[0] and self._loose > 1e-4:
-                        self._regain_footing(stage)
                 if self._step < _SHORTEST * max(self.time - stage + 1, 1e-2 * first):
                     raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
             raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
-
-    def _regain_footing(self, stage: int) -> None:
-        """No step is short enough from a state that only seemed near equilibrium. Finish it, or go back."""
-        self._model.set_time(self.time)
-        self._loose, step = self._loose / 10, self._step
-        if (x := self.newton.solve(self.x)) is not None:
-            self._firm = self.time, x
-        self.time, self.x = self._firm
-        self._begin(stage)
-        if x is not None:
-            self._step = min(self._step, 3 * step)
 
     def _release(self) -> None:
         """Let go of any stress that the body has at rest, as if it were a load that falls from time -1 to 0."""
@@ -105,16 +91,16 @@ class Continuation:
         back = 1e-3 * self._step  # a state just behind the start stands for the tangent
         self._path = [(self.time - back, self.x - back / rest * change), (self.time, self.x)]
 
-    def _try(self, ahead: float, recorded: bool) -> bool:
+    def _try(self, ahead: float, recorded: bool, patient: bool) -> bool:
         self._model.set_time(ahead)
         layout = self._system.layout
         guess = self._predict(ahead)
         lags = self._system.catch_up(guess)
         if not self._model.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
-        tolerance = 0 if recorded else self._loose * layout.norm(layout.balance(guess) * (guess - self.x))
+        tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         before = self.newton.counts.iterations
-        if (x := self.newton.solve(guess, tolerance)) is None:
+        if (x := self.newton.solve(guess, tolerance, patient)) is None:
             return False
         self._iterations = max(self.newton.counts.iterations - before - 2 * recorded, 0)
         if lags and recorded and (x := self._augment(x)) is None:
