@@ -14,11 +14,12 @@ __version__ = "0.1.0"
 launch.tune_mpi()
 
 _EXPORTS = {
-    "errors": ["BiomechError", "ConvergenceError", "InputError"],
+    "errors": ["BiomechError", "ConvergenceError", "InputError", "Stopped"],
     "units": ["Units"],
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
     "fitting": ["Experiment", "Fit", "fit", "rank", "read_experiments"],
+    "export": ["export_material"],
     "geometry": ["Body", "artery", "from_gmsh", "read_mesh", "strip"],
     "mechanics": [
         "ActiveStress",
@@ -39,6 +40,8 @@ _EXPORTS = {
     "unloading": ["unloaded"],
     "case.materials": ["read_material"],
     "case.case": ["run"],
+    "case.sweeps": ["sweep"],
+    "results.reading": ["read_results"],
 }
 _MODULES = {"frames": ".geometry.frames", "specimens": ".specimens"}
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
@@ -47,9 +50,12 @@ __all__ = list(_HOME)
 if TYPE_CHECKING:
     from .case.case import run as run
     from .case.materials import read_material as read_material
+    from .case.sweeps import sweep as sweep
     from .errors import BiomechError as BiomechError
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
+    from .errors import Stopped as Stopped
+    from .export import export_material as export_material
     from .fitting import Experiment as Experiment
     from .fitting import Fit as Fit
     from .fitting import fit as fit
@@ -82,6 +88,7 @@ if TYPE_CHECKING:
     from .point import curve as curve
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
+    from .results.reading import read_results as read_results
     from .simulation import solve as solve
     from .units import Units as Units
     from .unloading import unloaded as unloaded

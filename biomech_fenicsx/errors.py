@@ -14,6 +14,7 @@ class BiomechError(Exception):
     """A failure that the message explains in full. `status` is the command's exit status."""
 
     status = 1
+    result: Any = None  # of a finite element solve that ended early: its converged levels
 
 
 class InputError(BiomechError, ValueError):
@@ -26,7 +27,12 @@ class ConvergenceError(BiomechError):
     """No equilibrium was found. After a finite element solve, `result` holds the converged levels."""
 
     status = 3
-    result: Any = None
+
+
+class Stopped(BiomechError):
+    """A signal ended the run, after its state was saved. `result` holds the converged levels."""
+
+    status = 4
 
 
 @contextmanager

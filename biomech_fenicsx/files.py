@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import re
+import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,14 +67,24 @@ def partial(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, shared: bool = False) -> None:
+    """`shared` if other jobs may be writing the same file."""
+    draft = partial(path.with_name(f"{path.name}.{secrets.token_hex(4)}") if shared else path)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial(path).write_text(text, encoding="utf-8")
-            partial(path).replace(path)
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
         finally:
-            partial(path).unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
+
+
+def require_new(files: Iterable[Path], overwrite: bool) -> None:
+    """Refuse to replace earlier results unasked."""
+    if not overwrite and (file := next((file for file in files if file.exists()), None)):
+        raise InputError(
+            f"{file} already exists. Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
+        )
 
 
 def as_text(cell: str) -> str:

@@ -1,9 +1,10 @@
-"""Keeping ranks in step: global sums, and errors that end the whole job with one message."""
+"""Keeping ranks in step: global sums, shared files, and errors that end the whole job with one message."""
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from types import TracebackType
 from typing import Any, NoReturn
 
@@ -12,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from .errors import BiomechError
+from .files import partial, writing
 
 type Comm = MPI.Intracomm
 
@@ -51,6 +53,42 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     with together(comm):
         result = work() if comm.rank == 0 else None
     return result
+
+
+def write_blocks(comm: Comm, path: Path, blocks: Sequence[tuple[int, bytes | np.ndarray]]) -> None:
+    """Write each rank's blocks at their offsets in one file, which takes its name only when complete."""
+
+    def create() -> None:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial(path).write_bytes(b"")
+
+    def finish() -> None:
+        with writing(path):
+            partial(path).replace(path)
+
+    on_root(comm, create)
+    try:
+        # The prefix stops MPI from reading a colon in the path as the name of a file system.
+        prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
+        file = MPI.File.Open(comm, f"{prefix}{partial(path)}", MPI.MODE_WRONLY)
+        try:
+            with together(comm):
+                try:
+                    for offset, block in blocks:
+                        file.Write_at(int(offset), [block, MPI.BYTE], status := MPI.Status())
+                        if status.Get_count() != memoryview(block).nbytes:
+                            raise BiomechError(f"{path} was cut short as it was written. Free some space.")
+                except MPI.Exception as error:
+                    reason = str(error).splitlines()[-1].split(": ", 1)[-1]
+                    raise BiomechError(f"{path} cannot be written: {reason}. Free some space.") from None
+            file.Sync()  # or a node that loses power could leave the name without the content
+        finally:
+            file.Close()
+        on_root(comm, finish)
+    finally:
+        if comm.rank == 0:
+            partial(path).unlink(missing_ok=True)
 
 
 def end_job(report: Callable[[], object], status: int) -> NoReturn:

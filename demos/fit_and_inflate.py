@@ -18,7 +18,7 @@ radius = bf.solve(model, levels=4, progress=False).history["inner.mean_radius"][
 # The material that made the data tells what the radius should be.
 true = bf.Tube(0.71, [(0.26, bf.Material.preset("rabbit-carotid-media"))]).inflate("100 mmHg").inner_radius
 if artery.comm.rank == 0:
-    fit.save("results/fit_and_inflate")
+    fit.save("results/fit_and_inflate", overwrite=True)
     print(f"{fit}\n\nAt 100 mmHg the inner radius is {radius:.4f} mm; the true material gives {true:.4f} mm.")
     print("See results/fit_and_inflate/fit.png and material.toml.")
 if abs(radius / true - 1) > 0.01:

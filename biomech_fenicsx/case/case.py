@@ -24,7 +24,7 @@ from ..mechanics import (
 from ..mechanics.boundaries import Boundary
 from ..parallel import Comm, together
 from ..results import Result
-from ..simulation import solve
+from ..simulation import MOST_LEVELS, solve
 from ..units import Units
 from ..unloading import unloaded
 from .geometry import build_body, orient
@@ -163,22 +163,30 @@ class Case(Table):
         return Model(body, materials, boundaries, **options)
 
 
+def read_case(path: Path, settings: Mapping[str, Any], comm: Comm) -> Case:
+    with together(comm):
+        table = read_table(path)
+        apply_settings(table, settings)
+        return Case.check(table)
+
+
 def run(
     case: str | Path,
     *,
     out: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: bool = True,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Result:
     """Solve a case file, as `biomech run` does. `settings` replace its values: {"output.levels": 5}."""
     path = Path(case)
     with at(path):
-        with together(comm):
-            table = read_table(path)
-            apply_settings(table, settings or {})
-            tables = Case.check(table)
+        tables = read_case(path, settings or {}, comm)
+        count(
+            "levels", tables.output.given().get("levels", 1), most=MOST_LEVELS
+        )  # before a mesh is made in vain
         return solve(
             tables.model(path.parent, comm, progress),
             probes=tables.probes,
@@ -186,6 +194,7 @@ def run(
             petsc_options=tables.solver.petsc_options,
             out=out,
             overwrite=overwrite,
+            resume=resume,
             progress=progress,
             **tables.output.given(),
         )

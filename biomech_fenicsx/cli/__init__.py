@@ -8,10 +8,11 @@ import cyclopts
 from .. import __version__, launch
 from ..errors import BiomechError, InputError
 from .doctor import doctor
+from .exporting import export
 from .fitting import fit
 from .laboratory import check, curve, laws, point
 from .meshes import mesh
-from .simulate import init, run
+from .simulate import compile, init, run, sweep
 
 app = cyclopts.App(
     name="biomech",
@@ -20,13 +21,26 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative=()),
     result_action="return_value",
 )
-_COMMANDS: list[Callable[..., int | None]] = [init, run, laws, point, curve, check, fit, mesh, doctor]
+_COMMANDS: list[Callable[..., int | None]] = [
+    init,
+    run,
+    sweep,
+    compile,
+    laws,
+    point,
+    curve,
+    check,
+    fit,
+    mesh,
+    export,
+    doctor,
+]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 a check failed, 2 bad input, 3 no convergence."""
+    """Exit status: 0 done, 1 a check failed, 2 bad input, 3 no convergence, 4 stopped by a signal."""
     try:
         try:
             return app(arguments, exit_on_error=False, print_error=False) or 0

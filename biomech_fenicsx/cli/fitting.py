@@ -1,10 +1,11 @@
 """The command that fits."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 from ..errors import InputError
-from ..files import as_json, write_text
+from ..files import as_json, require_new, write_text
 from .laboratory import Signed, number_or_text, numbers
 from .output import stdout_reserved
 
@@ -36,9 +37,10 @@ def fit(
     stable: bool = False,
     stress_free: str | None = None,
     out: Path | None = None,
+    overwrite: bool = False,
     json: bool = False,
 ) -> None:
-    """Fit a law to test data, and write a material file, JSON and a plot.
+    """Fit a law to test data, and write a material file, JSON, a plot and a report.
 
     Args:
         data: Files of one kind of test, or a study file (.toml) that lists any.
@@ -66,7 +68,8 @@ def fit(
         error: absolute or relative.
         stable: Keep the material strongly elliptic.
         stress_free: For Zhao's curves: eliminate or subtract.
-        out: The folder for the results; results/NAME-LAW unless given.
+        out: The folder for the results; results/NAME-LAW unless given, with a number if that is taken.
+        overwrite: Replace a fit that is already in the folder.
         json: Print JSON, and nothing else.
     """
     from ..case.study import Study, run_study
@@ -108,6 +111,7 @@ def fit(
     }
     reading, fitting = ({key: value for key, value in table.items() if value} for table in (reading, fitting))
 
+    require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
     with stdout_reserved(json):
         if data[0].suffix.lower() != ".toml":
             result = Study.check(fitting | {"data": [reading | {"file": str(file)} for file in data]}).run(
@@ -124,10 +128,10 @@ def fit(
             if isinstance(result, Fit)
             else next((each for each in result.fits if each.soundness), result.fits[0])
         )
-        out = out or Path(
-            "results", f"{data[0].stem}-{best.law.replace(' ', '') if best is result else 'ranking'}"
-        )
-        best.save(out)
+        name = f"{data[0].stem}-{best.law.replace(' ', '') if best is result else 'ranking'}"
+        folders = (Path("results", f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
+        out = out or next(folder for folder in folders if overwrite or not folder.exists())
+        best.save(out, overwrite=overwrite)
     report = best.as_dict()
     if not isinstance(result, Fit):
         report |= {"ranking": result.rows(), "failed": result.failed}

@@ -1,16 +1,20 @@
 """The commands that start and run a case."""
 
+import re
 import shlex
+from collections import Counter
 from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ..errors import ConvergenceError, InputError, place
+from ..errors import BiomechError, InputError, at, place
 from ..files import aligned, as_json, write_text
 from .doctor import require_solver
 from .output import stdout_reserved
+
+_Settings = Annotated[tuple[str, ...], Parameter(name="--set", show_default=False)]
 
 
 def init(name: Path, /, *, template: Literal["artery", "strip", "biaxial", "shear"] = "artery") -> None:
@@ -34,8 +38,9 @@ def run(
     /,
     *,
     out: Path | None = None,
-    settings: Annotated[tuple[str, ...], Parameter(name="--set", show_default=False)] = (),
+    settings: _Settings = (),
     overwrite: bool = False,
+    resume: bool = False,
     json: bool = False,
 ) -> None:
     """Solve a case. Start it with mpirun to use several cores.
@@ -45,6 +50,7 @@ def run(
         out: The folder for the results; results/NAME unless given.
         settings: KEY=VALUE replaces a value of the case, such as materials.0.parameters.k1=3. May be repeated.
         overwrite: Replace results that are already in the folder.
+        resume: Go on from the folder's last checkpoint, on any number of ranks. Without one, start from rest.
         json: Print the summary as JSON, and nothing else.
     """
     require_solver()
@@ -56,14 +62,18 @@ def run(
         with stdout_reserved(json):
             changes = dict(map(parse_setting, settings))
             summary = cases.run(
-                case, out=out, settings=changes, overwrite=overwrite, progress=not json
+                case, out=out, settings=changes, overwrite=overwrite, resume=resume, progress=not json
             ).summary
-    except ConvergenceError as error:
+    except BiomechError as error:
         if json and speaks and error.result:
             print(as_json(error.result.summary), flush=True)
         raise
     if speaks:
-        print(as_json(summary) if json else f"\n{_surfaces(summary)}\n\nThe results are in {out}.")
+        print(
+            as_json(summary)
+            if json
+            else f"\n{_surfaces(summary)}\n\nThe results are in {out}. Open report.html first."
+        )
 
 
 def _surfaces(summary: dict[str, Any]) -> str:
@@ -74,3 +84,64 @@ def _surfaces(summary: dict[str, Any]) -> str:
             [name, values.get("mean_radius"), place(values["mean_displacement"]), place(values["reaction"])]
         )
     return aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
+
+
+def sweep(
+    case: Path,
+    /,
+    *,
+    vary: Annotated[tuple[str, ...], Parameter(show_default=False)] = (),
+    table: Path | None = None,
+    out: Path | None = None,
+    ranks: int = 1,
+    part: str = "0/1",
+    json: bool = False,
+) -> int:
+    """Solve a case for many values, and write one table. Under mpirun, members are solved side by side.
+
+    Args:
+        case: A case file.
+        vary: KEY=[1,2,3] gives a key these values in turn. Repeat it for a grid.
+        table: A CSV file with a key over each column and a member in each row.
+        out: The folder for the results; results/NAME-sweep unless given.
+        ranks: How many solve one member.
+        part: I/N solves every N-th member from the I-th, counted from 0, for a task of an array job.
+        json: Print the table as JSON, and nothing else.
+    """
+    require_solver()
+    from ..case import sweeps
+    from ..case.tables import parse_setting
+
+    if not (share := re.fullmatch(r"(\d+)/(\d+)", part)):
+        raise InputError(f"--part is {part!r}. Write it as I/N, such as 0/4 for the first of four.")
+    out = out or Path("results", f"{case.stem}-sweep")
+    with stdout_reserved(json):
+        grid, mine = dict(map(parse_setting, vary)), (int(share[1]), int(share[2]))
+        rows = sweeps.sweep(case, out=out, grid=grid, table=table, ranks=ranks, part=mine, progress=not json)
+    counts = Counter(row["status"] for row in rows)
+    if sweeps.MPI.COMM_WORLD.rank == 0:
+        tally = ", ".join(f"{n} {status}" for status, n in counts.items())
+        print(as_json(rows) if json else f"{tally}. The table is {out / 'sweep.csv'}.")
+    return int("failed" in counts)
+
+
+def compile(case: Path, /, *, settings: _Settings = ()) -> None:
+    """Fill the kernel cache for a case, so that it can run on nodes without a compiler.
+
+    Args:
+        case: A case file.
+        settings: KEY=VALUE replaces a value of the case. Fewer cells need the same kernels.
+    """
+    require_solver()
+    from ..cache import cache_folder
+    from ..case import case as cases
+    from ..case.tables import parse_setting
+    from ..simulation import compile_model
+
+    comm = cases.MPI.COMM_WORLD
+    with at(case):
+        kernels = compile_model(
+            cases.read_case(case, dict(map(parse_setting, settings)), comm).model(case.parent, comm)
+        )
+    if comm.rank == 0:
+        print(f"The {kernels} kernels of its solve are in {cache_folder()}.")

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import ConvergenceError, InputError, choice, count, entries
-from ..files import as_json, save_figure, write_text
+from ..files import as_json, require_new, save_figure, write_text
 from ..laws import Law
 from ..laws.catalogue import find
 from ..laws.parameters import flatten, substitute
+from ..page import in_notebook
 from ..point import check
 from ..point.soundness import Soundness
 from ..units import factor
 from . import presentation
 from .candidates import Candidate, LawCandidate
 from .experiment import Experiment
+from .report import report
 from .search import Misfit, minima
 from .steadying import stabilised
 from .uncertainty import Uncertainty
@@ -157,9 +159,15 @@ class Fit:
         """A Matplotlib figure of the data, the fit with its 95% band, and the residuals."""
         return presentation.figure(self)
 
-    def save(self, folder: str | Path) -> None:
-        """Write material.toml, fit.json and fit.png."""
+    def _repr_html_(self) -> str:
+        """The report, for a notebook."""
+        return in_notebook(report(self))
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write material.toml, fit.json, fit.png and report.html."""
         folder = Path(folder)
+        require_new([folder / name for name in ("material.toml", "fit.json", "report.html")], overwrite)
+        write_text(folder / "report.html", report(self))
         write_text(folder / "fit.json", as_json(self.as_dict()) + "\n")
         save_figure(folder / "fit.png", self.figure())
         if self.material:

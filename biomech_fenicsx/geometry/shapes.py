@@ -16,6 +16,7 @@ import ufl
 
 from ..errors import InputError, choice, count, entries, positive
 from ..laws.functions import Expr
+from ..memory import require_room
 from ..parallel import Comm, on_root
 from ..point.opening import OpenRings
 from .body import REDUCTIONS, Body
@@ -68,7 +69,7 @@ def artery(
         raise InputError(f"sector must be at most 360 degrees, not {sector:g}.")
     if cells is None:
         cells = (3, math.ceil(sector / 11.25), min(math.ceil(2 * length / radii[0]), 16))
-    counts = through, around, along = _counts(cells, cell_type, order, reduction, len(thickness))
+    counts = through, around, along = _counts(comm, cells, cell_type, order, reduction, len(thickness))
     if sector / around > 90 and reduction != "axisymmetric":
         raise InputError(
             f"{around} cells around {sector:g} degrees are too few. Use {math.ceil(sector / 90)} or more."
@@ -142,7 +143,7 @@ def strip(
     z, whose radius is the length.
     """
     size = [positive("each entry of size", value) for value in entries("size", size, 3)]
-    counts = _counts(cells, cell_type, order, reduction)
+    counts = _counts(comm, cells, cell_type, order, reduction)
 
     def box() -> MeshData:
         sides = [(n, (f"{x}min", f"{x}max")) for n, x in zip(counts, "xyz", strict=True)]
@@ -165,11 +166,12 @@ def _meshing(counts: list[int], cell_type: str, order: int, reduction: str | Non
 
 
 def _counts(
-    cells: Sequence[int], cell_type: str, order: int, reduction: str | None, layers: int = 1
+    comm: Comm, cells: Sequence[int], cell_type: str, order: int, reduction: str | None, layers: int = 1
 ) -> list[int]:
     counts = [count("each entry of cells", n) for n in entries("cells", cells, 3)]
     cubes = math.prod(counts) * layers
-    count("the number of cells", cubes * choice("cell_type", cell_type, _CELLS_PER_CUBE), most=MOST_CELLS)
+    size = cubes * choice("cell_type", cell_type, _CELLS_PER_CUBE)
+    require_room(comm, count("the number of cells", size, most=MOST_CELLS))
     count("order", order, most=2)
     if reduction is not None:
         choice("reduction", reduction, REDUCTIONS)

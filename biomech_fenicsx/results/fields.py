@@ -27,7 +27,7 @@ class Recovery:
 
     Attributes:
         points, volumes: The position of each quadrature point, and the undeformed volume that it stands for.
-        cauchy, green_strain, J: The values there.
+        cauchy, green_strain, J, energy: The values there.
     """
 
     def __init__(self, model: Model, solid: Solid) -> None:
@@ -47,7 +47,7 @@ class Recovery:
             tensor[i, j] for tensor in (stresses[0], solid.local_F, solid.frame) for i, j in np.ndindex(3, 3)
         ]
         self.kernels = [
-            Kernel(ufl.as_vector([*tensors, size, *solid.multipliers]), points, [solid.entity_map])
+            Kernel(ufl.as_vector([*tensors, size, solid.W, *solid.multipliers]), points, [solid.entity_map])
         ]
         self._from_reduced = []
         for term, stress in zip(
@@ -69,10 +69,8 @@ class Recovery:
             cauchy = cauchy + np.einsum("qr,crij->cqij", matrix, stress)
         self.cauchy, self.J = (cauchy + cauchy.mT) / 2, np.linalg.det(self._F)
         self.green_strain = self._frame @ (self._F.mT @ self._F - np.eye(3)) @ self._frame.mT / 2
-        self.volumes, self._multipliers = (
-            values[..., 27] * self._weights * self._model.body.depth,
-            values[..., 28:],
-        )
+        self.volumes = values[..., 27] * self._weights * self._model.body.depth
+        self.energy, self._multipliers = values[..., 28], values[..., 29:]
 
     def volume_error(self) -> float:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""

@@ -29,6 +29,7 @@ def unit_of(quantity: str, units: Units) -> str:
             "active_stress",
         ),
         units.force: ("reaction", "force"),
+        f"{units.force} {units.length}": ("energy",),
         f"{units.length}^2": ("area",),
         f"{units.length}^3": ("volume", "cavity_volume"),
         f"{units.stress}/{units.length}": ("body_force",),

@@ -15,7 +15,7 @@ from ..mechanics import Model
 from ..mechanics.boundaries import each, label
 from .fields import Recovery
 from .nodes import Piece
-from .probes import Probe
+from .probes import REACH, Probe
 
 _PROBED = (
     "position",
@@ -75,8 +75,8 @@ class Measures:
             *self._integrals.values(),
         ]
 
-    def probe(self, point: Sequence[float]) -> Probe:
-        return Probe(point, self._model.body, [recovery.nodes for recovery in self._recoveries])
+    def probe(self, point: Any, reach: float = REACH) -> Probe:
+        return Probe(point, self._model.body, [recovery.nodes for recovery in self._recoveries], reach)
 
     def _inside(self, box: Sequence[Sequence[float]]) -> list[np.ndarray]:
         """Which quadrature points of each solid lie in a box."""
@@ -105,18 +105,19 @@ class Measures:
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
                 "Hold a part of it in all directions."
             )
-        volumes = np.zeros((2, len(model.body.cells())))
+        volumes = np.zeros((3, len(model.body.cells())))
         for solid, recovery in zip(model.solids, self._recoveries, strict=True):
             recovery.update()
             volumes[:, solid.cells] = (
                 recovery.volumes.sum(axis=1),
                 (recovery.volumes * recovery.J).sum(axis=1),
+                (recovery.volumes * recovery.energy).sum(axis=1),
             )
         regions = {}
         for name, cells in model.body.regions.items():
-            before, after = total(comm, volumes[:, cells].sum(axis=1)).tolist()
+            before, after, energy = total(comm, volumes[:, cells].sum(axis=1)).tolist()
             if before:
-                regions[name] = {"volume": after, "volume_ratio": after / before}
+                regions[name] = {"volume": after, "volume_ratio": after / before, "energy": energy}
         pieces = [recovery.piece() for recovery in self._recoveries]
         return {
             "surfaces": {name: self._surface(name, forces) for name in self._surfaces},

@@ -9,13 +9,15 @@ from ..errors import InputError, entries, number, place
 from ..geometry import Body
 from .nodes import Nodes, Piece
 
-_REACH = 0.1  # of a cell: a point on the true surface may lie just outside the cells that approximate it
+REACH = 0.1  # of a cell: a point on the true surface may lie just outside the cells that approximate it
 
 
 class Probe:
     """A point, found in its cell. On the border of two materials it belongs to the first."""
 
-    def __init__(self, point: Sequence[float], body: Body, parts: Sequence[Nodes]) -> None:
+    def __init__(
+        self, point: Sequence[float], body: Body, parts: Sequence[Nodes], reach: float = REACH
+    ) -> None:
         self._comm = body.comm
         self.point = np.array([number("a coordinate", x) for x in entries("a point", point, 3)])
         self._on_mesh = body.project(self.point)
@@ -23,7 +25,7 @@ class Probe:
         found: list[tuple[Any, ...]] = [(np.inf, 0, 0, 0, 0, np.zeros(3))]
         for part, nodes in enumerate(parts):
             x = body.cell_points(nodes.cells)
-            margin = 2 * _REACH * np.ptp(x, axis=1).max(axis=1, keepdims=True)
+            margin = 2 * REACH * np.ptp(x, axis=1).max(axis=1, keepdims=True)
             near = (
                 (x.min(axis=1) - margin <= self._on_mesh) & (self._on_mesh <= x.max(axis=1) + margin)
             ).all(axis=1)
@@ -33,7 +35,7 @@ class Probe:
                     found.append((round(body.cell.outside(X), 6), part, original, body.comm.rank, cell, X))
         nearest = body.comm.allgather(min(found, key=lambda entry: entry[:3]))
         outside, self._part, _, self._rank, self._cell, self._X = min(nearest, key=lambda entry: entry[:3])
-        if outside > _REACH:
+        if outside > reach:
             raise InputError(
                 f"{place(self.point)} is not in the body. Give a point of the undeformed body, which reaches "
                 f"from {place(body.bounds[0])} to {place(body.bounds[1])}."

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BiomechError, choice
+from ..errors import BiomechError, InputError, choice, count
+from ..page import in_notebook
 from ..units import Units
 from .drawing import draw_surface
 from .history import unit_of
 from .skin import Skin
+
+FORMAT = 1  # of a run's folder
+_NEEDS_THE_MESH = (
+    "results from a folder have no model. Use `fields`, or solve again with resume=True, which is quick."
+)
+
+
+def level_file(level: int) -> str:
+    return f"fields/level_{level:04d}.vtu"
 
 
 @dataclass
@@ -27,16 +37,48 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     history: dict[str, np.ndarray] = field(repr=False)
     folder: Path | None
-    _skin: Skin | None = field(repr=False)
-    _read: Callable[[Sequence[float]], dict[str, np.ndarray]] = field(repr=False)
+    _skin: Skin | None = field(default=None, repr=False)
+    _read: Callable[[Sequence[float]], dict[str, np.ndarray]] | None = field(default=None, repr=False)
+    _report: Callable[[], str] | None = field(default=None, repr=False)
+
+    def fields(self, level: int | None = None) -> dict[str, np.ndarray]:
+        """A level's file: the undeformed `points`, the `cells` in VTK's order, and each field at the points.
+
+        Levels count from 1, and the last is the default.
+        """
+        import meshio
+
+        if self.folder is None:
+            raise InputError("this run wrote no fields. Give `solve` a folder as `out`, or use `probe`.")
+        last = len(self.history["load"])
+        path = self.folder / level_file(count("level", last if level is None else level, most=last))
+        try:
+            mesh = meshio.vtu.read(str(path))
+        except Exception as error:
+            raise InputError(f"{path} is missing or damaged: {error}") from None
+        fields = {"points": mesh.points, "cells": mesh.cells[0].data, **mesh.point_data}
+        for name in ("cauchy", "cauchy_local", "green_strain"):
+            fields[name] = fields[name][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
+        return fields | {"region": mesh.cell_data["region"][0]}
+
+    def _repr_html_(self) -> str | None:
+        """The report, for a notebook."""
+        if self._report:
+            return in_notebook(self._report())
+        file = self.folder and self.folder / "report.html"
+        return in_notebook(file.read_text("utf-8")) if file and file.exists() else None
 
     def probe(self, points: Sequence[Sequence[float]]) -> dict[str, np.ndarray]:
         """Every field at points of the undeformed body, a row for each point. All ranks must call it."""
+        if self._read is None:
+            raise InputError(_NEEDS_THE_MESH)
         values = [self._read(point) for point in points]
         return {name: np.array([each[name] for each in values]) for name in values[0]}
 
     def draw(self, axes: Any, name: str = "principal_stresses", component: int | tuple[int, int] = 0) -> None:
         """Draw the deformed body on Matplotlib's 3D axes, coloured by a field. Only rank 0 can."""
+        if self._read is None:
+            raise InputError(_NEEDS_THE_MESH)
         if self._skin is None:
             raise BiomechError("only rank 0 holds the surface. Draw under `if comm.rank == 0`.")
         values = choice("field", name, self._skin.fields)

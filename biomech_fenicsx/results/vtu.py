@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-from mpi4py import MPI
-
 import numpy as np
 
-from ..errors import BiomechError
-from ..files import partial, writing
 from ..geometry.vtk_cells import vtk_type
-from ..parallel import Comm, on_root, together
+from ..parallel import Comm, write_blocks
 from .nodes import Piece
 
 # ParaView's order for a symmetric tensor.
@@ -73,32 +69,3 @@ def write_vtu(comm: Comm, path: Path, pieces: Sequence[Piece]) -> None:
         for i, part in enumerate(pieces_of):
             blocks.append((len(head) + start + 8 + size[:, :i].sum() + size[: comm.rank, i].sum(), part))
     write_blocks(comm, path, blocks)
-
-
-def write_blocks(comm: Comm, path: Path, blocks: Sequence[tuple[int, bytes | np.ndarray]]) -> None:
-    """Write each rank's blocks at their offsets in one file, which takes its name only when complete."""
-
-    def create() -> None:
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial(path).write_bytes(b"")
-
-    on_root(comm, create)
-    try:
-        # The prefix stops MPI from reading a colon in the path as the name of a file system.
-        prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
-        file = MPI.File.Open(comm, f"{prefix}{partial(path)}", MPI.MODE_WRONLY)
-        try:
-            with together(comm):
-                try:
-                    for offset, block in blocks:
-                        file.Write_at(int(offset), [block, MPI.BYTE])
-                except MPI.Exception as error:
-                    reason = str(error).splitlines()[-1].split(": ", 1)[-1]
-                    raise BiomechError(f"{path} cannot be written: {reason}. Free some space.") from None
-        finally:
-            file.Close()
-        on_root(comm, lambda: partial(path).replace(path))
-    finally:
-        if comm.rank == 0:
-            partial(path).unlink(missing_ok=True)

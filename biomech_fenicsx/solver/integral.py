@@ -76,8 +76,8 @@ class Integral:
         return np.bincount(self.dofs.ravel(), by_cell.ravel(), self._length)
 
     def linearise(self) -> None:
-        if len(self._entities):
-            self._integrand.tangent.compiled.eval(self._integrand.mesh, self._entities, self._H)
+        """Every rank must take part, even without a cell: DOLFINx communicates in a first evaluation."""
+        self._integrand.tangent.compiled.eval(self._integrand.mesh, self._entities, self._H)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """The Jacobian times a vector."""

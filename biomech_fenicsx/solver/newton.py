@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .. import signals
+from ..errors import Stopped
 from .preconditioner import MULTIGRID, Preconditioner, rejected
 from .system import System
 
@@ -111,6 +113,7 @@ class Newton:
         A `patient` solve takes some steps that seem to lead away. Where slack fibres tauten, only the next
         Jacobian knows of them.
         """
+        self._listen()
         self._patience = 8 * patient
         if "snes_max_it" not in self._given:
             self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
@@ -124,6 +127,7 @@ class Newton:
             self.counts.iterations += self.snes.getIterationNumber()
             if self.snes.reason > 0:
                 return self._x.array.copy()
+            self._listen()
             self._stale = True
             if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
                 self.counts.linear_iterations += self._ksp.getIterationNumber()
@@ -134,6 +138,10 @@ class Newton:
         names = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
         self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
         return None
+
+    def _listen(self) -> None:
+        if signal := signals.heard(self.system.comm):
+            raise Stopped(signal)
 
     def response(self, x: np.ndarray, time: float) -> np.ndarray | None:
         """The change of state that the tangent at x predicts for the loads of another time."""
@@ -249,7 +257,8 @@ class Newton:
             return Reason.CONVERGED_FNORM_ABS
         if self._error is not None and self._error <= self._target(x):
             return Reason.CONVERGED_SNORM_RELATIVE
-        return Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else Reason.ITERATING
+        ends = iteration >= snes.max_it or signals.heard(self.system.comm)
+        return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING
 
 
 @dataclass

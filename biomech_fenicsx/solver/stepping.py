@@ -29,6 +29,11 @@ class Continuation:
         self._settled = False
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
         self._step = 1.0
+        self.tries: list[tuple[float, int, bool]] = []  # each step's time, Newton iterations and success
+
+    def resume(self, time: float, x: np.ndarray, tries: list[tuple[float, int, bool]]) -> None:
+        """Start from a state that an earlier run reached."""
+        self.time, self.x, self.tries, self._settled = time, x, tries, True
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
@@ -45,7 +50,10 @@ class Continuation:
                 pieces = math.ceil((goal - self.time) / self._step - 0.25)
                 ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
                 step = ahead - self.time
-                if self._try(ahead, recorded=ahead == goal, patient=failures > 0):
+                before = counts.iterations
+                accepted = self._try(ahead, recorded=ahead == goal, patient=failures > 0)
+                self.tries.append((ahead, counts.iterations - before, accepted))
+                if accepted:
                     counts.steps, failures = counts.steps + 1, 0
                     growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
                     self._step = max(step * growth, self._step if growth > 1 else 0)

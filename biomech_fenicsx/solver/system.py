@@ -76,7 +76,8 @@ class System:
             self.integrals.append(Integral(integrand, self.layout, entities))
             return
         cells, facets = entities.reshape(-1, 2).T
-        self.integrals += [Integral(integrand, self.layout, cells[facets == i], i) for i in np.unique(facets)]
+        used = sorted(set(self.comm.allreduce(np.unique(facets).tolist())))
+        self.integrals += [Integral(integrand, self.layout, cells[facets == i], i) for i in used]
 
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
         self.layout.to_functions(x)

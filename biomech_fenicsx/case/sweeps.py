@@ -1,0 +1,199 @@
+"""One case, solved for many values of its keys."""
+
+import copy
+import csv
+import hashlib
+import io
+import itertools
+import json
+import math
+import re
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from .. import signals
+from ..errors import BiomechError, InputError, Stopped, at, count, entries
+from ..files import as_text, decode, read_bytes, write_text
+from ..parallel import Comm, on_root, together
+from ..results.reading import read_results
+from .case import Case, run
+from .tables import apply_settings, parse_setting, read_table
+
+FORMAT = 1  # of member.json
+MOST_MEMBERS = 100_000
+
+
+def sweep(
+    case: str | Path,
+    *,
+    out: str | Path,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    table: str | Path | Sequence[Mapping[str, Any]] | None = None,
+    ranks: int = 1,
+    part: tuple[int, int] = (0, 1),
+    progress: bool = True,
+    comm: Comm = MPI.COMM_WORLD,
+) -> list[dict[str, Any]]:
+    """Solve a case for many settings, and return the rows of `out`/sweep.csv. All ranks must call it.
+
+    A member that fails is recorded, and the rest go on. A second call skips the members that are done, and
+    resumes the others.
+
+    Args:
+        grid: Values for each key; every combination is a member.
+        table: Settings for each member, or a CSV file with a key over each column. Each row meets the whole grid.
+        ranks: How many solve one member.
+        part: (i, n) solves only every n-th member from the i-th, counted from 0, as a task of an array job does.
+    """
+    case, out = Path(case), Path(out)
+    index, parts = (
+        count("the part", part[0], least=0, most=count("the number of parts", part[1]) - 1),
+        part[1],
+    )
+    groups = comm.size // count("the ranks of a member", ranks, most=comm.size)
+    members = comm.bcast(on_root(comm, lambda: _members(case, out, grid or {}, table)))
+    team: Any = comm.Split(number := comm.rank * groups // comm.size)
+    stopped = []
+    with signals.listening():
+        try:
+            for folder, settings in members[index::parts][number::groups]:
+                if team.bcast(_outcome(folder).get("status")) != "done":
+                    _solve(case, folder, settings, team, progress)
+        except BiomechError as error:  # a signal, or a folder that cannot be written
+            stopped.append(error)
+        waiting = comm.Ibarrier()
+        while not waiting.Test():
+            time.sleep(0.05)
+        rows = comm.bcast(on_root(comm, lambda: _combine(out, members)))
+    team.Free()
+    for cause in comm.allreduce(stopped):
+        raise cause
+    return rows
+
+
+def read_settings(path: Path) -> list[dict[str, Any]]:
+    """A CSV file with a key over each column. An empty cell leaves the case's value."""
+    text = re.sub(r"\Asep=.\n", "", decode(read_bytes(path, 50)))
+    delimiter = max(",;\t", key=text.strip().partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        lines = [(reader.line_num, row) for row in reader if "".join(row).strip()]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not valid CSV: {error}.") from None
+    if len(lines) < 2:
+        raise InputError("it needs a line of keys, and then a line of values for each member.")
+    keys, members = [key.strip() for key in lines[0][1]], []
+    if len(set(filter(None, keys))) < len(list(filter(None, keys))):
+        raise InputError("two columns have the same key. Keep one.")
+    for line, row in lines[1:]:
+        if len(row) != len(keys) or any(x.strip() for key, x in zip(keys, row, strict=True) if not key):
+            raise InputError(
+                f"line {line} does not have one value under each key. Quote any value with a comma."
+            )
+        row = [re.sub(r"^\s*([-+]?\d+),(\d)", r"\1.\2", x) if delimiter == ";" else x for x in row]
+        members.append(
+            dict(parse_setting(f"{key}={x}") for key, x in zip(keys, row, strict=True) if x.strip())
+        )
+    return members
+
+
+def _members(case: Path, out: Path, grid: Mapping[str, Any], table: Any) -> list[tuple[Path, dict[str, Any]]]:
+    """Each folder is named after all that decides its result, so an edited case reuses nothing stale."""
+    if isinstance(table, str | Path):
+        with at(table):
+            table = read_settings(Path(table))
+    rows, axes = entries("table", table or [{}]), [entries(key, values) for key, values in grid.items()]
+    if not table and not grid:
+        raise InputError("nothing varies. Give a grid (--vary KEY=[1,2,3]) or a table (--table FILE.csv).")
+    count("the number of members", len(rows) * math.prod(map(len, axes)), most=MOST_MEMBERS)
+    with at(case):
+        original, members, digests = read_table(case), {}, dict[str, str]()
+        for row, values in itertools.product(rows, itertools.product(*axes)):
+            settings = json.loads(json.dumps({**row, **dict(zip(grid, values, strict=True))}, default=_plain))
+            apply_settings(tables := copy.deepcopy(original), copy.deepcopy(settings))
+            Case.check(tables)
+            names = sorted(set(_texts(tables)))
+            digests |= {name: _digest(case.parent, name) for name in names if name not in digests}
+            identity = json.dumps([tables, [digests[name] for name in names]], sort_keys=True, default=str)
+            members[out / f"member_{hashlib.sha256(identity.encode()).hexdigest()[:12]}"] = settings
+    return list(members.items())
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for x in value.values() if isinstance(value, dict) else value:
+            yield from _texts(x)
+
+
+def _digest(folder: Path, text: str) -> str:
+    """That of the file which some text names, if it names one."""
+    try:
+        with (folder / re.sub(r"\.py:.*", ".py", text)).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return ""
+
+
+def _outcome(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / "member.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+
+
+def _solve(case: Path, folder: Path, settings: dict[str, Any], team: Comm, progress: bool) -> None:
+    outcome = {"format": FORMAT, "settings": settings, "status": "done", "message": ""}
+    try:
+        result = run(
+            case, out=folder, settings=copy.deepcopy(settings), resume=True, progress=False, comm=team
+        )
+        outcome["message"] = " ".join(result.summary["warnings"])
+    except Stopped:
+        raise
+    except BiomechError as error:
+        outcome |= {"status": "failed", "message": str(error)}
+    with together(team):
+        if team.rank == 0:
+            write_text(folder / "member.json", json.dumps(outcome, indent=2) + "\n")
+            if progress:
+                print(f"{outcome['status']:7}{json.dumps(settings)}", file=sys.stderr, flush=True)
+
+
+def _row(folder: Path, settings: dict[str, Any], outcome: dict[str, Any]) -> dict[str, Any]:
+    """The numbers are those of the last level, and only of a member that reached it."""
+    row = {"folder": folder.name, "status": outcome.get("status", "waiting"), **settings}
+    if row["status"] == "done":
+        read_results(folder)  # which says so if the files are damaged
+        head, *_, last = csv.reader(io.StringIO((folder / "history.csv").read_text("utf-8")))
+        row |= {name: float(x) for name, x in zip(head[2:], last[2:], strict=True)}
+    return row | {"message": outcome.get("message", "")}
+
+
+def _combine(out: Path, members: list[tuple[Path, dict[str, Any]]]) -> list[dict[str, Any]]:
+    """Write the table, and again if another task of the array finished meanwhile."""
+    written = None
+    while (outcomes := [_outcome(folder) for folder, _ in members]) != written:
+        rows = [_row(*member, outcome) for member, outcome in zip(members, outcomes, strict=True)]
+        keys = [key for _, settings in members for key in settings]
+        columns = list(dict.fromkeys(["folder", "status", *keys, *(name for row in rows for name in row)]))
+        columns.append(columns.pop(columns.index("message")))
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        for line in [columns, *([row.get(name, "") for name in columns] for row in rows)]:
+            writer.writerow(
+                as_text(x) if isinstance(x, str) else x if isinstance(x, float) else json.dumps(x)
+                for x in line
+            )
+        write_text(out / "sweep.csv", text.getvalue(), shared=True)
+        written = outcomes
+    return rows

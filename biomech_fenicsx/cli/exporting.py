@@ -1,0 +1,48 @@
+"""The command that writes a material for another solver."""
+
+from pathlib import Path
+from typing import Literal
+
+from ..errors import at
+from ..files import as_json
+from .output import stdout_reserved
+
+
+def export(
+    material: Path,
+    /,
+    *,
+    to: Literal["umat", "abaqus", "febio"] = "umat",
+    out: Path | None = None,
+    name: str = "TISSUE",
+    oriented: bool = False,
+    overwrite: bool = False,
+    json: bool = False,
+) -> None:
+    """Write a material as an Abaqus UMAT, or as a card for a law that Abaqus or FEBio has built in.
+
+    Args:
+        material: A material file.
+        to: umat takes any law.
+        out: The folder for the files; results/NAME-TO unless given.
+        name: Of the material in the other solver.
+        oriented: The UMAT's elements have an *ORIENTATION, in which the fibres are given.
+        overwrite: Replace files that are already in the folder.
+        json: Print JSON, and nothing else.
+    """
+    from ..case.materials import read_material
+    from ..export import export_material
+
+    out = out or Path("results", f"{material.stem}-{to}")
+    with stdout_reserved(json):
+        subject = read_material(material)
+        with at(material):
+            files = export_material(subject, to, out, name=name, oriented=oriented, overwrite=overwrite)
+    unit = subject.stress_unit or "kPa"
+    notes = [
+        f"Stresses are in {unit}. We have not run such files in {'FEBio' if to == 'febio' else 'Abaqus'} itself."
+    ]
+    if to == "umat" and len(subject.directions) and not oriented:
+        notes.append("The fibres are in the global axes. For elements with an *ORIENTATION, use --oriented.")
+    report = {"files": list(map(str, files)), "stress_unit": unit, "notes": notes}
+    print(as_json(report) if json else "\n".join([f"Wrote {' and '.join(map(str, files))}.", *notes]))

@@ -1,0 +1,43 @@
+"""A material for another solver."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, choice
+from ..files import require_new, write_text
+from ..laws import Material
+from .cards import abaqus, febio
+from .umat import umat
+
+
+def export_material(
+    material: Material,
+    to: str,
+    out: str | Path,
+    *,
+    name: str = "TISSUE",
+    oriented: bool = False,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a material into the folder `out`, and return the files.
+
+    Args:
+        to: "umat" for any law, as an Abaqus user material; "abaqus" or "febio" for one that is built in there.
+        name: Of the material in the other solver.
+        oriented: For a UMAT: whether its elements have an *ORIENTATION, in which the fibres are then given.
+    """
+    writers: dict[str, Any] = {"umat": partial(umat, oriented=oriented), "abaqus": abaqus, "febio": febio}
+    write = choice("target", to, writers)
+    if not re.fullmatch(r"[A-Za-z][\w-]{0,59}", name, re.ASCII):
+        raise InputError(
+            f"the name {name!r} will not do. Use a letter, and then up to 59 letters, digits, _ or -."
+        )
+    if material.constraints or material.variation:
+        raise InputError("constraints and parameters that vary in space cannot be exported. Remove them.")
+    files = {Path(out, file): text for file, text in write(material, name).items()}
+    require_new(files, overwrite)
+    for path, text in files.items():
+        write_text(path, text)
+    return list(files)

@@ -1,0 +1,83 @@
+"""Any law as an Abaqus user material. umat.f is the fixed part, and the law's derivatives are written into it."""
+
+import math
+import textwrap
+from importlib import resources
+from string import Template
+
+from ..errors import InputError
+from ..laws import Material
+from ..point.derivatives import Derivatives
+from ..point.graph import Graph, Node
+from .cards import data_lines, plain, title
+
+# A truth is 1 or 0, as in the graph.
+_FORTRAN = {
+    **{name: f"{{}}{name}{{}}" for name in ("+", "*", "/", "**")},
+    **{name: f"MERGE(1D0,0D0,{{}}{name}{{}})" for name in ("<", "<=", "==")},
+    **{name: f"{name.upper()}({{}})" for name in ("abs", "sqrt", "exp", "erf", "acos", "asin", "atan")},
+    **{name: f"{name.upper()}({{}})" for name in ("cos", "sin", "tan", "cosh", "sinh", "tanh")},
+    "ln": "LOG({})",
+    "and": "MIN({},{})",
+    "or": "MAX({},{})",
+    "not": "1D0-{}",
+    "if": "MERGE({1},{2},{0}>0D0)",
+}
+
+
+def umat(material: Material, name: str, oriented: bool) -> dict[str, str]:
+    if not material.bulk_modulus:
+        raise InputError(
+            "a UMAT cannot be exactly incompressible. Give the material a bulk_modulus, such as 1000 times its "
+            "shear modulus."
+        )
+    law, numbers = Derivatives(material), material.numbers
+    names = [*(key for key in numbers if key not in ("stress scale", "bulk modulus")), "bulk modulus"]
+    inputs = {node: f"C({i})" for i, node in enumerate(law.z, 1)}
+    inputs |= {law.numbers[key]: f"PROPS({i})" for i, key in enumerate(names, 1)}
+    inputs[law.numbers["stress scale"]] = _literal(numbers["stress scale"])
+    g = law.graph
+    at_rest = _substituted(g, law.energy[0], dict(zip(law.z, [g.one] * 3 + [g.zero] * 3, strict=True)))
+    outputs = {"W": g("+", law.energy[0], g("*", g.number(-1), at_rest))}
+    outputs |= {f"DW({i})": node for i, node in enumerate(law.gradient, 1)}
+    outputs |= {f"DDW({k % 6 + 1},{k // 6 + 1})": node for k, node in enumerate(law.hessian)}
+
+    labels = [*map(plain, names), "1 if the elements have an *ORIENTATION, and 0 if not"]
+    notes = textwrap.wrap(title(material), 66)
+    notes += [line for i, label in enumerate(labels, 1) for line in textwrap.wrap(f"PROPS({i}): {label}", 66)]
+    source = Template((resources.files(__package__) / "umat.f").read_text("utf-8")).substitute(
+        notes="\n".join(f"C     {line}" for line in notes),
+        count=len(labels),
+        law=_statements(g, inputs, outputs),
+    )
+    card = [
+        *(f"** {line}" for line in notes),
+        f"*MATERIAL, NAME={name}",
+        f"*USER MATERIAL, CONSTANTS={len(labels)}",
+    ]
+    card += data_lines([*(numbers[key] for key in names), int(oriented)])
+    return {"umat.f": source, "material.inp": "\n".join([*card, ""])}
+
+
+def _substituted(g: Graph, output: Node, new: dict[Node, Node]) -> Node:
+    for node in g.needed([output]):
+        if operands := g.operands(node):
+            new[node] = g(g.nodes[node][0], *(new.get(x, x) for x in operands))
+    return new.get(output, output)
+
+
+def _literal(x: float) -> str:
+    text = f"{x if math.isfinite(x) else math.copysign(1e308, x):.16E}".replace("E", "D")
+    return f"({text})" if text[0] == "-" else text
+
+
+def _statements(g: Graph, inputs: dict[Node, str], outputs: dict[str, Node]) -> str:
+    text, statements = dict(inputs), []
+    for node in g.needed(list(outputs.values())):
+        if (value := g.value(node)) is not None:
+            text[node] = _literal(value)
+        elif operands := g.operands(node):
+            text[node] = f"T{node}"
+            statements.append(f"T{node}={_FORTRAN[g.nodes[node][0]].format(*(text[x] for x in operands))}")
+    statements += [f"{name}={text[node]}" for name, node in outputs.items()]
+    return "\n".join("      " + "\n     &".join(textwrap.wrap(statement, 66)) for statement in statements)

@@ -1,0 +1,88 @@
+"""The deformed body for a report, which the reader can turn. viewer.js draws it."""
+
+import base64
+import json
+from html import escape
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from ..units import Units
+from .skin import Skin
+
+_MOST_TRIANGLES = 150_000
+
+
+def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
+    """`mark` is a point of the undeformed body to ring."""
+    from matplotlib import colormaps
+
+    skin = _thinned(skin)
+    fields, u = skin.fields, skin.fields["displacement"]
+    principal = fields["principal_stresses"]
+    shown = {
+        f"largest principal stress [{units.stress}]": principal[:, 0],
+        f"von Mises stress [{units.stress}]": np.linalg.norm(principal - np.roll(principal, 1, 1), axis=1)
+        / 2**0.5,
+        **{
+            f"local stress {i + 1}{i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i] for i in range(3)
+        },
+        f"displacement [{units.length}]": np.linalg.norm(u, axis=1),
+        "volume ratio J": fields["J"],
+        **{f"stretch of fibre {i}": x for i, x in enumerate(fields.get("fibre_stretch", u[:, :0]).T, 1)},
+    }
+    both = np.vstack([skin.points, skin.points + u])
+    centre = (both.min(axis=0) + both.max(axis=0)) / 2
+    radius = np.linalg.norm(both - centre, axis=1).max()
+    roots = np.unique(np.floor((skin.points + u) / radius * 9), axis=0, return_index=True)[1]
+    families = [x[roots] for name, x in fields.items() if name.removeprefix("fibre_").isdigit()]
+    data = {
+        "points": _packed((skin.points - centre) / radius),
+        "displacement": _packed(u / radius),
+        "triangles": _packed(skin.triangles, "<u4"),
+        "roots": _packed(np.tile(roots, len(families)), "<u4"),
+        "fibres": _packed(families),
+        "fields": list(map(_scaled, shown.values())),
+        "colours": colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tolist(),
+        "view": [0, np.pi / 2] if np.ptp(skin.points[:, 2]) == 0 else [0.35, 0.5],
+        "mark": None if mark is None else int(np.linalg.norm(skin.points - mark, axis=1).argmin()),
+    }
+    options = "".join(f"<option>{escape(name)}</option>" for name in shown)
+    return (
+        f'<p><select id="field" aria-label="field">{options}</select> '
+        '<label><input type="checkbox" id="deformed" checked> deformed</label> '
+        f'<label{" hidden" * (not families)}><input type="checkbox" id="fibres" checked> fibres</label> '
+        '<label>zoom <input type="range" id="zoom" min="-1" max="3" step="any" value="0"></label> '
+        "Drag the body, or use the arrow keys, to turn it.</p>\n"
+        '<canvas id="body" width="960" height="540" tabindex="0"></canvas>\n'
+        f'<script type="application/json" id="body-data">{json.dumps(data)}</script>\n'
+        f"<script>{(resources.files(__package__) / 'viewer.js').read_text('utf-8')}</script>"
+    )
+
+
+def _packed(values: Any, kind: str = "<f4") -> str:
+    return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
+
+
+def _scaled(values: np.ndarray) -> dict[str, Any]:
+    """From 0 to 1, with labels for the colour bar. Round-off in a uniform field gets no colours."""
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if len(known) else (0, 0)
+    span = max(high - low, 1e-3 * abs(high)) or 1
+    return {
+        "values": _packed((values - low) / span),
+        "ticks": [f"{low + span * i / 4:.4g}" for i in range(5)],
+    }
+
+
+def _thinned(skin: Skin) -> Skin:
+    """Neighbouring points merged, until a browser can draw it."""
+    boxes = 400.0
+    while len(skin.triangles) > _MOST_TRIANGLES:
+        places = np.floor(skin.points / np.ptp(skin.points, axis=0).max() * (boxes := 0.8 * boxes))
+        _, kept, number = np.unique(places, axis=0, return_index=True, return_inverse=True)
+        triangles = number.ravel()[skin.triangles]
+        triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+        skin = Skin(skin.points[kept], triangles, {name: x[kept] for name, x in skin.fields.items()})
+    return skin

@@ -1,0 +1,94 @@
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from helpers import MEDIA, RUBBER, cube, inflation, python, solve
+
+import biomech_fenicsx as bf
+from biomech_fenicsx.results.measures import Measures
+from biomech_fenicsx.results.section import through_the_wall
+
+NAME = "</script><script>alert($\\a$)</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    body = bf.artery(0.71, {NAME: 0.13, "=1+1": 0.13}, 0.5, sector=90, cells=(1, 4, 1))
+    model = bf.Model(body, MEDIA, [bf.Pressure("inner", 10), bf.Sliding(["bottom", "top"])])
+    return solve(model, 2, out=tmp_path_factory.mktemp("report"))
+
+
+def test_the_report_stands_alone_and_names_stay_text(result):
+    page = Page((result.folder / "report.html").read_text())
+    assert page.tags.count("script") == 2 and NAME in page.text and "The whole load was reached" in page.text
+    assert page.links and all(link.startswith("data:") for link in page.links)
+    assert ",'=1+1.volume " in (result.folder / "history.csv").read_text()
+    assert Page(result._repr_html_()).tags == ["iframe"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_a_browser_finds_no_error(result, tmp_path):
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        f"--user-data-dir={tmp_path}",
+        "--enable-logging=stderr",
+        "--dump-dom",
+    ]
+    url = (result.folder / "report.html").as_uri()
+    job = subprocess.run(["chromium", *flags, url], capture_output=True, text=True, timeout=120, check=True)
+    assert "<canvas" in job.stdout and "CONSOLE" not in job.stderr  # the page's policy logs any request
+
+
+def test_results_load_back_without_dolfinx(result):
+    loaded = bf.read_results(result.folder)
+    assert loaded.summary["surfaces"] == result.summary["surfaces"] and "iframe" in loaded._repr_html_()
+    assert {n: list(x) for n, x in loaded.history.items()} == {n: list(x) for n, x in result.history.items()}
+    fields = loaded.fields()
+    node = np.linalg.norm(fields["points"] - [0.71, 0, 0], axis=1).argmin()
+    assert fields["cauchy"][node] == pytest.approx(result.probe([(0.71, 0, 0)])["cauchy"][0])
+    script = "import sys, biomech_fenicsx as bf; bf.read_results(sys.argv[1]).fields(1); assert 'mpi4py' not in sys.modules"
+    python("-c", script, result.folder)
+
+
+def test_the_section_crosses_the_wall():
+    model = inflation(RUBBER, 2, cells=(4, 4, 1))
+    result, measures = solve(model), Measures(model, {}, {})
+
+    def read(x):
+        measures.probe(x, reach=1e-3)  # which refuses a point outside
+        return {name: values[0] for name, values in result.probe([x]).items()}
+
+    section = through_the_wall(model, read)
+    assert section.depths[-1] == pytest.approx(0.26, rel=0.05)
+    assert section.stresses[[0, -1], 2] == pytest.approx([-2, 0], abs=0.1)
+
+
+def test_a_failed_run_shows_where_it_was_most_distorted(tmp_path):
+    with pytest.raises(bf.ConvergenceError):
+        solve(inflation(RUBBER, 25, cells=(3, 8, 1)), out=tmp_path)
+    worst = bf.read_results(tmp_path).summary["failure"]["most_distorted"]
+    assert np.hypot(*worst["position"][:2]) < 0.73  # the inside of a tube stretches most
+    text = Page((tmp_path / "report.html").read_text()).text
+    assert text.index("no equilibrium") < text.index("most distorted at") < text.index("What to try")
+
+
+def test_the_energy_of_a_stretched_cube():
+    assert solve(cube(RUBBER, bf.Displacement("xmax", x=1))).history["strip.energy"] == pytest.approx([20])
