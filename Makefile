@@ -2,15 +2,17 @@
 RANKS ?= $(shell nproc 2>/dev/null || echo 1)
 RUN = PATH="$(CURDIR)/.venv/bin:$$PATH"
 
-.PHONY: demo test verify bench lint setup
+.PHONY: demo test verify bench docs lint setup
 
 demo: setup  ## inflate an artery on all the cores
 	$(RUN) mpirun -n $(RANKS) python demos/inflation.py
 
 test: lint  ## the tests that CI runs
+	@bash scripts/setup.sh gfortran:gfortran
 	$(RUN) pytest --numprocesses 2
 
 verify: setup  ## the long checks, which rewrite docs/verification.md
+	@bash scripts/setup.sh gfortran:gfortran calculix-ccx:ccx
 	$(RUN) python verification/run.py
 	$(RUN) pytest --numprocesses 2 -m slow
 
@@ -22,6 +24,10 @@ bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=
 	$(RUN) python -m venv .venv-peers
 	.venv-peers/bin/pip install --quiet --requirement $<
 	touch $@
+
+docs: setup  ## the manual as a site: open site/index.html
+	$(RUN) python scripts/generate_docs.py
+	$(RUN) mkdocs build --strict
 
 lint: setup
 	$(RUN) ruff check .

@@ -1,7 +1,12 @@
 """Write the pages of the manual that come from the code. A test fails when they are out of date."""
 
+import inspect
+import re
+import textwrap
 from pathlib import Path
 
+import biomech_fenicsx as bf
+from biomech_fenicsx import cli
 from biomech_fenicsx.laws import catalogue, listing
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -77,8 +82,60 @@ def invariants_page():
     ]
 
 
+def described(name, thing, signature=True):
+    """A heading, and the signature without its types above the docstring."""
+    text = inspect.getdoc(thing) or ""
+    if signature:
+        bare = [
+            p.replace(annotation=p.empty)
+            for p in inspect.signature(thing).parameters.values()
+            if p.name != "self"
+        ]
+        call = re.sub(r"<[^>]*>", "...", f"{name}{inspect.Signature(bare)}")
+        text = textwrap.fill(call, 100, subsequent_indent="    ") + f"\n\n{text}"
+    return f"```text\n{text.strip()}\n```"
+
+
+def commands_page():
+    parts = [
+        "# Commands",
+        "An argument `a_b` below is the flag `--a-b`, and `settings` is `--set`. The first one, a file, needs no flag.",
+    ]
+    for command in cli.COMMANDS:
+        parts += [f"## biomech {command.__name__}", described(command.__name__, command, signature=False)]
+    return parts
+
+
+def python_page():
+    parts = ["# Python", "After `import biomech_fenicsx as bf`, these are the public names."]
+    things = {name: getattr(bf, name) for name in bf.__all__}
+    things |= {f"frames.{name}": getattr(bf.frames, name) for name in bf.frames.__all__}
+    things |= {
+        f"specimens.{name}": x
+        for name, x in inspect.getmembers(bf.specimens, inspect.isfunction)
+        if x.__module__ == bf.specimens.__name__ and name[0] != "_"
+    }
+    for name, thing in things.items():
+        made_for_you = name in ("Body", "Fit", "Result") or (
+            inspect.isclass(thing) and issubclass(thing, Exception)
+        )
+        parts += [f"## {name}", described(name, thing, signature=not made_for_you)]
+        parts += [described(f".{method}", getattr(thing, method)) for method in METHODS.get(name, "").split()]
+    return parts
+
+
+METHODS = {
+    "Material": "preset",
+    "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
+    "Fit": "figure save",
+    "Body": "orient refined cells facets area",
+    "Result": "probe fields draw",
+}
+
+
 def pages():
     written = {"laws.md": laws_page(), "invariants.md": invariants_page()}
+    written |= {"commands.md": commands_page(), "python.md": python_page()}
     return {
         DOCS / name: "\n\n".join(filter(None, [NOTICE, *parts])) + "\n" for name, parts in written.items()
     }

@@ -28,7 +28,7 @@ CASE = """
 geometry = { kind = "artery", inner_radius = 1, length = 1, sector = 90, cells = [1, 4, 3], layers = [{ name = "a", thickness = 0.2 }, { name = "b", thickness = 0.2 }] }
 materials = [{ region = "a", preset = "rabbit-carotid-media" }, { region = "b", preset = "rabbit-carotid-adventitia" }]
 boundaries = [{ on = "inner", pressure = 10, stage = 2 }, { on = "bottom", displacement = { x = 0, y = 0, z = 0 } }, { on = "top", displacement = { z = 0.2 } }]
-output = { levels = 8 }
+output = { levels = 5 }
 """
 
 
@@ -104,7 +104,7 @@ def test_a_killed_run_resumes(seed, unbroken, tmp_path):
     if compiling:
         wait_for(job, lambda: any(tmp_path.glob("cache/building-*/*.c")))
     else:
-        wait_for(job, (out / f"fields/level_{rng.integers(1, 10):04d}.vtu").exists)
+        wait_for(job, (out / f"fields/level_{rng.integers(1, 7):04d}.vtu").exists)
     victims = ranks_of(out)
     if seed % 3 or compiling:
         time.sleep(rng.uniform(0, 0.1))

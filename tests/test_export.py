@@ -109,9 +109,9 @@ def test_a_users_law_from_the_command_takes_new_props(tmp_path, capsys):
     assert main(arguments) == 0 and len(json.loads(capsys.readouterr().out)["files"]) == 2
     assert main(arguments) == 2 and "--overwrite" in capsys.readouterr().err
     shear = [[1, 0.5, 0], [0, 1, 0], [0, 0, 1]]
-    assert compiled(bf.read_material(file), tmp_path / "b")(shear, props=[8.0, 50, 0])[0][3] == pytest.approx(
-        4
-    )
+    assert compiled(bf.read_material(file), tmp_path / "b")(
+        shear, props=[8.0, *numbers_of(tmp_path / "material.inp")[1:]]
+    )[0][3] == pytest.approx(4)
 
 
 NATIVE = {

@@ -21,7 +21,7 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative=()),
     result_action="return_value",
 )
-_COMMANDS: list[Callable[..., int | None]] = [
+COMMANDS: list[Callable[..., int | None]] = [
     init,
     run,
     sweep,
@@ -35,7 +35,7 @@ _COMMANDS: list[Callable[..., int | None]] = [
     export,
     doctor,
 ]
-for order, command in enumerate(_COMMANDS):
+for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
 
 

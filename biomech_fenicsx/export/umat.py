@@ -32,7 +32,8 @@ def umat(material: Material, name: str, oriented: bool) -> dict[str, str]:
             "shear modulus."
         )
     law, numbers = Derivatives(material), material.numbers
-    names = [*(key for key in numbers if key not in ("stress scale", "bulk modulus")), "bulk modulus"]
+    used = set(law.graph.needed(law.energy)) - {law.numbers["stress scale"], law.numbers["bulk modulus"]}
+    names = [*(key for key, node in law.numbers.items() if node in used), "bulk modulus"]
     inputs = {node: f"C({i})" for i, node in enumerate(law.z, 1)}
     inputs |= {law.numbers[key]: f"PROPS({i})" for i, key in enumerate(names, 1)}
     inputs[law.numbers["stress scale"]] = _literal(numbers["stress scale"])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.cells import Cell
 from ..mechanics import Cavity, Model, Pressure
 from .report import Section
 
@@ -14,7 +15,9 @@ def through_the_wall(model: Model, read: Callable[[np.ndarray], dict[str, np.nda
     body = model.body
     pressed = [load.on for load in model.boundaries if isinstance(load, Pressure | Cavity)]
     facets = body.facets(pressed[0]) if pressed else body.boundary
-    mine = np.hstack([body.facet_points(facets).mean(axis=1), body.facet_normals(facets)])
+    facet = Cell(body.cell.facet_name, body.cell.order)
+    centres = facet.basis(facet.nodes.mean(axis=0)[None])[0, 0] @ body.facet_points(facets)
+    mine = np.hstack([centres, body.facet_normals(facets)])
     distance = np.linalg.norm(mine[:, :3] - body.bounds.mean(axis=0), axis=1) / body.size
     mine = np.column_stack([distance.round(6), mine])
     nearest = np.vstack(body.comm.allgather(mine[np.lexsort(mine.T[::-1])[:1]]))

@@ -1,0 +1,51 @@
+"""Every `sh` and `python` block of the manual runs, in the order of its page. A block with a title is a file.
+
+`console` blocks need what is not here: Docker, conda, a cluster or the reader's own files.
+"""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import BIN, ROOT, python
+
+FENCE = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_text(), re.MULTILINE)]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, id=p.stem, marks=() if p.stem == "export" else pytest.mark.slow) for p in RUNNING],
+)
+def test_snippets(page, tmp_path):
+    for name in ("demos", "geometries", "docs"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    (tmp_path / "biomech").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m biomech_fenicsx "$@"\n')
+    (tmp_path / "biomech").chmod(0o755)
+    env, script = os.environ | {"PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}, ""
+    for language, title, text in FENCE.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(text)
+        elif language == "python":
+            script += text
+        elif language == "sh":  # `make` is what runs this test, in the environment that `source` would enter
+            text = re.sub(r"(?m)^(make|source) .*", "", text)
+            job = subprocess.run(
+                ["timeout", "600", "bash", "-ec", text], cwd=tmp_path, env=env, capture_output=True, text=True
+            )
+            assert job.returncode == 0, text + job.stdout + job.stderr
+    python("-c", script, cwd=tmp_path, seconds=600)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([\w./-]+\.\w+)[#)]", FENCE.sub("", page.read_text())):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_site_builds(tmp_path):
+    python("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, cwd=ROOT)
+    assert "Laplace rules" in (tmp_path / "meshes.html").read_text()
