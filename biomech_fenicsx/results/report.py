@@ -137,10 +137,20 @@ def _figure(
         return "fraction of the load" if column == "load" else f"{column} [{unit_of(quantity, units)}]"
 
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
-        figure = Figure(figsize=(10, 6.6))
-        spacing = {"left": 0.09, "right": 0.98, "bottom": 0.08, "top": 0.97, "wspace": 0.25, "hspace": 0.3}
-        curves, (wall, steps) = figure.subplots(2, 2, gridspec_kw=spacing)
-        for axes, (x, y) in zip(curves, _load_curves(history), strict=False):
+        pairs = _load_curves(history)
+        rows = 1 + bool(pairs)  # a run may end before its first level
+        figure = Figure(figsize=(10, 3.3 * rows))
+        spacing = {
+            "left": 0.09,
+            "right": 0.98,
+            "bottom": 0.16 / rows,
+            "top": 0.97,
+            "wspace": 0.25,
+            "hspace": 0.3,
+        }
+        grid = figure.subplots(rows, 2, gridspec_kw=spacing, squeeze=False)
+        wall, steps = grid[-1]
+        for axes, (x, y) in zip(grid[0], pairs, strict=False):
             axes.plot(history[x], history[y], ".-")
             axes.set(xlabel=label(x), ylabel=label(y))
         if section:
