@@ -1,7 +1,7 @@
 """Running a model, from rest or from a checkpoint, through its levels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +64,7 @@ def solve(
     case["solver"]["petsc_options"] = dict(petsc_options or {})
     measures = Measures(model, probes or {}, gauges or {})
     system = System(model)
-    with closing(Newton(system, petsc_options)) as newton, signals.listening() if out else nullcontext():
+    with Newton(system, petsc_options) as newton, signals.listening() if out else nullcontext():
         folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
         with reporting.progress("load", progress and comm.rank == 0) as report:
             if not all(kernel.folder.exists() for kernel in system.kernels):

@@ -1,7 +1,6 @@
 """The stress-free shape of a body that was imaged under load."""
 
 from collections.abc import Mapping
-from contextlib import closing
 from typing import Any
 
 import ufl
@@ -35,7 +34,7 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
     shape = Kernel(ufl.as_tensor([inverse.displacement, body.frame[:, 0], body.frame[:, 1]]), nodes)
     with (
-        closing(Newton(system, petsc_options)) as newton,
+        Newton(system, petsc_options) as newton,
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
         compile_all(body.comm, [*system.kernels, shape])

@@ -2,7 +2,6 @@ import json
 import os
 import signal
 import time
-from contextlib import closing
 
 import dolfinx
 import numpy as np
@@ -122,7 +121,7 @@ def test_petsc_options_reach_the_solver(capfd):
 def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
     system = compiled(inflation(MEDIA, cells=(3, 8, 6)))
     options = {"mat_mumps_icntl_14": -50}  # half of what it estimates
-    with closing(Newton(system, options)) as newton:
+    with Newton(system, options) as newton:
         Continuation(newton).advance(1)
         assert newton.counts.cutbacks == 0
         assert newton.preconditioner.pc.getFactorMatrix().getMumpsIcntl(14) > MUMPS["mat_mumps_icntl_14"]

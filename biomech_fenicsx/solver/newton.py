@@ -8,13 +8,13 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from petsc4py import PETSc
 
 from .. import signals
-from ..errors import Stopped
+from ..errors import ConvergenceError, Stopped
 from .preconditioner import MULTIGRID, Preconditioner, rejected
 from .system import System
 
@@ -98,6 +98,14 @@ class Newton:
         return [
             name for name in self._given or DEFAULTS if not PETSc.Options().used(self._options.prefix + name)
         ]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """Freeing takes all the ranks, so one that may have failed alone must not wait for the others here."""
+        if error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1:
+            self.close()
 
     def close(self) -> None:
         """Free the factorisation, and take the options out of PETSc's database."""
