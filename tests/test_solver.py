@@ -67,6 +67,19 @@ def test_dense_products_equal_dolfinx_assembly_of_the_ufl_form():
     np.testing.assert_allclose(system.free_part(product.array), expected, atol=1e-11)
 
 
+@pytest.mark.parametrize("shape", [{}, {"cell_type": "tetrahedron"}, {"reduction": "axisymmetric"}])
+def test_the_tangent_of_a_pressure_on_facets_of_every_orientation(shape):
+    model = inflation(bf.Material("neo-hookean", {"c10": 1}), 1000, cells=(1, 4, 3), **shape)
+    system = compiled(model)
+    model.set_time(1)
+    x, step = (
+        system.free_part(v) for v in 1e-3 * np.random.default_rng(2).normal(size=(2, system.layout.owned))
+    )
+    slope = (system.residual(x + 1e-3 * step) - system.residual(x - 1e-3 * step)) / 2e-3
+    system.linearise(x)
+    assert np.abs(system.apply(step) - slope).max() < 1e-7 * np.abs(slope).max()
+
+
 def test_an_inverted_state_is_never_an_equilibrium():
     model = cube(bf.Material("neo-hookean", {"c10": 10}, split=False, bulk_modulus=10))
     system, x = compiled(model), model.displacement.function_space.tabulate_dof_coordinates()

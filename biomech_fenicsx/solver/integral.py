@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 import basix
 import numpy as np
+from ffcx.ir import elementtables
 
 from .integrand import Integrand
 from .layout import Layout, unroll
@@ -23,19 +24,22 @@ _CHUNK = 150_000  # entries of cell matrices at a time, so that they stay in the
 class Integral:
     """An integrand over some cells, or over the facet of the same number in each.
 
+    DOLFINx turns the points of a facet by the global numbers of its corners. `turn` is its code for that.
+
     Attributes:
         dofs: Each cell's entries in the vector.
         columns: Which of them belong to each field.
     """
 
     def __init__(
-        self, integrand: Integrand, layout: Layout, cells: np.ndarray, facet: int | None = None
+        self, integrand: Integrand, layout: Layout, cells: np.ndarray, facet: int | None = None, turn: int = 0
     ) -> None:
         self._integrand, self._length = integrand, len(layout.numbers)
         self._entities, points, weights = cells, integrand.points, integrand.weights
         if facet is not None:
             self._entities = np.column_stack([cells, np.full_like(cells, facet)])
             shape = integrand.mesh.basix_cell()
+            points = _turned(points, shape, turn)
             origin, *corners = basix.geometry(shape)[basix.topology(shape)[-2][facet]]
             edges = np.array(corners[: points.shape[1]]) - origin
             points, weights = origin + points @ edges, weights * np.sqrt(np.linalg.det(edges @ edges.T))
@@ -113,3 +117,12 @@ class Integral:
         """The reference cell's mass matrix of a scalar field."""
         values = self._tables[field][:, 0]
         return values.T @ (self._weights[:, None] * values)
+
+
+def _turned(points: np.ndarray, cell: basix.CellType, turn: int) -> np.ndarray:
+    rotations, reflections = divmod(turn, 2)
+    if points.shape[1] == 1:
+        return elementtables.permute_quadrature_interval(points, reflections)
+    if cell == basix.CellType.tetrahedron:
+        return elementtables.permute_quadrature_triangle(points, reflections, rotations)
+    return elementtables.permute_quadrature_quadrilateral(points, reflections, rotations)

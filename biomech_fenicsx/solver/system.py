@@ -76,8 +76,12 @@ class System:
             self.integrals.append(Integral(integrand, self.layout, entities))
             return
         cells, facets = entities.reshape(-1, 2).T
-        used = sorted(set(self.comm.allreduce(np.unique(facets).tolist())))
-        self.integrals += [Integral(integrand, self.layout, cells[facets == i], i) for i in used]
+        body.mesh.topology.create_entity_permutations()
+        turns = body.mesh.topology.get_facet_permutations().reshape(-1, len(body.cell.facets))[cells, facets]
+        kinds = self.comm.allreduce(list(set(zip(facets.tolist(), turns.tolist(), strict=True))))
+        for facet, turn in sorted(set(kinds)):
+            alike = cells[(facets == facet) & (turns == turn)]
+            self.integrals.append(Integral(integrand, self.layout, alike, facet, turn))
 
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
         self.layout.to_functions(x)
