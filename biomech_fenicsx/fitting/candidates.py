@@ -149,9 +149,13 @@ class LawCandidate(Candidate):
                 for key, x in flat.items()
                 if key not in fixed and (law.name != "fung-anisotropic" or _mirror(key) <= key)
             ]
-        if ANGLE in free:
+        if ANGLE in free and families and not self._angles:
+            raise InputError(
+                "an angle cannot be fitted to fibres given as directions. Give fibre_angles instead."
+            )
+        if ANGLE in free and families:  # a study may be run with an isotropic law too
             self.free.append(Free(ANGLE, 0, 90, abs(self._angles[0]), False))
-        elif f"{ANGLE}s" in free:
+        elif f"{ANGLE}s" in free and families:
             self.free += [
                 Free(f"{ANGLE}s[{i}]", x - 90, x + 90, x, False) for i, x in enumerate(self._angles)
             ]
