@@ -93,8 +93,8 @@ class Record:
         model.set_time(time)
         forces = system.forces(x)
         loads = layout.summed(system.load_forces(model.loads.applied))
-        floor = 1e-3 * model.solids[0].stiffness * model.body.cell_size ** (model.body.cell.dim - 1)
-        return layout.norm(system.free_part(forces)), layout.norm(forces) + layout.norm(loads) + floor
+        size = layout.norm(forces) + layout.norm(loads) + self._measures.least_force
+        return layout.norm(system.free_part(forces)), size
 
     def _checkpoint(self) -> None:
         """Save the last level, and any step beyond it."""

@@ -40,6 +40,8 @@ class Measures:
     ) -> None:
         self._model, body = model, model.body
         self._recoveries = [Recovery(model, solid) for solid in model.solids]
+        # The scale of forces in a body without load, which would otherwise be round-off.
+        self.least_force = 1e-3 * model.solids[0].stiffness * body.cell_size ** (body.cell.dim - 1)
         self._probes, self._gauges = {}, {}
         for name, point in probes.items():
             with at(f"probe {name!r}"):
@@ -98,8 +100,7 @@ class Measures:
     def take(self, forces: np.ndarray, loads: np.ndarray) -> tuple[dict[str, Any], list[Piece]]:
         """The measures and fields of the model's present state, given the unbalanced and the applied forces."""
         model, comm = self._model, self._model.body.comm
-        round_off = 1e-3 * model.solids[0].stiffness * model.body.cell_size ** (model.body.cell.dim - 1)
-        scale = total(comm, np.abs(forces).sum() + np.abs(loads).sum()) + round_off
+        scale = total(comm, np.abs(forces).sum() + np.abs(loads).sum()) + self.least_force
         if model.supports.anchor_force(forces) > 1e-5 * scale:
             raise InputError(
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
