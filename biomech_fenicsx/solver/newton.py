@@ -263,7 +263,9 @@ class Newton:
             self._first = residual
         if residual <= max(snes.atol, snes.rtol * self._first):
             return Reason.CONVERGED_FNORM_ABS
-        if self._error is not None and self._error <= self._target(x):
+        # Factors that are due are better made here than at the next prediction, which may be unstable.
+        due = self._tolerance and self._stale and not self._fresh
+        if self._error is not None and self._error <= self._target(x) and not due:
             return Reason.CONVERGED_SNORM_RELATIVE
         ends = iteration >= snes.max_it or signals.heard(self.system.comm)
         return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING

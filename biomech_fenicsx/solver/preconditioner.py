@@ -17,7 +17,7 @@ from .system import System
 MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
-    "mat_mumps_cntl_1": 1e-4,  # stricter pivoting only adds fill, since GMRES corrects the factors
+
 }
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
@@ -36,7 +36,8 @@ class Method:
 
 
 LDLT = Method("single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS}, (6.5, 20))
-LU = Method("LU", {"pc_type": "lu", **MUMPS}, (18, 30))
+# In double precision there are digits to spare, and the usual strict pivoting would only add fill.
+LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30))
 MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
 
 
