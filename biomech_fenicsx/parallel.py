@@ -34,6 +34,13 @@ def largest(comm: Comm, values: Any, default: float = 0.0) -> float:
     return float(comm.allreduce(np.inf if np.isnan(mine) else mine, MPI.MAX))
 
 
+def wait(comm: Comm) -> None:
+    """A barrier for long waits. The early ranks sleep, and so leave their cores to the late ones."""
+    start, barrier = time.monotonic(), comm.Ibarrier()
+    while not barrier.Test():
+        time.sleep(min((time.monotonic() - start) / 20, 0.05))
+
+
 @contextmanager
 def together(comm: Comm) -> Iterator[None]:
     """Raise on every rank the error that any rank meets in the block, which must not communicate."""
@@ -41,8 +48,10 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Exception as error:
         known = isinstance(error, BiomechError)
+        wait(comm)
         comm.allgather(error if known else RuntimeError(f"on rank {comm.rank}, {error!r}"))
         raise
+    wait(comm)
     for failure in comm.allgather(None):
         if failure is not None:
             raise failure

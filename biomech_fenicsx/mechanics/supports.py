@@ -61,9 +61,8 @@ class Supports:
                 self._hold(self._x[:, 0] < 1e-9 * body.size, direction, "the axis")
         slides = [support for support in supports if isinstance(support, Grip) and support.sliding]
         pins = [*body.anchors, *(pin for grip in slides for pin in self._pins(grip))]
-        self.drift = (
-            self._free_motions() if free_body else np.empty((0, 6))
-        )  # which the results are cleared of
+        # The rigid motions that the results are cleared of.
+        self.drift = self._free_motions() if free_body else np.empty((0, 6))
         self._anchors = self._anchor([*pins, *self._extremes()] if free_body else pins)
         self._hold(np.zeros(len(self._x)), np.zeros(3), "nothing")  # springs may be the only support
         if len(free := self._free_motions()):
@@ -117,9 +116,8 @@ class Supports:
     def _extremes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Anchors at nodes that lie far apart. The oblique directions leave no ties between nodes."""
         anchors = []
-        for towards in np.vstack(
-            [turned := np.eye(3) + 0.0137 * np.array([[0, 1, 2.1], [3.3, 0, 1.7], [0.9, 2.9, 0]]), -turned]
-        ):
+        turned = np.eye(3) + 0.0137 * np.array([[0, 1, 2.1], [3.3, 0, 1.7], [0.9, 2.9, 0]])
+        for towards in np.vstack([turned, -turned]):
             mine = self._x[np.argsort(self._x @ towards)[-1:]]
             x = np.vstack(self._body.comm.allgather(mine))
             anchors += [(x[(x @ towards).argmax()], direction) for direction in np.eye(3)]
@@ -227,13 +225,17 @@ class Supports:
         """The force of each row at each node. Rows that hold the same direction share it equally."""
         return np.einsum("nir,ni->rn", self._inverse, forces[self.nodes])
 
-    def reaction(self, facets: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    def shares(self, facets: np.ndarray) -> list[np.ndarray]:
+        """How much of each row's force, at each node, acts on a surface."""
+        return [
+            (self._count(facets[among(facets, row.facets)]) / np.maximum(row.count, 1))[self.nodes]
+            for row in self._rows
+        ]
+
+    def reaction(self, shares: list[np.ndarray], forces: np.ndarray) -> np.ndarray:
         """The force that supports apply to a surface, given the unbalanced nodal forces."""
         reaction = np.zeros(3)
-        for row, force in zip(self._rows, self._multipliers(forces), strict=True):
-            share = self._count(facets[among(facets, row.facets)])[self.nodes] / np.maximum(
-                row.count[self.nodes], 1
-            )
+        for row, share, force in zip(self._rows, shares, self._multipliers(forces), strict=True):
             reaction += (share @ force) * row.direction
         return total(self._body.comm, reaction)
 

@@ -59,6 +59,7 @@ class Measures:
             self._surfaces = {
                 name: f for name, f in self._surfaces.items() if body.area(f) > 1e-12 * body.size**2
             }
+        self._shares = {name: model.supports.shares(facets) for name, facets in self._surfaces.items()}
         u = model.displacement
         x, area = ufl.SpatialCoordinate(body.mesh) + u, model.state.area_vector
         origin, axis = (ufl.as_vector(vector.tolist()) for vector in body.axis or (np.zeros(3), np.eye(3)[2]))
@@ -165,7 +166,7 @@ class Measures:
             "area": area * body.depth,
             **({"mean_radius": radius / reference} if body.axis else {}),
             "mean_displacement": [component / reference for component in displacement],
-            "reaction": (self._model.supports.reaction(self._surfaces[name], forces) * body.depth).tolist(),
+            "reaction": (self._model.supports.reaction(self._shares[name], forces) * body.depth).tolist(),
         }
 
 
