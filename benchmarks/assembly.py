@@ -37,7 +37,7 @@ works = {
     "toolkit, whole matrix": lambda: (system.linearise(x), system.assemble(full)),
 }
 with threadpool_limits(1):
-    times = np.min([[timeit.timeit(work, number=1) for work in works.values()] for _ in range(5)], axis=0)
+    times = np.min([[timeit.timeit(work, number=1) for work in works.values()] for _ in range(15)], axis=0)
 for name, seconds in zip(works, times, strict=True):
     print(
         f"{name:25}{1e6 * seconds / model.body.cell_count:5.0f} µs a cell {times[0] / seconds:5.1f} times as fast"

@@ -8,6 +8,7 @@ BLAS forms these products several times faster than generated loops do, and with
 be applied without being assembled.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -18,7 +19,7 @@ from ffcx.ir import elementtables
 from .integrand import Integrand
 from .layout import Layout, unroll
 
-_CHUNK = 150_000  # entries of cell matrices at a time, so that they stay in the processor's cache
+_CHUNK = 50_000  # entries of cell matrices at a time, so that they stay in the processor's cache
 
 
 class Integral:
@@ -56,9 +57,8 @@ class Integral:
                 if unknown.pointwise
                 else space.ufl_element().basix_element.tabulate(1, points)[..., 0]
             )
-            nodes = (
-                space.dofmap.list if i else space.dofmap.list[cells]
-            )  # the others live on these cells alone
+            # All fields but the displacement live on these cells alone.
+            nodes = space.dofmap.list if i else space.dofmap.list[cells]
             if facet is not None:  # a surface load depends on the shape of the surface alone
                 on_it = space.ufl_element().basix_element.entity_closure_dofs[-2][facet]
                 basis, nodes = basis[..., on_it], nodes[:, on_it]
@@ -89,28 +89,31 @@ class Integral:
         return self.residual(np.einsum("cqij,cqj->cqi", self._H, z))
 
     def matrices(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The cells' entries in the vector, and their matrices.
+        """The cells' entries in the vector, and their matrices, which the next ones overwrite.
 
         B is mostly zeros, since each component of each field has its own rows. So the product is taken field
         by field, with the table of one component, which is a quarter of the arithmetic.
         """
         size, fields = self.dofs.shape[1], self._integrand.fields
         chunk, points = _CHUNK // size**2 + 1, len(self._weights)
+        # Fresh memory for each chunk would cost more, in page faults, than the arithmetic does.
+        buffer = functools.cache(lambda use, *shape: np.empty(shape))
         for start in range(0, len(self.dofs), chunk):
             H = self._H[start : start + chunk].transpose(1, 2, 3, 0)
             cells = H.shape[3]
-            matrices = np.empty((cells, size, size))
+            matrices = buffer("matrices", cells, size, size)
             for f, g in itertools.product(fields, repeat=2):
                 rows, columns = fields[f][1].T, fields[g][1].T  # by derivative and component
                 left, right = self._weights[:, None, None] * self._tables[f], self._tables[g]
                 part = H[:, rows[:, None, :, None], columns[None, :, None, :]]
-                part = part.reshape(points, len(rows), len(columns), -1).swapaxes(2, 3) @ right[:, None]
-                part = left.reshape(-1, left.shape[2]).T @ part.reshape(points * len(rows), -1)
-                part = part.reshape(len(part), rows.shape[1], columns.shape[1], cells, -1).transpose(
-                    3, 0, 1, 4, 2
-                )
-                block = matrices[:, self.columns[f], self.columns[g]]
-                block[:] = part.reshape(block.shape)
+                part = part.reshape(points, len(rows), len(columns), -1).swapaxes(2, 3)
+                part = np.matmul(part, right[:, None], out=buffer("H B", *part.shape[:3], right.shape[2]))
+                left, part = left.reshape(-1, left.shape[2]).T, part.reshape(points * len(rows), -1)
+                part = np.matmul(left, part, out=buffer("Bᵀ H B", len(left), part.shape[1]))
+                part = part.reshape(len(part), rows.shape[1], columns.shape[1], cells, -1)
+                for j, column in enumerate(part.transpose(2, 3, 0, 1, 4)):  # long rows copy fastest
+                    block = matrices[:, self.columns[f], self.columns[g]][..., j :: columns.shape[1]]
+                    block.reshape(column.shape)[:] = column  # splitting an axis gives a view
             yield self.dofs[start : start + chunk], matrices
 
     def mass(self, field: int) -> np.ndarray:
