@@ -261,3 +261,11 @@ def test_a_filled_cache_needs_no_compiler(tmp_path):
     )
     biomech("run", "case.toml", **options)
     assert bf.read_results(tmp_path / "results/case").history["xmax.reaction_x"] == pytest.approx([35])
+
+
+def test_a_signal_that_comes_as_a_run_ends_stops_the_next(tmp_path):
+    first = solve(inflation(), out=tmp_path / "1", on_level=lambda _: signal.raise_signal(signal.SIGUSR1))
+    assert first.summary["converged"]
+    with pytest.raises(bf.Stopped, match="SIGUSR1 stopped the run at 0"):
+        solve(inflation(), out=tmp_path / "2")
+    assert solve(inflation(), out=tmp_path / "2", resume=True).summary["converged"]

@@ -9,7 +9,6 @@ import json
 import math
 import re
 import sys
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,8 @@ from mpi4py import MPI
 from .. import signals
 from ..errors import BiomechError, InputError, Stopped, at, count, entries
 from ..files import as_text, decode, read_bytes, write_text
-from ..parallel import Comm, on_root, together
-from ..results.reading import read_results
+from ..parallel import Comm, on_root, together, wait
+from ..results.reading import read_history
 from .case import Case, run
 from .tables import apply_settings, parse_setting, read_table
 
@@ -51,10 +50,8 @@ def sweep(
         part: (i, n) solves only every n-th member from the i-th, counted from 0, as a task of an array job does.
     """
     case, out = Path(case), Path(out)
-    index, parts = (
-        count("the part", part[0], least=0, most=count("the number of parts", part[1]) - 1),
-        part[1],
-    )
+    parts = count("the number of parts", part[1])
+    index = count("the part", part[0], least=0, most=parts - 1)
     groups = comm.size // count("the ranks of a member", ranks, most=comm.size)
     members = comm.bcast(on_root(comm, lambda: _members(case, out, grid or {}, table)))
     team: Any = comm.Split(number := comm.rank * groups // comm.size)
@@ -66,13 +63,12 @@ def sweep(
                     _solve(case, folder, settings, team, progress)
         except BiomechError as error:  # a signal, or a folder that cannot be written
             stopped.append(error)
-        waiting = comm.Ibarrier()
-        while not waiting.Test():
-            time.sleep(0.05)
+        wait(comm)
+
         rows = comm.bcast(on_root(comm, lambda: _combine(out, members)))
-    team.Free()
-    for cause in comm.allreduce(stopped):
-        raise cause
+        team.Free()
+        for cause in comm.allreduce(stopped):
+            raise cause
     return rows
 
 
@@ -174,9 +170,7 @@ def _row(folder: Path, settings: dict[str, Any], outcome: dict[str, Any]) -> dic
     """The numbers are those of the last level, and only of a member that reached it."""
     row = {"folder": folder.name, "status": outcome.get("status", "waiting"), **settings}
     if row["status"] == "done":
-        read_results(folder)  # which says so if the files are damaged
-        head, *_, last = csv.reader(io.StringIO((folder / "history.csv").read_text("utf-8")))
-        row |= {name: float(x) for name, x in zip(head[2:], last[2:], strict=True)}
+        row |= {name: float(column[-1]) for name, column in list(read_history(folder).items())[2:]}
     return row | {"message": outcome.get("message", "")}
 
 

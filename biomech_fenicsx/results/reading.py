@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,21 +16,29 @@ from .result import FORMAT, Result
 
 def read_results(folder: str | Path) -> Result:
     """The summary, history and fields in a run's folder."""
-    folder = Path(folder)
-    try:
-        with at(path := folder / "summary.json"):
-            summary = json.loads(decode(read_bytes(path, 100)))
-            if summary["format"] != FORMAT:
-                raise InputError(
-                    f"it has format {summary['format']!r}, not {FORMAT}. Update biomech-fenicsx."
-                )
-        with at(path := folder / "history.csv"):
-            head, *rows = filter(None, csv.reader(io.StringIO(decode(read_bytes(path, 1000)))))
+    with _reading(path := Path(folder) / "summary.json"):
+        summary = json.loads(decode(read_bytes(path, 100)))
+        if summary["format"] != FORMAT:
+            raise InputError(f"it has format {summary['format']!r}, not {FORMAT}. Update biomech-fenicsx.")
+    history = {name.rpartition(" [")[0] or name: x for name, x in read_history(path.parent).items()}
+    return Result(summary, history, path.parent)
+
+
+def read_history(folder: Path) -> dict[str, np.ndarray]:
+    """The columns of history.csv, by name with the unit."""
+    with _reading(path := folder / "history.csv"):
+        head, *rows = filter(None, csv.reader(io.StringIO(decode(read_bytes(path, 1000)))))
         columns = np.array(rows, dtype=float).reshape(len(rows), len(head)).T
+    names = [name[1:] if name[:1] == "'" and as_text(name[1:]) == name else name for name in head]
+    return dict(zip(names, columns, strict=True))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with at(path):
+            yield
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, csv.Error, RecursionError):
         raise InputError(f"{path} is not as a run wrote it. Resume the run to write it again.") from None
-    names = [name.rpartition(" [")[0] or name for name in head]
-    names = [name[1:] if name[:1] == "'" and as_text(name[1:]) == name else name for name in names]
-    return Result(summary, dict(zip(names, columns, strict=True)), folder)
