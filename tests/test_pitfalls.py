@@ -1,9 +1,10 @@
 """Faults that users of other codes have met. Most have their test beside the feature; these have no other home."""
 
+import dolfinx
 import meshio
 import numpy as np
 import pytest
-from helpers import RUBBER, biomech, solve
+from helpers import MEDIA, RUBBER, biomech, cube, solve
 
 import biomech_fenicsx as bf
 
@@ -33,3 +34,59 @@ def test_a_law_that_fails_on_one_rank_ends_the_job(tmp_path):
     """)
     error = biomech("run", "case.toml", ranks=2, cwd=tmp_path, status=2, seconds=30).stderr
     assert error.count("error: ") == 1 and "ZeroDivisionError" in error
+
+
+def test_no_form_leaves_its_quadrature_to_ufl(monkeypatch):
+    forms, form = [], dolfinx.fem.form
+    monkeypatch.setattr(dolfinx.fem, "form", lambda source, **kw: forms.append(source) or form(source, **kw))
+    body = bf.artery(0.71, {"wall": 0.26}, 0.5, sector=90, cells=(1, 3, 1))
+    body.orient(bf.frames.Laplace(inner="inner", outer="outer", end="top", angle=[0, 0]))
+    loads = [bf.Pressure("inner", 1), bf.Traction("top", [0, 0, 0.1]), bf.Spring("outer", 1)]
+    solve(bf.Model(body, MEDIA, [*loads, bf.BodyForce([0, 0, 0.1]), bf.Displacement("bottom", z=0)]))
+    degrees = [integral.metadata().get("quadrature_degree") for f in forms for integral in f.integrals()]
+    assert len(degrees) > 4 and all(degree and degree <= 6 for degree in degrees)
+
+
+def test_numpy_numbers_reach_the_forms_as_numbers():
+    def stretch(real, whole, vector):
+        material = bf.Material(
+            "hgo", {"c10": whole(1), "k1": real(2), "k2": real(3)}, fibre_angles=vector([0])
+        )
+        loads = [bf.Pressure("ymax", real(0.5)), bf.Traction("xmax", vector([whole(2), 0, 0]))]
+        return solve(cube(material, *loads), whole(1)).probe(vector([[1, 1, 1]]))["position"]
+
+    assert stretch(np.float32, np.int64, np.array) == pytest.approx(stretch(float, int, list))
+
+
+@pytest.mark.parametrize("length", [1e-6, 7, 0])
+def test_a_fibre_field_is_made_unit_or_refused(length):
+    material = bf.Material("hgo", MEDIA.parameters, fibre_angles=[0])
+    body = bf.strip([1, 1, 1], cells=(2, 1, 1))
+    body.orient(bf.frames.Sampled(lambda x: length * (1 + x[:, :1]) * [1, 0, 0]))
+    boundaries = [bf.Sliding(["xmin", "ymin", "zmin"]), bf.Displacement("xmax", x=0.2)]
+    if not length:
+        with pytest.raises(bf.InputError, match=r"in the cell at \(.*zero"):
+            bf.Model(body, material, boundaries)
+        return
+    probe = solve(bf.Model(body, material, boundaries)).probe([(0.3, 0.5, 0.5)])
+    c10, k1, k2 = (MEDIA.parameters[name] for name in ("c10", "k1", "k2"))
+    fibre = 2 * k1 * 1.44 * 0.44 * np.exp(k2 * 0.44**2)
+    assert probe["cauchy"][0, 0, 0] == pytest.approx(2 * c10 * (1.44 - 1 / 1.2) + fibre)
+
+
+def test_a_group_that_is_missing_or_empty_is_refused_with_those_that_exist(tmp_path):
+    names = {"cube": [1, 3], "end": [2, 2], "hollow": [3, 2]}
+    tags = {"gmsh:physical": [[2], [1]], "gmsh:geometrical": [[1], [1]]}
+    cells = [("quad", [[1, 2, 6, 5]]), ("hexahedron", [range(8)])]
+    meshio.Mesh(CORNERS, cells, cell_data=tags, field_data=names).write(
+        tmp_path / "m.msh", "gmsh22", binary=False
+    )
+    meshio.Mesh(CORNERS, cells[1:]).write(tmp_path / "bare.vtu")
+    for file, materials, surface, message in [
+        ("m.msh", RUBBER, "edn", "'edn'.*end"),
+        ("m.msh", RUBBER, "hollow", "'hollow'.*end"),
+        ("m.msh", {"cub": RUBBER}, "end", "'cub'.*cube"),
+        ("bare.vtu", RUBBER, "end", "'end'.*plane"),
+    ]:
+        with pytest.raises(bf.InputError, match=f"(?s){message}"):
+            bf.Model(bf.read_mesh(tmp_path / file), materials, [bf.Displacement(surface, 0, 0, 0)])

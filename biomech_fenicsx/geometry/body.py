@@ -57,9 +57,7 @@ class Body:
         self.description: dict[str, Any] = {}  # the [geometry] table of a case file that builds it again
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
-        self.axis: tuple[np.ndarray, np.ndarray] | None = (
-            None  # a point and a direction, from which radii are taken
-        )
+        self.axis: tuple[np.ndarray, np.ndarray] | None = None  # a point and a direction, for radii
 
         with together(comm):
             if data:
@@ -74,9 +72,8 @@ class Body:
         partitioner = _in_turn if size < 8 * comm.size else None
         self.mesh = dolfinx.mesh.create_mesh(comm, data.cells, ufl.Mesh(element), data.points, partitioner)
 
-        self.cell_numbers = original = (
-            self.mesh.topology.original_cell_index
-        )  # the same on any number of ranks
+        # These numbers are the same on any number of ranks.
+        self.cell_numbers = original = self.mesh.topology.original_cell_index
         self.coarser: tuple[Body, Refinement] | None = None
         self.file_sizes = head.file_sizes or (nodes, size)
         self.cell_ids = original if head.cell_ids is None else head.cell_ids[original]
@@ -233,6 +230,11 @@ class Body:
             return (self.imaged or self)._in_plane(on)
         if isinstance(on, list | tuple) and on:
             return np.unique(np.vstack([self.facets(each) for each in on]), axis=0)
+        if not self.surfaces:
+            raise InputError(
+                f"the mesh names no surface, so it has no {on!r}. Choose faces by their plane, such as "
+                "{ z = 0 }, or give the file of its surfaces as `facets`."
+            )
         return self._group("surface", on, self.surfaces, self.surface_tags)
 
     def _group(self, kind: str, key: Any, groups: dict[str, np.ndarray], tags: dict[int, str]) -> np.ndarray:
@@ -279,9 +281,8 @@ class Body:
         normal[np.abs(normal) < 1e-12] = 0
         if largest(self.comm, np.abs(x @ normal)) > 1e-6:
             raise InputError("the surface is not flat. Give each plane a name of its own.")
-        return centre, normal * np.copysign(
-            1, total(self.comm, np.sum(self.facet_normals(facets) @ normal))
-        ) + 0.0
+        outward = total(self.comm, np.sum(self.facet_normals(facets) @ normal))
+        return centre, normal * np.copysign(1, outward) + 0.0
 
     def area(self, facets: np.ndarray) -> float:
         """That of an undeformed surface."""
