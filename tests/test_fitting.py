@@ -132,6 +132,10 @@ def test_the_ranking_finds_the_law_that_made_the_data():
         [t.with_rows(t.deformation, t.stress + rng.normal(0, 0.1, (20, 1))) for t in tests], progress=False
     )
     assert ranking.fits[0].law == "demiray" and len(ranking.fits) == 13 and ranking.rows()[0]["sound"]
+    some = bf.rank(tests, ["demiray", "neo-hookean"], fixed={"c2": 2}, progress=False)
+    assert [list(each.values) for each in some.fits] == [["c1"], ["c10"]]
+    with pytest.raises(bf.InputError, match="Did you mean 'c10'"):
+        bf.rank(tests, ["demiray", "neo-hookean"], fixed={"c100": 2})
 
 
 @pytest.mark.slow

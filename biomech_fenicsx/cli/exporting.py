@@ -5,6 +5,7 @@ from typing import Literal
 
 from ..errors import at
 from ..files import as_json
+from .laboratory import load
 from .output import stdout_reserved
 
 
@@ -22,7 +23,7 @@ def export(
     """Write a material as an Abaqus UMAT, or as a card for a law that Abaqus or FEBio has built in.
 
     Args:
-        material: A material file.
+        material: A material file or a preset.
         to: umat takes any law.
         out: The folder for the files; results/NAME-TO unless given.
         name: Of the material in the other solver.
@@ -30,12 +31,12 @@ def export(
         overwrite: Replace files that are already in the folder.
         json: Print JSON, and nothing else.
     """
-    from ..case.materials import read_material
+
     from ..export import export_material
 
     out = out or Path("results", f"{material.stem}-{to}")
     with stdout_reserved(json):
-        subject = read_material(material)
+        subject = load(material)
         with at(material):
             files = export_material(subject, to, out, name=name, oriented=oriented, overwrite=overwrite)
     unit = subject.stress_unit or "kPa"

@@ -10,6 +10,11 @@ from .laboratory import Signed, number_or_text, numbers
 from .output import stdout_reserved
 
 
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user has set. A zero is among them."""
+    return {key: x for key, x in options.items() if x or type(x) in (int, float)}
+
+
 def fit(
     *data: Path,
     law: str | None = None,
@@ -109,7 +114,7 @@ def fit(
         "free": [name for names in free for name in names.split(",")],
         "fibre_angles": fibre_angles and numbers("--fibre-angles", fibre_angles),
     }
-    reading, fitting = ({key: value for key, value in table.items() if value} for table in (reading, fitting))
+    reading, fitting = _given(reading), _given(fitting)
 
     require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
     with stdout_reserved(json):

@@ -149,10 +149,7 @@ class LawCandidate(Candidate):
                 for key, x in flat.items()
                 if key not in fixed and (law.name != "fung-anisotropic" or _mirror(key) <= key)
             ]
-        if ANGLE in free and families and not self._angles:
-            raise InputError(
-                "an angle cannot be fitted to fibres given as directions. Give fibre_angles instead."
-            )
+
         if ANGLE in free and families:  # a study may be run with an isotropic law too
             self.free.append(Free(ANGLE, 0, 90, abs(self._angles[0]), False))
         elif f"{ANGLE}s" in free and families:
@@ -174,21 +171,11 @@ class LawCandidate(Candidate):
 
     def _default_fibres(self, options: dict[str, Any], turning: bool, terms: int | None) -> dict[str, Any]:
         if turning and options.get("directions") is not None:
-            raise InputError("a fitted angle needs fibre_angles, not directions.")
-        if (
-            self.law.directions == 0
-            or options.get("fibre_angles") is not None
-            or options.get("directions") is not None
-        ):
-            return (
-                {
-                    "fibre_angles": [
-                        number("a fibre angle", x) for x in entries("fibre_angles", options["fibre_angles"])
-                    ]
-                }
-                if options.get("fibre_angles") is not None
-                else {}
-            )
+            raise InputError("an angle cannot be fitted to fibres given as directions. Give fibre_angles.")
+        if (given := options.get("fibre_angles")) is not None:
+            return {"fibre_angles": [number("a fibre angle", x) for x in entries("fibre_angles", given)]}
+        if self.law.directions == 0 or options.get("directions") is not None:
+            return {}
         angles = [45, -45][: self.law.directions] if turning else [0, 90][: self.law.directions or 1]
         if not turning:
             self.notes.append(
@@ -283,10 +270,8 @@ class _Predictor:
             state = self.solver.state(y, self.loading.axes, self.candidate.by)
             slopes, start, rows = self.solver.sensitivities(state, self.loading), 0, []
             for experiment, weights in zip(self.experiments, self.weights, strict=True):
-                here, measure = (
-                    slice(start, start := start + weights.size),
-                    experiment.measure.replace("pk2", "nominal"),
-                )
+                here = slice(start, start := start + weights.size)
+                measure = experiment.measure.replace("pk2", "nominal")
                 both = np.concatenate([getattr(state[here], measure)[:, None], slopes[measure][here]], axis=1)
                 for i, j in [experiment.protocol.driven[0], (1, 1)][: experiment.stress.shape[1]]:
                     stress = both[:, :, i, j] / (

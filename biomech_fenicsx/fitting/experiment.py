@@ -143,10 +143,8 @@ class Experiment:
         rings = OpenRings.of(
             tube["inner_radius"], [positive("thickness", tube["thickness"])], [tube["opening_angle"]]
         )
-        stretch, (outer, halves) = (
-            positive("axial_stretch", tube["axial_stretch"]),
-            choice("radius", tube["measured"], _RADII),
-        )
+        stretch = positive("axial_stretch", tube["axial_stretch"])
+        outer, halves = choice("radius", tube["measured"], _RADII)
         wall = rings.faces(0, stretch)[1] ** 2
         squares = (self.deformation / halves) ** 2 - outer * wall
         if squares.min() <= 0:
@@ -156,9 +154,8 @@ class Experiment:
         inner, width = np.sqrt(squares), np.sqrt(squares + wall) - np.sqrt(squares)
         r = inner + width * (_X + 1) / 2
         hoop = rings.closing * r / np.sqrt(rings.inner**2 + rings.closing * stretch * (r**2 - squares))
-        return self.protocol.loading(
-            np.column_stack([hoop.ravel(), np.full(hoop.size, stretch)])
-        ), width * _W / 2 / r
+        stretches = np.column_stack([hoop.ravel(), np.full(hoop.size, stretch)])
+        return self.protocol.loading(stretches), width * _W / 2 / r
 
     def failure(self) -> int | None:
         """The row of the peak, if the load falls by a tenth or more while the specimen is stretched further."""

@@ -227,10 +227,8 @@ def fit(
     unit = stress_unit or given[0].unit
     tests = [e.with_rows(e.deformation, e.stress * factor(e.unit, unit)) for e in given]
     for i, test in enumerate(tests):
-        test.unit, test.name = (
-            unit,
-            test.name + (f" {i + 1}" if [e.name for e in given].count(test.name) > 1 else ""),
-        )
+        test.unit = unit
+        test.name = test.name + (f" {i + 1}" if [e.name for e in given].count(test.name) > 1 else "")
     for key in material:
         choice(
             "option",

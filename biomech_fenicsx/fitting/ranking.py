@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import progress as reporting
-from ..errors import BiomechError, ConvergenceError, InputError, one_or_more
+from ..errors import BiomechError, ConvergenceError, InputError, one_or_more, unknown
 from ..files import aligned
-from ..laws.catalogue import CATALOGUE
+from ..laws import Law
+from ..laws.catalogue import CATALOGUE, find
 from .experiment import Experiment
 from .fits import Fit, fit
+
+_BY_NAME = ("free", "fixed", "start", "bounds")  # the options that name parameters
 
 
 @dataclass
@@ -77,26 +80,20 @@ def rank(
             if law.directions == 0
             or (law.directions in (None, families) if families else several or options.get("free"))
         ]
+    found = list(map(find, laws))
+    known = sorted({name for law in found for name in _names(law)})
+    for name in (name for key in _BY_NAME for name in options.get(key) or ()):
+        if name.partition("[")[0] not in known:
+            raise unknown("parameter of these laws,", name, known)
+
     ranking = Ranking([], {})
     with reporting.progress("laws", progress) as report:
-        for done, law in enumerate(laws, 1):
-            name, own = getattr(law, "name", getattr(law, "__name__", str(law))), options | fibres
-            if name in CATALOGUE:  # each law takes the options that it can use
-                known = [
-                    *CATALOGUE[name].parameters,
-                    *["fibre_angle", "fibre_angles"] * (CATALOGUE[name].directions != 0),
-                ]
-                own = {
-                    key: x for key, x in own.items() if key not in fibres or CATALOGUE[name].directions != 0
-                }
-                own |= {
-                    key: {n: x for n, x in own[key].items() if n in known}
-                    for key in ("fixed", "start", "bounds")
-                    if own.get(key)
-                }
-                own["free"] = [n for n in own.get("free", ()) if n in known]
+        for done, law in enumerate(found, 1):
+            name, own = (
+                law.name,
+                _usable(law, {"starts": 3} | options) | (fibres if law.directions != 0 else {}),
+            )
             try:
-                own.setdefault("starts", 3)
                 if (result := fit(law, tests, **own)).aicc == float("inf"):
                     raise InputError("it has about as many parameters as there are points.")
                 result.soundness  # noqa: B018  (so that the bar covers the check too)
@@ -108,3 +105,17 @@ def rank(
         raise ConvergenceError(f"no law could be fitted.\n{ranking}")
     ranking.fits.sort(key=lambda each: each.aicc)
     return ranking
+
+
+def _names(law: Law) -> list[str]:
+    return [*law.parameters, *["fibre_angle", "fibre_angles"] * (law.directions != 0)]
+
+
+def _usable(law: Law, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, without the parameters that belong to other laws."""
+    own = dict(options)
+    for key in _BY_NAME:
+        if given := options.get(key):
+            names = [name for name in given if name.partition("[")[0] in _names(law)]
+            own[key] = names if key == "free" else {name: given[name] for name in names}
+    return own

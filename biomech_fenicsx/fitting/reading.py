@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, at, choice, count, entries, number, positive
+from ..errors import InputError, at, choice, count, entries, number, one_or_more, positive
 from ..point.protocols import TESTS
 from ..units import Quantity, convert, factor
 from .experiment import MEASURES, Experiment
@@ -169,14 +169,9 @@ class _Table:
 
         def pick(given: Any, said: Any, meanings: list[list[str]]) -> list[Column]:
             if given is not None:
-                return [
-                    named_column(self.columns, c)
-                    for c in (given if isinstance(given, list | tuple) else [given])
-                ]
-            found = next(
-                filter(None, ([c for c in numeric if c.meaning in kind] for kind in [[said], *meanings])), []
-            )
-            return found
+                return [named_column(self.columns, name) for name in one_or_more(given)]
+            matches = ([c for c in numeric if c.meaning in kind] for kind in [[said], *meanings])
+            return next(filter(None, matches), [])
 
         xs, ys = pick(x, strain, deformations), pick(y, stress, loads)
         most = 2 if test in ("biaxial", "equibiaxial", "strip") else 1
@@ -240,10 +235,10 @@ class _Table:
             )
         count("the number of rows with data", len(rows), least=2)
         below = 0 if self._limits else np.sum(worded[last:].any(axis=1))
-        skipped = [
-            f", but for {n} {what}" for n, what in [(rows[-1] + 1 - rows[0] - len(rows), "blank ones")] if n
-        ]
-        self.notes.append(f"lines {rows[0] + 1} to {rows[-1] + 1}{''.join(skipped)}")
+        blank = rows[-1] + 1 - rows[0] - len(rows)
+        self.notes.append(
+            f"lines {rows[0] + 1} to {rows[-1] + 1}" + f", but for {blank} blank ones" * bool(blank)
+        )
         self.notes += [f"{below} lines below them hold no numbers, and are not used"] * bool(below)
         return rows
 

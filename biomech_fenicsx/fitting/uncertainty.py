@@ -23,9 +23,8 @@ class Uncertainty:
     def of(
         cls, free: list[Free], values: np.ndarray, residual: np.ndarray, slopes: np.ndarray
     ) -> "Uncertainty":
-        telling = slopes.any(axis=1) | (
-            residual != 0
-        )  # a point at rest that was set to zero measures nothing
+        # A point at rest that was set to zero measures nothing.
+        telling = slopes.any(axis=1) | (residual != 0)
         sizes = np.linalg.norm(slopes, axis=0)
         reach = np.array(
             [

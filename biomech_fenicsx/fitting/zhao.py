@@ -11,9 +11,8 @@ from .experiment import Experiment
 
 
 def _transverse(x: Any, c1: Any, c2: Any, c3: Any, c4: Any) -> Any:
-    thin = 1 / (
-        x * (1 + 5e-5 * (x**17.5 - x))
-    )  # λ3², from the ratio of lateral stretches that he fitted to liver
+    # λ3², from the ratio of lateral stretches that he fitted to liver.
+    thin = 1 / (x * (1 + 5e-5 * (x**17.5 - x)))
     middle = c2 * x * (thin - 0.5 / x**4) / np.sqrt(2 * x**2 * thin + x**-2 + 1 / thin)
     return c1 * x + middle + c3 * (c4 + 1) * x * ((x**2 + thin) / 2) ** c4
 
@@ -65,8 +64,10 @@ class ZhaoCandidate(Candidate):
         self._eliminates = choice("stress_free", stress_free, {"eliminate": True, "subtract": False})
         self._eliminates &= self._test != "shear"  # which is free of stress whatever its constants
         linear = [Free(name, -np.inf, np.inf, 1, True) for name in ("c1", "c2")]
-        self.free = [*linear, Free("c3", 0, np.inf, 1, True), Free("c4", 0, np.inf, 12, False)][
-            self._eliminates :
+        self.free = [
+            *linear[self._eliminates :],
+            Free("c3", 0, np.inf, 1, True),
+            Free("c4", 0, np.inf, 12, False),
         ]
 
     def _constants(self, values: Any) -> list[Any]:
@@ -77,11 +78,8 @@ class ZhaoCandidate(Candidate):
         return {f"c{i}": float(c) for i, c in enumerate(self._constants(values), 1)}
 
     def predictor(self, experiments: Sequence[Experiment]) -> Any:
-        first = experiments[0]
-        if len(experiments) + first.stress.shape[1] > 2 or (first.test, first.measure) != (
-            self._test,
-            self._measure,
-        ):
+        first, *others = experiments
+        if others or first.stress.shape[1] > 1 or first.test != self._test or first.measure != self._measure:
             raise InputError(
                 f"{self.name} describes one {self._test} curve of {self._measure} stress. Give it just that."
             )
