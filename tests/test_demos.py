@@ -1,12 +1,10 @@
-"""Every demo and lesson checks its own result."""
+"""Every demo checks its own result. So does every lesson, which test_manual.py runs from its page."""
 
 import pytest
 from helpers import ROOT, python
 
-QUICK = ("residual_stress", "split")
-SCRIPTS = [
-    path for path in [*ROOT.glob("demos/*.py"), *ROOT.glob("docs/course/*.py")] if path.stem != "inflation"
-]
+QUICK = ("residual_stress",)
+SCRIPTS = [path for path in ROOT.glob("demos/*.py") if path.stem != "inflation"]  # see test_parallel.py
 
 
 @pytest.mark.parametrize(
@@ -14,4 +12,4 @@ SCRIPTS = [
     [pytest.param(s, id=s.stem, marks=() if s.stem in QUICK else pytest.mark.slow) for s in sorted(SCRIPTS)],
 )
 def test_script(script, tmp_path):
-    python(script, cwd=tmp_path, ranks=2 if script.parent.name == "demos" else None, seconds=900)
+    python(script, cwd=tmp_path, ranks=2, seconds=900)

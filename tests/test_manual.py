@@ -1,6 +1,6 @@
 """Every `sh` and `python` block of the manual runs, in the order of its page. A block with a title is a file.
 
-`console` blocks need what is not here: Docker, conda, a cluster or the reader's own files.
+`console` blocks need what is not here: Docker, conda or a cluster.
 """
 
 import os
@@ -18,7 +18,10 @@ RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_tex
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, id=p.stem, marks=() if p.stem == "export" else pytest.mark.slow) for p in RUNNING],
+    [
+        pytest.param(p, id=p.stem, marks=() if p.stem in ("export", "split") else pytest.mark.slow)
+        for p in RUNNING
+    ],
 )
 def test_snippets(page, tmp_path):
     for name in ("demos", "geometries", "docs"):

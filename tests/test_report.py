@@ -42,9 +42,24 @@ def test_the_report_stands_alone_and_names_stay_text(result):
     assert Page(result._repr_html_()).tags == ["iframe"]
 
 
+HANDLING = """<script>
+window.requestAnimationFrame = (draw) => void draw();
+const canvas = document.getElementById("body"), field = document.getElementById("field");
+const pictures = new Set([canvas.toDataURL()]);
+for (const [target, event] of [
+  [canvas, new PointerEvent("pointermove", { buttons: 1, movementX: 60 })],
+  [canvas, new KeyboardEvent("keydown", { key: "ArrowUp" })],
+  [canvas, new PointerEvent("pointermove", { buttons: 0, movementX: 60 })],  // changes nothing
+]) target.dispatchEvent(event), pictures.add(canvas.toDataURL());
+field.selectedIndex = 5, field.dispatchEvent(new Event("change")), pictures.add(canvas.toDataURL());
+document.title = `${pictures.size} different pictures`;
+</script>"""
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_a_browser_finds_no_error(result, tmp_path):
+def test_a_browser_finds_no_error_and_turns_the_body(result, tmp_path):
+    (page := tmp_path / "report.html").write_text((result.folder / "report.html").read_text() + HANDLING)
     flags = [
         "--headless",
         "--no-sandbox",
@@ -52,9 +67,10 @@ def test_a_browser_finds_no_error(result, tmp_path):
         "--enable-logging=stderr",
         "--dump-dom",
     ]
-    url = (result.folder / "report.html").as_uri()
+    url = page.as_uri()
     job = subprocess.run(["chromium", *flags, url], capture_output=True, text=True, timeout=120, check=True)
-    assert "<canvas" in job.stdout and "CONSOLE" not in job.stderr  # the page's policy logs any request
+    assert "CONSOLE" not in job.stderr  # the page's policy logs any request
+    assert "<title>4 different pictures</title>" in job.stdout
 
 
 def test_results_load_back_without_dolfinx(result):
