@@ -184,9 +184,8 @@ def run(
     path = Path(case)
     with at(path):
         tables = read_case(path, settings or {}, comm)
-        count(
-            "levels", tables.output.given().get("levels", 1), most=MOST_LEVELS
-        )  # before a mesh is made in vain
+        # `solve` would refuse too many levels, but only once the mesh is made.
+        count("levels", tables.output.given().get("levels", 1), most=MOST_LEVELS)
         return solve(
             tables.model(path.parent, comm, progress),
             probes=tables.probes,

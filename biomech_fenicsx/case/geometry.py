@@ -132,10 +132,8 @@ def orient(body: geometry.Body, table: dict[str, Any], units: Units, folder: Pat
         "laplace": frames.Laplace,
     }
     kinds |= dict.fromkeys(("file", "function"), frames.Sampled)
-    frame, options = (
-        choice("kind", table.get("kind"), kinds),
-        {key: x for key, x in table.items() if key != "kind"},
-    )
+    frame = choice("kind", table.get("kind"), kinds)
+    options = {key: x for key, x in table.items() if key != "kind"}
     for key in options:
         choice("key", key, frame.__dataclass_fields__)
     if missing := [

@@ -50,19 +50,15 @@ def abaqus(material: Material, name: str) -> dict[str, str]:
     law = _built_in(
         material, "Abaqus", ["neo-hookean", "mooney-rivlin", "yeoh", "polynomial", "ogden", "hgo"]
     )
-    p, K, volumetric = (
-        material.parameters,
-        material.bulk_modulus,
-        "simo-taylor" if law == "hgo" else "quadratic",
-    )
+    p = material.parameters
+    K = material.bulk_modulus
+    volumetric = "simo-taylor" if law == "hgo" else "quadratic"
     if K and material.volumetric != volumetric:
         raise _refusal(
             "Abaqus", f'its {law} has volumetric = "{volumetric}", and this has "{material.volumetric}"'
         )
-    D, lines = (
-        2 / K if K else 0,
-        [f"** {title(material)}"] + ["** It is incompressible: use hybrid elements."] * (not K),
-    )
+    D = 2 / K if K else 0
+    lines = [f"** {title(material)}"] + ["** It is incompressible: use hybrid elements."] * (not K)
     if law == "hgo":
         if (terms := len(material.directions)) > 3:
             raise _refusal("Abaqus", "it takes at most 3 fibre families")
@@ -99,10 +95,8 @@ def abaqus(material: Material, name: str) -> dict[str, str]:
                 ]
         if terms > 6:
             raise _refusal("Abaqus", "its series end at 6 terms")
-        keyword, values = (
-            f"*HYPERELASTIC, {kind.format(terms)}",
-            [*values, D, *[_NEGLIGIBLE if K else 0] * (terms - 1)],
-        )
+        keyword = f"*HYPERELASTIC, {kind.format(terms)}"
+        values = [*values, D, *[_NEGLIGIBLE if K else 0] * (terms - 1)]
     return {"material.inp": "\n".join([*lines, f"*MATERIAL, NAME={name}", keyword, *data_lines(values), ""])}
 
 
@@ -130,10 +124,8 @@ def febio(material: Material, name: str) -> dict[str, str]:
                 raise _refusal("FEBio", "it has two fibre families, at plus and minus one angle")
             if material.volumetric != "simo-taylor":
                 raise _refusal("FEBio", 'its hgo has volumetric = "simo-taylor"')
-            kind, values = (
-                "Holzapfel-Gasser-Ogden",
-                {"c": 2 * p["c10"]} | {key: p[key] for key in ("k1", "k2", "kappa")},
-            )
+            kind = "Holzapfel-Gasser-Ogden"
+            values = {"c": 2 * p["c10"]} | {key: p[key] for key in ("k1", "k2", "kappa")}
             values["gamma"] = np.degrees(np.arctan2(abs(a[0, 1]), abs(a[0, 0])))
         case _:  # its own "neo-Hookean" is another law, without the split
             kind, values = "Mooney-Rivlin", {"c1": p["c10"], "c2": p.get("c01", 0)}

@@ -63,16 +63,14 @@ def sampled_axes(body: "Body", first: np.ndarray, second: np.ndarray | None = No
         # A fibre has no sense, so within a cell all are turned towards their main direction.
         main = np.linalg.eigh(vectors.mT @ vectors)[1][:, None, :, -1]
         main = main * np.where(np.sum(vectors * main, axis=(1, 2)) < 0, -1, 1)[:, None, None]
-        return vectors * np.where(np.sum(vectors * main, axis=2, keepdims=True) < 0, -1, 1), np.flatnonzero(
-            bad
-        )
+        senses = np.where(np.sum(vectors * main, axis=2, keepdims=True) < 0, -1, 1)
+        return senses * vectors, np.flatnonzero(bad)
 
     first, no_first = tidied(first, np.tile([1.0, 0, 0], (len(first), 1)))
     second = np.full_like(first, np.nan) if second is None else second.copy()
     with np.errstate(all="ignore"):
-        second[np.linalg.norm(np.cross(first, second), axis=2) < 1e-6 * np.linalg.norm(second, axis=2)] = (
-            np.nan
-        )
+        parallel = np.linalg.norm(np.cross(first, second), axis=2) < 1e-6 * np.linalg.norm(second, axis=2)
+    second[parallel] = np.nan
     second, no_second = tidied(second, np.eye(3)[np.abs(first.mean(axis=1)).argmin(axis=1)])
     return Axes(orthonormal(by_cell(body, first), by_cell(body, second)), [no_first, no_second])
 

@@ -36,17 +36,13 @@ def potential(body: "Body", start: "Surface | None", end: "Surface") -> tuple[np
     ]
     sink = dolfinx.fem.Constant(body.mesh, (start is None) / body.size**2)
     measure = ufl.dx(body.mesh, degree=4)
-    a, L = (
-        Kernel(body.weight * ufl.dot(ufl.grad(trial), ufl.grad(test)) * measure),
-        Kernel(-sink * body.weight * test * measure),
-    )
+    a = Kernel(body.weight * ufl.dot(ufl.grad(trial), ufl.grad(test)) * measure)
+    L = Kernel(-sink * body.weight * test * measure)
     sampled = Kernel(ufl.as_vector([phi, *ufl.grad(phi)]), body.cell.nodes)
     compile_all(body.comm, [a, L, sampled])
 
-    A, b = (
-        dolfinx.fem.petsc.assemble_matrix(a.compiled, conditions),
-        dolfinx.fem.petsc.assemble_vector(L.compiled),
-    )
+    A = dolfinx.fem.petsc.assemble_matrix(a.compiled, conditions)
+    b = dolfinx.fem.petsc.assemble_vector(L.compiled)
     A.assemble()
     dolfinx.fem.petsc.apply_lifting(b, [a.compiled], [conditions])
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)

@@ -124,9 +124,7 @@ def by_cell(body: "Body", values: np.ndarray) -> Expr:
     """The field, free to jump between cells, that has these values at their nodes."""
     order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
     space = dolfinx.fem.functionspace(body.mesh, ("DG", order, values.shape[2:]))
-    function, basis = (
-        dolfinx.fem.Function(space),
-        Cell(body.cell.name, order).basis(space.element.interpolation_points)[0],
-    )
+    function = dolfinx.fem.Function(space)
+    basis = Cell(body.cell.name, order).basis(space.element.interpolation_points)[0]
     function.x.array.reshape(-1, values.shape[2])[space.dofmap.list] = basis @ values
     return function

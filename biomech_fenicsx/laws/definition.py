@@ -31,12 +31,10 @@ class Law:
         requires: Rules | None = None,
         domain: str = "",
     ) -> None:
-        self.function, self.directions, self.requires, self.domain = (
-            function,
-            directions,
-            requires or {},
-            domain,
-        )
+        self.function = function
+        self.directions = directions
+        self.requires = requires or {}
+        self.domain = domain
         self.name = self.reference = getattr(function, "__name__", "law").replace("_", "-")
         self.__doc__ = inspect.getdoc(function) or ""
         module = sys.modules.get(getattr(function, "__module__", ""))

@@ -38,9 +38,8 @@ class Lumen:
         self._facet, self._edge = Cell(body.cell.facet_name, degree), Cell("interval", degree)
         x = body.facet_points(facets)
         turned = np.cross(x[:, 1] - x[:, 0], body.flat if body.reduction else x[:, 2] - x[:, 0])
-        self._senses = self._gather(
-            -np.sign(np.sum(turned * body.facet_normals(facets), axis=1))
-        )  # out of the cavity
+        # The sign that makes each facet face out of the cavity.
+        self._senses = self._gather(-np.sign(np.sum(turned * body.facet_normals(facets), axis=1)))
 
         self._origin, self._loops = np.zeros(3), list[tuple[np.ndarray, np.ndarray]]()
         self._rim = np.unique(self._facets[:, :2])[:, None]
@@ -69,19 +68,15 @@ class Lumen:
             touched = [
                 (p, n) for p, n in planes if (np.abs((self.X[edges] - p) @ n) < 1e-6 * size).all(axis=1).any()
             ]
-            normals, levels = (
-                np.array([n for _, n in touched]).reshape(-1, 3),
-                np.array([p @ n for p, n in touched]),
-            )
+            normals = np.array([n for _, n in touched]).reshape(-1, 3)
+            levels = np.array([p @ n for p, n in touched])
             inverse = np.linalg.pinv(normals, rcond=1e-6)
             apex = inverse @ levels
             if len(misfits := np.flatnonzero(np.abs(normals @ apex - levels) > 1e-6 * size)):
                 # Two parallel planes have no point in common, but the volume can be measured across them.
-                self._origin, self._metric, self._loops = (
-                    apex,
-                    (np.eye(3) - np.outer(*normals[misfits[[0, 0]]])) / 2,
-                    [],
-                )
+                self._origin = apex
+                self._metric = (np.eye(3) - np.outer(*normals[misfits[[0, 0]]])) / 2
+                self._loops = []
                 return
             follows = np.eye(3) - inverse @ normals if len(touched) > 1 else np.eye(3)
             self._loops.append((edges, np.column_stack([follows, apex * (len(touched) > 1)])))

@@ -65,12 +65,10 @@ class Model:
         allow_unstable: bool = False,
         free_body: bool = False,
     ) -> None:
-        self.body, self.units, self.allow_unstable, self.free_body = (
-            body,
-            units or Units(),
-            allow_unstable,
-            free_body,
-        )
+        self.body = body
+        self.units = units or Units()
+        self.allow_unstable = allow_unstable
+        self.free_body = free_body
         self.boundaries: list[Boundary] = entries("boundaries", boundaries)
         for boundary in self.boundaries:
             if not isinstance(boundary, Boundary):
@@ -120,9 +118,8 @@ class Model:
         self.loads = Loads(loads, self.state, u, self.options.quadrature_degree, self.units, modulus)
         self.unknowns = [u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
         self.unknowns += [cavity.pressure for cavity in self.loads.cavities if cavity.pressure]
-        supports = [b for b in single if isinstance(b, Support | Spring)] + list(
-            map(Sliding, body.symmetry_planes)
-        )
+        supports = [b for b in single if isinstance(b, Support | Spring)]
+        supports += map(Sliding, body.symmetry_planes)
         self.supports = Supports(self.state, space, supports, self.stages, self.units, self.free_body)
         self.loads.find_lumens(self.supports.planes())
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
@@ -236,9 +233,7 @@ def assign(body: Body, materials: Materials) -> list[tuple[np.ndarray, Material]
 
 
 def _stage_count(boundaries: list[Boundary]) -> int:
-    used = {count(f"the stage of the {boundary}", boundary.stage, most=1000) for boundary in boundaries} or {
-        1
-    }
+    used = {count(f"the stage of the {b}", b.stage, most=1000) for b in boundaries} or {1}
     if skipped := set(range(1, max(used))) - used:
         raise InputError(f"nothing acts in stage {min(skipped)}. Number the stages 1, 2, 3 without a gap.")
     return max(used)

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from ..errors import InputError, choice, count
 from ..geometry.cells import Cell
 
-PENALTY = (
-    1e4  # the bulk modulus, in shear moduli, that stands for incompressibility where there is no pressure
-)
+PENALTY = 1e4  # the bulk modulus, in shear moduli, that stands for incompressibility without a pressure field
 
 
 @dataclass

@@ -133,10 +133,8 @@ class Solid:
             raise InputError('parameters that vary in space need tangent = "automatic".')
         numbers = {}
         for name, source in self.material.variation.items():
-            factors, limits = (
-                sample(self.body, source, (1,), 1),
-                self.material.law.parameters[name.partition("[")[0]].range,
-            )
+            factors = sample(self.body, source, (1,), 1)
+            limits = self.material.law.parameters[name.partition("[")[0]].range
             low, high = (limits or Range()).bounds
             values = self.material.numbers[name] * factors[..., 0]
             allowed = (low <= values) & (values <= high) & ((values != low) | (low in (limits or Range())))

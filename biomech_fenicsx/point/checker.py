@@ -66,9 +66,8 @@ def check_derivatives(
         theirs, right = on_arrays(tangent, (6, 6), (3, 3, 3, 3))(F), reference.tangent(F, kind)
         error = _errors(theirs, right if theirs.ndim == 3 else fourth_order(right))
         for index in np.ndindex(error.shape):
-            errors["tangent " + "".join(NAMES[i] if error.ndim == 2 else str(i + 1) for i in index)] = error[
-                index
-            ]
+            name = "".join(NAMES[i] if error.ndim == 2 else str(i + 1) for i in index)
+            errors[f"tangent {name}"] = error[index]
     return DerivativeCheck(
         {name: float(error) for name, error in errors.items() if error > tolerance}, len(F)
     )

@@ -166,9 +166,8 @@ class Homogeneous:
             tangent = _solve(matrix, (end - start)[active, :, None])[:, :, 0]
             step = np.fmin(np.minimum(dt, 1 - t)[active], _LONGEST_STEP / _strain(tangent, y[active]))
             guess = y[active] + step[:, None] * tangent
-            step = np.maximum(
-                step, np.minimum(dt[active], 1e-7)
-            )  # without stiffness, the tangent says nothing
+            # Without stiffness, the tangent says nothing.
+            step = np.maximum(step, np.minimum(dt[active], 1e-7))
             ahead = np.where(step >= 1 - t[active], 1, t[active] + step)
             found, good = self._newton(
                 guess, here, start[active] + ahead[:, None] * (end - start)[active], 9 if t.all() else 60

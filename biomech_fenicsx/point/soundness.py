@@ -91,9 +91,8 @@ def stress_at_rest(point: MaterialPoint) -> np.ndarray:
     stress = point.cauchy(np.eye(3))
     if point.material.bulk_modulus is None:
         stress -= np.trace(stress) / 3 * np.eye(3)
-    return stress * (
-        np.abs(stress).max() > 1e-5 * stability.typical_modulus(point)
-    )  # as printed constants allow
+    # Constants that were rounded for print leave a little.
+    return stress * (np.abs(stress).max() > 1e-5 * stability.typical_modulus(point))
 
 
 def ellipticity(point: MaterialPoint, stretch: float) -> dict[str, Any]:
@@ -110,9 +109,8 @@ def ellipticity(point: MaterialPoint, stretch: float) -> dict[str, Any]:
         {"state": list(states)[i], "F": F[i], "normal": normals[i], "stiffness": stiffness[i]}
         for i in failed[:1]
     ]
-    telling = (
-        np.abs(stiffness) > stability.ROUND_OFF * largest
-    )  # elsewhere it is lost in the stiffest modulus
+    # A smaller stiffness is lost in the round-off of the largest.
+    telling = np.abs(stiffness) > stability.ROUND_OFF * largest
     return {
         "stretch": stretch,
         "states": int(np.isfinite(stiffness).sum()),

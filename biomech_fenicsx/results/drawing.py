@@ -20,10 +20,8 @@ def draw_surface(
     shaded = colours.to_rgba(values[triangles].mean(axis=1))[:, :3] * (0.75 + 0.25 * light[:, None])
     axes.add_collection3d(Poly3DCollection(corners, facecolors=shaded, edgecolors=shaded, linewidths=0.6))
     low, high = points.min(axis=0), points.max(axis=0)
-    low, high = (
-        low - 0.005 * (high - low).max(),
-        high + 0.005 * (high - low).max(),
-    )  # a flat body needs some depth
+    margin = 0.005 * (high - low).max()  # a flat body needs some depth
+    low, high = low - margin, high + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(high - low)
     axes.set_axis_off()

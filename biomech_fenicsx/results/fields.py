@@ -50,9 +50,8 @@ class Recovery:
             Kernel(ufl.as_vector([*tensors, size, solid.W, *solid.multipliers]), points, [solid.entity_map])
         ]
         self._from_reduced = []
-        for term, stress in zip(
-            solid.terms[1:], stresses[1:], strict=True
-        ):  # meaningful only at its own points
+        # The stress of a further term is meaningful only at its own points.
+        for term, stress in zip(solid.terms[1:], stresses[1:], strict=True):
             own, weights = body.cell.quadrature(solid.quadrature_degree(term.reduced))
             self.kernels.append(Kernel(stress, own, [solid.entity_map]))
             self._from_reduced.append(

@@ -109,14 +109,8 @@ def _load_curves(history: Mapping[str, np.ndarray]) -> list[tuple[str, str]]:
     motions, reactions = varied("mean_displacement"), varied("reaction")
     for motion in motions[:1]:
         axis = [name for name in reactions if name[-1] == motion[-1]]
-        pairs.append(
-            (
-                motion,
-                "load"
-                if pairs or not axis
-                else max(axis, key=lambda n: history[n][-1] * history[motion][-1]),
-            )
-        )
+        working = max(axis, key=lambda name: history[name][-1] * history[motion][-1], default="load")
+        pairs.append((motion, "load" if pairs else working))
     return [*pairs, *(("load", name) for name in reactions[:1])][:2]
 
 

@@ -20,10 +20,8 @@ class Coupling:
     ) -> None:
         self._loads, self._layout, self._forces = loads, layout, forces
         fields = range(len(layout.unknowns) - len(loads.cavities), len(layout.unknowns))
-        self._blocks, self._scales = (
-            [layout.blocks[i] for i in fields],
-            np.array([layout.scales[i] for i in fields]),
-        )
+        self._blocks = [layout.blocks[i] for i in fields]
+        self._scales = np.array([layout.scales[i] for i in fields])
         self._numbers = [layout.number(i, np.zeros(1, dtype=int)).astype(PETSc.IntType) for i in fields]
         self.residual = np.zeros(layout.owned)
 

@@ -17,7 +17,6 @@ from .system import System
 MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
-
 }
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
@@ -63,9 +62,8 @@ class Preconditioner:
         else:
             plain = size < _SMALL or given.get("ksp_type") == "preonly"
             # The estimate is rough, and the mesh and the results need room too.
-            self._methods = [m for m in [LDLT, LU][plain:] if self._need(m) < 0.6 * self._memory] + [
-                MULTIGRID
-            ]
+            direct = [method for method in [LDLT, LU][plain:] if self._need(method) < 0.6 * self._memory]
+            self._methods = [*direct, MULTIGRID]
         self._choose()
 
     def _need(self, method: Method) -> float:
@@ -82,9 +80,8 @@ class Preconditioner:
             )
         self.method = self._methods.pop(0)
         options = dict(self.method.options)
-        if (
-            self.method is MULTIGRID
-        ):  # its coarse level has an eighth of the unknowns, in a wall half as thick
+        if self.method is MULTIGRID:
+            # Its coarse level has an eighth of the unknowns, in a wall half as thick.
             options |= multigrid.coarse_options(self._need(LU) / 16 < 0.2 * self._memory)
         self._defaults = [name for name in options if name not in self._given]
         for name in self._defaults:

@@ -122,9 +122,8 @@ class Continuation:
         norm = self._system.layout.norm
         for _ in range(50):
             self._system.catch_up(x)
-            if (better := self.newton.solve(x)) is None or norm(
-                better - x
-            ) <= 10 * self.newton.snes.stol * norm(x):
+            better = self.newton.solve(x)
+            if better is None or norm(better - x) <= 10 * self.newton.snes.stol * norm(x):
                 return better
             x = better
         self.newton.failure = "the augmented Lagrangian's multipliers do not settle"
