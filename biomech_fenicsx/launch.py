@@ -1,6 +1,5 @@
 """What can be learnt about an MPI job from its environment, before MPI starts."""
 
-import atexit
 import os
 from pathlib import Path
 
@@ -29,7 +28,6 @@ def tune_mpi() -> None:
         # A waiting rank would otherwise spin on the core that the rank it waits for needs.
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "16")
-        atexit.register(os.nice, 19)  # MPI_Finalize polls too, while rank 0 may still be drawing
 
 
 def on_terminal(descriptor: int) -> bool:

@@ -1,5 +1,6 @@
 """Keeping ranks in step: global sums, shared files, and errors that end the whole job with one message."""
 
+import atexit
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +40,18 @@ def wait(comm: Comm) -> None:
     start, barrier = time.monotonic(), comm.Ibarrier()
     while not barrier.Test():
         time.sleep(min((time.monotonic() - start) / 20, 0.05))
+
+
+def wait_at_exit(comm: Comm) -> None:
+    """MPI_Finalize spins, on the cores that rank 0 needs for a script's last plots. So wait before it."""
+    if comm.size == MPI.COMM_WORLD.size > 1:
+        atexit.unregister(_last_wait)
+        atexit.register(_last_wait)
+
+
+def _last_wait() -> None:
+    if not MPI.Is_finalized():
+        wait(MPI.COMM_WORLD)
 
 
 @contextmanager
@@ -103,6 +116,7 @@ def write_blocks(comm: Comm, path: Path, blocks: Sequence[tuple[int, bytes | np.
 def end_job(report: Callable[[], object], status: int) -> NoReturn:
     """Exit with one report, whether this rank has failed alone or all have."""
     comm = MPI.COMM_WORLD
+    atexit.unregister(_last_wait)
 
     def hears(count: int, seconds: float) -> bool:
         deadline = time.monotonic() + seconds

@@ -1,5 +1,6 @@
 """Running a model, from rest or from a checkpoint, through its levels."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,6 +11,7 @@ from . import signals
 from .errors import ConvergenceError, InputError, Stopped, count
 from .kernels import compile_all
 from .mechanics import Model
+from .parallel import MPI, end_job, wait_at_exit
 from .record import Record
 from .results import Result
 from .results.folder import Folder
@@ -64,6 +66,7 @@ def solve(
     case["solver"]["petsc_options"] = dict(petsc_options or {})
     measures = Measures(model, probes or {}, gauges or {})
     system = System(model)
+    wait_at_exit(comm)
     with Newton(system, petsc_options) as newton, signals.listening() if out else nullcontext():
         folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
         with reporting.progress("load", progress and comm.rank == 0) as report:
@@ -90,12 +93,25 @@ def solve(
                     raise record.stop(str(signal)) from None
                 summary = record.add()
                 if on_level:
-                    on_level(summary)
+                    _call(on_level, summary)
         for doubt in measures.doubts():
             record.warn(doubt)
         for name in newton.unused_options() if solves else ():
             record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
         return record.result()
+
+
+def _call(callback: Callable[[dict[str, Any]], object], summary: dict[str, Any]) -> None:
+    """Python calls no hook for `sys.exit`, so a rank that leaves alone would keep the others waiting."""
+    try:
+        callback(summary)
+    except SystemExit as leaving:
+        if MPI.COMM_WORLD.size == 1:
+            raise
+        code = leaving.code or 0
+        if isinstance(code, int):
+            end_job(lambda: None, code)
+        end_job(lambda: print(code, file=sys.stderr), 1)
 
 
 def compile_model(model: Model) -> int:

@@ -194,14 +194,18 @@ def test_an_unwritable_folder_is_refused(tmp_path):
         solve(inflation(), out=tmp_path / "file/out")
 
 
-def test_an_error_in_a_callback_on_one_rank_ends_the_job():
+@pytest.mark.parametrize("fault", ["{}['enough']", "exit('enough')"])
+def test_an_error_in_a_callback_on_one_rank_ends_the_job(fault):
     script = """
 import biomech_fenicsx as bf
 body = bf.strip([1, 1, 1], cells=(2, 1, 1))
 model = bf.Model(body, bf.Material("neo-hookean", {"c10": 10}), [bf.Sliding(["xmin", "ymin", "zmin"]), bf.Displacement("xmax", x=1)])
-bf.solve(model, on_level=lambda summary: 1 / (body.comm.rank - 1))
+bf.solve(model, on_level=lambda summary: body.comm.rank == 1 and FAULT)
 """
-    assert python("-c", script, ranks=2, status=1, seconds=90).stderr.count("ZeroDivisionError") == 1
+    assert (
+        python("-c", script.replace("FAULT", fault), ranks=2, status=1, seconds=90).stderr.count("enough")
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
