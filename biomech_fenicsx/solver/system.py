@@ -167,7 +167,9 @@ class System:
         """An empty matrix with room for the Jacobian, or for its upper triangle."""
         layout = self.layout
         incidence = scipy.sparse.vstack([_incidence(i.dofs, len(layout.numbers)) for i in self.integrals])
-        pattern = (incidence.T @ incidence).tocsr()
+        pattern = (
+            incidence.T @ incidence
+        ).T.tocsr()  # it is symmetric, and its transpose needs no conversion
         if upper:
             pattern.data = layout.numbers[pattern.indices] >= np.repeat(
                 layout.numbers, np.diff(pattern.indptr)
