@@ -91,3 +91,16 @@ def test_refinement_interpolates_a_field_from_a_file(tmp_path):
 def test_too_much_refinement_is_refused_at_once():
     with pytest.raises(bf.InputError, match="refined cells"):
         bf.strip([1, 1, 1]).refined(8)
+
+
+@pytest.mark.parametrize("name", ["grip", "sector"])
+def test_supports_that_mix_unknowns_get_double_precision(name):
+    """In single precision the motion that such a support allows is lost, and its error goes unseen."""
+    if name == "grip":
+        material = bf.Material.preset("iliac-adventitia", {"kappa": 0})
+        model = bf.specimens.tension(material, (10, 3, 0.5), force="2 N", grips="sliding", cells=(12, 4, 2))
+    else:
+        model = inflation(cells=(3, 8, 3), sector=50)
+    result = solve(model)
+    assert result.summary["solver"]["preconditioner"] == "LDLT"
+    assert_same_measures(result.summary, solve(model, petsc_options={"pc_type": "lu"}).summary, 1e-8)

@@ -204,6 +204,10 @@ class Supports:
         free = normals - held @ np.linalg.pinv(held) @ normals
         return largest(self._body.comm, np.abs(free)) < 1e-6
 
+    def along_the_axes(self) -> bool:
+        """Whether each support holds single components of single nodes."""
+        return not self.ties and not largest(self._body.comm, np.abs(self.projectors * (1 - np.eye(3))))
+
     def held_part(self, vectors: np.ndarray) -> np.ndarray:
         """The part of a nodal vector that the supports do not allow."""
         held = np.zeros_like(vectors)

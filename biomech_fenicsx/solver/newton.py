@@ -104,13 +104,19 @@ class Newton:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         """Freeing takes all the ranks, so one that may have failed alone must not wait for the others here."""
+        self._forget_options()
         if error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1:
             self.close()
 
-    def close(self) -> None:
-        """Free the factorisation, and take the options out of PETSc's database."""
+    def _forget_options(self) -> None:
+        """PETSc would warn at exit of any that it has not read."""
         for name in self._names:
             self._options.delValue(name)
+        self.preconditioner.forget_options()
+
+    def close(self) -> None:
+        """Free the factorisation, and take the options out of PETSc's database."""
+        self._forget_options()
         self.preconditioner.close()
         self._ksp.destroy()
         self.snes.destroy()
@@ -247,7 +253,10 @@ class Newton:
         elif not self._contraction < 1:
             self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
             fraction = 0
-        self._stale |= not 1 / 5 < length / (self._before or 1) < 5  # M no longer measures distance
+        if self._before and not 1 / 5 < length / self._before < 5:  # M does not measure distance
+            self._stale = True
+            if self._fresh and length > self._target(x.array_r):
+                self.preconditioner.distrust()
         step.array[:] = fraction * full
         return True
 

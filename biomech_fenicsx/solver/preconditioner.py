@@ -33,9 +33,16 @@ class Method:
     options: Mapping[str, Any]
     bytes: tuple[float, float]
 
+    @property
+    def symmetric(self) -> bool:
+        return bool(self.options["pc_type"] == "cholesky")
 
-LDLT = Method("single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS}, (6.5, 20))
+
+SINGLE = Method(
+    "single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS}, (6.5, 20)
+)
 # In double precision there are digits to spare, and the usual strict pivoting would only add fill.
+LDLT = Method("LDLT", {"pc_type": "cholesky", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (11, 20))
 LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30))
 MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
 
@@ -61,8 +68,10 @@ class Preconditioner:
             self._methods = [MULTIGRID if given["pc_type"] == "fieldsplit" else LU]
         else:
             plain = size < _SMALL or given.get("ksp_type") == "preonly"
+            # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
+            first = SINGLE if system.model.supports.along_the_axes() else LDLT
             # The estimate is rough, and the mesh and the results need room too.
-            direct = [method for method in [LDLT, LU][plain:] if self._need(method) < 0.6 * self._memory]
+            direct = [method for method in [first, LU][plain:] if self._need(method) < 0.6 * self._memory]
             self._methods = [*direct, MULTIGRID]
         self._choose()
 
@@ -78,7 +87,7 @@ class Preconditioner:
                 f"{self._system.layout.size:,} unknowns do not fit in memory: the solver needs about "
                 f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. Use fewer cells, or more nodes."
             )
-        self.method = self._methods.pop(0)
+        self.method, self._distrusted = self._methods.pop(0), False
         options = dict(self.method.options)
         if self.method is MULTIGRID:
             # Its coarse level has an eighth of the unknowns, in a wall half as thick.
@@ -87,9 +96,12 @@ class Preconditioner:
         for name in self._defaults:
             self._options[name] = options[name]
 
-    def close(self) -> None:
+    def forget_options(self) -> None:
         for name in self._defaults:
             self._options.delValue(name)
+
+    def close(self) -> None:
+        self.forget_options()
         self.pc.destroy()
         self._matrix.destroy()
 
@@ -98,7 +110,7 @@ class Preconditioner:
         """That of a renewal, in Krylov iterations."""
         if self.method is MULTIGRID:
             return 30
-        return (22 if self.method is LDLT else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
+        return (22 if self.method is SINGLE else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
         if self.pc.getFailedReason():
@@ -106,16 +118,20 @@ class Preconditioner:
         else:
             self.pc.apply(b, y)
 
+    def distrust(self) -> None:
+        """New factors have missed a soft motion, which the test solve can overlook. More digits will not."""
+        self._distrusted = self.method is SINGLE and LU in self._methods
+
     def renew(self) -> None:
         """Make it from the last state linearised."""
-        while not self._set_up():
+        while self._distrusted or not self._set_up():
             self._choose()
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
         with self._system.stopwatch("assembly_seconds"):
             if not self._matrix:
-                self._matrix = self._system.create_matrix(upper=self.method is LDLT)
+                self._matrix = self._system.create_matrix(upper=self.method.symmetric)
                 self._matrix.setOptionsPrefix(self._prefix)
             self._system.assemble(self._matrix)
         with self._system.stopwatch("factorisation_seconds"):
@@ -134,7 +150,7 @@ class Preconditioner:
                     multigrid.set_up(self.pc, self._matrix, self._system)
                 self.pc.setUp()
             except PETSc.Error as error:
-                if self.method is LDLT:  # not every PETSc has MUMPS in single precision
+                if self.method is SINGLE:  # not every PETSc has MUMPS in single precision
                     return False
                 raise rejected(error) from None
             if self.pc.getType() not in ("lu", "cholesky") or self.pc.getFactorSolverType() != "mumps":
@@ -145,7 +161,7 @@ class Preconditioner:
             self._options["mat_mumps_icntl_14"] = 2 * max(factors.getMumpsIcntl(14), 20)
         if self.pc.getFactorMatrix().getMumpsInfog(1) in _OUT_OF_MEMORY:
             return False
-        return self.method is not LDLT or self._inverts()
+        return not self.method.symmetric or self._inverts()
 
     def _inverts(self) -> bool:
         """Whether M⁻¹ undoes the Jacobian. Half of an unsymmetric matrix will not, nor 7 digits of a stiff one."""
