@@ -37,7 +37,7 @@ def build(model):
     model.mesh.generate(3)
 
 
-body = bf.from_gmsh(build)
+body = bf.from_gmsh(build).orient(bf.frames.Uniform())
 materials = bf.Material(
     "hgo", {"c10": 3.82, "k1": 996.6, "k2": 524.6, "kappa": 0.226}, fibre_angles=[49.98, -49.98]
 )

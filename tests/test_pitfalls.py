@@ -4,7 +4,8 @@ import dolfinx
 import meshio
 import numpy as np
 import pytest
-from helpers import MEDIA, RUBBER, biomech, cube, solve
+import ufl
+from helpers import MEDIA, RUBBER, biomech, cube, python, solve
 
 import biomech_fenicsx as bf
 
@@ -90,3 +91,48 @@ def test_a_group_that_is_missing_or_empty_is_refused_with_those_that_exist(tmp_p
     ]:
         with pytest.raises(bf.InputError, match=f"(?s){message}"):
             bf.Model(bf.read_mesh(tmp_path / file), materials, [bf.Displacement(surface, 0, 0, 0)])
+
+
+def test_fibres_on_a_mesh_without_a_frame_get_a_warning(tmp_path):
+    meshio.Mesh(CORNERS, [("hexahedron", [range(8)])]).write(tmp_path / "m.vtu")
+    body, held = bf.read_mesh(tmp_path / "m.vtu"), [bf.Grip({"x": 0})]
+    assert "[fibres]" in bf.Model(body, MEDIA, held).warnings[0] and not bf.Model(body, RUBBER, held).warnings
+    assert not bf.Model(body.orient(bf.frames.Uniform()), MEDIA, held).warnings
+
+
+@pytest.mark.parametrize(
+    ("law", "remedy"),
+    [
+        (lambda C: (C.I4 - 1) ** 2, r"C.I4\[0\]"),
+        (lambda C: C.J, "C offers: .*I1"),
+        (lambda C: ufl.tr(C), "C.tensor"),
+        (lambda C: (C.I1 - 3) ^ 2, r"written \*\*"),
+        (lambda C: np.exp(C.I1), "ufl.exp"),
+    ],
+)
+def test_a_slip_in_a_law_gets_its_own_remedy(law, remedy):
+    with pytest.raises(bf.InputError, match=remedy):
+        bf.Material(law, fibre_angles=[0])
+
+
+def test_a_law_from_a_script_is_never_taken_for_the_catalogues(tmp_path):
+    script = """
+import biomech_fenicsx as bf
+def demiray(C, c1):
+    return c1 * (C.I1 - 3)
+bf.fit(demiray, bf.Experiment("uniaxial", [1, 2, 4], [0, 3.5, 7.875], measure="nominal")).save(".")
+"""
+    assert "cannot be loaded yet" in python("-c", script, cwd=tmp_path).stderr
+    with pytest.raises(bf.InputError, match=r"my_laws\.py:demiray"):
+        bf.read_material(file := tmp_path / "material.toml")
+    (tmp_path / "mine.py").write_text(script.partition("bf.fit")[0])
+    file.write_text(file.read_text().replace("__main__", "mine.py") + "bulk_modulus = 50\n")
+    material = bf.read_material(file)
+    assert (material.parameters["c1"], material.bulk_modulus) == pytest.approx((1, 50))
+
+
+def test_a_refused_folder_is_all_that_two_ranks_report(tmp_path):
+    (tmp_path / "summary.json").touch()
+    biomech("init", "case", cwd=tmp_path)
+    job = biomech("run", "case.toml", "--out", ".", ranks=2, cwd=tmp_path, status=2)
+    assert "already holds results" in job.stderr and "WARNING" not in job.stdout + job.stderr

@@ -15,8 +15,8 @@ from ..files import decode, read_bytes
 FORMAT = 1  # of case and material files
 
 _KINDS = {
-    "model": "a table",
-    "dict": "a table",
+    "model": "a table, as in { key = value }",
+    "dict": "a table, as in { key = value }",
     "list": "a list",
     "string": "text",
     "bool": "true or false",

@@ -23,6 +23,11 @@ def load(material: Path) -> "Material":
     from ..laws import Material
     from ..laws.catalogue import presets
 
+    if ".py:" in str(material):
+        raise InputError(
+            f'{material} is a law, and a material is needed. Write a .toml file with law = "{material}" and its '
+            "parameters = { ... }, and name that."
+        )
     with stdout_reserved(True):  # a user's law may print
         is_preset = str(material) in presets() and not material.exists()
         return Material.preset(str(material)) if is_preset else read_material(material)

@@ -1,5 +1,6 @@
 """Fitting a law to experiments."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ from ..errors import ConvergenceError, InputError, choice, count, entries
 from ..files import as_json, require_new, save_figure, write_text
 from ..laws import Law
 from ..laws.catalogue import find
+from ..laws.definition import IN_SCRIPT
 from ..laws.parameters import flatten, substitute
 from ..page import in_notebook
 from ..point import check
@@ -95,7 +97,8 @@ class Fit:
         self._doubts = list(dict.fromkeys(warning for e in experiments for warning in e.warnings))
         if self.undetermined:
             self._doubts.append(
-                f"these tests leave {', '.join(self.undetermined)} undetermined: other values fit about as well. "
+                f"these tests leave {', '.join(map(repr, self.undetermined))} undetermined: other values fit as well, "
+                "within the scatter of the data or 0.5% of the peak stress. "
                 "Fix some, or add a test in another direction or mode."
             )
         reach = np.abs(residuals[1]).max(axis=0)
@@ -171,7 +174,13 @@ class Fit:
         write_text(folder / "fit.json", as_json(self.as_dict()) + "\n")
         save_figure(folder / "fit.png", self.figure())
         if self.material:
-            write_text(folder / "material.toml", presentation.material_file(self, folder))
+            write_text(file := folder / "material.toml", presentation.material_file(self, folder))
+            if IN_SCRIPT in self.material.law.reference:
+                print(
+                    f"warning: {file} cannot be loaded yet, since its law has no file. Put the function in one, "
+                    'and name it there: law = "my_laws.py:function".',
+                    file=sys.stderr,
+                )
 
 
 def _r2(observed: np.ndarray, residuals: np.ndarray) -> float:

@@ -134,4 +134,9 @@ def material_file(fit: "Fit", folder: Path) -> str:
     table["law"] = " + ".join(
         os.path.relpath(law, folder) if ".py:" in law else law for law in table["law"].split(" + ")
     )
-    return f"# Fitted to {fit.points} points, with a pooled R² of {fit.r2:.5f}. See fit.json.\n{tomli_w.dumps(table)}"
+    # Dotted keys, so that a key which the user adds at the end belongs to the material.
+    parameters = "".join(
+        f"parameters.{tomli_w.dumps({name: x})}" for name, x in table.pop("parameters").items()
+    )
+    head = f"# Fitted to {fit.points} points, with a pooled R² of {fit.r2:.5f}. See fit.json.\n"
+    return head + tomli_w.dumps(table) + parameters

@@ -47,7 +47,7 @@ class Body:
     def __init__(self, comm: Comm, data: MeshData | None, reduction: str | None = None) -> None:
         """Distribute the mesh that rank 0 holds."""
         self.comm = comm
-        self.reduction, self.axes = reduction, Axes(ufl.Identity(3))
+        self.reduction, self.axes = reduction, Axes(ufl.Identity(3), assumed=True)
         self.fibres: Frame | None = None  # the frame that `orient` was given
         self.imaged: Body | None = None  # the loaded shape, if this one was recovered from it
         self.file_scale = 1.0

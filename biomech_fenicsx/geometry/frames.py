@@ -24,6 +24,7 @@ class Axes:
 
     matrix: Expr
     unknown: list[np.ndarray] = field(default_factory=lambda: [np.arange(0), np.arange(0)])
+    assumed: bool = False  # x, y and z, for want of any word on them
 
 
 class Frame:

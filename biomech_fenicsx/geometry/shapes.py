@@ -154,6 +154,7 @@ def strip(
         return data
 
     body = Body(comm, on_root(comm, box), reduction=reduction)
+    body.axes.assumed = False
     body.depth = size[2] if reduction == "plane-strain" else body.depth
     body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}
     return body

@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError, choice
 from ..usercode import load_name
 from . import constraints, coupled, expansions, fibre, green, isotropic, limiting
-from .definition import Law, Sum
+from .definition import IN_SCRIPT, Law, Sum
 
 
 def _laws(module: Any) -> dict[str, Law]:
@@ -50,6 +50,12 @@ def find(law: Any, folder: Path = Path(), among: dict[str, Law] = CATALOGUE) -> 
         law = [part.strip() for part in law.split(" + " if ".py" in law else "+")]
     if isinstance(law, list | tuple) and law:
         return Sum([find(part, folder, among) for part in law])
+    if isinstance(law, str) and law.startswith(IN_SCRIPT):
+        name = law.removeprefix(IN_SCRIPT)
+        raise InputError(
+            f"the law {name} was defined in a script or a notebook, where it cannot be found again. Put the function "
+            f'in a file of its own, and write law = "my_laws.py:{name}".'
+        )
     if not isinstance(law, str) or ".py" not in law:
         return choice("law" if among is CATALOGUE else "constraint", law, among)
     function, reference = load_name(law, folder)

@@ -17,6 +17,8 @@ from .parameters import REQUIRED, Parameter, Range
 
 type Rules = Mapping[str, Callable[..., Any]]
 
+IN_SCRIPT = "__main__:"  # before the name of a law that has no file of its own
+_MATERIAL_KEYS = ("bulk_modulus", "volumetric", "split", "fibre_angles", "directions", "stress_unit")
 _OPTIONS = ("tension_only", "i4_0")
 
 
@@ -38,7 +40,9 @@ class Law:
         self.name = self.reference = getattr(function, "__name__", "law").replace("_", "-")
         self.__doc__ = inspect.getdoc(function) or ""
         module = sys.modules.get(getattr(function, "__module__", ""))
-        if module and module.__name__.split(".")[0] not in ("__main__", "biomech_fenicsx"):
+        if module and module.__name__ == "__main__":  # loading it from there would run the whole script again
+            self.reference = f"{IN_SCRIPT}{getattr(function, '__name__', '')}"
+        elif module and module.__name__.split(".")[0] != "biomech_fenicsx":
             self.reference = f"{getattr(module, '__file__', '')}:{getattr(function, '__name__', '')}"
         try:
             arguments = list(inspect.signature(function, eval_str=True).parameters.values())
@@ -65,6 +69,10 @@ class Law:
     def read(self, given: Mapping[str, Any], directions: np.ndarray, stress_unit: str) -> dict[str, Any]:
         """Every parameter's value, checked, with defaults filled in."""
         for name in given:
+            if name in _MATERIAL_KEYS and name not in self.parameters:
+                raise InputError(
+                    f"{name} belongs to the material, not among the parameters. In a file, move it above [parameters]."
+                )
             if name not in self.parameters:
                 raise unknown(f"parameter of {self.name},", name, self.parameters)
         wanted = {name: given.get(name, p.default) for name, p in self.parameters.items()}
@@ -114,13 +122,25 @@ class Law:
             lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == source]
             where = f"at line {lines[-1]} of {source}" if lines else "to return an expression"
             raise InputError(
-                f"law {self.name!r} failed {where}: {type(error).__name__}: {error}\n"
-                "A law returns a UFL expression: use ufl.exp, ufl.ln and ufl.conditional, "
-                "not math, NumPy or `if`."
+                f"law {self.name!r} failed {where}: {type(error).__name__}: {error}\n{_remedy(str(error))}"
             ) from error
         if any(each.ufl_shape or each.ufl_free_indices for each in scalars):
             raise InputError(f"law {self.name!r} returns a tensor. An energy must be a scalar.")
         return scalars
+
+
+def _remedy(fault: str) -> str:
+    """For the usual slips in a law, told by Python's or UFL's own message."""
+    if "CauchyGreen" in fault:
+        names = ", ".join(name for name in vars(CauchyGreen) if name[0] != "_")
+        return f"C.tensor is the matrix C, and the volumetric term is not part of a law. C offers: {names}."
+    if "list" in fault:
+        return (
+            "A fibre's invariant is a list, with an entry for each family: write C.I4[0], or sum over C.I4."
+        )
+    if "^" in fault:
+        return "A power is written **, not ^."
+    return "A law returns a UFL expression: use ufl.exp, ufl.ln and ufl.conditional, not math, NumPy or `if`."
 
 
 class Sum(Law):

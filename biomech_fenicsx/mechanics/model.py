@@ -144,6 +144,12 @@ class Model:
             self.warnings.append(
                 f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load."
             )
+        if self.body.axes.assumed and len(material.directions):
+            self.warnings.append(
+                f"the mesh has no local frame, so the fibres of {name} are measured from x towards y everywhere. "
+                'Give it a [fibres] table (Body.orient in Python): kind = "cylindrical" for a straight vessel, '
+                '"laplace" for any wall, or "uniform" to keep this.'
+            )
         ratio = material.numbers["bulk modulus"] / solid.stiffness or math.inf
         if solid.incompressible and self.options.formulation == "penalty":
             ratio = PENALTY

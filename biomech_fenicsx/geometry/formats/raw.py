@@ -109,7 +109,8 @@ class RawMesh:
         kinds = {kind: cells[0] for kind, cells in blocks if len(cells)}
         if not kinds:
             raise InputError(
-                "it has no volume cells, only a surface or nothing. Mesh the solid with tetrahedra or hexahedra."
+                "it has no volume cells, only a surface or nothing. Mesh the solid with tetrahedra or hexahedra. "
+                "Gmsh saves them only if they are in a physical volume, once any group is defined."
             )
         if len(kinds) > 1 or set(kinds) - set(VOLUMES):
             found = " and ".join(
