@@ -34,3 +34,8 @@ def test_refusals():
         bf.Tube(1, [(0.5, RUBBER)]).inflate(9)  # the limit is 20 ln 1.5 = 8.1
     with pytest.raises(bf.InputError, match="bulk_modulus"):
         bf.Tube(1, [(0.5, bf.Material("neo-hookean", {"c10": 1}, bulk_modulus=10))])
+
+
+def test_a_wall_that_round_off_would_lose_is_refused():
+    with pytest.raises(bf.InputError, match="thickness is lost"):
+        bf.Tube(1e30, [(0.1, bf.Material("neo-hookean", {"c10": 1}))])

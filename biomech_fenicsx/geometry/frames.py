@@ -48,9 +48,9 @@ def orthonormal(first: Expr, second: Expr) -> Expr:
 
 def _vector(name: str, value: Any) -> np.ndarray:
     vector = np.array([number(name, x) for x in entries(name, value, 3)])
-    if name != "origin" and not vector.any():
+    if name != "origin" and np.abs(vector).max() < 1e-100:
         raise InputError(f"{name} is zero. Give a direction.")
-    return vector if name == "origin" else vector / np.linalg.norm(vector)
+    return vector if name == "origin" else vector / np.hypot.reduce(vector)
 
 
 def sampled_axes(body: "Body", first: np.ndarray, second: np.ndarray | None = None) -> Axes:

@@ -32,6 +32,8 @@ class OpenRings:
             raise InputError("inner_radius must be one number, or one for each layer.")
         for i in range(len(given), len(thicknesses)):
             given.append((given[-1] + thicknesses[i - 1]) * closing[i] / closing[i - 1])
+        if (np.array(thicknesses) < 1e-9 * np.array(given)).any():
+            raise InputError("a layer's thickness is lost beside its radius. Check both, and their units.")
         return cls(np.array(given), np.add(given, thicknesses), closing)
 
     def faces(self, inner: float, stretch: float = 1.0) -> np.ndarray:
