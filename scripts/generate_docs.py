@@ -74,7 +74,7 @@ def laws_page():
 
 
 def invariants_page():
-    rows = [[f"`C.{name}`", text] for name, text in listing.invariants().items()]
+    rows = [[f"`C.{name}`", text.replace("<", "&lt;")] for name, text in listing.invariants().items()]
     return [
         "# Invariants",
         "What the first argument of [a law](own-law.md) offers.",

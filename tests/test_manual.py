@@ -1,4 +1,4 @@
-"""Every `sh` and `python` block of the manual runs, in the order of its page. A block with a title is a file.
+"""Every `sh` and `python` block of the manual runs, in the order of its page. One under a line `NAME`: is a file.
 
 `console` blocks need what is not here: Docker, conda or a cluster.
 """
@@ -11,7 +11,7 @@ import sys
 import pytest
 from helpers import BIN, ROOT, python
 
-FENCE = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
+FENCE = re.compile(r"^(?:`([\w.]+)`:\n\n)?```(\w+)\n((?s:.*?))^```", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_text(), re.MULTILINE)]
 
@@ -29,7 +29,7 @@ def test_snippets(page, tmp_path):
     (tmp_path / "biomech").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m biomech_fenicsx "$@"\n')
     (tmp_path / "biomech").chmod(0o755)
     env, script = os.environ | {"PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}, ""
-    for language, title, text in FENCE.findall(page.read_text()):
+    for title, language, text in FENCE.findall(page.read_text()):
         if title:
             (tmp_path / title).write_text(text)
         elif language == "python":
@@ -52,3 +52,5 @@ def test_links_lead_somewhere():
 def test_the_site_builds(tmp_path):
     python("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, cwd=ROOT)
     assert "Laplace rules" in (tmp_path / "meshes.html").read_text()
+    assert "&lt;strain" in (tmp_path / "invariants.html").read_text()
+    assert not [page.name for page in tmp_path.glob("**/*.html") if "```" in page.read_text()]
