@@ -75,15 +75,12 @@ class _Deck:
             table = _numbers(data, np.int64).reshape(-1, int(solid[1]) + 1)
             self.elements.append((_KINDS.get(int(solid[1]), options["type"]), table))
             self._name("elset", options, table[:, 0])
-        elif (
-            keyword == "element"
-        ):  # shells and the like are no part of a solid, but their set may be named later
+        elif keyword == "element":
+            # Shells and the like are no part of a solid, but their set may be named later.
             self._name("elset", options, np.arange(0))
         elif keyword in ("nset", "elset"):
-            instance, words = (
-                options.get("instance", ""),
-                [w.strip('" ') for w in re.split(r"[,\n]", data) if w.strip()],
-            )
+            instance = options.get("instance", "")
+            words = [w.strip('" ') for w in re.split(r"[,\n]", data) if w.strip()]
             offset = choice("instance", instance.lower(), self.instances) if instance else 0
             if "generate" in options:
                 spans = [[*_numbers(line, np.int64), 1] for line in data.strip().split("\n")]
@@ -226,10 +223,8 @@ def _raw(deck: _Deck) -> RawMesh:
     for key, faces in deck.faces.items():
         for members, face in faces:
             for (kind, table), (_, cells) in zip(deck.elements, raw.blocks, strict=True):
-                sides, chosen = (
-                    _TETRAHEDRON if "tetra" in kind else _HEXAHEDRON,
-                    cells[np.isin(table[:, 0], members)],
-                )
+                sides = _TETRAHEDRON if "tetra" in kind else _HEXAHEDRON
+                chosen = cells[np.isin(table[:, 0], members)]
                 if not face:  # all the free faces of these elements
                     raw.node_sets[named(key)] = np.union1d(raw.node_sets.get(named(key), chosen[:0]), chosen)
                 elif face in sides and kind.startswith(("tetra", "hexahedron")):

@@ -38,10 +38,8 @@ def read_febio(path: Path) -> RawMesh:
     raw = RawMesh(np.array([(node.text or "").split(",") for node in nodes], dtype=float).reshape(-1, 3))
     node_ids, cell_ids = [int(node.attrib["id"]) for node in nodes], list[int]()
     for item in items:
-        name, kind = (
-            item.get("name") or item.get("elset") or item.get("mat") or item.tag,
-            item.get("type", "").lower(),
-        )
+        name = item.get("name") or item.get("elset") or item.get("mat") or item.tag
+        kind = item.get("type", "").lower()
         if item.tag == "Elements" and not kind.startswith(_SHELLS):
             raw.regions[name] = np.r_[
                 raw.regions.get(name, np.arange(0)), raw.cell_count : raw.cell_count + len(item)

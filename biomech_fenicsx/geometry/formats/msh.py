@@ -22,10 +22,8 @@ def read_msh(path: Path) -> RawMesh:
 def _format_2(path: Path) -> RawMesh:
     """Each element has its own group here, which meshio keeps and Gmsh spreads over the element's entity."""
     mesh = meshio.gmsh.read(path)
-    raw, names = (
-        RawMesh(mesh.points),
-        {(int(dim), int(tag)): name for name, (tag, dim) in mesh.field_data.items()},
-    )
+    raw = RawMesh(mesh.points)
+    names = {(int(dim), int(tag)): name for name, (tag, dim) in mesh.field_data.items()}
     for i, block in enumerate(mesh.cells):
         raw.add(block.type, block.data, mesh.cell_data.get("gmsh:physical", {i: None})[i], names)
     raw.arrays = {name: values for name, values in mesh.point_data.items() if not name.startswith("gmsh:")}

@@ -33,9 +33,7 @@ class RawMesh:
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     region_tags: dict[int, str] = field(default_factory=dict)
     surface_tags: dict[int, str] = field(default_factory=dict)
-    arrays: dict[str, np.ndarray] = field(
-        default_factory=dict
-    )  # with a row for each node, or each volume cell
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by node, or by volume cell
 
     @property
     def cell_count(self) -> int:
@@ -47,10 +45,8 @@ class RawMesh:
         """Add volume cells, or facets. Each tag makes a group, which `names` may name by (dimension, tag)."""
         volume, cells = not kind.startswith(_FLAT), np.asarray(cells, dtype=np.int64)
         for tag in np.unique(tags).astype(int).tolist() if tags is not None else ():
-            name, members = (
-                (names or {}).get((2 + volume, tag), str(tag)),
-                np.flatnonzero(np.ravel(tags) == tag),
-            )
+            name = (names or {}).get((2 + volume, tag), str(tag))
+            members = np.flatnonzero(np.ravel(tags) == tag)
             if volume:
                 self.regions[name] = np.concatenate(
                     [self.regions.get(name, members[:0]), self.cell_count + members]
@@ -137,9 +133,8 @@ class RawMesh:
         if cells.shape[1] >= 20:
             _complete_hexahedra(data, given=cells.shape[1] == 27)
 
-        regions = {name: np.unique(number[members]) for name, members in self.regions.items()} or {
-            "body": number
-        }
+        regions = {name: np.unique(number[members]) for name, members in self.regions.items()}
+        regions = regions or {"body": number}
         data.regions = {
             name: members[members >= 0] for name, members in regions.items() if members.max(initial=-1) >= 0
         }

@@ -52,10 +52,9 @@ def read_vtp(path: Path) -> RawMesh:
             _unpack(data, header, inline or b"base64" in encoding, "compressor" in root.attrib), kind
         )
 
-    raw, nodes, ends = (
-        RawMesh(array("Points/DataArray").reshape(-1, 3)),
-        *(array(f"Polys/DataArray[@Name='{name}']").astype(np.int64) for name in ("connectivity", "offsets")),
-    )
+    raw = RawMesh(array("Points/DataArray").reshape(-1, 3))
+    nodes = array("Polys/DataArray[@Name='connectivity']").astype(np.int64)
+    ends = array("Polys/DataArray[@Name='offsets']").astype(np.int64)
     sizes = np.diff(ends, prepend=0)
     for size in np.unique(sizes):  # a quadratic facet lists its corners first
         corners = nodes[(ends - sizes)[sizes == size, None] + np.arange(3 if size in (3, 6) else 4)]
