@@ -1,4 +1,4 @@
-"""The problems that are timed. Each gives a model, and the surface whose motion is its answer."""
+"""The problems that are timed. Each gives a model."""
 
 import runpy
 from pathlib import Path

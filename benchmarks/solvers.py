@@ -27,8 +27,8 @@ GROUPS = {
     "strip": [("toolkit.py strip", 1), ("peers/tissue_plain.py strip", 1)],
     "ventricle": [("toolkit.py ventricle", 1), ("peers/tissue_plain.py ventricle", 1)],
     "medium": [("toolkit.py artery M", 1), (f"peers/artery_ngsolve.py {M} sliding", 1)],
-    "ranks": [("toolkit.py artery M", 2), ("toolkit.py artery M", 1)]
-    * 5,  # in turn, as the machine's speed drifts
+    # Five of each in turn, since a machine's speed drifts.
+    "ranks": [("toolkit.py artery M", 2), ("toolkit.py artery M", 1)] * 5,
     "large": [("toolkit.py artery M --multigrid", 2), ("toolkit.py artery L", 2)],
 }
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import biomech_fenicsx as bf
 from biomech_fenicsx import cli
-from biomech_fenicsx.laws import catalogue, listing
+from biomech_fenicsx.laws import catalogue, kinematics, listing
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTICE = "<!-- Written by scripts/generate_docs.py. -->"
@@ -74,7 +74,7 @@ def laws_page():
 
 
 def invariants_page():
-    rows = [[f"`C.{name}`", text.replace("<", "&lt;")] for name, text in listing.invariants().items()]
+    rows = [[f"`C.{name}`", text.replace("<", "&lt;")] for name, text in kinematics.invariants().items()]
     return [
         "# Invariants",
         "What the first argument of [a law](own-law.md) offers.",
@@ -109,12 +109,8 @@ def commands_page():
 def python_page():
     parts = ["# Python", "After `import biomech_fenicsx as bf`, these are the public names."]
     things = {name: getattr(bf, name) for name in bf.__all__}
-    things |= {f"frames.{name}": getattr(bf.frames, name) for name in bf.frames.__all__}
-    things |= {
-        f"specimens.{name}": x
-        for name, x in inspect.getmembers(bf.specimens, inspect.isfunction)
-        if x.__module__ == bf.specimens.__name__ and name[0] != "_"
-    }
+    for prefix, module in {"frames": bf.frames, "specimens": bf.specimens}.items():
+        things |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
     for name, thing in things.items():
         made_for_you = name in ("Body", "Fit", "Result") or (
             inspect.isclass(thing) and issubclass(thing, Exception)

@@ -1,11 +1,10 @@
-"""The artery benchmark as a DOLFINx tutorial would write it: 20 equal steps, full Newton, MUMPS LU.
+"""The artery benchmark as a DOLFINx tutorial would write it.
 
 Usage: artery_plain.py NR NT NZ [sliding|clamped]
 """
 
 import math
 import sys
-import time
 
 from mpi4py import MPI
 
@@ -13,7 +12,7 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from dolfinx.fem.petsc import NonlinearProblem
+from plain import ramp
 
 cells = [int(n) for n in sys.argv[1:4]]
 clamped = sys.argv[4:] == ["clamped"]
@@ -62,28 +61,7 @@ ds = ufl.ds(1, domain=tube, subdomain_data=mesh.meshtags(tube, 2, np.sort(lumen)
 residual = ufl.derivative(energy * ufl.dx(metadata=rule), state, test)
 residual += load * ufl.dot(ufl.cofac(F) * ufl.FacetNormal(tube), v) * ds
 
-problem = NonlinearProblem(
-    residual,
-    state,
-    bcs=supports,
-    petsc_options_prefix="plain_",
-    jit_options={"timeout": 300},
-    petsc_options={
-        "snes_rtol": 1e-8,
-        "snes_atol": 1e-10,
-        "snes_linesearch_type": "bt",
-        "snes_error_if_not_converged": True,
-        "ksp_type": "preonly",
-        "pc_type": "lu",
-        "pc_factor_mat_solver_type": "mumps",
-    },
-)
-start, factorisations = time.time(), 0
-for level in np.linspace(0, PRESSURE, 21)[1:]:
-    load.value = level
-    problem.solve()
-    factorisations += problem.solver.getIterationNumber()
-seconds = time.time() - start
+seconds, factorisations = ramp(residual, state, supports, load, PRESSURE)
 radius = ufl.sqrt((x[0] + u[0]) ** 2 + (x[1] + u[1]) ** 2)
 total, area = (comm.allreduce(fem.assemble_scalar(fem.form(f * ds))) for f in (radius, 1))
 if comm.rank == 0:

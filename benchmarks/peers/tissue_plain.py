@@ -1,10 +1,9 @@
-"""The strip and the ventricle as a DOLFINx tutorial would write them: 20 equal steps, full Newton, MUMPS LU.
+"""The strip and the ventricle as a DOLFINx tutorial would write them.
 
 Usage: tissue_plain.py strip|ventricle. Only the mesh comes from the toolkit.
 """
 
 import sys
-import time
 from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401
@@ -13,7 +12,7 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import NonlinearProblem
+from plain import ramp
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import problems
@@ -54,28 +53,7 @@ for surface, i, value in held:
     component = space.sub(0).sub(i)
     supports.append(fem.dirichletbc(value, fem.locate_dofs_topological(component, 2, facets), component))
 
-problem = NonlinearProblem(
-    residual,
-    state,
-    bcs=supports,
-    petsc_options_prefix="plain_",
-    jit_options={"timeout": 300},
-    petsc_options={
-        "snes_rtol": 1e-8,
-        "snes_atol": 1e-10,
-        "snes_linesearch_type": "bt",
-        "snes_error_if_not_converged": True,
-        "ksp_type": "preonly",
-        "pc_type": "lu",
-        "pc_factor_mat_solver_type": "mumps",
-    },
-)
-start, factorisations = time.time(), 0
-for level in np.linspace(0, full, 21)[1:]:
-    load.value = level
-    problem.solve()
-    factorisations += problem.solver.getIterationNumber()
-seconds = time.time() - start
+seconds, factorisations = ramp(residual, state, supports, load, full)
 *motion, area = (fem.assemble_scalar(fem.form(f * ds)) for f in (*u, 1))
 print(
     f"plain dofs {space.dofmap.index_map.size_global} factorisations {factorisations} solve {seconds:.1f}s "

@@ -31,7 +31,6 @@ def export(
         overwrite: Replace files that are already in the folder.
         json: Print JSON, and nothing else.
     """
-
     from ..export import export_material
 
     out = out or Path("results", f"{material.stem}-{to}")

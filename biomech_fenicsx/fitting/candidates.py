@@ -105,7 +105,7 @@ class LawCandidate(Candidate):
     ) -> None:
         self.law, self.name, self.notes, self._unit = law, law.name, [], unit
         parts = [part.name for part in getattr(law, "laws", [law])]
-        self._options = options | self._default_fibres(options, ANGLE in free, terms)
+        self._options = options | self._default_fibres(options, ANGLE in free)
         self._angles = self._options.get("fibre_angles") or []
         for name in [*free, *fixed]:
             if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, f"{ANGLE}s"]):
@@ -169,7 +169,7 @@ class LawCandidate(Candidate):
             *turning * self.free[-1].angle,
         ]
 
-    def _default_fibres(self, options: dict[str, Any], turning: bool, terms: int | None) -> dict[str, Any]:
+    def _default_fibres(self, options: dict[str, Any], turning: bool) -> dict[str, Any]:
         if turning and options.get("directions") is not None:
             raise InputError("an angle cannot be fitted to fibres given as directions. Give fibre_angles.")
         if (given := options.get("fibre_angles")) is not None:

@@ -24,7 +24,7 @@ from .experiment import Experiment
 from .report import report
 from .search import Misfit, minima
 from .steadying import stabilised
-from .uncertainty import Uncertainty
+from .uncertainty import NOISE, Uncertainty
 from .zhao import ZhaoCandidate
 
 FORMAT = 1  # of fit.json
@@ -98,7 +98,7 @@ class Fit:
         if self.undetermined:
             self._doubts.append(
                 f"these tests leave {', '.join(map(repr, self.undetermined))} undetermined: other values fit as well, "
-                "within the scatter of the data or 0.5% of the peak stress. "
+                f"within the scatter of the data or {NOISE:.1%} of the peak stress. "
                 "Fix some, or add a test in another direction or mode."
             )
         reach = np.abs(residuals[1]).max(axis=0)

@@ -89,18 +89,15 @@ def rank(
     ranking = Ranking([], {})
     with reporting.progress("laws", progress) as report:
         for done, law in enumerate(found, 1):
-            name, own = (
-                law.name,
-                _usable(law, {"starts": 3} | options) | (fibres if law.directions != 0 else {}),
-            )
+            own = _usable(law, {"starts": 3} | options) | (fibres if law.directions != 0 else {})
             try:
                 if (result := fit(law, tests, **own)).aicc == float("inf"):
                     raise InputError("it has about as many parameters as there are points.")
                 result.soundness  # noqa: B018  (so that the bar covers the check too)
                 ranking.fits.append(result)
             except BiomechError as error:
-                ranking.failed[name] = str(error)
-            report(done / len(laws), name)
+                ranking.failed[law.name] = str(error)
+            report(done / len(laws), law.name)
     if not ranking.fits:
         raise ConvergenceError(f"no law could be fitted.\n{ranking}")
     ranking.fits.sort(key=lambda each: each.aicc)

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from .candidates import Free
 
-_NOISE = 0.005  # of the peak stress: no test is better, however smooth its curve
+NOISE = 0.005  # of the peak stress: no test is better, however smooth its curve
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Uncertainty:
         unit_errors = np.where(
             np.linalg.norm(modes[~kept], axis=0) > 1e-4, np.inf, np.linalg.norm(spread, axis=0)
         )
-        loose = ~(max(noise, _NOISE) * unit_errors < 0.5 * reach)
+        loose = ~(max(noise, NOISE) * unit_errors < 0.5 * reach)
         with np.errstate(invalid="ignore"):
             errors = np.where(np.isinf(unit_errors), np.inf, noise * unit_errors)
         covariance = spread.T @ spread * (noise**2 if freedom else 0)

@@ -12,7 +12,7 @@ import ufl
 
 from ..errors import InputError, unknown
 from .functions import Expr
-from .kinematics import CauchyGreen
+from .kinematics import CauchyGreen, invariants
 from .parameters import REQUIRED, Parameter, Range
 
 type Rules = Mapping[str, Callable[..., Any]]
@@ -68,13 +68,12 @@ class Law:
 
     def read(self, given: Mapping[str, Any], directions: np.ndarray, stress_unit: str) -> dict[str, Any]:
         """Every parameter's value, checked, with defaults filled in."""
-        for name in given:
-            if name in _MATERIAL_KEYS and name not in self.parameters:
+        for name in (name for name in given if name not in self.parameters):
+            if name in _MATERIAL_KEYS:
                 raise InputError(
                     f"{name} belongs to the material, not among the parameters. In a file, move it above [parameters]."
                 )
-            if name not in self.parameters:
-                raise unknown(f"parameter of {self.name},", name, self.parameters)
+            raise unknown(f"parameter of {self.name},", name, self.parameters)
         wanted = {name: given.get(name, p.default) for name, p in self.parameters.items()}
         if missing := [name for name, value in wanted.items() if value is REQUIRED]:
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}. Add it to the parameters.")
@@ -132,7 +131,7 @@ class Law:
 def _remedy(fault: str) -> str:
     """For the usual slips in a law, told by Python's or UFL's own message."""
     if "CauchyGreen" in fault:
-        names = ", ".join(name for name in vars(CauchyGreen) if name[0] != "_")
+        names = ", ".join(invariants())
         return f"C.tensor is the matrix C, and the volumetric term is not part of a law. C offers: {names}."
     if "list" in fault:
         return (

@@ -192,3 +192,9 @@ class CauchyGreen:
         """Ls(alpha) = λ1^alpha + λ2^alpha + λ3^alpha - 3, exact also where stretches coincide"""
         mean, p, q = self._spectrum
         return mean ** (alpha / 2) * power_sum(p, q, alpha / 2) - 3
+
+
+def invariants() -> dict[str, str]:
+    """What a law's first argument offers."""
+    members = vars(CauchyGreen).items()
+    return {name: member.__doc__ or "" for name, member in members if not name.startswith("_")}

@@ -5,7 +5,6 @@ from typing import Any
 
 from .catalogue import presets
 from .definition import Law
-from .kinematics import CauchyGreen
 
 
 def describe(law: Law) -> dict[str, Any]:
@@ -46,9 +45,3 @@ def facts(entry: dict[str, Any]) -> dict[str, Any]:
         "Source": entry["source"],
     }
     return {heading: text for heading, text in known.items() if text}
-
-
-def invariants() -> dict[str, str]:
-    """What a law's first argument offers."""
-    members = vars(CauchyGreen).items()
-    return {name: member.__doc__ or "" for name, member in members if not name.startswith("_")}

@@ -104,9 +104,10 @@ class Newton:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         """Freeing takes all the ranks, so one that may have failed alone must not wait for the others here."""
-        self._forget_options()
         if error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1:
             self.close()
+        else:
+            self._forget_options()
 
     def _forget_options(self) -> None:
         """PETSc would warn at exit of any that it has not read."""

@@ -167,9 +167,8 @@ class System:
         """An empty matrix with room for the Jacobian, or for its upper triangle."""
         layout = self.layout
         incidence = scipy.sparse.vstack([_incidence(i.dofs, len(layout.numbers)) for i in self.integrals])
-        pattern = (
-            incidence.T @ incidence
-        ).T.tocsr()  # it is symmetric, and its transpose needs no conversion
+        # The product is symmetric, and its transpose is already stored by rows.
+        pattern = (incidence.T @ incidence).T.tocsr()
         if upper:
             pattern.data = layout.numbers[pattern.indices] >= np.repeat(
                 layout.numbers, np.diff(pattern.indptr)
