@@ -49,6 +49,14 @@ def test_parts_make_one_table_and_nothing_is_solved_twice(case, tmp_path):
     assert sweep(part=(1, 2))[1][FORCE] == pytest.approx(14)
 
 
+def test_a_member_of_a_later_format_is_refused(case, tmp_path):
+    options = {"out": tmp_path, "grid": {C10: [1]}, "progress": False}
+    summary = tmp_path / bf.sweep(case, **options)[0]["folder"] / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"format": 2}))
+    with pytest.raises(bf.InputError, match="format 2"):
+        bf.sweep(case, **options)
+
+
 def test_tables_and_mistakes(case, tmp_path):
     (table := tmp_path / "t.csv").write_text("a;b\r\n1,5;100 mmHg\r\n2;\r\n", encoding="utf-16")
     assert read_settings(table) == [{"a": 1.5, "b": "100 mmHg"}, {"a": 2}]

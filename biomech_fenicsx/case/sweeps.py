@@ -19,7 +19,7 @@ from .. import signals
 from ..errors import BiomechError, InputError, Stopped, at, count, entries
 from ..files import as_text, decode, read_bytes, write_text
 from ..parallel import Comm, on_root, together, wait
-from ..results.reading import read_history
+from ..results.reading import read_history, read_summary
 from .case import Case, run
 from .tables import apply_settings, parse_setting, read_table
 
@@ -170,6 +170,7 @@ def _row(folder: Path, settings: dict[str, Any], outcome: dict[str, Any]) -> dic
     """The numbers are those of the last level, and only of a member that reached it."""
     row = {"folder": folder.name, "status": outcome.get("status", "waiting"), **settings}
     if row["status"] == "done":
+        read_summary(folder)  # which refuses a damaged folder, or one of a later format
         row |= {name: float(column[-1]) for name, column in list(read_history(folder).items())[2:]}
     return row | {"message": outcome.get("message", "")}
 

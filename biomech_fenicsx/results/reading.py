@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,17 @@ from .result import FORMAT, Result
 
 def read_results(folder: str | Path) -> Result:
     """The summary, history and fields in a run's folder."""
-    with _reading(path := Path(folder) / "summary.json"):
+    summary = read_summary(folder := Path(folder))
+    history = {name.rpartition(" [")[0] or name: x for name, x in read_history(folder).items()}
+    return Result(summary, history, folder)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    with _reading(path := folder / "summary.json"):
         summary = json.loads(decode(read_bytes(path, 100)))
         if summary["format"] != FORMAT:
             raise InputError(f"it has format {summary['format']!r}, not {FORMAT}. Update biomech-fenicsx.")
-    history = {name.rpartition(" [")[0] or name: x for name, x in read_history(path.parent).items()}
-    return Result(summary, history, path.parent)
+    return summary
 
 
 def read_history(folder: Path) -> dict[str, np.ndarray]:
