@@ -1,6 +1,7 @@
 """The stress-free shape of a body that was imaged under load."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import ufl
@@ -9,7 +10,7 @@ from . import progress as reporting
 from .errors import ConvergenceError, InputError
 from .geometry import Body
 from .geometry.cells import Cell
-from .geometry.frames import Axes, orthonormal, sampled_axes
+from .geometry.frames import orthonormal, sampled_axes
 from .geometry.sampling import by_cell
 from .kernels import Kernel, compile_all
 from .mechanics import Model
@@ -55,5 +56,5 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     recovered = body.moved(back)
     imaged = sampled_axes(recovered, first, second).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
-    recovered.axes = Axes(orthonormal(carried[:, 0], carried[:, 1]), body.axes.unknown)
+    recovered.axes = replace(body.axes, matrix=orthonormal(carried[:, 0], carried[:, 1]))
     return recovered

@@ -97,6 +97,8 @@ def test_fibres_on_a_mesh_without_a_frame_get_a_warning(tmp_path):
     meshio.Mesh(CORNERS, [("hexahedron", [range(8)])]).write(tmp_path / "m.vtu")
     body, held = bf.read_mesh(tmp_path / "m.vtu"), [bf.Grip({"x": 0})]
     assert "[fibres]" in bf.Model(body, MEDIA, held).warnings[0] and not bf.Model(body, RUBBER, held).warnings
+    recovered = bf.unloaded(bf.Model(body, MEDIA, held), progress=False)
+    assert "[fibres]" in bf.Model(recovered, MEDIA, held).warnings[0]
     assert not bf.Model(body.orient(bf.frames.Uniform()), MEDIA, held).warnings
 
 
