@@ -25,7 +25,7 @@ def timed(title, folder, *arguments):
         "fit",
         *map(str, arguments),
         "--out",
-        folder,
+        Path(folder, title),
         "--json",
     ]
     report = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
