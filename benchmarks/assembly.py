@@ -10,8 +10,8 @@ import problems
 import ufl
 from threadpoolctl import threadpool_limits
 
-from biomech_fenicsx.kernels import compile_all
-from biomech_fenicsx.solver.system import System
+from biomech_fenicsx.assembly.system import System
+from biomech_fenicsx.runtime.kernels import compile_all
 
 model = problems.artery()
 system, (solid,) = System(model), model.solids

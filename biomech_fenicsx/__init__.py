@@ -7,20 +7,20 @@ point needs neither DOLFINx nor MPI.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import launch
-
-__version__ = "0.1.0"
+from .core.version import __version__ as __version__
+from .runtime import launch
 
 launch.tune_mpi()
 
 _EXPORTS = {
-    "errors": ["BiomechError", "ConvergenceError", "InputError", "Stopped"],
-    "units": ["Units"],
+    "core.errors": ["BiomechError", "ConvergenceError", "InputError", "Stopped"],
+    "core.units": ["Units"],
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
-    "fitting": ["Experiment", "Fit", "fit", "rank", "read_experiments"],
+    "labdata": ["Experiment", "read_experiments"],
+    "fitting": ["Fit", "fit", "rank"],
     "export": ["export_material"],
-    "geometry": ["Body", "artery", "from_gmsh", "read_mesh", "strip"],
+    "geometry": ["Body", "artery", "from_dolfinx", "from_gmsh", "read_mesh", "strip"],
     "mechanics": [
         "ActiveStress",
         "BodyForce",
@@ -36,8 +36,8 @@ _EXPORTS = {
     ],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
-    "simulation": ["solve"],
-    "unloading": ["unloaded"],
+    "simulation.simulation": ["solve"],
+    "simulation.unloading": ["unloaded"],
     "case.materials": ["read_material"],
     "case.case": ["run"],
     "case.sweeps": ["sweep"],
@@ -51,21 +51,23 @@ if TYPE_CHECKING:
     from .case.case import run as run
     from .case.materials import read_material as read_material
     from .case.sweeps import sweep as sweep
-    from .errors import BiomechError as BiomechError
-    from .errors import ConvergenceError as ConvergenceError
-    from .errors import InputError as InputError
-    from .errors import Stopped as Stopped
+    from .core.errors import BiomechError as BiomechError
+    from .core.errors import ConvergenceError as ConvergenceError
+    from .core.errors import InputError as InputError
+    from .core.errors import Stopped as Stopped
+    from .core.units import Units as Units
     from .export import export_material as export_material
-    from .fitting import Experiment as Experiment
     from .fitting import Fit as Fit
     from .fitting import fit as fit
     from .fitting import rank as rank
-    from .fitting import read_experiments as read_experiments
     from .geometry import Body as Body
     from .geometry import artery as artery
+    from .geometry import from_dolfinx as from_dolfinx
     from .geometry import from_gmsh as from_gmsh
     from .geometry import read_mesh as read_mesh
     from .geometry import strip as strip
+    from .labdata import Experiment as Experiment
+    from .labdata import read_experiments as read_experiments
     from .laws import Constraint as Constraint
     from .laws import Material as Material
     from .laws import law as law
@@ -89,9 +91,8 @@ if TYPE_CHECKING:
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
     from .results.reading import read_results as read_results
-    from .simulation import solve as solve
-    from .units import Units as Units
-    from .unloading import unloaded as unloaded
+    from .simulation.simulation import solve as solve
+    from .simulation.unloading import unloaded as unloaded
 
 
 def __getattr__(name: str) -> Any:

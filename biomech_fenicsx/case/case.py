@@ -6,7 +6,9 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..errors import InputError, at, choice, count
+from ..core.errors import InputError, at
+from ..core.units import Units
+from ..core.validation import choice, count
 from ..laws import Material
 from ..mechanics import (
     ActiveStress,
@@ -22,11 +24,10 @@ from ..mechanics import (
     Traction,
 )
 from ..mechanics.boundaries import Boundary
-from ..parallel import Comm, together
 from ..results import Result
-from ..simulation import MOST_LEVELS, solve
-from ..units import Units
-from ..unloading import unloaded
+from ..runtime.parallel import Comm, collective_errors
+from ..simulation.simulation import MOST_LEVELS, solve
+from ..simulation.unloading import unloaded
 from .geometry import build_body, orient
 from .materials import MaterialTable
 from .tables import Table, apply_settings, read_table
@@ -127,7 +128,7 @@ class Case(Table):
 
     def model(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
         """Paths in the case are relative to `folder`."""
-        with together(comm):  # a user's law is code, and may fail on some ranks only
+        with collective_errors(comm):  # a user's law is code, and may fail on some ranks only
             with at("units"):
                 units = Units(**self.units.given())
             materials: dict[Any, Material] = {}
@@ -164,7 +165,7 @@ class Case(Table):
 
 
 def read_case(path: Path, settings: Mapping[str, Any], comm: Comm) -> Case:
-    with together(comm):
+    with collective_errors(comm):
         table = read_table(path)
         apply_settings(table, settings)
         return Case.check(table)

@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import geometry
-from ..errors import InputError, choice, entries, one_or_more
+from ..core.errors import InputError
+from ..core.units import Units, convert
+from ..core.usercode import load_name
+from ..core.validation import choice, entries, one_or_more
 from ..geometry import frames
-from ..parallel import Comm, together
-from ..units import Units, convert
-from ..usercode import load_name
+from ..runtime.parallel import Comm, collective_errors
 from .tables import Table
 
 
@@ -141,7 +142,7 @@ def orient(body: geometry.Body, table: dict[str, Any], units: Units, folder: Pat
     ]:
         raise InputError(f"the key {missing[0]!r} is missing. Add it.")
     if frame is frames.Sampled:
-        with together(body.comm):
+        with collective_errors(body.comm):
             options = {key: source(value, folder) for key, value in options.items()}
     if "origin" in options:
         options["origin"] = [

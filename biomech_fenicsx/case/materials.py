@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, at
+from ..core.errors import InputError, at
 from ..laws import Constraint, Material
 from ..laws.catalogue import CONSTRAINTS, find, preset
 from ..laws.material import overridden

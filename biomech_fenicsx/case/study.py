@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, at
-from ..fitting import Fit, fit, rank, read_experiments
+from ..core.errors import InputError, at
+from ..fitting import Fit, fit, rank
 from ..fitting.ranking import Ranking
+from ..labdata import read_experiments
 from ..laws.catalogue import find
 from .tables import Table, read_table
 

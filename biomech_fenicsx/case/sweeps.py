@@ -15,11 +15,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .. import signals
-from ..errors import BiomechError, InputError, Stopped, at, count, entries
-from ..files import as_text, decode, read_bytes, write_text
-from ..parallel import Comm, on_root, together, wait
+from ..core.errors import BiomechError, InputError, Stopped, at
+from ..core.files import as_text, decode, read_bytes, write_text
+from ..core.validation import count, entries
 from ..results.reading import read_history, read_summary
+from ..runtime import signals
+from ..runtime.parallel import Comm, collective_errors, on_root, wait
 from .case import Case, run
 from .tables import apply_settings, parse_setting, read_table
 
@@ -159,7 +160,7 @@ def _solve(case: Path, folder: Path, settings: dict[str, Any], team: Comm, progr
         raise
     except BiomechError as error:
         outcome |= {"status": "failed", "message": str(error)}
-    with together(team):
+    with collective_errors(team):
         if team.rank == 0:
             write_text(folder / "member.json", json.dumps(outcome, indent=2) + "\n")
             if progress:

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import pydantic
 
-from ..errors import InputError, unknown
-from ..files import decode, read_bytes
+from ..core.errors import InputError, unknown
+from ..core.files import decode, read_bytes
 
 FORMAT = 1  # of case and material files
 

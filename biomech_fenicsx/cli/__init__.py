@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import cyclopts
 
-from .. import __version__, launch
-from ..errors import BiomechError, InputError
+from ..core.errors import BiomechError, InputError
+from ..core.version import __version__
+from ..runtime import launch
 from .doctor import doctor
 from .exporting import export
 from .fitting import fit
@@ -49,7 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 f"{str(error).strip()}\nSee `biomech --help`, or `biomech COMMAND --help`."
             ) from None
     except BiomechError as error:
-        if (parallel := sys.modules.get("biomech_fenicsx.parallel")) and parallel.MPI.COMM_WORLD.size > 1:
+        if (
+            parallel := sys.modules.get("biomech_fenicsx.runtime.parallel")
+        ) and parallel.MPI.COMM_WORLD.size > 1:
             raise  # the job's hook prints it once, and ends every rank
         if launch.rank() == 0:
             print(f"error: {error}", file=sys.stderr)

@@ -12,9 +12,9 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
-from .. import __version__
-from ..errors import BiomechError
-from ..files import aligned, as_json
+from ..core.errors import BiomechError
+from ..core.files import aligned, as_json
+from ..core.version import __version__
 from .output import stdout_reserved
 
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
@@ -32,7 +32,7 @@ def _solver_remedy() -> str:
 
 def require_solver() -> None:
     try:
-        import_module("biomech_fenicsx.parallel")
+        import_module("biomech_fenicsx.runtime.parallel")
         import_module("dolfinx")
     except (ImportError, RuntimeError) as error:
         raise BiomechError(f"finite element runs need DOLFINx and MPI: {error}. {_solver_remedy()}") from None
@@ -77,7 +77,7 @@ def _compiler() -> str:
 
 
 def _cache() -> str:
-    from ..cache import cache_folder
+    from ..runtime.cache import cache_folder
 
     cache_folder().mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=cache_folder()).close()

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from ..errors import at
-from ..files import as_json
+from ..core.errors import at
+from ..core.files import as_json
 from .laboratory import load
 from .output import stdout_reserved
 

@@ -4,8 +4,8 @@ import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..errors import InputError
-from ..files import as_json, require_new, write_text
+from ..core.errors import InputError
+from ..core.files import as_json, require_new, write_text
 from .laboratory import Signed, number_or_text, numbers
 from .output import stdout_reserved
 

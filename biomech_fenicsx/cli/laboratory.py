@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ..errors import InputError
-from ..files import aligned, as_json, save_figure, write_text
+from ..core.errors import InputError
+from ..core.files import aligned, as_json, save_figure, write_text
 from .output import stdout_reserved
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..errors import place
-from ..files import aligned, as_json, save_figure
+from ..core.errors import place
+from ..core.files import aligned, as_json, save_figure
 from .doctor import require_solver
 from .output import stdout_reserved
 
@@ -28,8 +28,8 @@ def mesh(
     """
     require_solver()
     from ..geometry import read_mesh
-    from ..parallel import MPI, on_root
     from ..results.mesh_report import describe_mesh, mesh_figure
+    from ..runtime.parallel import MPI, on_root
 
     picture = out if out and out.suffix else (out or Path("results")) / f"{file.stem}-mesh.png"
 

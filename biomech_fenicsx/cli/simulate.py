@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ..errors import BiomechError, InputError, at, place
-from ..files import aligned, as_json, write_text
+from ..core.errors import BiomechError, InputError, at, place
+from ..core.files import aligned, as_json, write_text
 from .doctor import require_solver
 from .output import stdout_reserved
 
@@ -133,10 +133,10 @@ def compile(case: Path, /, *, settings: _Settings = ()) -> None:
         settings: KEY=VALUE replaces a value of the case. Fewer cells need the same kernels.
     """
     require_solver()
-    from ..cache import cache_folder
     from ..case import case as cases
     from ..case.tables import parse_setting
-    from ..simulation import compile_model
+    from ..runtime.cache import cache_folder
+    from ..simulation.simulation import compile_model
 
     comm = cases.MPI.COMM_WORLD
     with at(case):

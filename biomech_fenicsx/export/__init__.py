@@ -5,8 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, choice
-from ..files import require_new, write_text
+from ..core.errors import InputError
+from ..core.files import require_new, write_text
+from ..core.validation import choice
 from ..laws import Material
 from .cards import abaqus, febio
 from .umat import umat

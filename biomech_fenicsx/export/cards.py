@@ -6,7 +6,7 @@ from itertools import batched
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..laws import Material
 from ..laws.catalogue import CATALOGUE
 

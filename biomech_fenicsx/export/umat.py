@@ -5,7 +5,7 @@ import textwrap
 from importlib import resources
 from string import Template
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..laws import Material
 from ..point.derivatives import Derivatives
 from ..point.graph import Graph, Node

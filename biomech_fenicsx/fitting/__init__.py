@@ -1,8 +1,6 @@
-"""From a laboratory's files to a fitted material. Needs neither DOLFINx nor MPI."""
+"""Fitting laws to experiments: least squares, uncertainty and ranking."""
 
-from .experiment import Experiment
 from .fits import Fit, fit
 from .ranking import rank
-from .reading import read_experiments
 
-__all__ = ["Experiment", "Fit", "fit", "rank", "read_experiments"]
+__all__ = ["Fit", "fit", "rank"]

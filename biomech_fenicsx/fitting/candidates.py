@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError, InputError, count, entries, number, unknown
+from ..core.errors import ConvergenceError, InputError, unknown
+from ..core.units import convert
+from ..core.validation import count, entries, number
+from ..labdata.experiment import Experiment
 from ..laws import Law, Material
 from ..laws.parameters import REQUIRED, Range, flatten, substitute
 from ..point.equilibrium import Homogeneous, Loading
-from ..units import convert
-from .experiment import Experiment
 
 # Where a law's form is open, what a fit takes unless it is told otherwise.
 _FORMS: dict[str, dict[str, Any]] = {

@@ -1,59 +1,16 @@
 """A fit in words, as a picture, and as a material file."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..files import aligned
-from .experiment import Experiment
-
-if TYPE_CHECKING:
-    from .fits import Fit
+from ..core.files import aligned
+from .estimate import Estimate, FittedCurve
 
 
-@dataclass
-class FittedCurve:
-    """One column of stress. `observed` and `residuals` cover all its rows; the others, those that were fitted."""
-
-    name: str
-    experiment: Experiment
-    observed: np.ndarray
-    residuals: np.ndarray
-    x: np.ndarray
-    y: np.ndarray
-    model: np.ndarray
-    band: np.ndarray
-
-
-def fitted_curves(
-    whole: Sequence[Experiment], used: Sequence[Experiment], model: np.ndarray, band: np.ndarray
-) -> list[FittedCurve]:
-    curves, start = [], 0
-    for experiment, fitted in zip(whole, used, strict=True):
-        for k, name in enumerate(experiment.curves):
-            rows = slice(start, start := start + len(fitted.stress))
-            axis = min(k, experiment.deformation.shape[1] - 1)
-            axis = axis if np.ptp(fitted.deformation[:, axis]) else 1 - axis
-            x, y, everywhere = fitted.deformation[:, axis], experiment.stress[:, k], model[rows]
-            if len(x) < len(y) and experiment.test == "biaxial":
-                everywhere = np.interp(
-                    np.arange(len(y)), (np.arange(len(x)) + 0.5) * len(y) / len(x) - 0.5, everywhere
-                )
-            elif len(x) < len(y):
-                everywhere = np.interp(experiment.deformation[:, 0], x, everywhere)
-            curves.append(
-                FittedCurve(
-                    name, experiment, y, y - everywhere, x, fitted.stress[:, k], model[rows], band[rows]
-                )
-            )
-    return curves
-
-
-def parameter_rows(fit: "Fit") -> list[list[Any]]:
+def parameter_rows(fit: Estimate) -> list[list[Any]]:
     rows: list[list[Any]] = [["parameter", "value", "standard error", "95% interval"]]
     for (name, x), error in zip(fit.values.items(), fit.uncertainty.errors, strict=True):
         interval = fit.intervals[name]
@@ -64,12 +21,12 @@ def parameter_rows(fit: "Fit") -> list[list[Any]]:
     ]
 
 
-def curve_rows(fit: "Fit") -> list[list[Any]]:
+def curve_rows(fit: Estimate) -> list[list[Any]]:
     rows = [[c.name, len(c.observed), f"{fit.r2_by_curve[c.name]:.5f}"] for c in fit.curves]
     return [["curve", "points", "R²"], *rows * (len(rows) > 1), ["pooled", fit.points, f"{fit.r2:.5f}"]]
 
 
-def summary(fit: "Fit") -> str:
+def summary(fit: Estimate) -> str:
     names, correlations = list(fit.values), np.triu(np.nan_to_num(fit.uncertainty.correlations), 1)
     pairs = [
         f"{names[i]} and {names[j]} ({correlations[i, j]:+.3f})"
@@ -86,7 +43,7 @@ def summary(fit: "Fit") -> str:
     return "\n\n".join(filter(None, [*parts, "\n".join(f"warning: {text}" for text in fit.warnings)]))
 
 
-def figure(fit: "Fit") -> Any:
+def figure(fit: Estimate) -> Any:
     from matplotlib.figure import Figure
 
     kinds: dict[tuple[str, str], list[FittedCurve]] = {}
@@ -125,7 +82,7 @@ def figure(fit: "Fit") -> Any:
     return result
 
 
-def material_file(fit: "Fit", folder: Path) -> str:
+def material_file(fit: Estimate, folder: Path) -> str:
     import tomli_w
 
     assert fit.material

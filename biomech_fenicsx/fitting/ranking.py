@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .. import progress as reporting
-from ..errors import BiomechError, ConvergenceError, InputError, one_or_more, unknown
-from ..files import aligned
+from ..core import progress as reporting
+from ..core.errors import BiomechError, ConvergenceError, InputError, unknown
+from ..core.files import aligned
+from ..core.validation import one_or_more
+from ..labdata.experiment import Experiment
 from ..laws import Law
 from ..laws.catalogue import CATALOGUE, find
-from .experiment import Experiment
 from .fits import Fit, fit
 
 _BY_NAME = ("free", "fixed", "start", "bounds")  # the options that name parameters

@@ -1,16 +1,14 @@
 """report.html for a fit."""
 
 from importlib import metadata
-from typing import TYPE_CHECKING
 
-from .. import __version__, page
-from .presentation import parameter_rows
-
-if TYPE_CHECKING:
-    from .fits import Fit
+from ..core import page
+from ..core.version import __version__
+from .estimate import Estimate
+from .presentation import figure, parameter_rows
 
 
-def report(fit: "Fit") -> str:
+def report(fit: Estimate) -> str:
     outcome = f"R² = {fit.r2:.5f} over {fit.points} points. Stresses are in {fit.stress_unit}."
     curves = [
         [curve.name, curve.experiment.test, len(curve.observed), fit.r2_by_curve[curve.name]]
@@ -22,7 +20,7 @@ def report(fit: "Fit") -> str:
         *(page.paragraph(f"Warning: {text}", "warning") for text in fit.warnings),
         page.table(parameter_rows(fit)),
         page.heading("The data, the fit and the residuals"),
-        page.picture(fit.figure(), "the data, the fit with its 95% band, and the residuals"),
+        page.picture(figure(fit), "the data, the fit with its 95% band, and the residuals"),
         page.heading("Inputs"),
         page.table([["curve", "test", "points", "R²"], *curves]),
         *map(page.paragraph, fit.notes),

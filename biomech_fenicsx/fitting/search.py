@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
-from ..errors import ConvergenceError
+from ..core.errors import ConvergenceError
+from ..labdata.experiment import Experiment
 from .candidates import Candidate
-from .experiment import Experiment
 
 type Residuals = tuple[np.ndarray, np.ndarray] | None  # with their derivatives; None where the law fails
 type Penalty = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

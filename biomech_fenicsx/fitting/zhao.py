@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, choice
+from ..core.errors import InputError
+from ..core.validation import choice
+from ..labdata.experiment import Experiment
 from .candidates import Candidate, Free
-from .experiment import Experiment
 
 
 def _transverse(x: Any, c1: Any, c2: Any, c3: Any, c4: Any) -> Any:

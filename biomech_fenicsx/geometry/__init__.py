@@ -1,9 +1,10 @@
 """Meshes with named regions and surfaces, and a local frame for fibres."""
 
-from .. import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
+from ..runtime import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
 from .body import Body
+from .dolfinx_mesh import from_dolfinx
 from .gmsh_model import from_gmsh
 from .importing import read_mesh
 from .shapes import artery, strip
 
-__all__ = ["Body", "artery", "from_gmsh", "read_mesh", "strip"]
+__all__ = ["Body", "artery", "from_dolfinx", "from_gmsh", "read_mesh", "strip"]

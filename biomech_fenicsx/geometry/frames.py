@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import ufl
 
-from ..errors import InputError, entries, number
+from ..core.errors import InputError
+from ..core.validation import entries, number
 from ..laws.functions import Expr
+from .domain import Domain
 from .laplace import potential
 from .sampling import FileField, Source, by_cell, sample
-
-if TYPE_CHECKING:
-    from .body import Body, Surface
+from .surfaces import On
 
 __all__ = ["Cylindrical", "FileField", "Laplace", "Sampled", "Uniform"]
 
@@ -25,10 +25,11 @@ class Axes:
     matrix: Expr
     unknown: list[np.ndarray] = field(default_factory=lambda: [np.arange(0), np.arange(0)])
     assumed: bool = False  # x, y and z, for want of any word on them
+    line: tuple[np.ndarray, np.ndarray] | None = None  # a point and a direction, if they turn about one
 
 
 class Frame:
-    def axes(self, body: "Body") -> Axes:
+    def axes(self, body: Domain) -> Axes:
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def _vector(name: str, value: Any) -> np.ndarray:
     return vector if name == "origin" else vector / np.hypot.reduce(vector)
 
 
-def sampled_axes(body: "Body", first: np.ndarray, second: np.ndarray | None = None) -> Axes:
+def sampled_axes(body: Domain, first: np.ndarray, second: np.ndarray | None = None) -> Axes:
     """Vectors by cell and node. They may be of any length and either sign, and are made unit at every point."""
 
     def tidied(vectors: np.ndarray, fallback: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +84,7 @@ class Uniform(Frame):
     first: Sequence[float] = (1, 0, 0)
     second: Sequence[float] = (0, 1, 0)
 
-    def axes(self, body: "Body") -> Axes:
+    def axes(self, body: Domain) -> Axes:
         first, second = _vector("first", self.first), _vector("second", self.second)
         if np.linalg.norm(np.cross(first, second)) < 1e-6:
             raise InputError(
@@ -102,13 +103,12 @@ class Cylindrical(Frame):
     axis: Sequence[float] = (0, 0, 1)
     origin: Sequence[float] = (0, 0, 0)
 
-    def axes(self, body: "Body") -> Axes:
+    def axes(self, body: Domain) -> Axes:
         axis, origin = _vector("axis", self.axis), _vector("origin", self.origin)
-        body.axis = (origin, axis)
         axial = ufl.as_vector(axis.tolist())
         hoop = ufl.cross(axial, ufl.SpatialCoordinate(body.mesh) - ufl.as_vector(origin.tolist()))
         hoop = hoop / ufl.sqrt(ufl.dot(hoop, hoop))
-        return Axes(ufl.as_tensor([hoop, axial, ufl.cross(hoop, axial)]).T)
+        return Axes(ufl.as_tensor([hoop, axial, ufl.cross(hoop, axial)]).T, line=(origin, axis))
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class Sampled(Frame):
     first: Source
     second: Source | None = None
 
-    def axes(self, body: "Body") -> Axes:
+    def axes(self, body: Domain) -> Axes:
         order = 1 if isinstance(self.first, FileField) or isinstance(self.second, FileField) else 2
         both = sample(body, self.first, (3, 6), order)
         second = both[..., 3:] if self.second is None else sample(body, self.second, (3,), order)
@@ -151,13 +151,13 @@ class Laplace(Frame):
             Between them it follows the transmural function.
     """
 
-    inner: "Surface"
-    outer: "Surface"
-    end: "Surface"
-    start: "Surface | None" = None
+    inner: On
+    outer: On
+    end: On
+    start: On | None = None
     angle: Sequence[float] = (0, 0)
 
-    def axes(self, body: "Body") -> Axes:
+    def axes(self, body: Domain) -> Axes:
         inside, outside = (np.radians(number("angle", x)) for x in entries("angle", self.angle, 2))
         depth, radial = potential(body, self.inner, self.outer)
         along = potential(body, self.start, self.end)[1]

@@ -8,11 +8,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..errors import BiomechError, InputError
-from ..parallel import Comm, on_root
+from ..core.errors import BiomechError, InputError
+from ..runtime.parallel import Comm, on_root
 from .body import Body
 from .cells import Cell
 from .meshdata import MeshData
+from .partition import distribute
 
 _CELLS = {
     2: Cell("triangle", 1),
@@ -35,9 +36,8 @@ def from_gmsh(
     surfaces. With a `reduction` the mesh is flat: in the plane z = 0 for "plane-strain", of unit thickness, and
     in y = 0 for "axisymmetric" about z.
     """
-    return Body(
-        comm, on_root(comm, lambda: mesh_with_gmsh(build, 2 if reduction else 3)), reduction=reduction
-    )
+    data = on_root(comm, lambda: mesh_with_gmsh(build, 2 if reduction else 3))
+    return Body(distribute(comm, data), reduction)
 
 
 def mesh_with_gmsh(build: Callable[[Any], object], dim: int) -> MeshData:

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from ..errors import InputError, at, one_or_more
-from ..parallel import Comm, on_root
-from ..units import Units, factor
+from ..core.errors import InputError, at
+from ..core.units import Units, factor
+from ..core.validation import one_or_more
+from ..runtime.parallel import Comm, on_root
 from .body import Body
 from .meshdata import MeshData
+from .partition import distribute
 
 
 def read_mesh(
@@ -57,8 +59,8 @@ def read_mesh(
 
     data = on_root(comm, read)
     with at(path):
-        body = Body(comm, data)
-    body.file_scale = scale
+        body = Body(distribute(comm, data))
+    body.file.scale = scale
     body.description = {
         "kind": "file",
         "path": str(path.resolve()),

@@ -1,22 +1,19 @@
 """Harmonic functions that run from one surface of a body to another."""
 
-from typing import TYPE_CHECKING
-
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from petsc4py import PETSc
 
-from ..errors import InputError
-from ..kernels import Kernel, compile_all
-from ..parallel import largest
+from ..core.errors import InputError
+from ..runtime.kernels import Kernel, compile_all
+from ..runtime.parallel import global_max
+from .domain import Domain
 from .nodal import nodal_means
-
-if TYPE_CHECKING:
-    from .body import Body, Surface
+from .surfaces import On
 
 
-def potential(body: "Body", start: "Surface | None", end: "Surface") -> tuple[np.ndarray, np.ndarray]:
+def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.ndarray]:
     """A function that is 0 on `start` and 1 on `end`, and its gradient, by cell and node.
 
     Without a start, a uniform sink makes it fall away from the end.
@@ -28,7 +25,7 @@ def potential(body: "Body", start: "Surface | None", end: "Surface") -> tuple[np
         for on in (end, start)
         if on is not None
     ]
-    if start is not None and largest(body.comm, len(np.intersect1d(held[0], held[1]))):
+    if start is not None and global_max(body.comm, len(np.intersect1d(held[0], held[1]))):
         raise InputError(f"the surfaces {start} and {end} touch. Choose two that lie apart.")
     conditions = [
         dolfinx.fem.dirichletbc(x, nodes.astype(np.int32), space)
@@ -63,5 +60,5 @@ def potential(body: "Body", start: "Surface | None", end: "Surface") -> tuple[np
     phi.x.scatter_forward()
     # The gradient jumps between cells; its mean at their common nodes is far nearer the true one.
     dofmap = dolfinx.fem.functionspace(body.mesh, body.cell.element).dofmap
-    values = nodal_means(dofmap, sampled.compiled.eval(body.mesh, body.cells()))[dofmap.list]
+    values = nodal_means(dofmap, sampled.compiled.eval(body.mesh, body.cells()))[dofmap.list[body.cells()]]
     return values[..., 0], values[..., 1:]

@@ -8,11 +8,12 @@ def nodal_means(dofmap: dolfinx.fem.DofMap, values: np.ndarray) -> np.ndarray:
     """The mean at each node, ghosts included, of values given by cell and node."""
     shape = values.shape[2:]
     width = int(np.prod(shape))
-    rows = np.column_stack([values.reshape(-1, width), np.ones(dofmap.list.size)])
+    nodes = dofmap.list[: len(values)].ravel()
+    rows = np.column_stack([values.reshape(-1, width), np.ones(len(nodes))])
     sums = dolfinx.la.vector(dofmap.index_map, width + 1)
     table = sums.array.reshape(-1, width + 1)
     for column, weights in zip(table.T, rows.T, strict=True):
-        column[:] = np.bincount(dofmap.list.ravel(), weights, len(table))
+        column[:] = np.bincount(nodes, weights, len(table))
     sums.scatter_reverse(dolfinx.la.InsertMode.add)
     sums.scatter_forward()
     return (table[:, :-1] / table[:, -1:]).reshape(-1, *shape)

@@ -66,7 +66,8 @@ def refine(mesh: dolfinx.mesh.Mesh, cell: Cell) -> Refinement:
     table = np.linalg.norm(wanted[:, :, None] - space.element.interpolation_points, axis=3).argmin(axis=2)
 
     numbers = space.dofmap.index_map
-    cells = numbers.local_to_global(space.dofmap.list[:, table].ravel()).reshape(-1, len(cell.nodes))
+    owned = mesh.topology.index_map(cell.dim).size_local
+    cells = numbers.local_to_global(space.dofmap.list[:owned, table].ravel()).reshape(-1, len(cell.nodes))
 
     def stay(comm: Any, *_: Any) -> Any:
         return dolfinx.graph.adjacencylist(

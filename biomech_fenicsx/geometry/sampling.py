@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dolfinx
 import numpy as np
 
-from ..errors import InputError, at, choice
-from ..files import decode, read_bytes
+from ..core.errors import InputError, at
+from ..core.files import decode, read_bytes
+from ..core.validation import choice
 from ..laws.functions import Expr
-from ..parallel import on_root, together
+from ..runtime.parallel import collective_errors, on_root
 from .cells import Cell
-
-if TYPE_CHECKING:
-    from .body import Body
+from .domain import Domain
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class FileField:
             except (ValueError, OSError) as error:
                 raise InputError(f"it is no table of numbers: {error}") from None
 
-    def values(self, body: "Body", widths: tuple[int, ...]) -> np.ndarray:
+    def values(self, body: Domain, widths: tuple[int, ...]) -> np.ndarray:
         if body.coarser:
             coarse, refinement = body.coarser
             values = self.values(coarse, widths)
@@ -66,8 +65,8 @@ class FileField:
             return refinement.corner_values(values)
         table, points = body.comm.bcast(on_root(body.comm, lambda: self._read(widths)))
         table, corners = table.reshape(len(table), -1), len(Cell(body.cell.name, 1).nodes)
-        nodes, cells = body.file_sizes
-        with at(self.path), together(body.comm):
+        nodes, cells = body.file.sizes
+        with at(self.path), collective_errors(body.comm):
             if table.shape[1] not in widths:
                 raise InputError(
                     f"each row must have {' or '.join(map(str, widths))} numbers, not {table.shape[1]}."
@@ -75,7 +74,7 @@ class FileField:
             if points is not None:
                 from scipy.spatial import KDTree
 
-                distance, rows = KDTree(body.file_scale * points).query(
+                distance, rows = KDTree(body.file.scale * points).query(
                     body.cell_points(body.cells())[:, :corners]
                 )
                 if distance.max(initial=0) > 1e-5 * body.size:
@@ -83,9 +82,9 @@ class FileField:
                         "its nodes are not those of the mesh. Use a file that was made for this mesh."
                     )
             elif len(table) == nodes != cells:
-                rows = body.node_ids[:, :corners]
+                rows = body.file.nodes[:, :corners]
             elif len(table) == cells != nodes:
-                rows = np.repeat(body.cell_ids[:, None], corners, axis=1)
+                rows = np.repeat(body.file.cells[:, None], corners, axis=1)
             else:
                 raise InputError(
                     f"it has {len(table)} rows, and the mesh has {nodes} nodes and {cells} cells. Match one."
@@ -96,14 +95,14 @@ class FileField:
 type Source = FileField | Callable[[np.ndarray], Any]
 
 
-def sample(body: "Body", source: Source, widths: tuple[int, ...], order: int) -> np.ndarray:
+def sample(body: Domain, source: Source, widths: tuple[int, ...], order: int) -> np.ndarray:
     """A field by cell, node and component. A function takes positions of shape (n, 3), and gives a row for each."""
     body = body.imaged or body
     if isinstance(source, FileField):
         return source.values(body, widths)
     x = body.cell.basis(Cell(body.cell.name, order).nodes)[0] @ body.cell_points(body.cells())
     name = getattr(source, "__name__", source)
-    with together(body.comm):
+    with collective_errors(body.comm):
         try:
             with np.errstate(all="ignore"):
                 values = np.asarray(
@@ -120,11 +119,12 @@ def sample(body: "Body", source: Source, widths: tuple[int, ...], order: int) ->
     return values.reshape(*x.shape[:2], int(np.prod(values.shape[1:])))
 
 
-def by_cell(body: "Body", values: np.ndarray) -> Expr:
+def by_cell(body: Domain, values: np.ndarray) -> Expr:
     """The field, free to jump between cells, that has these values at their nodes."""
     order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
     space = dolfinx.fem.functionspace(body.mesh, ("DG", order, values.shape[2:]))
     function = dolfinx.fem.Function(space)
     basis = Cell(body.cell.name, order).basis(space.element.interpolation_points)[0]
-    function.x.array.reshape(-1, values.shape[2])[space.dofmap.list] = basis @ values
+    function.x.array.reshape(-1, values.shape[2])[space.dofmap.list[: len(values)]] = basis @ values
+    function.x.scatter_forward()  # to ghost cells
     return function

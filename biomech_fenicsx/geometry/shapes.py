@@ -14,15 +14,18 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, choice, count, entries, positive
+from ..core.errors import InputError
+from ..core.validation import choice, count, entries, positive
 from ..laws.functions import Expr
-from ..memory import require_room
-from ..parallel import Comm, on_root
 from ..point.opening import OpenRings
-from .body import REDUCTIONS, Body
+from ..runtime.memory import require_room
+from ..runtime.parallel import Comm, on_root
+from .body import Body
+from .domain import REDUCTIONS
 from .frames import Cylindrical
 from .gmsh_model import mesh_with_gmsh
 from .meshdata import MeshData
+from .partition import distribute
 
 MOST_CELLS = 5_000_000
 _CELLS_PER_CUBE = {"hexahedron": 1, "tetrahedron": 6, "quadrilateral": 1, "triangle": 6}
@@ -93,8 +96,9 @@ def artery(
         data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
         return data
 
-    body = Body(comm, on_root(comm, tube), reduction)
-    body.axes, body.symmetry_planes = Cylindrical().axes(body), ["start", "end"] if cut else []
+    body = Body(distribute(comm, on_root(comm, tube)), reduction)
+    body.use(Cylindrical().axes(body))
+    body.symmetry_planes = ["start", "end"] if cut else []
     body.depth = {"plane-strain": length, "axisymmetric": math.radians(sector)}.get(reduction or "", 1.0)
     if (rings.closing != 1).any() or np.ndim(inner_radius):
         body.prestrain = _closing(body, rings, radii)
@@ -153,7 +157,7 @@ def strip(
         data.points = data.points / counts * size
         return data
 
-    body = Body(comm, on_root(comm, box), reduction=reduction)
+    body = Body(distribute(comm, on_root(comm, box)), reduction)
     body.axes.assumed = False
     body.depth = size[2] if reduction == "plane-strain" else body.depth
     body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}

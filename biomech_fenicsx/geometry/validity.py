@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InputError, place
+from ..core.errors import InputError, place
 from .cells import Cell
 from .meshdata import MeshData
 
@@ -48,7 +48,7 @@ def require_valid(data: MeshData) -> None:
     sign = (low > flat).astype(int) - (high < -flat)
     minority = sign == (-1 if sign.sum() >= 0 else 1)
     # Some programs number their cells either way round. Then only the neighbours can tell.
-    bad = (sign == 0) | (minority if minority.mean() < 0.05 else _overlapping(data, sign))
+    bad = (sign == 0) | (minority if data.oriented and minority.mean() < 0.05 else _overlapping(data, sign))
     if bad.any():
         where = place(data.points[data.cells[bad.argmax()]].mean(axis=0))
         others = f", as are {bad.sum() - 1} others" if bad.sum() > 1 else ""

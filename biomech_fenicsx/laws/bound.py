@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..errors import InputError, entries, number
+from ..core.errors import InputError
+from ..core.validation import entries, number
 from .catalogue import CONSTRAINTS, find
 from .definition import Law
 from .functions import Expr

@@ -6,8 +6,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, choice
-from ..usercode import load_name
+from ..core.errors import InputError
+from ..core.usercode import load_name
+from ..core.validation import choice
 from . import constraints, coupled, expansions, fibre, green, isotropic, limiting
 from .definition import IN_SCRIPT, Law, Sum
 

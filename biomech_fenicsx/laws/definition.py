@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 import ufl
 
-from ..errors import InputError, unknown
+from ..core.errors import InputError, unknown
 from .functions import Expr
 from .kinematics import CauchyGreen, invariants
 from .parameters import REQUIRED, Parameter, Range

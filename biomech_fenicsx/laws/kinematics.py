@@ -9,7 +9,7 @@ import ufl
 from ufl.algorithms.analysis import extract_type
 from ufl.corealg.traversal import unique_post_traversal
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .functions import Expr, power_sum
 
 # At rest a fibre's strain is round-off of either sign. Counting it as taut gives every point the same

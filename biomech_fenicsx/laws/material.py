@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..errors import InputError, choice, entries, positive
-from ..units import Quantity, convert, factor
+from ..core.errors import InputError
+from ..core.units import Quantity, convert, factor
+from ..core.validation import choice, entries, positive
 from .bound import BoundLaw, Constraint
 from .catalogue import find, preset
 from .definition import Law

@@ -10,8 +10,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..errors import InputError, count, entries, number
-from ..units import convert
+from ..core.errors import InputError
+from ..core.units import convert
+from ..core.validation import count, entries, number
 from .functions import Expr
 
 

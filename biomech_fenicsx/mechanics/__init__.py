@@ -1,6 +1,6 @@
 """The equations: formulations, loads and supports, as UFL forms."""
 
-from .. import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
+from ..runtime import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
 from .boundaries import Displacement, Grip, Pressure, Sliding, Traction
 from .model import Model
 from .organs import ActiveStress, BodyForce, Cavity, ClosedEnd, Spring

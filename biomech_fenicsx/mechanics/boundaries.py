@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..errors import InputError, entries
-from ..geometry.body import AXES, Body, Surface, among
+from ..core.errors import InputError
+from ..core.units import Quantity, Units, convert
+from ..core.validation import entries
+from ..geometry import Body
+from ..geometry.domain import AXES
+from ..geometry.surfaces import On as Surface
+from ..geometry.surfaces import among
 from ..laws.functions import Expr
-from ..parallel import total
-from ..units import Quantity, Units, convert
+from ..runtime.parallel import global_sum
 from .configuration import Forward
 
 
@@ -44,9 +48,9 @@ class Load(Boundary):
 
     def measure(self, body: Body, degree: int) -> ufl.Measure:
         facets = body.facets(self.on)
-        if total(body.comm, np.sum(~among(facets, body.boundary))):
+        if global_sum(body.comm, np.sum(~among(facets, body.boundary))):
             raise InputError("the surface lies inside the body. Exclude the region on one side of it.")
-        return body.ds(facets, degree)
+        return ufl.ds(1, domain=body.mesh, subdomain_data=[(1, facets.ravel())], degree=degree)
 
     def work(self, state: Forward, value: Expr, v: Expr) -> Expr:
         """The work on a virtual displacement v, for each unit of `measure`."""

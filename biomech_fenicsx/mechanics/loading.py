@@ -8,10 +8,10 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, at
+from ..core.errors import InputError, at
+from ..core.units import Units
 from ..laws.functions import Expr
-from ..parallel import total
-from ..units import Units
+from ..runtime.parallel import global_sum
 from .boundaries import Load, Pressure, each, label
 from .configuration import Forward
 from .lumen import Lumen, Plane
@@ -134,6 +134,6 @@ class Loads:
 
     def cavity_pressures(self) -> np.ndarray:
         """Those of prescribed volumes, in the present state."""
-        return total(
+        return global_sum(
             self._body.comm, [a.pressure.function.x.array.sum() for a in self.cavities if a.pressure]
         )

@@ -10,14 +10,15 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, at, choice, count, entries, place
+from ..core.errors import InputError, at, place
+from ..core.units import Units
+from ..core.validation import choice, count, entries
 from ..geometry import Body
 from ..geometry.frames import describe_source
 from ..laws import Material
-from ..parallel import together, total
 from ..point.soundness import stress_at_rest
 from ..point.stability import flaw_at_rest
-from ..units import Units
+from ..runtime.parallel import collective_errors, global_sum
 from .boundaries import Boundary, Grip, Load, Sliding, Support, each
 from .configuration import Forward
 from .formulations import FORMULATIONS
@@ -204,7 +205,7 @@ class Model:
 
 def _acts_on(body: Body, active: ActiveStress, cells: np.ndarray, material: Material) -> bool:
     with at(active):
-        inside, size = total(body.comm, [np.isin(cells, body.cells(active.region)).sum(), len(cells)])
+        inside, size = global_sum(body.comm, [np.isin(cells, body.cells(active.region)).sum(), len(cells)])
         if inside and (inside < size or not len(material.directions)):
             raise InputError(
                 "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
@@ -227,7 +228,7 @@ def assign(body: Body, materials: Materials) -> list[tuple[np.ndarray, Material]
     if None in table:
         cells[None] = body.cells()[claims == 0]
         claims = np.maximum(claims, 1)
-    with together(body.comm):
+    with collective_errors(body.comm):
         if len(wrong := np.flatnonzero(claims != 1)):
             regions = " and ".join(name for name, members in body.regions.items() if wrong[0] in members)
             raise InputError(
@@ -235,7 +236,7 @@ def assign(body: Body, materials: Materials) -> list[tuple[np.ndarray, Material]
                 f"{claims[wrong[0]] or 'no'} materials. Give each region one; a material without a region "
                 "takes the rest."
             )
-    return [(cells[r], material) for r, material in table.items() if total(body.comm, len(cells[r]))]
+    return [(cells[r], material) for r, material in table.items() if global_sum(body.comm, len(cells[r]))]
 
 
 def _stage_count(boundaries: list[Boundary]) -> int:

@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..laws import Material
 from ..laws.functions import Expr
 from ..point import NumericalPoint

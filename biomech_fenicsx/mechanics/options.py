@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError, choice, count
+from ..core.errors import InputError
+from ..core.validation import choice, count
 from ..geometry.cells import Cell
 
 PENALTY = 1e4  # the bulk modulus, in shear moduli, that stands for incompressibility without a pressure field

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..errors import InputError, entries, positive
-from ..geometry.body import Body, Surface
+from ..core.errors import InputError
+from ..core.units import Quantity, Units, convert
+from ..core.validation import entries, positive
+from ..geometry import Body
+from ..geometry.surfaces import On as Surface
 from ..laws.functions import Expr
-from ..units import Quantity, Units, convert
 from .boundaries import Boundary, Load, Pressure
 from .configuration import Forward
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import place
+from ..core.errors import place
 from ..geometry import Body
-from ..parallel import total
+from ..runtime.parallel import global_sum
 
 type Held = Sequence[tuple[np.ndarray, np.ndarray]]  # this rank's points, and the direction at all or at each
 
@@ -20,9 +20,9 @@ def free_motions(body: Body, held: Held, tied: Held = ()) -> np.ndarray:
         arms = np.cross((points - centre) / body.size, direction)
         resisted = np.hstack([np.broadcast_to(direction, arms.shape), arms])
         if i >= len(held):
-            resisted -= total(body.comm, resisted.sum(axis=0)) / total(body.comm, len(points))
+            resisted -= global_sum(body.comm, resisted.sum(axis=0)) / global_sum(body.comm, len(points))
         gram += resisted.T @ resisted
-    strength, motions = np.linalg.eigh(total(body.comm, gram))
+    strength, motions = np.linalg.eigh(global_sum(body.comm, gram))
     return motions.T[strength <= 1e-13 * strength.max()]
 
 

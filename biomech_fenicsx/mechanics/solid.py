@@ -8,14 +8,14 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, place
+from ..core.errors import InputError, place
 from ..geometry.sampling import by_cell, sample
 from ..laws import Material, Range
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
-from ..parallel import largest, together
 from ..point import MaterialPoint
 from ..point.stability import typical_modulus
+from ..runtime.parallel import collective_errors, global_max
 from .configuration import Forward
 from .numerical import DifferencedStress
 from .options import PENALTY, Options
@@ -111,7 +111,7 @@ class Solid:
         self._constant.value[-3] = tension
 
     def _refuse(self, cells: np.ndarray, problem: str) -> None:
-        with together(self.body.comm):
+        with collective_errors(self.body.comm):
             for cell in np.intersect1d(cells, self.cells)[:1]:
                 raise InputError(
                     f"in the cell at {place(self.body.cell_points(cell).mean(axis=0))}, {problem}"
@@ -181,7 +181,9 @@ class Solid:
         for field, lagging in self._lagging:
             lagging.x.array[:] = field.x.array
             # The iteration slows down unless the penalty keeps ahead of a stiffening tissue.
-            self._constant.value[-1] = 1e3 * (self.stiffness + largest(self.body.comm, np.abs(field.x.array)))
+            self._constant.value[-1] = 1e3 * (
+                self.stiffness + global_max(self.body.comm, np.abs(field.x.array))
+            )
         return bool(self._lagging)
 
     def constrained(self, term: Term) -> Term:

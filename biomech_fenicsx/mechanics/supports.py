@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import dolfinx
 import numpy as np
 
-from ..errors import InputError, at, place
-from ..geometry.body import among
-from ..parallel import largest, together, total
-from ..units import Units
+from ..core.errors import InputError, at, place
+from ..core.units import Units
+from ..geometry.surfaces import among
+from ..runtime.parallel import collective_errors, global_max, global_sum
 from .boundaries import Grip, Support, each, label
 from .configuration import Forward
 from .organs import Spring
@@ -128,9 +128,9 @@ class Supports:
         found = []
         for row in self._rows + self.ties:
             levels = self._body.facet_points(row.facets) @ row.direction
-            low, high = (s * largest(self._body.comm, s * levels, -np.inf) for s in (-1, 1))
+            low, high = (s * global_max(self._body.comm, s * levels, -np.inf) for s in (-1, 1))
             # One node set may hold both ends of a tube.
-            apart = largest(
+            apart = global_max(
                 self._body.comm, np.minimum(levels - low, high - levels), 0 if np.isfinite(low) else np.inf
             )
             found += [
@@ -177,7 +177,7 @@ class Supports:
         return list(range(first, len(self._rows)))
 
     def _require_agreement(self, misfit: np.ndarray) -> None:
-        with together(self._body.comm):
+        with collective_errors(self._body.comm):
             for node, rows in zip(self.nodes, misfit > 1e-9 * self._body.size, strict=True):
                 if rows.any():
                     names = " and ".join(dict.fromkeys(self._rows[i].name for i in np.flatnonzero(rows)))
@@ -187,7 +187,7 @@ class Supports:
                     )
         for tie in self.ties:
             for row in self._rows + self.ties:
-                meet = largest(self._body.comm, tie.count * row.count)
+                meet = global_max(self._body.comm, tie.count * row.count)
                 if row is not tie and meet and abs(tie.direction @ row.direction) > 1e-9:
                     raise InputError(
                         f"the grip on {tie.name} cannot move, since the support on {row.name} holds some of its "
@@ -202,11 +202,11 @@ class Supports:
             1, 2, 0
         )
         free = normals - held @ np.linalg.pinv(held) @ normals
-        return largest(self._body.comm, np.abs(free)) < 1e-6
+        return global_max(self._body.comm, np.abs(free)) < 1e-6
 
     def along_the_axes(self) -> bool:
         """Whether each support holds single components of single nodes."""
-        return not self.ties and not largest(self._body.comm, np.abs(self.projectors * (1 - np.eye(3))))
+        return not self.ties and not global_max(self._body.comm, np.abs(self.projectors * (1 - np.eye(3))))
 
     def held_part(self, vectors: np.ndarray) -> np.ndarray:
         """The part of a nodal vector that the supports do not allow."""
@@ -214,7 +214,7 @@ class Supports:
         held[self.nodes] = np.einsum("nij,nj->ni", self.projectors, vectors[self.nodes])
         for tie in self.ties:
             along = vectors[tie.count > 0] @ tie.direction
-            summed, count = total(self._body.comm, [along.sum(), len(along)])
+            summed, count = global_sum(self._body.comm, [along.sum(), len(along)])
             held[tie.count > 0] += np.outer(along - summed / count, tie.direction)
         return held
 
@@ -241,22 +241,22 @@ class Supports:
         reaction = np.zeros(3)
         for row, share, force in zip(self._rows, shares, self._multipliers(forces), strict=True):
             reaction += (share @ force) * row.direction
-        return total(self._body.comm, reaction)
+        return global_sum(self._body.comm, reaction)
 
     def centred(self, u: np.ndarray, may_turn: bool) -> np.ndarray:
         """A displacement without the drift that anchors leave in a free body: the mean of the nodes stays put."""
-        comm, count = self._body.comm, total(self._body.comm, len(u))
+        comm, count = self._body.comm, global_sum(self._body.comm, len(u))
         shifts = (
             np.linalg.svd(self.drift[:, 3:].T)[2][np.linalg.matrix_rank(self.drift[:, 3:], 1e-6) :]
             @ self.drift[:, :3]
         )
-        u = u - np.linalg.pinv(shifts) @ shifts @ total(comm, u.sum(axis=0)) / count
+        u = u - np.linalg.pinv(shifts) @ shifts @ global_sum(comm, u.sum(axis=0)) / count
         if len(self.drift) < 6 or not may_turn:
             return u
-        X = self._x - total(comm, self._x.sum(axis=0)) / count
-        left, _, right = np.linalg.svd(total(comm, (X + u).T @ X))
+        X = self._x - global_sum(comm, self._x.sum(axis=0)) / count
+        left, _, right = np.linalg.svd(global_sum(comm, (X + u).T @ X))
         return (X + u) @ left @ right - X
 
     def anchor_force(self, forces: np.ndarray) -> float:
         """The force on the anchors, which is zero if the loads balance."""
-        return float(total(self._body.comm, np.abs(self._multipliers(forces)[self._anchors]).sum()))
+        return float(global_sum(self._body.comm, np.abs(self._multipliers(forces)[self._anchors]).sum()))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, choice
+from ..core.errors import InputError
+from ..core.validation import choice
 from ..laws import Material
 from .differences import Function, NumericalPoint, on_arrays
 from .material_point import STRESSES, MaterialPoint

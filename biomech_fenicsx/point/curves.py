@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, count, entries, number
+from ..core.errors import InputError
+from ..core.units import Quantity, convert
+from ..core.validation import count, entries, number
 from ..laws import Material
-from ..units import Quantity, convert
 from .equilibrium import Homogeneous
 from .protocols import Protocol
 

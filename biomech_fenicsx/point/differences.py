@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, choice, positive
+from ..core.errors import InputError
+from ..core.validation import choice, positive
 from ..laws import Material
 from . import tensors
 from .material_point import STRESSES, TANGENTS, MaterialPoint, Point

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..core.errors import ConvergenceError
 from ..laws import Material
 from .derivatives import Derivatives
 from .material_point import MaterialPoint

@@ -13,7 +13,7 @@ import numpy as np
 import ufl.classes as U
 from ufl.algorithms import expand_derivatives
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..laws.functions import Expr
 
 type Node = int  # a position in the graph; operands come before the nodes that use them

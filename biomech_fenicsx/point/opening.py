@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, number, one_or_more, positive
+from ..core.errors import InputError
+from ..core.validation import number, one_or_more, positive
 
 
 @dataclass(frozen=True)

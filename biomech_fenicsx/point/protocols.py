@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, choice, entries, number
+from ..core.errors import InputError
+from ..core.validation import choice, entries, number
 from .equilibrium import Loading
 
 # The components of F that are free, in the test's frame. Keeping F triangular rules out rotation.

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError, InputError, number, place
+from ..core.errors import ConvergenceError, InputError, place
+from ..core.validation import number
 from ..laws import Material
 from . import stability
 from .equilibrium import Homogeneous, Loading

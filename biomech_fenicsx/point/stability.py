@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import place
+from ..core.errors import place
 from .material_point import MaterialPoint
 from .tensors import COUNT, UNITS, fourth_order, six
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ConvergenceError, InputError, entries, one_or_more, positive
+from ..core.errors import ConvergenceError, InputError
+from ..core.units import Quantity, Units, convert
+from ..core.validation import entries, one_or_more, positive
 from ..laws import Material
-from ..units import Quantity, Units, convert
 from .material_point import MaterialPoint
 from .opening import OpenRings
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .. import parallel as parallel  # isort: skip
+from ..runtime import parallel as parallel  # isort: skip
 
 import basix
 import dolfinx
@@ -11,10 +11,10 @@ import ufl
 
 from ..geometry import Body
 from ..geometry.cells import Cell
-from ..kernels import Kernel, compile_all
 from ..mechanics import Model
 from ..mechanics.model import Materials, assign
 from ..mechanics.solid import Solid
+from ..runtime.kernels import Kernel, compile_all
 from .nodes import Nodes, Piece
 from .vtu import write_vtu
 
@@ -75,7 +75,7 @@ class Recovery:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
         if not self._solid.incompressible:
             return 0.0
-        squares, volume = parallel.total(
+        squares, volume = parallel.global_sum(
             self._model.body.comm, [np.sum(self.volumes * (self.J - 1) ** 2), self.volumes.sum()]
         )
         return float(np.sqrt(squares / volume))

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import as_json, partial, write_text, writing
-from ..parallel import Comm, on_root
+from ..core.errors import InputError
+from ..core.files import as_json, partial, write_text, writing
+from ..runtime.parallel import Comm, on_root
 from .history import History
 from .nodes import Piece
 from .result import level_file

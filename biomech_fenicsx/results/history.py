@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files import as_text
-from ..units import Units
+from ..core.files import as_text
+from ..core.units import Units
 
 _SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100), "multipliers": range(1, 100)}
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))

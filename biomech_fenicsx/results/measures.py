@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..parallel import total  # isort: skip
+from ..runtime.parallel import global_sum  # isort: skip
 
 import dolfinx
 import numpy as np
 import ufl
 
-from ..errors import InputError, at, entries, number
-from ..kernels import Kernel
+from ..core.errors import InputError, at
+from ..core.validation import entries, number
 from ..mechanics import Model
 from ..mechanics.boundaries import each, label
+from ..runtime.kernels import Kernel
 from .fields import Recovery
 from .nodes import Piece
 from .probes import REACH, Probe
@@ -52,7 +53,7 @@ class Measures:
 
         planes = [one for b in model.boundaries for one in each(b.on) if isinstance(one, Mapping)]
         self._surfaces = {
-            name: facets for name, facets in body.surfaces.items() if total(body.comm, len(facets))
+            name: facets for name, facets in body.surfaces.items() if global_sum(body.comm, len(facets))
         }
         self._surfaces |= {label(plane): body.facets(plane) for plane in planes}
         if body.reduction == "axisymmetric":  # the axis is no surface
@@ -69,7 +70,14 @@ class Measures:
         ones = ufl.TestFunction(dolfinx.fem.functionspace(body.mesh, ("DG", 0, integrands.ufl_shape)))
         self._integrals = {
             name: Kernel(
-                ufl.dot(integrands, ones) * body.weight * body.ds(facets, model.options.quadrature_degree)
+                ufl.dot(integrands, ones)
+                * body.weight
+                * ufl.ds(
+                    1,
+                    domain=body.mesh,
+                    subdomain_data=[(1, facets.ravel())],
+                    degree=model.options.quadrature_degree,
+                )
             )
             for name, facets in self._surfaces.items()
         }
@@ -92,7 +100,7 @@ class Measures:
             ((low <= r.points) & (r.points <= high) | (body.bounds[0] == body.bounds[1])).all(axis=2)
             for r in self._recoveries
         ]
-        if not total(body.comm, sum(points.sum() for points in inside)):
+        if not global_sum(body.comm, sum(points.sum() for points in inside)):
             raise InputError(
                 "the box holds no quadrature point. Make it larger, or see that it is in the body."
             )
@@ -101,7 +109,7 @@ class Measures:
     def take(self, forces: np.ndarray, loads: np.ndarray) -> tuple[dict[str, Any], list[Piece]]:
         """The measures and fields of the model's present state, given the unbalanced and the applied forces."""
         model, comm = self._model, self._model.body.comm
-        scale = total(comm, np.abs(forces).sum() + np.abs(loads).sum()) + self.least_force
+        scale = global_sum(comm, np.abs(forces).sum() + np.abs(loads).sum()) + self.least_force
         if model.supports.anchor_force(forces) > 1e-5 * scale:
             raise InputError(
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
@@ -117,7 +125,7 @@ class Measures:
             )
         regions = {}
         for name, cells in model.body.regions.items():
-            before, after, energy = total(comm, volumes[:, cells].sum(axis=1)).tolist()
+            before, after, energy = global_sum(comm, volumes[:, cells].sum(axis=1)).tolist()
             if before:
                 regions[name] = {"volume": after, "volume_ratio": after / before, "energy": energy}
         pieces = [recovery.piece() for recovery in self._recoveries]
@@ -154,14 +162,15 @@ class Measures:
             sums += np.einsum("kn,knij->kij", weights, [r.green_strain[points], r.cauchy[points]])
             volumes += weights.sum(axis=1)
         strain, stress = (
-            total(self._model.body.comm, sums) / total(self._model.body.comm, volumes)[:, None, None]
+            global_sum(self._model.body.comm, sums)
+            / global_sum(self._model.body.comm, volumes)[:, None, None]
         )
         return {"green_strain": strain.tolist(), "cauchy": stress.tolist()}
 
     def _surface(self, name: str, forces: np.ndarray) -> dict[str, Any]:
         body = self._model.body
         by_cell = dolfinx.fem.assemble_vector(self._integrals[name].compiled).array.reshape(-1, 6)
-        reference, area, radius, *displacement = total(body.comm, by_cell.sum(axis=0)).tolist()
+        reference, area, radius, *displacement = global_sum(body.comm, by_cell.sum(axis=0)).tolist()
         return {
             "area": area * body.depth,
             **({"mean_radius": radius / reference} if body.axis else {}),

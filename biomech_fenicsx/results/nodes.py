@@ -1,6 +1,6 @@
 """The nodes at which fields are written."""
 
-from .. import parallel as parallel  # isort: skip
+from ..runtime import parallel as parallel  # isort: skip
 
 import dolfinx
 import numpy as np

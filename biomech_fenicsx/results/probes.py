@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, entries, number, place
+from ..core.errors import InputError, place
+from ..core.validation import entries, number
 from ..geometry import Body
 from .nodes import Nodes, Piece
 
@@ -20,7 +21,8 @@ class Probe:
     ) -> None:
         self._comm = body.comm
         self.point = np.array([number("a coordinate", x) for x in entries("a point", point, 3)])
-        self._on_mesh = body.project(self.point)
+        radius = np.hypot(*self.point[:2]) if body.reduction == "axisymmetric" else self.point[0]
+        self._on_mesh = np.array([radius, *self.point[1:]]) * (1 - body.flat)
         self.point = self._on_mesh if body.reduction == "axisymmetric" else self.point
         found: list[tuple[Any, ...]] = [(np.inf, 0, 0, 0, 0, np.zeros(3))]
         for part, nodes in enumerate(parts):

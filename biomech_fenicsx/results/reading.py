@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, at
-from ..files import as_text, decode, read_bytes
+from ..core.errors import InputError, at
+from ..core.files import as_text, decode, read_bytes
 from .result import FORMAT, Result
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import page
-from ..errors import place
-from ..units import Units
+from ..core import page
+from ..core.errors import place
+from ..core.units import Units
 from .history import unit_of
 from .skin import Skin
 from .viewer import viewer

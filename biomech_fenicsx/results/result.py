@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BiomechError, InputError, choice, count
-from ..page import in_notebook
-from ..units import Units
+from ..core.errors import BiomechError, InputError
+from ..core.page import in_notebook
+from ..core.units import Units
+from ..core.validation import choice, count
 from .drawing import draw_surface
 from .history import unit_of
 from .skin import Skin

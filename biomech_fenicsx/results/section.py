@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..geometry.cells import Cell
 from ..mechanics import Cavity, Model, Pressure
 from .report import Section

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..units import Units
+from ..core.units import Units
 from .skin import Skin
 
 _MOST_TRIANGLES = 150_000

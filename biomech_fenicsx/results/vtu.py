@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from ..geometry.vtk_cells import vtk_type
-from ..parallel import Comm, write_blocks
+from ..runtime.parallel import Comm, write_blocks
 from .nodes import Piece
 
 # ParaView's order for a symmetric tensor.

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from .layout import Layout
-from .system import System
+from ..assembly.layout import Layout
+from ..assembly.system import System
 
 OPTIONS: dict[str, Any] = {
     "pc_type": "fieldsplit",

@@ -13,10 +13,10 @@ from typing import Any, Self
 import numpy as np
 from petsc4py import PETSc
 
-from .. import signals
-from ..errors import ConvergenceError, Stopped
+from ..assembly.system import System
+from ..core.errors import ConvergenceError, Stopped
+from ..runtime import signals
 from .preconditioner import MULTIGRID, Preconditioner, rejected
-from .system import System
 
 DEFAULTS: dict[str, Any] = {
     "snes_type": "newtonls",

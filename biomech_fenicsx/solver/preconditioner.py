@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..errors import BiomechError, InputError
-from ..memory import available
-from ..parallel import largest, total
+from ..assembly.system import System
+from ..core.errors import BiomechError, InputError
+from ..runtime.memory import available
+from ..runtime.parallel import global_max, global_sum
 from . import multigrid
-from .system import System
 
 MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
@@ -60,8 +60,10 @@ class Preconditioner:
         body, space = system.model.body, system.model.displacement.function_space
         owned = body.facet_count(space, body.boundary).array[: space.dofmap.index_map.size_local]
         # Nested dissection fills each row in proportion to the wall's thickness, which is volume over area.
-        fill = 12 * math.log2(size) if body.reduction else 75 * size / total(system.comm, np.sum(owned > 0))
-        width = largest(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
+        fill = (
+            12 * math.log2(size) if body.reduction else 75 * size / global_sum(system.comm, np.sum(owned > 0))
+        )
+        width = global_max(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
         self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
 
         if "pc_type" in given:

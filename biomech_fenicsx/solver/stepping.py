@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..errors import ConvergenceError
-from ..parallel import largest
+from ..core.errors import ConvergenceError
+from ..runtime.parallel import global_max
 from .newton import Newton
 
 _CURVATURE = 0.5  # the share of the path's that a prediction follows; all of it tends to overshoot
@@ -95,7 +95,9 @@ class Continuation:
             raise ConvergenceError("the stiffness matrix is singular")
         rest = stage - self.time
         strain = self._system.deformation(self.x + change) - self._system.deformation(self.x)
-        self._step = rest * min(1, _FIRST_STRAIN / largest(self._system.comm, np.abs(strain), default=1e-300))
+        self._step = rest * min(
+            1, _FIRST_STRAIN / global_max(self._system.comm, np.abs(strain), default=1e-300)
+        )
         back = 1e-3 * self._step  # a state just behind the start stands for the tangent
         self._path = [(self.time - back, self.x - back / rest * change), (self.time, self.x)]
 

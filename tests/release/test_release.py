@@ -49,7 +49,7 @@ def test_every_released_flag_and_key_still_exists(group):
 
 
 def test_the_documented_attributes_and_modules():
-    from biomech_fenicsx.specimens import tension
+    from biomech_fenicsx.specimens.__init__ import tension
 
     model = tension(
         bf.Material("neo-hookean", {"c10": 10}), (1, 1, 1), stretch=2, grips="sliding", cells=(1, 1, 1)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from contextlib import redirect_stderr
 from pathlib import Path
 
-from ...errors import BiomechError, InputError, at, choice
+from ...core.errors import BiomechError, InputError, at
+from ...core.validation import choice
 from .abaqus import read_abaqus
 from .febio import read_febio
 from .msh import read_msh

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, at, choice
-from ...files import decode, read_bytes
+from ...core.errors import InputError, at
+from ...core.files import decode, read_bytes
+from ...core.validation import choice
 from .raw import RawMesh, positions
 
 _KINDS = {

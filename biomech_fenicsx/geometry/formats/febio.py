@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...files import decode
+from ...core.files import decode
 from .raw import RawMesh, positions
 
 _KINDS = {

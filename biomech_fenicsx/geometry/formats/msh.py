@@ -5,7 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ..gmsh_model import gmsh_session
 from .raw import RawMesh
 

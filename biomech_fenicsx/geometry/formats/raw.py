@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, choice, place
+from ...core.errors import InputError, place
+from ...core.validation import choice
 from ..cells import Cell
 from ..meshdata import MeshData
 from ..vtk_cells import vtk_type

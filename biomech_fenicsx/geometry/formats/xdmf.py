@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .raw import RawMesh
 
 _KINDS = {

@@ -1,0 +1,1 @@
+"""Errors, validation, units, text files, progress and pages. They need NumPy, and no solver."""

@@ -1,0 +1,165 @@
+"""A body from a user's own DOLFINx mesh."""
+
+import dolfinx
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.validation import choice
+from ..runtime.parallel import Comm, collective_errors, lasting
+from .body import Body
+from .cells import Cell
+from .domain import REDUCTIONS
+from .meshdata import MeshData
+from .partition import FileNumbering, Partition, distribute
+from .validity import loose_pieces, require_valid
+
+_CELLS = ("tetrahedron", "hexahedron", "triangle", "quadrilateral")
+
+
+def from_dolfinx(
+    mesh: dolfinx.mesh.Mesh,
+    cell_tags: dolfinx.mesh.MeshTags | None = None,
+    facet_tags: dolfinx.mesh.MeshTags | None = None,
+    *,
+    reduction: str | None = None,
+) -> Body:
+    """The body of a DOLFINx mesh, whose regions and surfaces go by their tags. All ranks must call it.
+
+    `body.mesh` is the mesh itself, so your own functions on it may appear in terms. Only a mesh with two
+    coordinates, or in single precision, is copied.
+
+    Args:
+        mesh: Of tetrahedra or hexahedra, of order 1 or 2.
+        cell_tags, facet_tags: Its `MeshTags` of the regions, and of the surfaces.
+        reduction: For a mesh of triangles or quadrilaterals: "plane-strain" in (x, y), of unit thickness, or
+            "axisymmetric" in (r, z).
+    """
+    cell = _cell_of(mesh, reduction)
+    comm = lasting(mesh.comm)
+    cells = np.arange(mesh.topology.index_map(cell.dim).size_local, dtype=np.int32)
+    regions = _groups(comm, mesh, cell_tags, "cell_tags", cell.dim) or {1: cells}
+    facets = _groups(comm, mesh, facet_tags, "facet_tags", cell.dim - 1)
+
+    whole = _gather(comm, mesh, cell, reduction)
+    with collective_errors(comm):
+        if whole:
+            require_valid(whole)
+    region_tags = {1: "body"} if cell_tags is None else {tag: str(tag) for tag in regions}
+    part = Partition(
+        comm,
+        mesh,
+        cell,
+        cell_numbers=_numbers_by_position(comm, whole, len(cells)),
+        regions={region_tags[tag]: members for tag, members in regions.items()},
+        surfaces={str(tag): _in_cells(mesh, members) for tag, members in facets.items()},
+        region_tags=region_tags,
+        surface_tags={tag: str(tag) for tag in facets},
+        file=FileNumbering(
+            sizes=(mesh.geometry.index_map().size_global, mesh.topology.index_map(cell.dim).size_global),
+            nodes=mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0][cells]],
+            cells=mesh.topology.original_cell_index[: len(cells)],
+        ),
+        warnings=comm.bcast(whole and loose_pieces(whole)),
+    )
+    usable = mesh.geometry.dim == 3 and mesh.geometry.x.dtype == np.float64
+    return Body(part if usable else _copied(part, whole), reduction)
+
+
+def _cell_of(mesh: dolfinx.mesh.Mesh, reduction: str | None) -> Cell:
+    if not isinstance(mesh, dolfinx.mesh.Mesh):
+        raise InputError(
+            f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}. For a file, use read_mesh."
+        )
+    names = [kind.name for kind in mesh.topology.entity_types[-1]]
+    order, nodes = mesh.geometry.cmaps[0].degree, mesh.geometry.dofmaps[0].shape[1]
+    cell = Cell(names[0], order)
+    if len(names) > 1 or cell.name not in _CELLS or order > 2 or nodes != len(cell.nodes):
+        raise InputError(
+            f"the mesh has {' and '.join(names)} cells of {nodes} nodes. Use Lagrange cells of order 1 or 2, "
+            f"all of one kind: {', '.join(_CELLS)}."
+        )
+    if reduction is not None:
+        choice("reduction", reduction, REDUCTIONS)
+    elif cell.dim == 2:
+        raise InputError(
+            'the mesh is flat. Say what it stands for: reduction="plane-strain" or "axisymmetric".'
+        )
+    return cell
+
+
+def _groups(
+    comm: Comm, mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags | None, name: str, dim: int
+) -> dict[int, np.ndarray]:
+    """The entities that this rank owns, for each tag that any rank has."""
+    if tags is None:
+        return {}
+    if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
+        raise InputError(
+            f"{name} must be MeshTags of dimension {dim}. The order is (mesh, cell_tags, facet_tags)."
+        )
+    mesh.topology.create_entities(dim)
+    if tags.topology.index_map(dim) is not mesh.topology.index_map(dim):
+        raise InputError(f"{name} belong to another mesh. Make them on this one.")
+    with collective_errors(comm):
+        if (tags.values != np.round(tags.values)).any():
+            raise InputError(f"{name} must be whole numbers.")
+    owned = tags.indices < mesh.topology.index_map(dim).size_local
+    values = np.unique(np.concatenate(comm.allgather(np.unique(tags.values[owned]))))
+    if not len(values):
+        raise InputError(f"{name} mark nothing. Check how they were located, or leave them out.")
+    return {int(value): np.unique(tags.indices[owned & (tags.values == value)]) for value in values}
+
+
+def _in_cells(mesh: dolfinx.mesh.Mesh, facets: np.ndarray) -> np.ndarray:
+    """Facets as rows of (cell, facet in that cell). Of two cells, the first is never a ghost."""
+    dim = mesh.topology.dim
+    mesh.topology.create_connectivity(dim, dim - 1)
+    of_cell = mesh.topology.connectivity(dim, dim - 1)
+    _, first_use = np.unique(of_cell.array, return_index=True)
+    width = len(Cell(mesh.topology.cell_name(), 1).facets)
+    return np.column_stack(np.divmod(np.sort(first_use[facets]), width)).astype(np.int32)
+
+
+def _gather(comm: Comm, mesh: dolfinx.mesh.Mesh, cell: Cell, reduction: str | None) -> MeshData | None:
+    """The whole mesh on rank 0, with the cells in the order of their ranks."""
+    nodes = mesh.geometry.index_map()
+    mine = mesh.geometry.dofmaps[0][: mesh.topology.index_map(cell.dim).size_local]
+    cells = comm.gather(nodes.local_to_global(mine.ravel()).reshape(mine.shape))
+    points = comm.gather(mesh.geometry.x[: nodes.size_local].astype(float))
+    if cells is None or points is None:
+        return None
+    axes = [0, 2, 1] if reduction == "axisymmetric" and mesh.geometry.dim == 2 else [0, 1, 2]
+    return MeshData(cell, np.vstack(points)[:, axes], np.vstack(cells), oriented=False)
+
+
+def _numbers_by_position(comm: Comm, whole: MeshData | None, owned: int) -> np.ndarray:
+    """Numbers for this rank's cells that do not depend on the ranks, as those of a refined mesh would."""
+    counts, shares = comm.allgather(owned), None
+    if whole:
+        centres = np.sort(whole.points[whole.cells], axis=1).sum(axis=1)  # sorted, to have the same round-off
+        numbers = np.argsort(np.lexsort(centres.T))
+        shares = np.split(numbers, np.cumsum(counts)[:-1])
+    return comm.scatter(shares)
+
+
+def _copied(part: Partition, whole: MeshData | None) -> Partition:
+    """The same cells and groups on a new mesh, with three coordinates in double precision."""
+    comm, numbers, file = part.comm, part.cell_numbers, part.file
+
+    def gathered(rows: np.ndarray) -> np.ndarray:
+        return np.concatenate(comm.gather(rows) or [rows])
+
+    order = np.argsort(gathered(numbers))
+    regions = {name: gathered(numbers[cells]) for name, cells in part.regions.items()}
+    surfaces = {
+        name: gathered(np.column_stack([numbers[facets[:, 0]], facets[:, 1]]))
+        for name, facets in part.surfaces.items()
+    }
+    geometry = part.mesh.geometry
+    node_ids = gathered(geometry.input_global_indices[: geometry.index_map().size_local])
+    cell_ids = gathered(file.cells)
+    if whole:
+        whole.cells, whole.regions, whole.surfaces = whole.cells[order], regions, surfaces
+        whole.region_tags, whole.surface_tags = part.region_tags, part.surface_tags
+        whole.node_ids, whole.cell_ids = node_ids, cell_ids[order]
+    return distribute(comm, whole)

@@ -1,0 +1,143 @@
+"""What the columns of a table hold, as far as their headers say."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.units import factor
+from .sheets import Sheet
+
+# The first pattern that a header matches gives its meaning.
+_MEANINGS = {
+    "mode": r"^(mode|test|protocol|direction)$",
+    "other": r"\b(time|rate|speed|temperature|index|sd|std|sem|error|deviation)\b",
+    "pressure": r"pressure",
+    "diameter": r"diameter",
+    "radius": r"radius",
+    "pk2": r"pk ?2|2 ?pk|(second|2nd) piola",
+    "nominal": r"pk ?1|1 ?pk|(first|1st) piola|(nominal|eng\w*|lagrangian)( \w+)? stress|^nominal\b(?!.*strain)",
+    "cauchy": r"cauchy|true( \w+)? stress",
+    "stress": r"stress|sigma|σ|\btau\b|τ",
+    "stretch": r"stretch|lambda|λ|(extension|elongation) ratio",
+    "shear": r"gamma|γ|amount of shear|shear strain|^shear\b",
+    "green": r"green|lagrang\w* strain",
+    "log": r"hencky|(true|log\w*|natural) strain",
+    "engineering": r"strain|epsilon|\beps\b|ε",
+    "displacement": r"displacement|extension|elongation|\bdisp\b|travel",
+    "force": r"force|load",
+}
+_KINDS_OF_UNIT = {"Pa": "stress", "N": "force", "m": "displacement"}
+_IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]\s*$")
+_LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*)((?:N/)?[^\s_,/]+)$")
+_SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
+_SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
+
+
+@dataclass
+class Column:
+    index: int
+    header: list[str]  # its cells, from the top
+    meaning: str = ""
+    unit: str = ""
+
+    @property
+    def letter(self) -> str:
+        return (chr(64 + self.index // 26) if self.index >= 26 else "") + chr(65 + self.index % 26)
+
+    def __str__(self) -> str:
+        return f"column {self.letter}" + (f" ({' '.join(self.header)[:60]})" if self.header else "")
+
+
+def known_unit(text: str) -> tuple[str, str] | None:
+    """A unit in its usual spelling, with what it measures. mPa is no stress of a tissue, so it stands for MPa."""
+    unit = _SPELLINGS.get(text.lower(), text)
+    if unit.lower() in ("%", "percent"):
+        return "%", ""
+    for base, kind in _KINDS_OF_UNIT.items() if text else ():
+        try:
+            factor(unit, base)
+            return unit, kind
+        except InputError:
+            continue
+    return None
+
+
+def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:
+    """The first of two rows running that have numbers in these columns, or else mostly numbers."""
+    numeric = ~np.isnan(sheet.numbers)
+    if columns:
+        full = numeric[:, columns].all(axis=1)
+    else:
+        full = numeric.sum(axis=1) >= np.maximum(2, (sheet.codes > 0).sum(axis=1))
+    used = np.flatnonzero(numeric.any(axis=1) | sheet.codes.any(axis=1))
+    starts = used[:-1][full[used[:-1]] & full[used[1:]]]
+    if not len(starts):
+        raise InputError(
+            f"no table of numbers was found, reading {sheet.form}. It needs a column of deformation and one of load."
+        )
+    return int(starts[0])
+
+
+def describe_columns(sheet: Sheet, start: int) -> list[Column]:
+    """The header is the rows just above the data that are about as wide. A title or a preamble is not."""
+    filled = (sheet.codes[: start + 1] > 0) | ~np.isnan(sheet.numbers[: start + 1])
+    rows: list[int] = []
+    for row in reversed(range(start)):
+        if not filled[row].any() and not rows:
+            continue
+        if filled[row].sum() < max(2, filled[start].sum() / 2) or len(rows) == 4:
+            break
+        rows.insert(0, row)
+    columns = [
+        Column(i, [text for row in rows if (text := sheet.text(row, i))]) for i in range(filled.shape[1])
+    ]
+    for column in columns:
+        _interpret(column)
+    return columns
+
+
+def _interpret(column: Column) -> None:
+    by_unit = ""
+    for cell in (unicodedata.normalize("NFKC", cell) for cell in reversed(column.header)):
+        bracketed, name = _IN_BRACKETS.search(cell), cell
+        found = bracketed or _LAST_WORD.search(cell)
+        text = found[1] if found else cell
+        # Bare letters such as P, T and x are names, whatever Pint could make of them.
+        plausible = bracketed or text.lower() in (*_SPELLINGS, "%", "psi") or text in ("mN", "m")
+        if plausible and (unit := known_unit(text)) and not column.unit and text != "n":
+            (column.unit, by_unit), name = unit, cell[: found.start()] if found else ""
+        words = re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
+        column.meaning = column.meaning or next((m for m, p in _MEANINGS.items() if re.search(p, words)), "")
+    if column.meaning in ("displacement", "shear") and column.unit == "%":
+        column.meaning = column.meaning.replace("displacement", "engineering")
+    if not column.meaning or (by_unit == "stress" and column.meaning in ("force", "shear")):
+        column.meaning = by_unit
+    if by_unit == "force" and column.meaning == "shear":
+        column.meaning = by_unit
+
+
+def named_column(columns: list[Column], name: Any) -> Column:
+    """The column with that header, letter, or number from 1."""
+    key = str(name).strip().lower()
+
+    def names(column: Column) -> list[str]:
+        cells = [cell.lower() for cell in column.header]
+        return [*cells, " ".join(cells), *(re.sub(r"\s*[\[(][^\[(]*$", "", cell) for cell in cells)]
+
+    found = [c for c in columns if key in names(c)] if not isinstance(name, int) else []
+    found = found or [c for c in columns if key in (c.letter.lower(), str(c.index + 1))]
+    if len(found) != 1:
+        problem = f"{len(found)} columns are" if found else "no column is"
+        raise InputError(
+            f"{problem} called {name!r}. Give its letter. There are: {listed(found or columns)}."
+        )
+    return found[0]
+
+
+def listed(columns: list[Column]) -> str:
+    shown = [str(column).removeprefix("column ") for column in columns]
+    return ", ".join(shown[:20]) + (" and more" if shown[20:] else "")

@@ -1,0 +1,53 @@
+"""How much memory a job may use."""
+
+import os
+import resource
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..core.errors import InputError
+from .parallel import Comm
+
+
+def available(comm: Comm) -> float:
+    """The bytes that all the ranks have together. BIOMECH_MEMORY, in GB for each rank, overrides the system."""
+    if given := os.environ.get("BIOMECH_MEMORY"):
+        try:
+            return 1e9 * float(given) * comm.size
+        except ValueError:
+            raise InputError(f"BIOMECH_MEMORY is {given!r}. Give the GB of each rank as a number.") from None
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    # The other groups of a sweep are taken to be spread over the nodes as this one is.
+    share = min(_physical(), *_control_groups()) / max(
+        node.size, min(MPI.COMM_WORLD.size, os.cpu_count() or 1)
+    )
+    node.Free()
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return float(comm.size * comm.allreduce(share if cap < 0 else min(share, cap), MPI.MIN))
+
+
+def require_room(comm: Comm, cells: int) -> None:
+    """Refuse a mesh that no model could be solved on, before making it uses up the memory."""
+    if (need := 3000 * cells) > (room := available(comm)):
+        raise InputError(
+            f"{cells:,} cells need at least {need / 1e9:.3g} GB, and the job has {room / 1e9:.3g} GB. "
+            "Use fewer cells, or more nodes."
+        )
+
+
+def _physical() -> float:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def _control_groups() -> list[float]:
+    """The limits that a container or a batch system has set on this process."""
+    limits, groups = [float("inf")], Path("/proc/self/cgroup")
+    for line in groups.read_text().splitlines() if groups.exists() else []:
+        _, controllers, name = line.split(":", 2)
+        root, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        for group in (Path(name), *Path(name).parents):
+            path = Path(f"/sys/fs/cgroup/{root}{group}/{file}")
+            if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+                limits.append(int(text))
+    return limits

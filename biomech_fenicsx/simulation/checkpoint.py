@@ -1,0 +1,115 @@
+"""States on disk, stored by cell so that any number of ranks can read them.
+
+A file is three lines of text (a title, the SHA-256 of the third, and JSON), and then for each field the numbers
+of its cells, as 64-bit integers, followed by a row of 64-bit floats for each. All is little-endian.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly.layout import unroll
+from ..assembly.system import System
+from ..core.errors import InputError
+from ..runtime.parallel import collective_errors, on_root, write_blocks
+
+FORMAT = 1
+_TITLE = b"biomech-fenicsx checkpoint\n"
+
+
+def _fields(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each field, the numbers of this rank's cells and their entries in the vector."""
+    model, layout = system.model, system.layout
+    cells = [model.body.cells(), *(solid.cells for solid in model.solids for _ in solid.unknowns)]
+    cells += [np.flatnonzero(model.body.cell_numbers == 0)] * len(model.loads.cavities)
+    dofmaps = [unknown.function.function_space.dofmap for unknown in layout.unknowns]
+    return [
+        (model.body.cell_numbers[own].astype("<i8"), positions[unroll(dofmap.list, dofmap.bs)])
+        for own, dofmap, positions in zip(cells, dofmaps, layout.positions, strict=True)
+    ]
+
+
+def _checksum(system: System, tables: Sequence[tuple[np.ndarray, np.ndarray]]) -> int:
+    """A sum, so that it does not depend on who holds a row. Odd weights let no changed bit cancel."""
+    total = 0
+    for numbers, rows in tables:
+        weights = 2 * (numbers[:, None] * rows.shape[1] + np.arange(rows.shape[1])) + 1
+        total += int(np.sum(rows.view("<u8") * weights.astype("<u8")))
+    return system.comm.allreduce(total) % 2**64
+
+
+def write_checkpoint(path: Path, system: System, states: Sequence[np.ndarray], notes: dict[str, Any]) -> None:
+    comm, local = system.comm, [system.layout.with_ghosts(x) for x in states]
+    tables = [
+        (numbers, np.hstack([x[dofs] for x in local]).astype("<f8")) for numbers, dofs in _fields(system)
+    ]
+    counts = np.array(comm.allgather([len(numbers) for numbers, _ in tables]))
+    shapes = [[int(n), rows.shape[1]] for n, (_, rows) in zip(counts.sum(axis=0), tables, strict=True)]
+    facts = {"format": FORMAT, "states": len(states), "shapes": shapes, "checksum": _checksum(system, tables)}
+    text = comm.bcast(json.dumps(facts | {"notes": notes}, default=lambda x: x.tolist()).encode() + b"\n")
+    head = _TITLE + hashlib.sha256(text).hexdigest().encode() + b"\n" + text
+    blocks: list[tuple[int, Any]] = [(0, head)] * (comm.rank == 0)
+    start = len(head)
+    for (numbers, rows), (cells, width), before in zip(
+        tables, shapes, counts[: comm.rank].sum(axis=0), strict=True
+    ):
+        blocks += [(start + 8 * before, numbers), (start + 8 * (cells + before * width), rows)]
+        start += 8 * cells * (1 + width)
+    write_blocks(comm, path, blocks)
+
+
+class Checkpoint:
+    """A file that is open for reading. `notes` are those that it was written with."""
+
+    def __init__(self, path: Path, system: System) -> None:
+        self._path, self._system = path, system
+        self._facts, self._start = system.comm.bcast(on_root(system.comm, self._head))
+        self.notes: dict[str, Any] = self._facts["notes"]
+
+    def _damaged(self, why: str) -> InputError:
+        return InputError(
+            f"the checkpoint {self._path} is damaged: {why}. Delete it, and resume again to go on from the "
+            "one before it."
+        )
+
+    def _head(self) -> tuple[dict[str, Any], int]:
+        try:
+            with self._path.open("rb") as file:
+                title, digest, text = file.readline(99), file.readline(99), file.readline()
+                start, size = file.tell(), file.seek(0, 2)
+        except OSError as error:
+            raise InputError(f"the checkpoint {self._path} cannot be read: {error.strerror}.") from None
+        if title != _TITLE or digest.strip() != hashlib.sha256(text).hexdigest().encode():
+            raise self._damaged("its heading has changed")
+        if (facts := json.loads(text))["format"] != FORMAT:
+            raise InputError(
+                f"the checkpoint {self._path} has format {facts['format']}, and this version reads {FORMAT}. "
+                "Update biomech-fenicsx."
+            )
+        if size != start + sum(8 * cells * (1 + width) for cells, width in facts["shapes"]):
+            raise self._damaged("it has the wrong length")
+        return facts, start
+
+    def states(self) -> list[np.ndarray] | None:
+        """None if the fields are not those of this system."""
+        system, count, fields = self._system, self._facts["states"], _fields(self._system)
+        shapes = [[system.comm.allreduce(len(numbers)), count * dofs.shape[1]] for numbers, dofs in fields]
+        if shapes != self._facts["shapes"]:
+            return None
+        start, tables, local = self._start, [], np.zeros((count, len(system.layout.numbers)))
+        with collective_errors(system.comm):
+            for (numbers, dofs), (cells, width) in zip(fields, shapes, strict=True):
+                stored = np.fromfile(self._path, "<i8", cells, offset=start)
+                order = np.argsort(stored)
+                where = order[np.searchsorted(stored, numbers, sorter=order).clip(max=cells - 1)]
+                rows = np.array(np.memmap(self._path, "<f8", "r", start + 8 * cells, (cells, width))[where])
+                local[:, dofs] = rows.reshape(len(rows), count, dofs.shape[1]).swapaxes(0, 1)
+                tables.append((stored[where], rows))
+                start += 8 * cells * (1 + width)
+        if _checksum(system, tables) != self._facts["checksum"]:
+            raise self._damaged("its values have changed")
+        return list(local[:, : system.layout.owned])

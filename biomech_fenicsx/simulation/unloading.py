@@ -1,0 +1,60 @@
+"""The stress-free shape of a body that was imaged under load."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import ufl
+
+from ..assembly.system import System
+from ..core import progress as reporting
+from ..core.errors import ConvergenceError, InputError
+from ..geometry import Body
+from ..geometry.cells import Cell
+from ..geometry.frames import orthonormal, sampled_axes
+from ..geometry.sampling import by_cell
+from ..mechanics import Model
+from ..mechanics.configuration import Backward
+from ..runtime.kernels import Kernel, compile_all
+from ..solver.newton import Newton
+from ..solver.stepping import Continuation
+
+
+def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, progress: bool = True) -> Body:
+    """The body that the model's loads deform into the model's own. All ranks must call it.
+
+    It has curved cells, and the same regions and surfaces. Its frame is carried back with the material, and fibre
+    angles apply in that frame. Planes, and fields given as functions, still refer to the imaged shape.
+    """
+    body = model.body
+    if model.loads.coupled or body.prestrain is not None or model.options.degree > 2:
+        raise InputError(
+            "a shape is not recovered with closed ends, a prescribed volume, an opening angle or a degree above 2."
+        )
+    inverse = model.rebuilt(Backward)
+    system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
+    shape = Kernel(ufl.as_tensor([inverse.displacement, body.frame[:, 0], body.frame[:, 1]]), nodes)
+    with (
+        Newton(system, petsc_options) as newton,
+        reporting.progress("unload", progress and body.comm.rank == 0) as report,
+    ):
+        compile_all(body.comm, [*system.kernels, shape])
+        path = Continuation(
+            newton, lambda time: report(max(time, 0) / model.stages, f"step {newton.counts.steps}")
+        )
+        try:
+            for stage in range(1, model.stages + 1):
+                path.advance(stage)
+        except ConvergenceError as cause:
+            raise ConvergenceError(
+                f"no stress-free shape was found beyond {max(path.time, 0) / model.stages:.2%} of the imaged load: "
+                f"{cause}.\n"
+                "The material may be too soft to hold this shape under it. Check both, and their units."
+            ) from None
+    system.layout.to_functions(path.x)
+    back, first, second = shape.compiled.eval(body.mesh, body.cells()).transpose(2, 0, 1, 3)
+    recovered = body.moved(back)
+    imaged = sampled_axes(recovered, first, second).matrix
+    carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
+    recovered.axes = replace(body.axes, matrix=orthonormal(carried[:, 0], carried[:, 1]))
+    return recovered

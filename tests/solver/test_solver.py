@@ -1,0 +1,164 @@
+import json
+import os
+import signal
+import time
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
+
+import biomech_fenicsx as bf
+from biomech_fenicsx.assembly.system import System
+from biomech_fenicsx.runtime.kernels import compile_all
+from biomech_fenicsx.solver.newton import Newton
+from biomech_fenicsx.solver.preconditioner import MUMPS
+from biomech_fenicsx.solver.stepping import Continuation
+
+SMALL_RUN = """
+import biomech_fenicsx as bf
+supports = [bf.Sliding(["xmin", "ymin", "zmin"]), bf.Displacement("xmax", x=1)]
+model = bf.Model(bf.strip([1, 1, 1], cells=(1, 1, 1)), bf.Material("neo-hookean", {"c10": 10}), supports)
+assert abs(bf.solve(model, levels=1).history["xmax.reaction_x"][0] - 35) < 1e-6
+"""
+
+
+def compiled(model):
+    system = System(model)
+    compile_all(system.comm, system.kernels)
+    return system
+
+
+def test_dense_products_equal_dolfinx_assembly_of_the_ufl_form():
+    model = inflation(cells=(1, 2, 1))
+    system, (solid,) = compiled(model), model.solids
+    model.set_time(0.5)
+    x, step = 0.005 * np.random.default_rng(1).normal(size=(2, system.layout.owned))
+    step = system.free_part(step)
+    system.layout.to_functions(step)
+    functions = [unknown.function for unknown in model.unknowns]
+    directions = [function.copy() for function in functions]
+    forces = system.forces(x)
+    system.linearise(x)
+    matrix, (vector, product) = system.create_matrix(), (system.layout.vector() for _ in range(2))
+    system.assemble(matrix)
+    vector.array[:] = step
+    matrix.mult(vector, product)
+
+    (term,), dx = solid.terms, ufl.dx(domain=model.body.mesh, metadata={"quadrature_degree": 4})
+    blocks = [
+        ufl.inner(term.P, ufl.grad(model.unknowns[0].test)) * dx + model.loads.applied[0].form,
+        term.constraint * dx,
+    ]
+
+    def assembled(forms):
+        forms = dolfinx.fem.form(forms, entity_maps=[solid.entity_map])
+        return np.hstack(
+            [
+                s * dolfinx.fem.assemble_vector(f).array
+                for s, f in zip(system.layout.scales, forms, strict=True)
+            ]
+        )
+
+    np.testing.assert_allclose(forces, assembled(blocks), atol=1e-11)
+    expected = system.free_part(assembled([ufl.derivative(block, functions, directions) for block in blocks]))
+    np.testing.assert_allclose(system.apply(step), expected, atol=1e-11)
+    np.testing.assert_allclose(system.free_part(product.array), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("shape", [{}, {"cell_type": "tetrahedron"}, {"reduction": "axisymmetric"}])
+def test_the_tangent_of_a_pressure_on_facets_of_every_orientation(shape):
+    model = inflation(bf.Material("neo-hookean", {"c10": 1}), 1000, cells=(1, 4, 3), **shape)
+    system = compiled(model)
+    model.set_time(1)
+    x, step = (
+        system.free_part(v) for v in 1e-3 * np.random.default_rng(2).normal(size=(2, system.layout.owned))
+    )
+    slope = (system.residual(x + 1e-3 * step) - system.residual(x - 1e-3 * step)) / 2e-3
+    system.linearise(x)
+    assert np.abs(system.apply(step) - slope).max() < 1e-7 * np.abs(slope).max()
+
+
+def test_an_inverted_state_is_never_an_equilibrium():
+    model = cube(bf.Material("neo-hookean", {"c10": 10}, split=False, bulk_modulus=10))
+    system, x = compiled(model), model.displacement.function_space.tabulate_dof_coordinates()
+    mirrored = np.zeros(system.layout.owned)
+    system.layout.nodal(mirrored)[:, 0] = -2 * x[:, 0]  # C = I, so the energy alone would not notice
+    assert np.isinf(system.forces(mirrored)).all()
+
+
+def test_a_stiff_exponential_takes_its_full_load_at_once():
+    material = bf.Material("hgo", {"c10": 3.82, "k1": 996.6, "k2": 524.6}, fibre_angles=[49.98, -49.98])
+    result = solve(cube(material, bf.Traction("xmax", [2000 / 1.5, 0, 0])))
+    assert result.probe([(1, 1, 1)])["position"][0] == pytest.approx([1.5814, 0.2234, 2.831], rel=3e-4)
+
+
+def test_failure_raises_and_keeps_the_last_level(tmp_path):
+    model = inflation(RUBBER, 10)  # it carries at most 20 ln(0.97/0.71) = 6.24 kPa
+    with pytest.raises(bf.ConvergenceError, match=r"beyond 6\d\.\d+% of the load") as raised:
+        solve(model, 4, out=tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["converged"], summary["load"]) == (False, 0.5)
+    assert list(raised.value.result.history["inner.pressure"]) == [2.5, 5]
+    radius = bf.Tube(0.71, [(0.26, RUBBER)]).inflate(5).inner_radius
+    assert summary["surfaces"]["inner"]["mean_radius"] == pytest.approx(radius, rel=1e-3)
+    assert model.displacement.x.array.max() == pytest.approx(radius - 0.71, rel=2e-3)
+
+
+def test_an_equilibrium_that_only_a_coarse_mesh_has_gets_a_warning():
+    try:
+        result = solve(inflation(RUBBER, 6.5), 13)
+    except bf.ConvergenceError as error:  # which is right, since the true tube bursts at 6.24 kPa
+        assert error.result.summary["load"] == pytest.approx(6 / 6.5)
+    else:
+        assert "too coarse" in result.summary["warnings"][0]
+
+
+def test_factors_are_kept_and_every_default_option_is_used():
+    summary = solve(inflation(), 10).summary
+    assert summary["solver"]["factorisations"] < summary["solver"]["iterations"] / 3
+    assert summary["warnings"] == []
+
+
+def test_petsc_options_reach_the_solver(capfd):
+    options = {"snes_monitor": True, "ksp_type": "preonly", "ksp_tpye": "cg"}
+    summary = solve(inflation(), petsc_options=options).summary
+    assert "SNES Function norm" in capfd.readouterr().out
+    assert summary["solver"]["factorisations"] >= summary["solver"]["iterations"]
+    assert summary["warnings"] == ["PETSc did not use the option 'ksp_tpye'. Check its spelling."]
+    with pytest.raises(bf.InputError, match=r"PETSc rejects.*gmrs"):
+        solve(inflation(), petsc_options={"ksp_type": "gmrs"})
+
+
+def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
+    system = compiled(inflation(MEDIA, cells=(3, 8, 6)))
+    options = {"mat_mumps_icntl_14": -50}  # half of what it estimates
+    with Newton(system, options) as newton:
+        Continuation(newton).advance(1)
+        assert newton.counts.cutbacks == 0
+        assert newton.preconditioner.pc.getFactorMatrix().getMumpsIcntl(14) > MUMPS["mat_mumps_icntl_14"]
+
+
+def test_other_values_and_surfaces_compile_nothing(request):
+    solve(inflation())
+    request.getfixturevalue("nothing_compiles")
+    other = bf.Material("hgo", {"c10": 2, "k1": "3 kPa", "k2": 1, "kappa": 0.1}, fibre_angles=[40, -10])
+    body = bf.artery(1, {"a": 0.1, "b": 0.2}, 1, sector=40, cells=(1, 3, 1))
+    model = bf.Model(body, {"a": other, "b": MEDIA}, [bf.Pressure("outer", -1), bf.Sliding("top")])
+    assert solve(model).summary["converged"]
+
+
+def test_jobs_share_an_empty_cache_after_a_kill(tmp_path):
+    env = {"BIOMECH_CACHE": tmp_path}
+    victim, deadline = start("-c", SMALL_RUN, env=env), time.monotonic() + 120
+    while not list(tmp_path.glob("building-*/*.c")) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    os.killpg(victim.pid, signal.SIGKILL)
+    finish(victim, -signal.SIGKILL)
+    for job in [start("-c", SMALL_RUN, env=env) for _ in range(4)]:
+        finish(job)
+    assert "compiling" not in python("-c", SMALL_RUN, env=env).stdout
+    # The kernels use no instruction that another node may lack.
+    logs = [log.read_text() for log in tmp_path.glob("*/*.c.cached")]
+    assert logs and not any("march" in log for log in logs)
