@@ -33,10 +33,13 @@ _EXPORTS = {
         "Pressure",
         "Sliding",
         "Traction",
+        "Term",
+        "Context",
+        "Restraint",
     ],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
-    "simulation.simulation": ["solve"],
+    "simulation.simulation": ["Simulation", "solve"],
     "simulation.unloading": ["unloaded"],
     "case.materials": ["read_material"],
     "case.case": ["run"],
@@ -75,12 +78,15 @@ if TYPE_CHECKING:
     from .mechanics import BodyForce as BodyForce
     from .mechanics import Cavity as Cavity
     from .mechanics import ClosedEnd as ClosedEnd
+    from .mechanics import Context as Context
     from .mechanics import Displacement as Displacement
     from .mechanics import Grip as Grip
     from .mechanics import Model as Model
     from .mechanics import Pressure as Pressure
+    from .mechanics import Restraint as Restraint
     from .mechanics import Sliding as Sliding
     from .mechanics import Spring as Spring
+    from .mechanics import Term as Term
     from .mechanics import Traction as Traction
     from .point import MaterialPoint as MaterialPoint
     from .point import NumericalPoint as NumericalPoint
@@ -91,6 +97,7 @@ if TYPE_CHECKING:
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
     from .results.reading import read_results as read_results
+    from .simulation.simulation import Simulation as Simulation
     from .simulation.simulation import solve as solve
     from .simulation.unloading import unloaded as unloaded
 

@@ -64,10 +64,15 @@ def cube(material, *boundaries, cells=(1, 1, 1), **options):
 def start(*arguments, ranks=None, cwd=None, env=None):
     """Start Python, on several ranks if asked."""
     launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
+    path = [
+        str(ROOT / "tests"),
+        *filter(None, [os.environ.get("PYTHONPATH")]),
+    ]  # for scripts that use these helpers
+    env = {"PYTHONPATH": os.pathsep.join(path)} | (env or {})
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, arguments)],
         cwd=cwd,
-        env=os.environ | {key: str(value) for key, value in (env or {}).items()},
+        env=os.environ | {key: str(value) for key, value in env.items()},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -1,5 +1,7 @@
 """Rates of convergence towards a manufactured solution."""
 
+from dataclasses import dataclass
+
 from mpi4py import MPI
 
 import dolfinx
@@ -8,7 +10,6 @@ import ufl
 from rows import Row
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.mechanics.boundaries import Load
 
 C10, K1, K2, BULK = 2.0, 1.0, 0.5, 10.0
 FIBRES = np.array([[0.8, 0.48, 0.36], [0.8, -0.48, -0.36]])
@@ -32,17 +33,16 @@ def exact(mesh, compressible):
     return u, p, P
 
 
-class Manufactured(Load):
+@dataclass(frozen=True)
+class Manufactured(bf.Term):
     """The body force and tractions that balance the exact stress. Their work is that of the stress itself."""
 
-    def entry(self, units):
-        return {"fraction": 1.0}
+    compressible: bool
+    degree: int  # of the quadrature
 
-    def measure(self, body, degree):
-        return ufl.dx(domain=body.mesh, degree=degree + 2)
-
-    def work(self, state, value, v):
-        return value * ufl.inner(exact(state.body.mesh, self.on == "compressible")[2], ufl.grad(v))
+    def weak_form(self, c):
+        P = exact(c.body.mesh, self.compressible)[2]
+        return -c.load("fraction", 1) * ufl.inner(P, ufl.grad(c.v)) * c.dx(degree=self.degree)
 
 
 def errors(cells, cell_type="hexahedron", compressible=False, **options):
@@ -52,7 +52,7 @@ def errors(cells, cell_type="hexahedron", compressible=False, **options):
     body = bf.strip([1, 1, 1], cells=[cells] * 3, cell_type=cell_type, comm=MPI.COMM_SELF)
     loads = [
         bf.Displacement("xmin", 0, 0, 0),
-        Manufactured("compressible" if compressible else "incompressible"),
+        Manufactured(compressible, 2 * options.get("degree", 2) + 2),
     ]
     model = bf.Model(body, material, loads, **options)
     bf.solve(model, levels=1, progress=False)

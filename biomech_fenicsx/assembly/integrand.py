@@ -1,12 +1,12 @@
-"""What UFL derives from an integrand, for `Integral` to sum.
+"""What UFL derives from an integrand, for `DenseIntegral` to sum.
 
-At a quadrature point the integrand sees the unknowns only through z: their values and their gradients on
-the reference cell. UFL differentiates it, once for the flux f that does work on z and again for the tangent
-H = ∂f/∂z.
+At a quadrature point the integrand sees the unknowns only through z: their values and their gradients on the
+reference cell. It sees the test functions likewise, and is linear in them. UFL differentiates it, once by those
+for the flux f, and again for the tangent H = ∂f/∂z.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import ufl
@@ -14,75 +14,119 @@ from ufl.algorithms import expand_derivatives
 from ufl.corealg.traversal import unique_pre_traversal
 
 from ..laws.functions import Expr
-from ..mechanics.solid import Unknown
-from ..runtime.kernels import Kernel
+from ..mechanics.integrals import Integral
+from ..mechanics.state import Unknown
+
+# What FFCx gives at the points of a cell or a facet just as it does in a form.
+_PLAIN_GEOMETRY = (ufl.classes.SpatialCoordinate, ufl.classes.FacetNormal)
+_NOT_POINTWISE = (ufl.classes.CellAvg, ufl.classes.FacetAvg, ufl.classes.ReferenceValue)
+
+
+@dataclass
+class Entries:
+    """What one unknown puts in z.
+
+    Attributes:
+        derivatives: Those that are used. 0 is the value, and 1 on are the gradient.
+        places: Their positions in z, by component and derivative.
+    """
+
+    derivatives: list[int]
+    places: np.ndarray
+
+
+class Slots:
+    """The values and gradients of some unknowns, or of their test functions, laid out as a vector z."""
+
+    def __init__(self, mesh: Expr, used: dict[Unknown, list[int]]) -> None:
+        """`used` says for each unknown whether z has its value (0), its gradient (1) or both."""
+        self._mesh, self.used, self.length = mesh, used, 0
+        self.entries: dict[Unknown, Entries] = {}
+        self._places: dict[tuple[Unknown, int], np.ndarray] = {}
+        dim = mesh.topology.dim
+        for unknown, orders in used.items():
+            for order in orders:
+                shape = (*unknown.function.ufl_shape, *[dim] * order)
+                self._places[unknown, order] = self.length + np.arange(np.prod(shape, dtype=int)).reshape(
+                    shape
+                )
+                self.length += self._places[unknown, order].size
+            places = [self._places[unknown, order].reshape(unknown.space.dofmap.bs, -1) for order in orders]
+            derivatives = [d for order in orders for d in (range(1, dim + 1) if order else [0])]
+            self.entries[unknown] = Entries(derivatives, np.hstack(places))
+
+    def variable(self) -> Expr:
+        """z, as something to differentiate by."""
+        components = []
+        for unknown, order in self._places:
+            w = unknown.function
+            part = ufl.dot(ufl.grad(w), ufl.Jacobian(self._mesh)) if order else w
+            components += [part[i] if i else part for i in np.ndindex(part.ufl_shape)]
+        return ufl.variable(ufl.as_vector(components))
+
+    def substitutes(self, z: Expr, tests: bool) -> dict[Expr, Expr]:
+        """Each value and gradient, in terms of z."""
+        found = {}
+        for (unknown, order), places in self._places.items():
+            w, part = unknown.test if tests else unknown.function, _take(z, places.tolist())
+            found[ufl.grad(w) if order else w] = (
+                ufl.dot(part, ufl.JacobianInverse(self._mesh)) if order else part
+            )
+        return found
 
 
 class Integrand:
     """Attributes:
-    flux: f, per unit of the reference cell or facet.
-    tangent: The kernel of H.
-    fields: For each unknown that it uses, by position: the derivatives that it takes (0 is the value, and 1
-        on are the gradient), and their places in z by component and derivative.
+    tests, trials: The slots of the test functions, and of the unknowns.
     """
 
-    def __init__(
-        self,
-        mesh: Expr,
-        integrand: Expr,
-        unknowns: Sequence[Unknown],
-        rule: tuple[np.ndarray, np.ndarray],
-        entity_maps: Sequence[Any] = (),
-    ) -> None:
-        self.mesh, (self.points, self.weights) = mesh, rule
-        dim, integrand = mesh.topology.dim, expand_derivatives(integrand)
-        self.fields: dict[int, tuple[list[int], np.ndarray]] = {}
-        slots, self.length = [], 0
-        for i, unknown in enumerate(unknowns):
-            pair, derivatives, places = (unknown.function, unknown.test), list[int](), []
-            for order in _orders(integrand, pair):
-                slots.append(tuple(ufl.grad(w) if order else w for w in pair))
-                shape = (unknown.function.function_space.dofmap.bs, dim if order else 1)
-                places.append(self.length + np.arange(np.prod(shape)).reshape(shape))
-                derivatives += range(order, order + shape[1])
-                self.length += places[-1].size
-            if places:
-                self.fields[i] = (derivatives, np.hstack(places))
+    def __init__(self, integral: Integral, unknowns: Sequence[Unknown]) -> None:
+        self._integral = integral
+        self._expression = expand_derivatives(integral.integrand)
+        self._nodes = list(unique_pre_traversal(self._expression))
+        uses = {
+            (x, isinstance(node, ufl.classes.Grad))
+            for node in self._nodes
+            for x in node.ufl_operands
+            if x._ufl_is_terminal_
+        }
+        uses.add((self._expression, False))
 
-        self.flux, z = _flux(mesh, integrand, slots)
-        if self.points.shape[1] < dim:  # Nanson's formula
+        def slots(symbols: dict[Unknown, Expr]) -> Slots:
+            orders = {
+                w: [order for order in (0, 1) if (symbol, order) in uses] for w, symbol in symbols.items()
+            }
+            return Slots(integral.mesh, {w: used for w, used in orders.items() if used})
+
+        self.tests = slots({w: w.test for w in unknowns})
+        self.trials = slots({w: w.function for w in unknowns})
+
+    def is_pointwise(self) -> bool:
+        """Whether z and plain geometry are all that it needs at a point."""
+
+        def needs_more(node: Expr) -> bool:
+            if isinstance(node, ufl.classes.Grad):
+                return isinstance(node.ufl_operands[0], ufl.classes.Grad)
+            if isinstance(node, ufl.classes.GeometricQuantity):
+                return not isinstance(node, _PLAIN_GEOMETRY)
+            return isinstance(node, _NOT_POINTWISE)
+
+        return not any(map(needs_more, self._nodes))
+
+    def derive(self) -> tuple[Expr, Expr | None]:
+        """f, per unit of the reference cell or facet; and H, unless the integrand is free of the unknowns."""
+        mesh, virtual_z = self._integral.mesh, self.tests.variable()
+        z = self.trials.variable() if self.trials.length else None
+        substitutes = self.tests.substitutes(virtual_z, tests=True) | self.trials.substitutes(z, tests=False)
+        flux = ufl.diff(ufl.replace(self._expression, substitutes), virtual_z)
+        flux = flux * abs(ufl.JacobianDeterminant(mesh))
+        if self._integral.kind == "exterior_facet":  # Nanson's formula
             normal = ufl.Jacobian(mesh).T * ufl.FacetNormal(mesh)
-            self.flux = self.flux / ufl.sqrt(ufl.dot(normal, normal))
-        self.tangent = Kernel(ufl.diff(self.flux, z), self.points, entity_maps)
-
-
-def _orders(integrand: Expr, field: tuple[Expr, Expr]) -> list[int]:
-    """Whether the integrand uses a field's value (0), its gradient (1), both or neither."""
-    users = (
-        node
-        for node in unique_pre_traversal(integrand)
-        if any(x is w for x in node.ufl_operands for w in field)
-    )
-    return sorted({int(isinstance(node, ufl.classes.Grad)) for node in users})
-
-
-def _flux(mesh: Expr, integrand: Expr, slots: list[tuple[Expr, ...]]) -> tuple[Expr, Expr]:
-    """The flux f and the variable z, for an integrand that uses each (value or gradient, its test) of `slots`."""
-
-    def mapped(slot: Expr, value: Expr, matrix: Expr) -> Expr:
-        return ufl.dot(value, matrix) if isinstance(slot, ufl.classes.Grad) else value
-
-    reference = [mapped(slot, slot, ufl.Jacobian(mesh)) for slot, _ in slots]
-    components = [part[i] if i else part for part in reference for i in np.ndindex(part.ufl_shape)]
-    z, virtual_z = (ufl.variable(ufl.as_vector(components)) for _ in range(2))
-    substitutes, start = {}, 0
-    for pair, part in zip(slots, reference, strict=True):
-        shape = part.ufl_shape
-        index = start + np.arange(np.prod(shape, dtype=int)).reshape(shape)
-        for slot, vector in zip(pair, (z, virtual_z), strict=True):
-            substitutes[slot] = mapped(slot, _take(vector, index.tolist()), ufl.JacobianInverse(mesh))
-        start += index.size
-    return ufl.diff(ufl.replace(integrand, substitutes), virtual_z) * abs(ufl.JacobianDeterminant(mesh)), z
+            flux = flux / ufl.sqrt(ufl.dot(normal, normal))
+        tangent = None if z is None else ufl.diff(flux, z)
+        if (finite := self._integral.finite) is not None:
+            flux = ufl.conditional(abs(finite) < 1e300, 1, finite) * flux
+        return flux, tangent
 
 
 def _take(vector: Expr, index: int | list) -> Expr:

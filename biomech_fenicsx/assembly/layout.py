@@ -1,49 +1,75 @@
 """Several DOLFINx functions as one PETSc vector."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from ..mechanics.solid import Unknown
+from ..mechanics.state import State, Unknown
 from ..runtime.parallel import Comm
 
 
 class Layout:
-    """On each rank come the owned entries of each field, the displacement first, and then the ghosts.
+    """On each rank come the owned entries of each unknown, in any order of the unknowns, and then the ghosts.
 
     Every entry is scaled to a length, which makes every equation a force. Norms then mean the same in any
     units, and the blocks of the matrix are of like size.
+
+    Attributes:
+        u: The displacement.
+        blocks, positions: Of each unknown: its owned entries; and all its entries, in the order of its function.
+        numbers: The global number of each entry, ghosts included.
+        scale: What each of them is multiplied by to give its function's value.
     """
 
-    def __init__(self, comm: Comm, unknowns: Sequence[Unknown]) -> None:
-        self.comm, self.unknowns = comm, list(unknowns)
-        dofmaps = [unknown.function.function_space.dofmap for unknown in unknowns]
-        counts = np.array(comm.allgather([d.index_map.size_local * d.bs for d in dofmaps]))  # by rank, field
+    def __init__(self, comm: Comm, unknowns: Sequence[Unknown], displacement: Unknown) -> None:
+        self.comm, self.unknowns, self.u = comm, list(unknowns), displacement
+        dofmaps = [unknown.space.dofmap for unknown in unknowns]
+        counts = np.array(
+            comm.allgather([d.index_map.size_local * d.bs for d in dofmaps])
+        )  # by rank, unknown
         self._starts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
         self._field_starts = np.cumsum(counts, axis=0) - counts
         self.size, self.owned = int(counts.sum()), int(counts[comm.rank].sum())
-
         self.degrees_of_freedom = int(counts[:, [not unknown.pointwise for unknown in unknowns]].sum())
 
-        first = self._starts[comm.rank] - self._starts[comm.rank, 0]
-        self.blocks = [slice(start, start + n) for start, n in zip(first, counts[comm.rank], strict=True)]
-        self.scales = [unknown.unit / unknowns[0].unit for unknown in unknowns]
-        self.positions, ghosts = [], np.empty(0, dtype=np.int64)  # of each field's entries, ghosts included
-        for i, (dofmap, block) in enumerate(zip(dofmaps, self.blocks, strict=True)):
-            theirs = self.number(i, unroll(dofmap.index_map.ghosts, dofmap.bs))
+        self.blocks: dict[Unknown, slice] = {}
+        self.positions: dict[Unknown, np.ndarray] = {}
+        start, ghosts = 0, np.empty(0, dtype=np.int64)
+        for unknown, dofmap, count in zip(unknowns, dofmaps, counts[comm.rank], strict=True):
+            theirs = self.number(unknown, unroll(dofmap.index_map.ghosts, dofmap.bs))
             behind = self.owned + len(ghosts) + np.arange(len(theirs))
-            self.positions.append(np.concatenate([np.arange(block.start, block.stop), behind]))
-            ghosts = np.concatenate([ghosts, theirs])
-        self.numbers = np.concatenate([self._starts[comm.rank, 0] + np.arange(self.owned), ghosts]).astype(
-            PETSc.IntType
-        )
+            self.blocks[unknown] = slice(start, start + count)
+            self.positions[unknown] = np.concatenate([np.arange(start, start + count), behind])
+            start, ghosts = start + count, np.concatenate([ghosts, theirs])
+        own = self._starts[comm.rank, 0] + np.arange(self.owned)
+        self.numbers = np.concatenate([own, ghosts]).astype(PETSc.IntType)
+        self.local_size = len(self.numbers)
         self._work = PETSc.Vec().createGhost(self.numbers[self.owned :], (self.owned, self.size), comm=comm)
+        self.rescale()
 
-    def number(self, field: int, own_numbers: np.ndarray) -> np.ndarray:
-        """Global numbers in this vector, from those of the field's function space."""
-        owner = np.searchsorted(self._field_starts[:, field], own_numbers, side="right") - 1
-        return own_numbers - self._field_starts[owner, field] + self._starts[owner, field]
+    def rescale(self) -> None:
+        """Take the unknowns' present sizes, which follow the materials."""
+        self.scale = np.empty(self.local_size)
+        for unknown, positions in self.positions.items():
+            self.scale[positions] = unknown.size() / self.u.size()
+
+    def number(self, unknown: Unknown, own_numbers: np.ndarray) -> np.ndarray:
+        """Global numbers in this vector, from those of the unknown's function space."""
+        i = self.unknowns.index(unknown)
+        owner = np.searchsorted(self._field_starts[:, i], own_numbers, side="right") - 1
+        return own_numbers - self._field_starts[owner, i] + self._starts[owner, i]
+
+    def dofs(self, unknown: Unknown, entities: np.ndarray, nodes: Any = slice(None)) -> np.ndarray:
+        """An unknown's entries in each of some cells or facets, by node and component."""
+        dofmap = unknown.space.dofmap
+        return self.positions[unknown][unroll(dofmap.list[unknown.rows(entities)][:, nodes], dofmap.bs)]
+
+    def all_dofs(self, unknowns: Sequence[Unknown], sides: Sequence[np.ndarray]) -> np.ndarray:
+        """The same for several unknowns, and for each side of some facets, in one row."""
+        none = np.empty((len(sides[0]), 0), dtype=int)
+        return np.hstack([none, *(self.dofs(unknown, side) for unknown in unknowns for side in sides)])
 
     def vector(self) -> PETSc.Vec:
         vector = PETSc.Vec().createMPI((self.owned, self.size), comm=self.comm)
@@ -52,7 +78,7 @@ class Layout:
 
     def nodal(self, x: np.ndarray) -> np.ndarray:
         """A view of the displacement's entries, one row a node."""
-        return x[self.blocks[0]].reshape(-1, self.unknowns[0].function.function_space.dofmap.bs)
+        return x[self.blocks[self.u]].reshape(-1, 3)
 
     def with_ghosts(self, x: np.ndarray) -> np.ndarray:
         self._work.array[:] = x
@@ -67,18 +93,29 @@ class Layout:
         self._work.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         return self._work.array.copy()
 
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """What an assembler takes: the entries of x unscaled, with ghosts."""
+        return self.scale * self.with_ghosts(x)
+
+    def forces(self, residual: np.ndarray) -> np.ndarray:
+        """From what an assembler gives to the owned, scaled equations."""
+        return self.summed(self.scale * residual)
+
+    def state(self, time: float, x: np.ndarray) -> State:
+        return State(time, {unknown: self.scale[block] * x[block] for unknown, block in self.blocks.items()})
+
     def to_functions(self, x: np.ndarray) -> None:
-        local = self.with_ghosts(x)
-        for unknown, positions, scale in zip(self.unknowns, self.positions, self.scales, strict=True):
-            unknown.function.x.array[:] = scale * local[positions]
+        values = self.values(x)
+        for unknown, positions in self.positions.items():
+            unknown.function.x.array[:] = values[positions]
 
     def balance(self, x: np.ndarray) -> np.ndarray:
         """Weights that let no field of x outweigh the displacement, as the pressure would in a taut tissue."""
         weights = np.ones(self.owned)
-        displacement, *others = (self.norm(x[block]) for block in self.blocks)
-        for block, size in zip(self.blocks[1:], others, strict=True):
-            if size > displacement:
-                weights[block] = max(displacement / size, 1e-4)
+        sizes = {unknown: self.norm(x[block]) for unknown, block in self.blocks.items()}
+        for unknown, size in sizes.items():
+            if size > sizes[self.u]:
+                weights[self.blocks[unknown]] = max(sizes[self.u] / size, 1e-4)
         return weights
 
     def norm(self, x: np.ndarray) -> float:

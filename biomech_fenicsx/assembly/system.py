@@ -9,105 +9,87 @@ The matrix that is factorised is K + stiff P, which is as symmetric as K, whatev
 
 from collections.abc import Sequence
 
-import dolfinx
 import numpy as np
-import scipy.sparse
 import ufl
 from petsc4py import PETSc
 
-from ..core.stopwatch import Stopwatch
-from ..geometry.cells import Cell
 from ..mechanics import Model
-from ..mechanics.loading import AppliedLoad
-from ..mechanics.solid import Solid, Term
+from ..mechanics.integrals import Integral
 from ..runtime.kernels import Kernel
 from ..runtime.parallel import global_max
 from .coupling import Coupling
-from .integral import Integral
+from .dense import DenseIntegral, can_be_dense
+from .general import GeneralIntegral
 from .integrand import Integrand
+from .interface import Assembler
 from .layout import Layout, unroll
+from .matrix import add_blocks, create_matrix
 
 
 class System:
     """Vectors are arrays of this rank's entries, in the order of `layout`."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.comm, self.stopwatch = model, model.body.comm, Stopwatch()
-        self.layout = Layout(self.comm, model.unknowns)
-        self.integrals: list[Integral] = []
-        self.kernels: list[Kernel] = []
-        self._internal: list[tuple[Integral, Kernel, np.ndarray]] = []
-        for solid in model.solids:
-            for term in solid.terms:
-                self._add_term(solid, term)
-        u = model.displacement
-        for load in model.loads.applied:
-            if u in load.form.coefficients():
-                self._add_following(load)
-        self._loads = {id(load): Kernel(load.form) for load in model.loads.applied}
-        self._coupling = Coupling(model.loads, self.layout, self.load_forces)
+        self.model, self.comm = model, model.body.comm
+        self.layout = Layout(self.comm, model.unknowns, model.u)
+        self.integrals: list[Assembler] = []
+        self._external: list[Assembler] = []
+        self._couplings: list[Coupling] = []
+        for applied in model.terms:
+            own = [assembler for integral in applied.integrals if (assembler := self._assembler(integral))]
+            self.integrals += own
+            self._external += own if applied.external else []
+            self._couplings += [
+                Coupling(number, own, self.layout) for number in applied.context.coupled_numbers
+            ]
+        contexts = [applied.context for applied in model.terms]
+        self._multiplier_updates = [update for c in contexts for update in c.multiplier_updates]
+
         points, _ = model.body.cell.quadrature(model.options.quadrature_degree)
-        F = ufl.Identity(3) + model.body.grad(u)
+        F = ufl.Identity(3) + model.body.grad(model.displacement)
         self._F, self._J = Kernel(F, points), Kernel(ufl.det(F), points)
-        self._local_F = {solid: Kernel(solid.local_F, points) for solid in model.solids if solid.differences}
-        self.kernels += [*self._loads.values(), self._F, self._J, *self._local_F.values()]
+        self._point_values = {
+            values: Kernel(values.expression, points) for c in contexts for values in c.point_values
+        }
+        self.kernels = [kernel for integral in self.integrals for kernel in integral.kernels]
+        self.kernels += [self._F, self._J, *self._point_values.values()]
         self._stiff = 1.0
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
 
-    def _add_term(self, solid: Solid, term: Term) -> None:
-        body, maps = self.model.body, [solid.entity_map]
-        rule = body.cell.quadrature(solid.quadrature_degree(term.reduced))
-        integrand = Integrand(body.mesh, solid.virtual_work(term), self.model.unknowns, rule, maps)
-        # Past the end of a law's domain the stress may still be finite, but the energy is not.
-        flux = Kernel(ufl.conditional(abs(solid.W) < 1e300, 1, solid.W) * integrand.flux, rule[0], maps)
-        self.integrals.append(Integral(integrand, self.layout, solid.cells))
-        self._internal.append((self.integrals[-1], flux, solid.cells))
-        self.kernels += [integrand.tangent, flux]
-
-    def _add_following(self, load: AppliedLoad) -> None:
-        """A load that depends on the displacement has a share in the Jacobian."""
-        body, (integral,) = self.model.body, load.form.integrals()
-        ((_, entities),), in_cells = integral.subdomain_data(), integral.integral_type() == "cell"
-        cell = body.cell if in_cells else Cell(body.cell.facet_name, 1)
-        rule = cell.quadrature(self.model.options.quadrature_degree)
-        integrand = Integrand(body.mesh, integral.integrand(), self.model.unknowns[:1], rule)
-        self.kernels.append(integrand.tangent)
-        if in_cells:
-            self.integrals.append(Integral(integrand, self.layout, entities))
-            return
-        cells, facets = entities.reshape(-1, 2).T
-        body.mesh.topology.create_entity_permutations()
-        turns = body.mesh.topology.get_facet_permutations().reshape(-1, len(body.cell.facets))[cells, facets]
-        kinds = self.comm.allreduce(list(set(zip(facets.tolist(), turns.tolist(), strict=True))))
-        for facet, turn in sorted(set(kinds)):
-            alike = cells[(facets == facet) & (turns == turn)]
-            self.integrals.append(Integral(integrand, self.layout, alike, facet, turn))
+    def _assembler(self, integral: Integral) -> Assembler | None:
+        model, integrand = self.model, Integrand(integral, self.model.unknowns)
+        if not integrand.tests.used:  # its derivatives have left nothing
+            return None
+        if can_be_dense(integral, integrand):
+            return DenseIntegral(integral, integrand, model.body, self.layout, model.entity_maps)
+        return GeneralIntegral(integral, self.layout, model.entity_maps)
 
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
+        """Put a state in the model's functions, with all that follows from it."""
         self.layout.to_functions(x)
-        self._coupling.set(x)
-        for solid, F in self._local_F.items():
-            assert solid.differences
-            solid.differences.update(F.compiled.eval(self.model.body.mesh, solid.cells), tangent)
+        for coupling in self._couplings:
+            coupling.set(self.model.time, x)
+        for values, kernel in self._point_values.items():
+            values.update(kernel.compiled.eval(self.model.body.mesh, values.cells), tangent)
 
-    def catch_up(self, x: np.ndarray) -> bool:
-        """Give the lagging fields of an augmented Lagrangian the values of x, and say whether there are any."""
+    def update_multipliers(self, x: np.ndarray) -> bool:
+        """Give the multipliers of an augmented Lagrangian the values of x, and say whether there are any."""
         self.layout.to_functions(x)
-        return max(solid.catch_up() for solid in self.model.solids)
+        for update in self._multiplier_updates:
+            update()
+        return bool(self._multiplier_updates)
 
     def deformation(self, x: np.ndarray) -> np.ndarray:
         """F at this rank's quadrature points."""
         self.layout.to_functions(x)
         return self._F.compiled.eval(self.model.body.mesh, self.model.body.cells())
 
-    def load_forces(self, loads: Sequence[AppliedLoad]) -> np.ndarray:
-        """Minus some loads' share of the residual, before the ghosts are summed."""
-        forces = np.zeros(len(self.layout.numbers))
-        for load in loads:
-            forces[self.layout.positions[0]] -= dolfinx.fem.assemble_vector(
-                self._loads[id(load)].compiled
-            ).array
-        return forces
+    def _summed(self, integrals: Sequence[Assembler]) -> np.ndarray:
+        residual = np.zeros(self.layout.local_size)
+        with np.errstate(all="ignore"):
+            for integral in integrals:
+                residual += integral.residual()
+            return self.layout.forces(residual)
 
     def forces(self, x: np.ndarray) -> np.ndarray:
         """r(x), the unbalanced forces. They are infinite if any cell is inside out, so no solver accepts it."""
@@ -115,15 +97,11 @@ class System:
         J = self._J.compiled.eval(self.model.body.mesh, self.model.body.cells())
         if global_max(self.comm, -J, default=-1) >= 0:
             return np.full_like(x, np.inf)
-        with np.errstate(all="ignore"):
-            internal = sum(
-                integral.residual(flux.compiled.eval(self.model.body.mesh, cells))
-                for integral, flux, cells in self._internal
-            )
-            return (
-                self.layout.summed(internal - self.load_forces(self.model.loads.applied))
-                + self._coupling.residual
-            )
+        return self._summed(self.integrals)
+
+    def applied_forces(self) -> np.ndarray:
+        """The force of the loads at each node, in the state that `forces` was last given."""
+        return -self.layout.nodal(self._summed(self._external))
 
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
@@ -133,7 +111,7 @@ class System:
     def on_supports(self, x: np.ndarray) -> np.ndarray:
         """x, with the displacements that the supports prescribe now."""
         supports, x = self.model.supports, self.free_part(x)
-        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.ramp)
+        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.time)
         return x
 
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -154,75 +132,59 @@ class System:
         self._set(x, tangent=True)
         for integral in self.integrals:
             integral.linearise()
-        self._coupling.linearise(x)
+        for coupling in self._couplings:
+            coupling.linearise(self.model.time, x)
+
+    def stiffness(self, x: np.ndarray) -> np.ndarray:
+        """K x, where K = ∂r/∂x at the last state linearised."""
+        values, product = self.layout.values(x), np.zeros(self.layout.local_size)
+        for integral in self.integrals:
+            product += integral.apply(values)
+        for coupling in self._couplings:
+            product += coupling.apply(x)
+        return self.layout.forces(product)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """The Jacobian of the equations, at the last state linearised, times x."""
-        local = self.layout.with_ghosts(x)
-        y = self.layout.summed(np.sum([integral.apply(local) for integral in self.integrals], axis=0))
-
-        return self.free_part(y + self._coupling.apply(x)) + self._stiff * self._held(x)
+        """The Jacobian of the equations, supports included, times x."""
+        return self.free_part(self.stiffness(x)) + self._stiff * self._held(x)
 
     def create_matrix(self, upper: bool = False) -> PETSc.Mat:
         """An empty matrix with room for the Jacobian, or for its upper triangle."""
-        layout = self.layout
-        incidence = scipy.sparse.vstack([_incidence(i.dofs, len(layout.numbers)) for i in self.integrals])
-        # The product is symmetric, and its transpose is already stored by rows.
-        pattern = (incidence.T @ incidence).T.tocsr()
-        if upper:
-            pattern.data = layout.numbers[pattern.indices] >= np.repeat(
-                layout.numbers, np.diff(pattern.indptr)
-            )
-            pattern.eliminate_zeros()
-        everywhere, here = np.diff(pattern.indptr), np.diff(pattern[:, : layout.owned].indptr)
-        elsewhere = everywhere - here
-        # The columns of a ghost's row may be of either kind for its owner.
-        here[layout.owned :] = elsewhere[layout.owned :] = everywhere[layout.owned :]
-        limits = [(here, layout.owned), (elsewhere, layout.size - layout.owned)]
-        room = [
-            np.minimum(layout.summed(n) + self._coupling.room(), most).astype(PETSc.IntType)
-            for n, most in limits
-        ]
-        sizes = (layout.owned, layout.size)
-        create = PETSc.Mat().createSBAIJ if upper else PETSc.Mat().createAIJ
-        matrix = create((sizes, sizes), 1, nnz=tuple(room) if layout.owned else None, comm=self.comm)
-        if upper:
-            matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        return matrix
+        return create_matrix(self.layout, [integral.dofs for integral in self.integrals], upper)
 
     def assemble(self, matrix: PETSc.Mat) -> None:
         """K + stiff P, at the last state linearised."""
-        layout, add = self.layout, PETSc.InsertMode.ADD
+        layout = self.layout
         if matrix.assembled:
             matrix.zeroEntries()
-
-        def add_blocks(dofs: np.ndarray, blocks: np.ndarray) -> None:
-            if len(dofs):
-                numbers = layout.numbers[dofs]
-                matrix.setValuesRCV(numbers, numbers, blocks.reshape(len(dofs), -1), add)
-
+        diagonal = np.arange(layout.owned)[:, None]  # PETSc wants every entry of it, even a zero
+        add_blocks(matrix, layout.numbers, diagonal, diagonal, np.zeros(layout.owned))
         for integral in self.integrals:
-            for dofs, blocks in integral.matrices():
-                add_blocks(dofs, blocks)
-
-        self._coupling.assemble(matrix)
+            for blocks in integral.matrices():
+                add_blocks(matrix, layout.numbers, *blocks)
+        for coupling in self._couplings:
+            if row := coupling.row():
+                add_blocks(matrix, layout.numbers, *row)
         matrix.assemble()
+        scale = layout.vector()
+        scale.array[:] = layout.scale[: layout.owned]
+        matrix.diagonalScale(scale, scale)
+        scale.destroy()
+        self._add_supports(matrix)
+
+    def _add_supports(self, matrix: PETSc.Mat) -> None:
+        layout, supports = self.layout, self.model.supports
         # Stiff enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8.
         self._stiff = 1e8 * global_max(self.comm, np.abs(matrix.getDiagonal().array))
-        supports = self.model.supports
-        add_blocks(unroll(supports.nodes[:, None], 3), self._stiff * supports.projectors)
+
+        def add(nodes: np.ndarray, blocks: np.ndarray) -> None:
+            dofs = layout.positions[layout.u][unroll(nodes, 3)]
+            add_blocks(matrix, layout.numbers, dofs, dofs, self._stiff * blocks)
+
+        add(supports.nodes[:, None], supports.projectors)
         for tie in supports.ties:  # facet by facet, which allows the same motions as P and stays sparse
-            nodes = self.model.body.facet_dofs(self.model.displacement.function_space, tie.facets)
-            block = np.kron(
-                np.eye(nodes.shape[1]) - 1 / nodes.shape[1], np.outer(tie.direction, tie.direction)
-            )
-            add_blocks(
-                layout.positions[0][unroll(nodes, 3)], np.tile(self._stiff * block, (len(nodes), 1, 1))
-            )
+            nodes = self.model.body.facet_dofs(layout.u.space, tie.facets)
+            from_the_mean = np.eye(nodes.shape[1]) - 1 / nodes.shape[1]
+            block = np.kron(from_the_mean, np.outer(tie.direction, tie.direction))
+            add(nodes, np.tile(block, (len(nodes), 1, 1)))
         matrix.assemble()
-
-
-def _incidence(dofs: np.ndarray, length: int) -> scipy.sparse.csr_array:
-    starts = dofs.shape[1] * np.arange(len(dofs) + 1)
-    return scipy.sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts), (len(dofs), length))

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ..core.errors import InputError, at
 from ..core.units import Units
 from ..core.validation import choice, count
+from ..geometry import Body
 from ..laws import Material
 from ..mechanics import (
     ActiveStress,
@@ -21,9 +22,9 @@ from ..mechanics import (
     Pressure,
     Sliding,
     Spring,
+    Term,
     Traction,
 )
-from ..mechanics.boundaries import Boundary
 from ..results import Result
 from ..runtime.parallel import Comm, collective_errors
 from ..simulation.simulation import MOST_LEVELS, solve
@@ -60,7 +61,7 @@ class _Boundary(Table):
     volume_ratio: Any = None
     stage: int = 1
 
-    def build(self) -> list[Boundary]:
+    def build(self) -> list[Term]:
         kinds: dict[str, Any] = {
             "pressure": lambda value: Pressure(self.on, value, stage=self.stage),
             "traction": lambda value: Traction(self.on, value, stage=self.stage),
@@ -68,7 +69,7 @@ class _Boundary(Table):
             "sliding": lambda value: value and Sliding(self.on, stage=self.stage),
             "spring": lambda value: Spring(self.on, value),
             "normal_spring": lambda value: Spring(self.on, value, normal=True),
-            "closes": lambda value: ClosedEnd(self.on, value),
+            "closes": lambda value: ClosedEnd(self.on, value, stage=self.stage),
             "volume": lambda value: Cavity(self.on, volume=value, stage=self.stage),
             "volume_ratio": lambda value: Cavity(self.on, volume_ratio=value, stage=self.stage),
             "grip": lambda value: Grip(
@@ -92,7 +93,7 @@ class _Load(Table):
     active_stress: Any = None
     stage: int = 1
 
-    def build(self) -> list[Boundary]:
+    def build(self) -> list[Term]:
         kinds: dict[str, Any] = {"body_force": BodyForce, "active_stress": ActiveStress}
         if not (given := self.given("region", "stage")):
             raise InputError(f"it has no load. Add one of: {', '.join(kinds)}.")
@@ -114,54 +115,84 @@ class _Output(Table):
     levels: int | None = None
 
 
-class Case(Table):
+class _Problem(Table):
+    """All that makes a model of a geometry."""
+
     units: _Units = _Units()
-    geometry: dict[str, Any]
     materials: list[MaterialTable]
     boundaries: list[_Boundary] = []
     loads: list[_Load] = []
     fibres: dict[str, Any] | None = None
+    solver: _Solver = _Solver()
+
+    def parts(self, folder: Path, comm: Comm) -> tuple[dict[Any, Material], list[Term], dict[str, Any]]:
+        """The materials, terms and options of the model. Paths are relative to `folder`."""
+        with collective_errors(comm):  # a user's law is code, and may fail on some ranks only
+            with at("units"):
+                units = Units(**self.units.given())
+            materials = self._materials(folder)
+            terms = []
+            for key in ("boundaries", "loads"):
+                for i, table in enumerate(getattr(self, key)):
+                    with at(f"{key}.{i}"):
+                        terms += table.build()
+        return materials, terms, self.solver.given("petsc_options") | {"units": units}
+
+    def _materials(self, folder: Path) -> dict[Any, Material]:
+        materials: dict[Any, Material] = {}
+        for i, material in enumerate(self.materials):
+            with at(f"materials.{i}"):
+                if not isinstance(material.region, str | int | None):
+                    raise InputError(f"region must be one name or tag, not {material.region!r}.")
+                if material.region in materials:
+                    raise InputError(
+                        f"{material.region or 'the body'} already has a material. Name another region."
+                    )
+                materials[material.region] = material.build(folder)
+        return materials
+
+    def orient(self, body: Body, units: Units, folder: Path) -> None:
+        if self.fibres is not None:
+            with at("fibres"):
+                orient(body, self.fibres, units, folder)
+
+
+class Case(_Problem):
+    geometry: dict[str, Any]
+    terms: Any = None
     probes: dict[str, Any] = {}
     gauges: dict[str, Any] = {}
-    solver: _Solver = _Solver()
     output: _Output = _Output()
 
     def model(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
         """Paths in the case are relative to `folder`."""
-        with collective_errors(comm):  # a user's law is code, and may fail on some ranks only
-            with at("units"):
-                units = Units(**self.units.given())
-            materials: dict[Any, Material] = {}
-            for i, material in enumerate(self.materials):
-                with at(f"materials.{i}"):
-                    if not isinstance(material.region, str | int | None):
-                        raise InputError(f"region must be one name or tag, not {material.region!r}.")
-                    if material.region in materials:
-                        raise InputError(
-                            f"{material.region or 'the body'} already has a material. Name another region."
-                        )
-                    materials[material.region] = material.build(folder)
-            boundaries = []
-            for i, boundary in enumerate(self.boundaries):
-                with at(f"boundaries.{i}"):
-                    boundaries += boundary.build()
-            for i, load in enumerate(self.loads):
-                with at(f"loads.{i}"):
-                    boundaries += load.build()
+        if self.terms is not None:
+            raise InputError(
+                "terms: a term of your own is written in Python, and a case cannot load it. Run the script again."
+            )
+        materials, terms, options = self.parts(folder, comm)
         with at("geometry"):
-            body = build_body(self.geometry, units, folder, comm)
-        if self.fibres is not None:
-            with at("fibres"):
-                orient(body, self.fibres, units, folder)
-        options: dict[str, Any] = self.solver.given("petsc_options") | {"units": units}
-        model = Model(body, materials, boundaries, **options)
-        if (imaged := self.geometry.get("imaged_after_stage")) is None:
+            body = build_body(self.geometry, options["units"], folder, comm)
+        if (table := self.geometry.get("imaged_under")) is not None:
+            with at("geometry.imaged_under"):
+                body = self._recovered(body, _Problem.check(table), folder, progress)
+        self.orient(body, options["units"], folder)
+        model = Model(body, materials, terms, **options)
+        if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
-        count("imaged_after_stage", imaged, most=model.stages)
-        before = Model(body, materials, [b for b in boundaries if b.stage <= imaged], **options)
-        body = unloaded(before, petsc_options=self.solver.petsc_options, progress=progress)
-        body.description = body.description | {"imaged_after_stage": imaged}
-        return Model(body, materials, boundaries, **options)
+        count("imaged_after_stage", stage, most=model.stages)
+        imaged = Model(body, materials, [term for term in terms if term.stage <= stage], **options)
+        rest = unloaded(imaged, petsc_options=self.solver.petsc_options, progress=progress)
+        rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
+        return Model(rest, materials, terms, **options)
+
+    def _recovered(self, body: Body, imaged: _Problem, folder: Path, progress: bool) -> Body:
+        if self.geometry.get("imaged_after_stage") is not None:
+            raise InputError("imaged_after_stage is given too. Keep one of them.")
+        materials, terms, options = imaged.parts(folder, body.comm)
+        imaged.orient(body, options["units"], folder)
+        model = Model(body, materials, terms, **options)
+        return unloaded(model, petsc_options=self.solver.petsc_options, progress=progress)
 
 
 def read_case(path: Path, settings: Mapping[str, Any], comm: Comm) -> Case:

@@ -16,10 +16,11 @@ from .tables import Table
 class _Geometry(Table):
     kind: str
     imaged_after_stage: int | None = None
+    imaged_under: dict[str, Any] | None = None
     refine: int = 0
 
     def options(self) -> dict[str, Any]:
-        return self.given("kind", "imaged_after_stage", "refine")
+        return self.given("kind", "imaged_after_stage", "imaged_under", "refine")
 
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         raise NotImplementedError
@@ -96,7 +97,7 @@ class _Script(_Geometry):
             raise InputError(
                 f"{self.path} must set `body` to a body on the ranks of this run. Write it to a file instead."
             )
-        body.description, body.fibres = {"kind": "script", "path": reference.removesuffix(":body")}, None
+        body.described_as({"kind": "script", "path": reference.removesuffix(":body")})
         return body
 
 
@@ -107,6 +108,11 @@ def _of_kind[T: Table](table: dict[str, Any], kinds: dict[str, type[T]]) -> T:
 
 
 def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) -> geometry.Body:
+    if table.get("kind") == "python" or table.get("nodes_moved"):
+        raise InputError(
+            "this body was made or changed by a script, in a way that a case cannot repeat. Run the script again, "
+            'or name it with kind = "script".'
+        )
     kinds: dict[str, type[_Geometry]] = {"artery": _Artery, "strip": _Strip, "file": _File, "script": _Script}
     shape = _of_kind(table, kinds)
     return shape.build(units, folder, comm).refined(shape.refine)

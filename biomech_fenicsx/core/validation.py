@@ -51,6 +51,16 @@ def entries(name: str, value: Any, length: int | None = None) -> list[Any]:
     return list(value)
 
 
+def number_array(name: str, value: Any) -> np.ndarray:
+    """A finite number, or nested lists of them, as an array."""
+    if not isinstance(value, list | tuple) and not np.ndim(value):
+        return np.array(number(name, value))
+    rows = [number_array(name, item) for item in value]
+    if len({row.shape for row in rows}) != 1:
+        raise InputError(f"{name} must be a number, or lists of numbers of the same length, not {value!r}.")
+    return np.array(rows)
+
+
 def one_or_more(value: Any, copies: int = 1) -> list[Any]:
     """The entries of a list, or copies of a single value."""
     return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value] * copies

@@ -73,6 +73,10 @@ class Body(Domain):
         moved = global_max(self.comm, _checksum(self.mesh) != self._checksum)
         return self.description | ({"nodes_moved": True} if moved else {})
 
+    def described_as(self, table: dict[str, Any]) -> None:
+        """Say that a [geometry] table builds it just as it is now, with its frame."""
+        self.description, self.fibres, self._checksum = table, None, _checksum(self.mesh)
+
     def _on(self, mesh: dolfinx.mesh.Mesh) -> "Body":
         """A copy on another mesh."""
         body = copy.copy(self)

@@ -139,7 +139,7 @@ class Domain:
 
     def surface(self, on: On) -> Surface:
         """Those facets, with a label, for comparing with other surfaces."""
-        return Surface(label(on), self.facets(on), self.comm)
+        return Surface(label(on), np.unique(self.facets(on), axis=0), self.comm)
 
     def _group(self, kind: str, key: Any, groups: dict[str, np.ndarray], tags: dict[int, str]) -> np.ndarray:
         if isinstance(key, Integral) and not isinstance(key, bool):

@@ -1,17 +1,17 @@
 """Meshing a Gmsh model, and taking its physical groups as regions and surfaces."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from ..core.errors import BiomechError, InputError
+from ..core.errors import InputError
 from ..runtime.parallel import Comm, on_root
 from .body import Body
 from .cells import Cell
+from .gmsh_session import gmsh_session
 from .meshdata import MeshData
 from .partition import distribute
 
@@ -44,26 +44,6 @@ def mesh_with_gmsh(build: Callable[[Any], object], dim: int) -> MeshData:
     with gmsh_session() as gmsh:
         build(gmsh.model)
         return _read(gmsh.model, dim)
-
-
-@contextmanager
-def gmsh_session() -> Iterator[Any]:
-    """Gmsh, with a model of our own that leaves the user's alone."""
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise BiomechError(f"Gmsh does not load: {error}. Run `biomech doctor` for the remedy.") from None
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.add("biomech")
-    try:
-        yield gmsh
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
 
 
 def _read(model: Any, top: int) -> MeshData:

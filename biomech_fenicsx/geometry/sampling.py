@@ -122,9 +122,12 @@ def sample(body: Domain, source: Source, widths: tuple[int, ...], order: int) ->
 def by_cell(body: Domain, values: np.ndarray) -> Expr:
     """The field, free to jump between cells, that has these values at their nodes."""
     order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
-    space = dolfinx.fem.functionspace(body.mesh, ("DG", order, values.shape[2:]))
+    space = dolfinx.fem.functionspace(
+        body.mesh, ("DG", order, values.shape[2:]) if values.ndim > 2 else ("DG", order)
+    )
     function = dolfinx.fem.Function(space)
+    components = values.reshape(*values.shape[:2], space.dofmap.bs)
     basis = Cell(body.cell.name, order).basis(space.element.interpolation_points)[0]
-    function.x.array.reshape(-1, values.shape[2])[space.dofmap.list[: len(values)]] = basis @ values
+    function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[: len(values)]] = basis @ components
     function.x.scatter_forward()  # to ghost cells
     return function

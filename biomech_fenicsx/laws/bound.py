@@ -2,12 +2,13 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import ufl
 
 from ..core.errors import InputError
+from ..core.readonly import read_only
 from ..core.validation import entries, number
 from .catalogue import CONSTRAINTS, find
 from .definition import Law
@@ -16,15 +17,56 @@ from .parameters import flatten, substitute
 
 
 class BoundLaw:
+    _refusal = ""  # why it may not be edited, if it may not
+
     def __init__(
         self, law: Law, parameters: Mapping[str, Any] | None, fibre_angles: Any, directions: Any
     ) -> None:
         if not isinstance(parameters, Mapping | None):
             raise InputError(f"parameters must be values by name, not {parameters!r}.")
         self.law, self.directions = law, _directions(fibre_angles, directions)
-        self.fibre_angles = None if fibre_angles is None else [float(angle) for angle in fibre_angles]
+        self._angles = None if fibre_angles is None else [float(angle) for angle in fibre_angles]
         self._given = copy.deepcopy(dict(parameters or {}))
         self.parameters = law.read(self._given, self.directions, "kPa")
+
+    @property
+    def fibre_angles(self) -> list[float] | None:
+        """In degrees. None if the fibres were given, or have since been edited, as `directions`."""
+        if self._angles is None or not np.array_equal(_directions(self._angles, None), self.directions):
+            return None
+        return read_only(self._angles, "one fibre angle is not edited in place. Assign the whole list.")
+
+    @fibre_angles.setter
+    def fibre_angles(self, angles: Sequence[float]) -> None:
+        self.directions = _directions(angles, None)
+        self._angles = [float(angle) for angle in angles]
+
+    def freeze(self, refusal: str) -> None:
+        """Raise that message at any later edit."""
+        self.parameters = read_only(self.parameters, refusal)
+        self.directions.flags.writeable = False
+        self._refusal = refusal
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._refusal:
+            raise InputError(self._refusal)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy may be edited."""
+        return vars(self) | {"_refusal": ""}
+
+    def _copy(self) -> Self:
+        """One that later edits to this one do not reach."""
+        other = copy.copy(self)
+        other.parameters, other.directions = copy.deepcopy(self.parameters), self.directions.copy()
+        return other
+
+    @property
+    def formula(self) -> list[Any]:
+        """All that shapes the UFL expression. Laws that agree in it differ only in their `numbers`."""
+        fixed = {name: x for name, x in self.parameters.items() if self.law.parameters[name].kind}
+        return [self.law, fixed, list(self.numbers)]
 
     def __repr__(self) -> str:
         table = ", ".join(f"{key}={value!r}" for key, value in self.describe().items())
@@ -32,9 +74,9 @@ class BoundLaw:
 
     def describe(self) -> dict[str, Any]:
         """Its table in a case file."""
-        table: dict[str, Any] = {"law": self.law.reference, "parameters": self.parameters}
+        table: dict[str, Any] = {"law": self.law.reference, "parameters": copy.deepcopy(self.parameters)}
         if self.fibre_angles is not None:
-            table["fibre_angles"] = self.fibre_angles
+            table["fibre_angles"] = list(self.fibre_angles)
         elif len(self.directions):
             table["directions"] = self.directions.tolist()
         return table

@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 
 from ..core.errors import InputError, unknown
+from ..core.validation import choice
 from .functions import Expr
 from .kinematics import CauchyGreen, invariants
 from .parameters import REQUIRED, Parameter, Range
@@ -167,6 +168,21 @@ class Sum(Law):
             }
             self.parameters |= {new: replace(law.parameters[name], name=new) for name, new in names.items()}
             self._names.append(names)
+        parts = zip(self.laws, self._names, strict=True)
+        self._arguments = [names[name] for law, names in parts for name in law._arguments]
+
+    def __call__(self, C: CauchyGreen, *args: Any, **parameters: Any) -> Expr:
+        """The energy, for the parameters of each law in turn, or by their names in the sum."""
+        for name in parameters:
+            choice(f"parameter of {self.name},", name, self.parameters)
+        by_position = dict(zip(self._arguments, args, strict=False))
+        if len(args) > len(self._arguments) or by_position.keys() & parameters.keys():
+            raise InputError(f"{self.name} takes one value for each of: {', '.join(self._arguments)}.")
+        energy = 0
+        for law, own in self._each(by_position | parameters):
+            seen = C._part(law.directions, **{name: own[name] for name in _OPTIONS if name in own})
+            energy += law(seen, **{name: own[name] for name in law._arguments if name in own})
+        return energy
 
     def _each(self, values: Mapping[str, Any]) -> list[tuple[Law, dict[str, Any]]]:
         return [

@@ -54,6 +54,11 @@ class CauchyGreen:
         self.i4_0 = i4_0
         self._C, self._fibres, self._tension_only = tensor, list(fibres), tension_only
 
+    def _part(self, directions: int | None, **options: Any) -> "CauchyGreen":
+        """The same tensor, as one law of a sum sees it: with the first directions only, and its own options."""
+        inherited = {"tension_only": self._tension_only, "i4_0": self.i4_0}
+        return CauchyGreen(self._C, self._fibres[:directions], **inherited | options)
+
     @property
     def fibres(self) -> list[Expr]:
         """The unit directions f in the undeformed body"""

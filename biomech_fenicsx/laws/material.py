@@ -1,15 +1,16 @@
 """A material: a law with its parameters, fibres and compressibility."""
 
-import copy
+import re
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import ufl
 
-from ..core.errors import InputError
+from ..core.errors import InputError, unknown
 from ..core.units import Quantity, convert, factor
-from ..core.validation import choice, entries, positive
+from ..core.validation import choice, entries, number, number_array, positive
 from .bound import BoundLaw, Constraint
 from .catalogue import find, preset
 from .definition import Law
@@ -58,8 +59,8 @@ class Material(BoundLaw):
             raise InputError(f"split must be true or false, not {split!r}.")
         self.constraints: list[Constraint] = entries("constraints", constraints)
         self.split, self.stress_unit = bool(split), stress_unit
-        self._scale, self._given_bulk_modulus = 1.0, bulk_modulus
-        self._read(stress_unit or "kPa")
+        self._scale = 1.0
+        self._read(self._given, bulk_modulus, stress_unit or "kPa")
         self.variation = dict(variation or {})
         for name in self.variation:
             choice("parameter to vary,", name, {key: x for key, x in self.numbers.items() if " " not in key})
@@ -72,11 +73,56 @@ class Material(BoundLaw):
         """A published material. Other arguments replace its own, parameter by parameter."""
         return cls(**overridden(preset(name), {"parameters": parameters or {}, **options}))
 
-    def _read(self, unit: str) -> None:
+    def _read(self, parameters: dict[str, Any], K: Quantity | None, unit: str) -> None:
+        """Take the values as they were given, and express those that are text in `unit`."""
         factor(unit, "Pa")
-        K = self._given_bulk_modulus
-        self.parameters = self.law.read(self._given, self.directions, unit)
+        self._given, self._given_bulk_modulus, self._unit = parameters, K, unit
+        self.parameters = self.law.read(parameters, self.directions, unit)
         self.bulk_modulus = None if K is None else positive("bulk_modulus", convert("bulk_modulus", K, unit))
+
+    def _values(self) -> tuple[dict[str, Any], Quantity | None]:
+        """The present parameters and bulk modulus, which may have been edited, as `_read` takes them."""
+        parameters = {
+            name: _with_units(value, self._given.get(name), self._unit)
+            for name, value in self.parameters.items()
+        }
+        return parameters, _with_units(self.bulk_modulus, self._given_bulk_modulus, self._unit)
+
+    def replace(self, /, **changes: Any) -> "Material":
+        """A copy with other values: `material.replace(k1=3, fibre_angles=[30, -30])`.
+
+        Args:
+            changes: Any of the law's parameters, and `fibre_angles`, `directions`, `bulk_modulus`, `volumetric`,
+                `split`, `constraints` or `variation`. `fibre_angle` turns every family to that angle, and keeps
+                its sign. One entry of a list is named as in a fit: `**{"mu[0]": 2}`.
+        """
+        parameters, K = self._values()
+        options = {
+            "fibre_angles": self.fibre_angles and list(self.fibre_angles),
+            "directions": None if self.fibre_angles else self.directions.tolist(),
+            "bulk_modulus": K,
+            "volumetric": None,
+            "split": self.split,
+            "constraints": self.constraints,
+            "variation": self.variation,
+        }
+        for key, value in changes.items():
+            name = key.partition("[")[0]
+            if name in self.law.parameters:
+                _set_entry(parameters, key, value)
+            elif name == "fibre_angle" and self.fibre_angles:
+                options["fibre_angles"] = np.copysign(number(key, value), self.fibre_angles).tolist()
+            elif name in options:
+                _set_entry(options, key, value)
+            else:
+                known = [*self.law.parameters, *options, *(["fibre_angle"] if self.fibre_angles else [])]
+                raise unknown(f"parameter of {self.law.name},", key, known)
+        for given, other in [("fibre_angles", "directions"), ("directions", "fibre_angles")]:
+            if given in changes and other not in changes:
+                options[other] = None
+        if options["bulk_modulus"] is not None:
+            options["volumetric"] = options["volumetric"] or self.volumetric
+        return Material(self.law, parameters, stress_unit=self.stress_unit, **options)  # type: ignore[arg-type]
 
     def describe(self) -> dict[str, Any]:
         table = super().describe()
@@ -86,13 +132,20 @@ class Material(BoundLaw):
         return table | {"split": self.split} | {key: value for key, value in optional.items() if value}
 
     def in_unit(self, unit: str) -> "Material":
-        """The same material, giving energies and stresses in `unit`."""
-        material = copy.copy(self)
-        if self.stress_unit is None:
-            material._read(unit)
-        else:  # scaling the energy as a whole is right even where a law does not say what has a unit
-            material._scale = factor(self.stress_unit, unit)
+        """A copy as it is now, checked, that gives energies and stresses in `unit`."""
+        material = self._copy()
+        material.constraints = [constraint._copy() for constraint in self.constraints]
+        material.variation = dict(self.variation)
+        material._read(*self._values(), self.stress_unit or unit)
+        # Scaling the energy as a whole is right even where a law does not say what has a unit.
+        material._scale = factor(self.stress_unit, unit) if self.stress_unit else 1.0
         return material
+
+    @property
+    def formula(self) -> list[Any]:
+        volumetric = self.bulk_modulus and self.volumetric
+        constraints = [constraint.formula for constraint in self.constraints]
+        return [*super().formula, volumetric, self.split, constraints, self.variation]
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -104,6 +157,45 @@ class Material(BoundLaw):
     def bind(self, vector: Expr) -> dict[str, Expr]:
         """The entries of a UFL vector, under the names of `numbers`."""
         return {name: vector[i] for i, name in enumerate(self.numbers)}
+
+    def strain_energy(
+        self, F: Expr, frame: Any = None, *, parameters: Mapping[str, Expr] | None = None
+    ) -> Expr:
+        """The energy for each unit of undeformed volume, as a UFL expression for a form of your own.
+
+        It includes the volumetric term if there is a bulk modulus. Otherwise your form must keep J = 1, by a
+        pressure. It is zero at F = I, and in the material's `stress_unit`, or else in kPa.
+
+        Args:
+            F: The deformation gradient, a 3 x 3 UFL tensor.
+            frame: A 3 x 3 matrix, of numbers or in UFL, whose orthonormal columns are the local axes in which
+                the fibres are given. They are x, y and z unless given.
+            parameters: UFL expressions that take the place of some values, such as {"k1": constant}. The other
+                values are part of the expression, so a change to them compiles a new kernel.
+        """
+        if getattr(F, "ufl_shape", None) != (3, 3):
+            raise InputError(
+                "F must be a 3 x 3 UFL tensor. In plane strain, add a third row and column with F33 = 1."
+            )
+        if self.constraints:
+            raise InputError(
+                "a constraint needs a multiplier field, which an energy cannot hold. Use a Model, or "
+                "material.replace(constraints=[]) and add the constraint to your form."
+            )
+        if missing := [name for name in self.variation if name not in (parameters or {})]:
+            raise InputError(f"{missing[0]} varies in space. Give its values as a function, in `parameters`.")
+        values = self.numbers
+        for name, expression in (parameters or {}).items():
+            choice("parameter", name, {key: x for key, x in values.items() if " " not in key})
+            values[name] = expression
+        # As variables, the numbers are not folded into the formula, where a zero could meet a division.
+        numbers = {name: ufl.variable(ufl.as_ufl(value)) for name, value in values.items()}
+
+        def W(F: Expr, axes: Expr) -> Expr:
+            local_F, J = F * axes, ufl.det(F)
+            return self.energy(local_F.T * local_F, J, numbers) + self.volumetric_energy(J, numbers)
+
+        return W(F, _frame(frame)) - W(ufl.variable(ufl.Identity(3)), ufl.Identity(3))
 
     def _seen(self, C: Expr, J: Expr) -> Expr:
         return J ** (-2 / 3) * C if self.split else C
@@ -129,6 +221,47 @@ class Material(BoundLaw):
             h, *gate = constraint.evaluate(self._seen(C, J), own)
             energy -= ufl.conditional(gate[0] < -1e-14, q * h, q**2 / (2 * modulus)) if gate else q * h
         return energy
+
+
+def _with_units(value: Any, given: Any, unit: str) -> Any:
+    """A value in `unit`, as text wherever it was `given` as text. So it keeps its size in a model's own unit."""
+    if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
+        listed = np.iterable(given) and not isinstance(given, str)
+        earlier = dict(enumerate(given)) if listed else {}
+        return [_with_units(item, earlier.get(i), unit) for i, item in enumerate(value)]
+    if isinstance(given, str) and isinstance(value, Real):
+        return given if convert("a stress", given, unit) == value else f"{float(value)!r} {unit}"
+    return value
+
+
+def _set_entry(table: dict[str, Any], key: str, value: Any) -> None:
+    """Set `name`, or `name[i]` in a list."""
+    if not re.fullmatch(r"\w+(\[\d+\])*", key):
+        raise InputError(f"{key!r} names no entry of a list. Write it as mu[0].")
+    name, *positions = re.findall(r"\w+", key)
+    owner: Any = table
+    index: str | int = name
+    for position in map(int, positions):
+        owner, index = table.get(name) if owner is table else owner[index], position
+        if not isinstance(owner, list) or position >= len(owner):
+            raise InputError(
+                f"{key} does not exist, since {name} is {table.get(name)!r}. Entries count from 0."
+            )
+    owner[index] = value
+
+
+def _frame(frame: Any) -> Expr:
+    """A user's matrix of local axes, in UFL."""
+    if frame is None:
+        return ufl.Identity(3)
+    if getattr(frame, "ufl_shape", None) == (3, 3):
+        return frame
+    matrix = number_array("frame", frame)
+    if matrix.shape != (3, 3) or np.abs(matrix.T @ matrix - np.eye(3)).max() > 1e-6:
+        raise InputError(
+            "frame must be a 3 x 3 matrix whose columns are unit vectors at right angles to each other."
+        )
+    return ufl.as_matrix(matrix.tolist())
 
 
 def overridden(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

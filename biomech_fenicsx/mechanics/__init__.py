@@ -1,20 +1,26 @@
-"""The equations: formulations, loads and supports, as UFL forms."""
+"""The equations. A model is a sum of terms: solids, loads, supports, and a user's own."""
 
 from ..runtime import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
-from .boundaries import Displacement, Grip, Pressure, Sliding, Traction
+from .context import Context
+from .loads import ActiveStress, BodyForce, Cavity, ClosedEnd, Pressure, Traction
 from .model import Model
-from .organs import ActiveStress, BodyForce, Cavity, ClosedEnd, Spring
+from .restraints import Restraint
+from .supports import Displacement, Grip, Sliding, Spring
+from .term import Term
 
 __all__ = [
     "ActiveStress",
     "BodyForce",
     "Cavity",
     "ClosedEnd",
+    "Context",
     "Displacement",
     "Grip",
     "Model",
     "Pressure",
+    "Restraint",
     "Sliding",
     "Spring",
+    "Term",
     "Traction",
 ]

@@ -11,52 +11,52 @@ from collections.abc import Callable
 from ufl import cofac, ln
 
 from ..laws.functions import Expr
-from .solid import Solid, Term
+from .solid import Solid, StressTerm
 
 
-def penalty(solid: Solid) -> list[Term]:
+def penalty(solid: Solid) -> list[StressTerm]:
     """W + U(J), so that p = -U'(J) at every quadrature point. Selective integration takes U at fewer points."""
     reduced = solid.options.integration == "reduced"
     p, definition = solid.pointwise(-solid.dU(solid.J), reduced)
     if reduced:
-        return [Term(solid.P), Term(-p * cofac(solid.F), definition, reduced)]
-    return [Term(solid.P - p * cofac(solid.F), definition)]
+        return [StressTerm(solid.P), StressTerm(-p * cofac(solid.F), definition, reduced)]
+    return [StressTerm(solid.P - p * cofac(solid.F), definition)]
 
 
-def taylor_hood(solid: Solid) -> list[Term]:
+def taylor_hood(solid: Solid) -> list[StressTerm]:
     """A continuous pressure, one degree below the displacement: J = 1, or p = -U'(J), in the weak sense."""
     p, q = solid.unknown("pressure", "Lagrange", max(solid.degree - 1, 1))
     return [_mixed(solid, p, q)]
 
 
-def three_field(solid: Solid) -> list[Term]:
+def three_field(solid: Solid) -> list[StressTerm]:
     """W + U(θ) - p (J - θ), with the pressure p and the dilatation θ discontinuous between cells."""
     p, q = solid.unknown("pressure", *solid.discontinuous)
     if solid.incompressible:  # θ = 1
         return [_mixed(solid, p, q)]
-    swelling, psi = solid.unknown("swelling", *solid.discontinuous, unit=1)
-    J, theta = solid.J, 1 + swelling
-    return [Term(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
+    dilatation, psi = solid.unknown("dilatation", *solid.discontinuous, size=1)  # θ - 1
+    J, theta = solid.J, 1 + dilatation
+    return [StressTerm(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
 
 
-def augmented_lagrangian(solid: Solid) -> list[Term]:
+def augmented_lagrangian(solid: Solid) -> list[StressTerm]:
     """p = λ - κ (J - 1) in each cell, with a moderate penalty κ. Setting λ to p and solving again makes J = 1."""
     p, q = solid.unknown("pressure", *solid.discontinuous)
     term = _mixed(solid, p, q)
-    return [Term(term.P, term.constraint - (p - solid.lagging(p)) / solid.penalty * q)]
+    return [StressTerm(term.P, term.constraint - (p - solid.previous(p)) / solid.penalty * q)]
 
 
-def _mixed(solid: Solid, p: Expr, q: Expr) -> Term:
+def _mixed(solid: Solid, p: Expr, q: Expr) -> StressTerm:
     """P = ∂W/∂F - p cof F, and ∫ (J - 1) q = 0 or ∫ (U'(J) + p)/K q = 0."""
     F, J = solid.F, solid.J
     # An unsplit law has a large pressure at rest, and its work on J - 1 would make the cells unstable.
     change, slope = (J - 1, 1) if solid.material.split else (ln(J), 1 / J)
     if not solid.incompressible:
         change = (solid.dU(J) / slope + p) / solid.K
-    return Term(solid.P - p * slope * cofac(F), -change * q)
+    return StressTerm(solid.P - p * slope * cofac(F), -change * q)
 
 
-FORMULATIONS: dict[str, Callable[[Solid], list[Term]]] = {
+FORMULATIONS: dict[str, Callable[[Solid], list[StressTerm]]] = {
     "taylor-hood": taylor_hood,
     "three-field": three_field,
     "penalty": penalty,

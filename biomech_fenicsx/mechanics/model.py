@@ -1,42 +1,76 @@
-"""A body with its materials, loads and supports."""
+"""A body with its materials, loads and supports: a sum of terms."""
 
 import copy
 import dataclasses
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
 
-from ..core.errors import InputError, at, place
+from ..core.errors import InputError, at
+from ..core.readonly import read_only
 from ..core.units import Units
 from ..core.validation import choice, count, entries
 from ..geometry import Body
-from ..geometry.frames import describe_source
-from ..laws import Material
-from ..point.soundness import stress_at_rest
-from ..point.stability import flaw_at_rest
-from ..runtime.parallel import collective_errors, global_sum
-from .boundaries import Boundary, Grip, Load, Sliding, Support, each
+from ..geometry.surfaces import On
+from . import materials as filling
+from .cavities import Cavities
 from .configuration import Forward
+from .context import Context, Setting, unique
 from .formulations import FORMULATIONS
-from .loading import Loads
-from .options import PENALTY, Options
-from .organs import ActiveStress, ClosedEnd, InRegion, Spring
-from .solid import Solid, Unknown
-from .supports import Supports
+from .integrals import Integral, as_form, integrals_of, require_valid
+from .materials import Assignment, Materials, MaterialValues, Region
+from .options import Options
+from .restraints import Hold, Restraint
+from .solid import Solid
+from .state import State, Unknown
+from .supports import Sliding, Supports
+from .term import Term
 
-type Materials = Material | Mapping[str | int | None, Material]
+_INPUTS = ("body", "materials", "boundaries", "options", "units", "allow_unstable", "free_body")
+_FIXED = "a model's {} cannot be edited, since its equations are already made. Build a new Model."
+
+
+@dataclass(eq=False)
+class AppliedTerm:
+    """A term with what it has declared on a body.
+
+    Attributes:
+        external: Whether its forces are applied to the body, and not the body's own.
+        name: Under which its force and outputs are recorded, if they are.
+    """
+
+    term: Term
+    context: Context
+    external: bool = True
+    name: str | None = None
+    integrals: list[Integral] = field(default_factory=list)
+    restraints: Sequence[Restraint] = ()
+    outputs: dict[str, list[Integral]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ParameterValues:
+    """All that can change without new forms: each solid's material, and the parameters of the named terms."""
+
+    solids: dict[Region, MaterialValues]
+    terms: dict[str, dict[str, np.ndarray]]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for values in self.solids.values() for warning in values.warnings))
 
 
 class Model:
-    """A problem to solve. All of its input is checked here, and nothing is compiled.
+    """A problem to solve. All of its input is checked and copied here, and nothing is compiled.
 
     Args:
         materials: One material, or one for each region by name or tag. The key None takes the other cells.
-        boundaries: The loads and supports.
+        boundaries: The loads and supports, and any `Term` of your own.
         formulation: "taylor-hood", "three-field", "penalty" or "augmented-lagrangian".
         degree: Of the displacement.
         quadrature_degree: Twice `degree` unless given.
@@ -49,13 +83,16 @@ class Model:
     Attributes:
         displacement: The DOLFINx function that holds the solution.
         solids: Each material's part of the body, with its pressure among its `unknowns`.
+        residual: The UFL form that is solved, with a test function for each of the `unknowns`.
+        unknowns: Each has a `name`, a DOLFINx `function` and a `test` function.
+        entity_maps: What `dolfinx.fem.form` needs, since some unknowns live on a part of the mesh.
     """
 
     def __init__(
         self,
         body: Body,
         materials: Materials,
-        boundaries: Sequence[Boundary],
+        boundaries: Sequence[Term],
         *,
         formulation: str = "taylor-hood",
         degree: int = 2,
@@ -66,24 +103,33 @@ class Model:
         allow_unstable: bool = False,
         free_body: bool = False,
     ) -> None:
+        if not isinstance(body, Body):
+            raise InputError(
+                f"body must be a Body, not a {type(body).__name__}. For a DOLFINx mesh, use from_dolfinx."
+            )
         self.body = body
         self.units = units or Units()
         self.allow_unstable = allow_unstable
         self.free_body = free_body
-        self.boundaries: list[Boundary] = entries("boundaries", boundaries)
-        for boundary in self.boundaries:
-            if not isinstance(boundary, Boundary):
+        self.boundaries: list[Term] = read_only(
+            entries("boundaries", boundaries), _FIXED.format("boundaries")
+        )
+        for term in self.boundaries:
+            if not isinstance(term, Term):
                 raise InputError(
-                    f"{boundary!r} is not a load or a support. Use Pressure, Displacement and the like."
+                    f"{term!r} is not a load or a support. Use Pressure, Displacement and the like, or a Term."
                 )
         choice("formulation", formulation, FORMULATIONS)
         rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
         self.options = Options(formulation, degree, rule, integration, tangent)
         self.stages = _stage_count(self.boundaries)
-        self.materials = {
-            key: material.in_unit(self.units.stress) for key, material in by_region(materials).items()
-        }
+        self.materials = filling.fixed(materials, self.units.stress)
         self._build(Forward)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _INPUTS and name in vars(self):
+            raise InputError(_FIXED.format(name))
+        super().__setattr__(name, value)
 
     def rebuilt(self, configuration: type[Forward]) -> "Model":
         model = copy.copy(self)
@@ -91,156 +137,187 @@ class Model:
         return model
 
     def _build(self, configuration: type[Forward]) -> None:
+        """Ask each term for what it has. The weak forms come last, since they may use what others declare."""
+        setting = self._setting(configuration)
+        solids, values = self._add_solids(setting)
+        others = self._add_others(setting)
+        self.terms = solids + others
+        for applied in others:
+            with at(applied.term):
+                for solid in self.solids:
+                    if (stress := applied.term.added_stress(applied.context, solid)) is not None:
+                        solid.P = solid.P + stress
+        for applied in solids:
+            form = applied.term.weak_form(applied.context)
+            applied.integrals = integrals_of(form, setting, applied.context.finite)
+        self._add_pressures_and_supports(setting, others)
+        for applied in others:
+            with at(applied.term):
+                _add_forms(applied, setting)
+        _require_equations(others, setting.unknowns)
+
+        named = {each.name: each.context.parameters for each in others if each.name}
+        terms = {
+            name: {key: parameter.value for key, parameter in table.items()} for name, table in named.items()
+        }
+        self.values = ParameterValues(values, terms)
+        self.warnings = [*self.body.warnings, *self.values.warnings, *self.cavities.warnings()]
+        self._description = self._describe(others)
+        self.set_time(0)
+
+    def _setting(self, configuration: type[Forward]) -> Setting:
         body = self.body
-        self.warnings = list(body.warnings)
         space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.options.degree, (3,)))
         self.displacement = dolfinx.fem.Function(space, name="displacement")
-        self.state = configuration(body, self.displacement)
-        u = Unknown(self.displacement, ufl.TestFunction(space), body.cell_size)
-        self.solids = []
-        for cells, material in assign(body, self.materials):
-            active = [
-                b
-                for b in self.boundaries
-                if isinstance(b, ActiveStress) and _acts_on(body, b, cells, material)
-            ]
-            self.solids.append(solid := Solid(self.state, cells, material, u, self.options, active))
-            self._examine(solid)
-            first, *others = FORMULATIONS[self.options.formulation](solid)
-            solid.terms = [solid.constrained(first), *others]
+        test = ufl.TestFunction(space, part=0)
+        self.u = Unknown(
+            "displacement", self.displacement, test, partial(float, body.cell_size), body.cells()
+        )
+        self.unknowns = [self.u]
+        self.configuration = configuration(body, self.displacement)
+        self.cavities = Cavities(body, self.u)
+        return Setting(
+            body, self.units, self.options, self.configuration, self.u, self.cavities, self.unknowns
+        )
 
-        # Each face of a list has a grip, a cap or a spring of its own.
-        single = [
-            dataclasses.replace(b, on=on) if isinstance(b, Grip | ClosedEnd | Spring) else b
-            for b in self.boundaries
-            for on in (each(b.on) if isinstance(b, Grip | ClosedEnd | Spring) else [b.on])
-        ]
-        loads, modulus = [b for b in single if isinstance(b, Load)], self.solids[0].stiffness
-        self.loads = Loads(loads, self.state, u, self.options.quadrature_degree, self.units, modulus)
-        self.unknowns = [u, *(unknown for solid in self.solids for unknown in solid.unknowns)]
-        self.unknowns += [cavity.pressure for cavity in self.loads.cavities if cavity.pressure]
-        supports = [b for b in single if isinstance(b, Support | Spring)]
-        supports += map(Sliding, body.symmetry_planes)
-        self.supports = Supports(self.state, space, supports, self.stages, self.units, self.free_body)
-        self.loads.find_lumens(self.supports.planes())
+    def _add_solids(self, setting: Setting) -> tuple[list[AppliedTerm], dict[Region, MaterialValues]]:
+        self.solids: list[Solid] = []
+        applied, values = [], {}
+        for region, cells in filling.cells_by_region(self.body, self.materials).items():
+            assignment = Assignment(self.body, region, cells, self.materials[region], self.options)
+            values[region] = assignment.check(self.materials[region], self.units.stress, self.allow_unstable)
+            context = Context(setting, "body" if region is None else str(region))
+            solid = Solid(context, assignment, values[region], FORMULATIONS[self.options.formulation])
+            self.solids.append(solid)
+            setting.fillings.append(solid.filling())
+            applied.append(AppliedTerm(solid, context, external=False))
+        return applied, values
+
+    def _add_others(self, setting: Setting) -> list[AppliedTerm]:
+        applied: list[AppliedTerm] = []
+        for term in self.boundaries:
+            name = None
+            if term.table == "terms":  # the others are recorded under their surface or region
+                taken = [*self.body.surfaces, *self.body.regions, *(other.name or "" for other in applied)]
+                name = unique(str(term), taken)
+            applied.append(AppliedTerm(term, Context(setting, name or str(term), term.stage), name=name))
+        return applied
+
+    def _add_pressures_and_supports(self, setting: Setting, others: list[AppliedTerm]) -> None:
+        holds: list[Hold] = []
+        for applied in others:
+            with at(applied.term):
+                if pressure := applied.term.fluid_pressure(applied.context):
+                    self.cavities.pressures.append(pressure)
+                holds += applied.term.holds(applied.context)
+                applied.restraints = entries("its restraints", applied.term.restraints(applied.context))
+        for plane in self.body.symmetry_planes:
+            holds += Sliding(plane).holds(Context(setting, plane))
+        restraints = [(applied.term, restraint) for applied in others for restraint in applied.restraints]
+        self.supports = Supports(
+            self.configuration, self.u.space, holds, restraints, self.stages, self.free_body
+        )
+        self.cavities.find(self.supports.planes())
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
             raise InputError(
                 "every face of an incompressible body is held, so its pressure could be anything. "
                 "Leave a face free, or give a bulk_modulus."
             )
-        self.set_time(0)
 
-    def _examine(self, solid: Solid) -> None:
-        material, unit = solid.material, self.units.stress
-        region = next(region for region, other in self.materials.items() if other is material)
-        name = f"the {material.law.name} material{'' if region is None else f' of {region}'}"
-        if flaw := flaw_at_rest(solid.point, unit):
-            if not self.allow_unstable:
-                raise InputError(
-                    f"{name} cannot be used, because {flaw}. See `biomech check`, and change its parameters. "
-                    "To go on regardless, set allow_unstable = true under [solver]."
-                )
-            self.warnings.append(f"{name} may give results that depend on the mesh, because {flaw}.")
-        if (stress := np.abs(stress_at_rest(solid.point)).max()) > 0:
-            self.warnings.append(
-                f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load."
-            )
-        if self.body.axes.assumed and len(material.directions):
-            self.warnings.append(
-                f"the mesh has no local frame, so the fibres of {name} are measured from x towards y everywhere. "
-                'Give it a [fibres] table (Body.orient in Python): kind = "cylindrical" for a straight vessel, '
-                '"laplace" for any wall, or "uniform" to keep this.'
-            )
-        ratio = material.numbers["bulk modulus"] / solid.stiffness or math.inf
-        if solid.incompressible and self.options.formulation == "penalty":
-            ratio = PENALTY
-            self.warnings.append(
-                f"a penalty cannot make {name} incompressible, so it gets a bulk modulus of "
-                f"{ratio * solid.stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation."
-            )
-        if (caveat := self.options.caveat(self.body.cell, ratio)) and caveat not in self.warnings:
-            self.warnings.append(caveat)
+    @property
+    def residual(self) -> ufl.Form:
+        return as_form([integral for applied in self.terms for integral in applied.integrals])
+
+    @property
+    def entity_maps(self) -> list[Any]:
+        maps = {id(w.entity_map): w.entity_map for w in self.unknowns if w.entity_map is not None}
+        return list(maps.values())
+
+    @property
+    def state(self) -> State:
+        """The one that the functions hold now."""
+        owned = {w: w.space.dofmap.index_map.size_local * w.space.dofmap.bs for w in self.unknowns}
+        return State(self.time, {w: w.function.x.array[:size] for w, size in owned.items()})
+
+    def assign(self, values: ParameterValues) -> None:
+        """Put values in the forms."""
+        for solid in self.solids:
+            solid.assign(values.solids[solid.assignment.region])
+        for applied in self.terms:
+            for key, value in values.terms.get(applied.name or "", {}).items():
+                applied.context.parameters[key].value = value
+        self.set_time(self.time)
 
     def set_time(self, time: float) -> None:
         """Set the loads. Time runs from 0 to 1 in the first stage, from 1 to 2 in the second, and so on."""
         self.time = time
-        self.ramp = np.clip(time - np.arange(self.stages), 0, 1)
-        self.loads.set_ramp(self.ramp)
-        for solid in self.solids:
-            solid.activate(
-                sum(a.entry(self.units)["active_stress"] * self.ramp[a.stage - 1] for a in solid.active)
-            )
+        for applied in self.terms:
+            applied.context.set_time(time)
 
     def is_driven(self, stage: int) -> bool:
-        """Whether a stage prescribes a motion, and not only forces."""
-        return self.supports.move_in(stage) or any(
-            cavity.load.stage == stage for cavity in self.loads.cavities
+        """Whether a stage prescribes a motion or a volume, and not only forces."""
+        volumes = [pressure.stage for pressure in self.cavities.pressures if pressure.unknown]
+        return self.supports.move_in(stage) or stage in volumes
+
+    def _describe(self, others: list[AppliedTerm]) -> dict[str, Any]:
+        tables: dict[str, list[dict[str, Any]]] = {"boundaries": [], "loads": []}
+        for applied in others:
+            name = {"name": applied.name} if applied.name else {}
+            tables.setdefault(applied.term.table, []).append(name | applied.term.describe(self.units))
+        choices = {"allow_unstable": self.allow_unstable, "free_body": self.free_body}
+        return copy.deepcopy(
+            {
+                "units": dataclasses.asdict(self.units),
+                "geometry": self.body.describe(),
+                **({"fibres": self.body.fibres.describe()} if self.body.fibres else {}),
+                "materials": [],
+                **tables,
+                "solver": dataclasses.asdict(self.options) | choices,
+            }
         )
 
-    def describe(self) -> dict[str, Any]:
-        """The model as the tables of a case file, with every default filled in."""
+    def describe(self, values: ParameterValues | None = None) -> dict[str, Any]:
+        """The model as it was built, or with other values, as the tables of a case file with the defaults filled in."""
+        values, case = values or self.values, copy.deepcopy(self._description)
+        materials = self.materials | {region: solid.material for region, solid in values.solids.items()}
+        case["materials"] = [filling.describe(region, material) for region, material in materials.items()]
+        for table in case.get("terms", []):
+            table["parameters"] = {key: value.tolist() for key, value in values.terms[table["name"]].items()}
+        return case
 
-        def within(region: Any, table: dict[str, Any]) -> dict[str, Any]:
-            return ({} if region is None else {"region": region}) | table
-
-        def varying(material: Material) -> dict[str, Any]:
-            return (
-                {"variation": {n: describe_source(x) for n, x in material.variation.items()}}
-                if material.variation
-                else {}
-            )
-
-        tables = [(b, {**b.entry(self.units), "stage": b.stage}) for b in self.boundaries]
-        return {
-            "units": dataclasses.asdict(self.units),
-            "geometry": self.body.description,
-            **({"fibres": self.body.fibres.describe()} if self.body.fibres else {}),
-            "materials": [within(region, m.describe() | varying(m)) for region, m in self.materials.items()],
-            "boundaries": [{"on": b.on} | table for b, table in tables if not isinstance(b, InRegion)],
-            "loads": [within(b.region, table) for b, table in tables if isinstance(b, InRegion)],
-            "solver": dataclasses.asdict(self.options)
-            | {"allow_unstable": self.allow_unstable, "free_body": self.free_body},
-        }
+    def named_surfaces(self) -> list[On]:
+        """As the loads and supports name them."""
+        return [table["on"] for table in self._description["boundaries"]]
 
 
-def _acts_on(body: Body, active: ActiveStress, cells: np.ndarray, material: Material) -> bool:
-    with at(active):
-        inside, size = global_sum(body.comm, [np.isin(cells, body.cells(active.region)).sum(), len(cells)])
-        if inside and (inside < size or not len(material.directions)):
+def _add_forms(applied: AppliedTerm, setting: Setting) -> None:
+    applied.integrals = integrals_of(applied.term.weak_form(applied.context), setting)
+    for integral in applied.integrals:
+        require_valid(integral, setting, tested=True)
+    for name, form in applied.term.outputs(applied.context).items():
+        if name == "force" or name in applied.context.parameters:
             raise InputError(
-                "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
+                f"{name!r} already names its force or a parameter. Give the output another name."
             )
-    return bool(inside)
+        applied.outputs[str(name)] = integrals_of(form, setting)
+        for integral in applied.outputs[str(name)]:
+            require_valid(integral, setting, tested=False)
+    if applied.name and not (applied.integrals or applied.outputs):
+        raise InputError("it has no weak form. Give it a method weak_form(self, c) that returns one.")
 
 
-def by_region(materials: Materials) -> dict[str | int | None, Material]:
-    table: dict[Any, Material] = dict(materials) if isinstance(materials, Mapping) else {None: materials}
-    if not table or not all(isinstance(material, Material) for material in table.values()):
-        raise InputError("materials must be a Material, or a dictionary of them by region.")
-    return table
+def _require_equations(terms: list[AppliedTerm], unknowns: list[Unknown]) -> None:
+    tested = [w for applied in terms for integral in applied.integrals for w in integral.uses(unknowns)[0]]
+    for applied in terms:
+        for unknown in applied.context.unknowns:
+            if unknown not in tested:
+                raise InputError(
+                    f"the unknown {unknown.name} has no equation. Use its test function in the form."
+                )
 
 
-def assign(body: Body, materials: Materials) -> list[tuple[np.ndarray, Material]]:
-    """The cells of each material. Every cell gets exactly one."""
-    table = by_region(materials)
-    cells: dict[Any, np.ndarray] = {region: body.cells(region) for region in table if region is not None}
-    claims = np.bincount(np.concatenate([body.cells()[:0], *cells.values()]), minlength=len(body.cells()))
-    if None in table:
-        cells[None] = body.cells()[claims == 0]
-        claims = np.maximum(claims, 1)
-    with collective_errors(body.comm):
-        if len(wrong := np.flatnonzero(claims != 1)):
-            regions = " and ".join(name for name, members in body.regions.items() if wrong[0] in members)
-            raise InputError(
-                f"the cell at {place(body.cell_points(wrong[0]).mean(axis=0))}, in {regions or 'no region'}, has "
-                f"{claims[wrong[0]] or 'no'} materials. Give each region one; a material without a region "
-                "takes the rest."
-            )
-    return [(cells[r], material) for r, material in table.items() if global_sum(body.comm, len(cells[r]))]
-
-
-def _stage_count(boundaries: list[Boundary]) -> int:
-    used = {count(f"the stage of the {b}", b.stage, most=1000) for b in boundaries} or {1}
+def _stage_count(terms: list[Term]) -> int:
+    used = {count(f"the stage of the {term}", term.stage, most=1000) for term in terms} or {1}
     if skipped := set(range(1, max(used))) - used:
         raise InputError(f"nothing acts in stage {min(skipped)}. Number the stages 1, 2, 3 without a gap.")
     return max(used)

@@ -18,16 +18,19 @@ from .options import Options
 class DifferencedStress:
     """Holds P and ∂P/∂F at the quadrature points, so that UFL sees the law as its own linearisation."""
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, material: Material, options: Options) -> None:
-        isochoric = copy.copy(material)
-        isochoric.bulk_modulus = None  # the formulation deals with the volume
-        self._point = NumericalPoint(isochoric, stress=options.tangent == "semi-numerical")
+    def __init__(self, mesh: dolfinx.mesh.Mesh, options: Options) -> None:
+        self._exact_stress = options.tangent == "semi-numerical"
 
         def field(*shape: int) -> dolfinx.fem.Function:
             element = basix.ufl.quadrature_element(mesh.basix_cell(), shape, degree=options.quadrature_degree)
             return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
 
         self._F, self._P, self._slope = field(3, 3), field(3, 3), field(9, 9)
+
+    def use(self, material: Material) -> None:
+        isochoric = copy.copy(material)
+        isochoric.bulk_modulus = None  # the formulation deals with the volume
+        self._point = NumericalPoint(isochoric, stress=self._exact_stress)
 
     def P(self, F: Expr) -> Expr:
         change = self._slope * ufl.as_vector([(F - self._F)[i, j] for i in range(3) for j in range(3)])

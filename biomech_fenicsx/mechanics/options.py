@@ -9,7 +9,7 @@ from ..geometry.cells import Cell
 PENALTY = 1e4  # the bulk modulus, in shear moduli, that stands for incompressibility without a pressure field
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
     """See `Model`."""
 
@@ -20,10 +20,9 @@ class Options:
     tangent: str
 
     def __post_init__(self) -> None:
-        self.degree = count("degree", self.degree, most=4)
-        self.quadrature_degree = count(
-            "quadrature_degree", self.quadrature_degree, least=2 * self.degree, most=12
-        )
+        degree = count("degree", self.degree, most=4)
+        rule = count("quadrature_degree", self.quadrature_degree, least=2 * degree, most=12)
+        vars(self).update(degree=degree, quadrature_degree=rule)  # as plain numbers
         choice("integration", self.integration, dict.fromkeys(("full", "reduced")))
         choice("tangent", self.tangent, dict.fromkeys(("automatic", "semi-numerical", "numerical")))
         if self.integration == "reduced" and self.formulation != "penalty":

@@ -1,43 +1,29 @@
 """The part of a body that one material fills, with the symbols in which a formulation is written."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
 
-from ..core.errors import InputError, place
-from ..geometry.sampling import by_cell, sample
-from ..laws import Material, Range
+from ..core.errors import InputError
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
-from ..point import MaterialPoint
-from ..point.stability import typical_modulus
-from ..runtime.parallel import collective_errors, global_max
-from .configuration import Forward
+from ..runtime.parallel import Comm, global_max
+from .context import Context, Filling
+from .materials import Assignment, MaterialValues
 from .numerical import DifferencedStress
-from .options import PENALTY, Options
-from .organs import ActiveStress
+from .options import PENALTY
+from .state import NamedConstants, PointValues
+from .term import Term
 
 
 @dataclass
-class Unknown:
-    """A field that is solved for. `unit` is its size when strains are of order one."""
-
-    function: dolfinx.fem.Function
-    test: Expr
-    unit: float
-
-    @property
-    def pointwise(self) -> bool:
-        """Whether it has values at the quadrature points only."""
-        return bool(self.function.function_space.ufl_element().is_quadrature)
-
-
-@dataclass
-class Term:
+class StressTerm:
     """The integrand P : ∇v + constraint, taken at all quadrature points or at the reduced ones."""
 
     P: Expr
@@ -45,105 +31,93 @@ class Term:
     reduced: bool = False
 
 
-class Solid:
+class Solid(Term):
     """One material on its cells.
 
     Its pressure lives on these cells alone, because the true pressure jumps where materials meet.
 
     Attributes:
+        unknowns: Its own, the pressure first.
         F, J: The deformation gradient and its determinant.
         local_F: F from the stress-free state, in the material's frame.
         W, P: The energy and ∂W/∂F, without the volumetric term.
         K: The bulk modulus.
-        stiffness: A modulus of shear near rest.
+        terms: What the formulation has made of them.
     """
+
+    table = "materials"
+    follows = invertible = True
 
     def __init__(
         self,
-        state: Forward,
-        cells: np.ndarray,
-        material: Material,
-        displacement: Unknown,
-        options: Options,
-        active: Sequence[ActiveStress] = (),
+        c: Context,
+        assignment: Assignment,
+        values: MaterialValues,
+        formulation: Callable[["Solid"], list[StressTerm]],
     ) -> None:
-        body, self.active, self._volume = state.body, active, state.volume
-        self.body, self.material, self.cells, self.options = body, material, cells, options
-        self.mesh, self.entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, cells)
+        body, options, material = c.body, c.setting.options, values.material
+        self._context, self._formulation = c, formulation
+        self.body, self.options, self.assignment, self.cells = body, options, assignment, assignment.cells
+        self.mesh, self.entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, self.cells)
         self.degree, self.incompressible = options.degree, material.bulk_modulus is None
         self.discontinuous = ("DG" if body.cell.simplex else "DPC", options.pressure_degree(body.cell))
-        self.unknowns: list[Unknown] = []
-        self.terms: list[Term] = []
+        self.unknowns = c.unknowns
+        self.terms: list[StressTerm] = []
         self.multipliers: list[Expr] = []
-        self.point = MaterialPoint(material)
-        self.stiffness = typical_modulus(self.point)
-        self._lagging: list[tuple[Expr, Expr]] = []
+        self._definitions: dict[Expr, Expr] = {}  # of the pointwise unknowns
 
-        # One vector holds every number, so that kernels do not depend on how UFL counts its constants.
-        values = np.array([*material.numbers.values(), 0, self.stiffness, PENALTY * self.stiffness])
-        self._constant = dolfinx.fem.Constant(body.mesh, values)
-        self._numbers = material.bind(self._constant)
-        self.K, self.penalty = self._numbers["bulk modulus"], self._constant[len(values) - 1]
-        self._numbers |= self._varied()
-        self._require_axes()
-        self.frame, self.F = state.frame, ufl.variable(state.F)
+        self.constants = NamedConstants(body.mesh, _numbers(values))
+        self._numbers = dict(self.constants.symbols)
+        for name, factor in assignment.factors.items():
+            self._numbers[name] = self._numbers[name] * factor
+        self.K, self.penalty = self._numbers["bulk modulus"], self._numbers["penalty modulus"]
+
+        self.frame, self.F = c.frame, ufl.variable(c.F)
         self.J = ufl.det(self.F)
         self._to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
         self.local_F = self.F * self._to_local
         self._C = self.local_F.T * self.local_F
         self.W = material.energy(self._C, self.J, self._numbers)
-        self.differences = (
-            None if options.tangent == "automatic" else DifferencedStress(self.mesh, material, options)
+        self._differences = None
+        if options.tangent == "automatic":
+            self.P = gradient(self.W, self.F)
+        else:
+            self._differences = DifferencedStress(self.mesh, options)
+            self.P = self._differences.P(self.local_F) * self._to_local.T
+            c.point_values.append(PointValues(self.local_F, self.cells, self._differences.update))
+        self.assign(values)
+
+    def __str__(self) -> str:
+        return self.assignment.name(self.material)
+
+    def assign(self, values: MaterialValues) -> None:
+        """Put a material's numbers in the forms. It must have the formula of the first."""
+        self.material, self.stiffness = values.material, values.stiffness
+        self.constants.update(_numbers(values))
+        if self._differences:
+            self._differences.use(values.material)
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        first, *others = self._formulation(self)
+        self.terms += [self._constrained(first), *others]
+        c.finite = (
+            self.W
+        )  # past the end of a law's domain the stress may still be finite, but the energy is not
+        form = ufl.Form([])
+        for term in self.terms:
+            dV = c.over_cells(self.cells, self.quadrature_degree(term.reduced))
+            form += (ufl.inner(term.P, c.grad(c.v)) + term.constraint) * dV
+        return form
+
+    def filling(self) -> Filling:
+        stress = partial(_whole_stress, self.terms, self._definitions, self.options.tangent)
+        return Filling(self.cells, ufl.Constant(self.body.mesh.ufl_domain()), self.constants, stress)
+
+    def fibre(self, family: int) -> Expr:
+        """A fibre's direction on the mesh, with the length that it has there if it was a unit vector without stress."""
+        return self._to_local * ufl.as_vector(
+            [self._numbers[f"fibre direction[{family}][{k}]"] for k in range(3)]
         )
-        self.P = (
-            self.differences.P(self.local_F) * self._to_local.T
-            if self.differences
-            else gradient(self.W, self.F)
-        )
-        if active:
-            fibre = self._to_local * ufl.as_vector(
-                [self._numbers[f"fibre direction[0][{k}]"] for k in range(3)]
-            )
-            self.P += self._constant[len(values) - 3] * ufl.outer(self.F * fibre, fibre)
-        self._virtual_F = state.grad(displacement.test)
-
-    def activate(self, tension: float) -> None:
-        self._constant.value[-3] = tension
-
-    def _refuse(self, cells: np.ndarray, problem: str) -> None:
-        with collective_errors(self.body.comm):
-            for cell in np.intersect1d(cells, self.cells)[:1]:
-                raise InputError(
-                    f"in the cell at {place(self.body.cell_points(cell).mean(axis=0))}, {problem}"
-                )
-
-    def _require_axes(self) -> None:
-        no_first, no_second = self.body.axes.unknown
-        directions = np.vstack([self.material.directions, *(c.directions for c in self.material.constraints)])
-        if len(directions):
-            self._refuse(no_first, "the fibre is zero or not a number. Mend the fibre field there.")
-        if np.abs(directions[:, 1:]).max(initial=0) > 1e-12:
-            self._refuse(
-                no_second, "the frame has no second axis, which the material's fibres need. Give one."
-            )
-
-    def _varied(self) -> dict[str, Expr]:
-        """The numbers that vary in space, each times its field."""
-        if self.material.variation and self.options.tangent != "automatic":
-            raise InputError('parameters that vary in space need tangent = "automatic".')
-        numbers = {}
-        for name, source in self.material.variation.items():
-            factors = sample(self.body, source, (1,), 1)
-            limits = self.material.law.parameters[name.partition("[")[0]].range
-            low, high = (limits or Range()).bounds
-            values = self.material.numbers[name] * factors[..., 0]
-            allowed = (low <= values) & (values <= high) & ((values != low) | (low in (limits or Range())))
-            self._refuse(
-                np.flatnonzero(~allowed.all(axis=1)),
-                f"{name} varies to a value that is not {limits or 'a number'}.",
-            )
-            numbers[name] = self._numbers[name] * by_cell(self.body, np.nan_to_num(factors))[0]
-        return numbers
 
     def dU(self, J: Expr) -> Expr:
         """The slope of the volumetric energy; of a penalty on J - 1 if the material is incompressible."""
@@ -152,14 +126,15 @@ class Solid:
         J = ufl.variable(J)
         return ufl.diff(self.material.volumetric_energy(J, self._numbers), J)
 
-    def unknown(self, name: str, family: str, degree: int, unit: float | None = None) -> tuple[Expr, Expr]:
-        """A new field on these cells, and its test function. It is a stress unless it has another `unit`."""
-        return self._add(name, (family if degree else "DG", degree), unit or self.stiffness)
+    def unknown(self, name: str, family: str, degree: int, size: float | None = None) -> tuple[Expr, Expr]:
+        """A new field on these cells, and its test function. It is a stress unless it has another `size`."""
+        return self._add(name, (family if degree else "DG", degree), size)
 
-    def _add(self, name: str, element: Expr, unit: float) -> tuple[Expr, Expr]:
+    def _add(self, name: str, element: Any, size: float | None = None) -> tuple[Expr, Expr]:
         space = dolfinx.fem.functionspace(self.mesh, element)
-        self.unknowns.append(Unknown(dolfinx.fem.Function(space, name=name), ufl.TestFunction(space), unit))
-        return self.unknowns[-1].function, self.unknowns[-1].test
+        present_size = partial(float, size) if size else partial(self.constants.get, "shear modulus")
+        unknown = self._context.add_unknown(name, space, present_size, self.cells, self.entity_map)
+        return unknown.function, unknown.test
 
     def pointwise(self, pressure: Expr, reduced: bool) -> tuple[Expr, Expr]:
         """A pressure's values at the quadrature points, and the equation that defines them.
@@ -168,43 +143,52 @@ class Solid:
         right, where it would take K times the error of J for a pressure, and need minute steps.
         """
         element = basix.ufl.quadrature_element(self.mesh.basix_cell(), degree=self.quadrature_degree(reduced))
-        p, q = self._add("pressure", element, self.stiffness)
+        p, q = self._add("pressure", element)
+        self._definitions[p] = pressure
         return p, (pressure - p) / (self.penalty if self.incompressible else self.K) * q
 
-    def lagging(self, field: Expr) -> Expr:
-        """The value that a field had before the present solve."""
-        self._lagging.append((field, field.copy()))
-        return self._lagging[-1][1]
+    def previous(self, pressure: Expr) -> Expr:
+        """The value that a pressure had before the present solve: the multiplier of an augmented Lagrangian."""
+        previous = pressure.copy()
+        update = partial(_update_multiplier, self.body.comm, pressure, previous, self.constants)
+        self._context.multiplier_updates.append(update)
+        return previous
 
-    def catch_up(self) -> bool:
-        """Bring the lagging fields up to date, and say whether there are any."""
-        for field, lagging in self._lagging:
-            lagging.x.array[:] = field.x.array
-            # The iteration slows down unless the penalty keeps ahead of a stiffening tissue.
-            self._constant.value[-1] = 1e3 * (
-                self.stiffness + global_max(self.body.comm, np.abs(field.x.array))
-            )
-        return bool(self._lagging)
-
-    def constrained(self, term: Term) -> Term:
+    def _constrained(self, term: StressTerm) -> StressTerm:
         """A term with the material's own constraints added, each with a multiplier field."""
         if not self.material.constraints:
             return term
         fields = [self.unknown("multiplier", "Lagrange", self.degree - 1) for _ in self.material.constraints]
         self.multipliers = [ufl.variable(q) for q, _ in fields]
-        modulus = self._constant[len(self._constant) - 2]
+        modulus = self._numbers["shear modulus"]
         energy = self.material.constraint_energy(self._C, self.J, self._numbers, self.multipliers, modulus)
         equations = sum(
             ufl.diff(energy, q) * test for q, (_, test) in zip(self.multipliers, fields, strict=True)
         )
-        return Term(term.P + gradient(energy, self.F), term.constraint + equations)
+        return StressTerm(term.P + gradient(energy, self.F), term.constraint + equations)
 
     def quadrature_degree(self, reduced: bool) -> int:
-        return (
-            max(2 * self.options.pressure_degree(self.body.cell), 1)
-            if reduced
-            else self.options.quadrature_degree
-        )
+        if reduced:
+            return max(2 * self.options.pressure_degree(self.body.cell), 1)
+        return self.options.quadrature_degree
 
-    def virtual_work(self, term: Term) -> Expr:
-        return (ufl.inner(term.P, self._virtual_F) + term.constraint) * self._volume
+
+def _numbers(values: MaterialValues) -> dict[str, float]:
+    moduli = {"shear modulus": values.stiffness, "penalty modulus": PENALTY * values.stiffness}
+    return values.material.numbers | moduli
+
+
+def _update_multiplier(comm: Comm, pressure: Expr, previous: Expr, constants: NamedConstants) -> None:
+    previous.x.array[:] = pressure.x.array
+    # The iteration slows down unless the penalty keeps ahead of a stiffening tissue.
+    stiffness = constants.get("shear modulus") + global_max(comm, np.abs(pressure.x.array))
+    constants.update({"penalty modulus": 1e3 * stiffness})
+
+
+def _whole_stress(terms: list[StressTerm], definitions: dict[Expr, Expr], tangent: str) -> Expr:
+    """P, in a form that holds between the quadrature points too."""
+    if tangent != "automatic":
+        raise InputError(
+            'c.P needs tangent = "automatic", since the others know the stress at quadrature points only.'
+        )
+    return ufl.replace(sum(term.P for term in terms), definitions)

@@ -1,5 +1,6 @@
 """Energy, stress and tangent at given deformations."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +59,12 @@ class MaterialPoint(Point):
     def __init__(self, material: Material) -> None:
         self.material = material
         self._derivatives, self._numbers = Derivatives(material), material.numbers
+
+    def with_values(self, material: Material) -> "MaterialPoint":
+        """For a material of the same `formula`. Nothing is differentiated again."""
+        point = copy.copy(self)
+        point.material, point._numbers = material, material.numbers
+        return point
 
     def _rows(self, F: np.ndarray, order: int, by: Sequence[str] = (), strict: bool = True) -> np.ndarray:
         """What `Derivatives` gives, on the last axis. It is all NaN where any of it is not finite."""

@@ -12,7 +12,7 @@ import ufl
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..mechanics import Model
-from ..mechanics.model import Materials, assign
+from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..runtime.kernels import Kernel, compile_all
 from .nodes import Nodes, Piece
@@ -139,7 +139,9 @@ def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
     one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
     frame = Kernel(one * body.frame, body.cell.nodes)
     compile_all(body.comm, [frame])
-    parts = assign(body, materials)
+    parts = [
+        (cells, by_region(materials)[region]) for region, cells in cells_by_region(body, materials).items()
+    ]
     families = max(len(material.directions) for _, material in parts)
     pieces = []
     for cells, material in parts:

@@ -60,7 +60,7 @@ class History:
         return row
 
     def columns(self) -> dict[str, np.ndarray]:
-        return {name: np.array([row[name] for row in self.rows]) for name in self.units}
+        return {name: np.array([row.get(name, np.nan) for row in self.rows]) for name in self.units}
 
     def csv(self) -> str:
         text = io.StringIO()
@@ -69,7 +69,7 @@ class History:
             as_text(name if name in ("load", "stage") else f"{name} [{unit}]")
             for name, unit in self.units.items()
         )
-        writer.writerows([row[name] for name in self.units] for row in self.rows)
+        writer.writerows([row.get(name, np.nan) for name in self.units] for row in self.rows)
         return text.getvalue()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.nodal import nodal_means
+from .snapshot import Grid
 
 
 class Nodes:
@@ -25,6 +26,24 @@ class Nodes:
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean at each node of values given by cell and node."""
         return nodal_means(self._dofmap, values)
+
+    def grid(self) -> Grid:
+        body, skin = self.body, self.of_cell
+        if self.cell.dim == 3:
+            facets = body.boundary[np.isin(body.boundary[:, 0], self.cells)]
+            skin = self.of_cell[
+                np.searchsorted(self.cells, facets[:, :1]), self.cell.facet_nodes[facets[:, 1]]
+            ]
+        # The dofmap's own array would keep it, and its communicators, alive.
+        return Grid(
+            shape=body.cell,
+            cell_points=body.cell_points(self.cells),
+            cell_numbers=body.cell_numbers[self.cells],
+            cell=self.cell,
+            of_cell=self.of_cell.copy(),
+            points=self.points,
+            skin=skin.copy(),
+        )
 
     @property
     def regions(self) -> np.ndarray:

@@ -68,7 +68,7 @@ def report(
         page.picture(_figure(summary, history, section, tries, units), "load curves, stress and convergence"),
         page.heading("The last recorded level"),
         page.table([head, *surfaces]),
-        page.settings({key: summary[key] for key in ("regions", "cavities", "solver")}),
+        page.settings({key: summary[key] for key in ("regions", "cavities", "terms", "solver")}),
         page.heading("Inputs"),
         page.settings(summary["case"]),
         page.heading("Versions"),

@@ -27,7 +27,7 @@ def level_file(level: int) -> str:
 
 @dataclass
 class Result:
-    """A run's numbers, which are global and the same on every rank.
+    """A run's numbers, which are global and the same on every rank. It holds no mesh or solver, so keep many.
 
     Attributes:
         summary: What summary.json holds: the last converged level.
@@ -38,7 +38,7 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     history: dict[str, np.ndarray] = field(repr=False)
     folder: Path | None
-    _skin: Skin | None = field(default=None, repr=False)
+    _skin: Callable[[], Skin | None] | None = field(default=None, repr=False)
     _read: Callable[[Sequence[float]], dict[str, np.ndarray]] | None = field(default=None, repr=False)
     _report: Callable[[], str] | None = field(default=None, repr=False)
 
@@ -78,13 +78,13 @@ class Result:
 
     def draw(self, axes: Any, name: str = "principal_stresses", component: int | tuple[int, int] = 0) -> None:
         """Draw the deformed body on Matplotlib's 3D axes, coloured by a field. Only rank 0 can."""
-        if self._read is None:
-            raise InputError(_NEEDS_THE_MESH)
         if self._skin is None:
+            raise InputError(_NEEDS_THE_MESH)
+        if (skin := self._skin()) is None:
             raise BiomechError("only rank 0 holds the surface. Draw under `if comm.rank == 0`.")
-        values = choice("field", name, self._skin.fields)
+        values = choice("field", name, skin.fields)
         index = tuple(np.broadcast_to(component, values.ndim - 1)) if values.ndim > 1 else ()
         unit = unit_of(name, Units(**self.summary["case"]["units"]))
         label = f"{name.replace('_', ' ')} {''.join(str(i + 1) for i in index)} [{unit}]"
-        deformed = self._skin.points + self._skin.fields["displacement"]
-        draw_surface(axes, deformed, self._skin.triangles, values[:, *index], label)
+        deformed = skin.points + skin.fields["displacement"]
+        draw_surface(axes, deformed, skin.triangles, values[:, *index], label)

@@ -1,13 +1,12 @@
 """The outer surface of a result, in triangles: small enough for one rank to hold and draw."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 if TYPE_CHECKING:
-    from .nodes import Piece
+    from .snapshot import Snapshot
 
 # How a facet's nodes, in the order of Basix, make triangles and go round its rim.
 TRIANGLES = {
@@ -27,21 +26,15 @@ class Skin:
     fields: dict[str, np.ndarray]
 
     @classmethod
-    def gather(cls, pieces: Sequence["Piece"]) -> "Skin | None":
+    def gather(cls, snapshot: "Snapshot") -> "Skin | None":
         """The skin on rank 0, and None on the others."""
-        mine = []
-        for nodes, fields in pieces:
-            corners = nodes.of_cell
-            if nodes.cell.dim == 3:
-                facets = nodes.body.boundary[np.isin(nodes.body.boundary[:, 0], nodes.cells)]
-                corners = corners[
-                    np.searchsorted(nodes.cells, facets[:, :1]), nodes.cell.facet_nodes[facets[:, 1]]
-                ]
-            used, triangles = np.unique(corners[:, TRIANGLES[corners.shape[1]]], return_inverse=True)
+        mine, comm = [], snapshot.grids.comm
+        for grid, fields in zip(snapshot.grids.parts, snapshot.fields, strict=True):
+            used, triangles = np.unique(grid.skin[:, TRIANGLES[grid.skin.shape[1]]], return_inverse=True)
             mine.append(
-                cls(nodes.points[used], triangles.reshape(-1, 3), {n: f[used] for n, f in fields.items()})
+                cls(grid.points[used], triangles.reshape(-1, 3), {n: f[used] for n, f in fields.items()})
             )
-        if (everyone := pieces[0][0].body.comm.gather(mine)) is None:
+        if (everyone := comm.gather(mine) if comm else [mine]) is None:
             return None
         parts = [part for theirs in everyone for part in theirs]
         starts = np.cumsum([0] + [len(part.points) for part in parts])

@@ -1,11 +1,13 @@
 """The versions of the libraries that a result depends on."""
 
+import functools
 import platform
 from importlib import import_module, metadata
 
 from ..core.version import __version__
 
 
+@functools.cache
 def versions() -> dict[str, str]:
     """Those of the solver's stack. Conda and Spack name the packages otherwise, so the modules are asked."""
     from mpi4py import MPI

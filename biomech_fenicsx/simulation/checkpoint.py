@@ -1,7 +1,9 @@
 """States on disk, stored by cell so that any number of ranks can read them.
 
-A file is three lines of text (a title, the SHA-256 of the third, and JSON), and then for each field the numbers
+A file is three lines of text (a title, the SHA-256 of the third, and JSON), and then for each unknown the numbers
 of its cells, as 64-bit integers, followed by a row of 64-bit floats for each. All is little-endian.
+
+The JSON names the unknowns. Format 1 did not, and had them in the order in which a model declares them.
 """
 
 import hashlib
@@ -15,22 +17,31 @@ import numpy as np
 from ..assembly.layout import unroll
 from ..assembly.system import System
 from ..core.errors import InputError
+from ..geometry.surfaces import facet_keys
+from ..mechanics.state import Unknown
 from ..runtime.parallel import collective_errors, on_root, write_blocks
 
-FORMAT = 1
+FORMAT = 2
 _TITLE = b"biomech-fenicsx checkpoint\n"
 
 
-def _fields(system: System) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each field, the numbers of this rank's cells and their entries in the vector."""
-    model, layout = system.model, system.layout
-    cells = [model.body.cells(), *(solid.cells for solid in model.solids for _ in solid.unknowns)]
-    cells += [np.flatnonzero(model.body.cell_numbers == 0)] * len(model.loads.cavities)
-    dofmaps = [unknown.function.function_space.dofmap for unknown in layout.unknowns]
-    return [
-        (model.body.cell_numbers[own].astype("<i8"), positions[unroll(dofmap.list, dofmap.bs)])
-        for own, dofmap, positions in zip(cells, dofmaps, layout.positions, strict=True)
-    ]
+def _table(system: System, unknown: Unknown) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of this rank's cells of an unknown, and their entries in the vector."""
+    body, entities = system.model.body, unknown.entities
+    if unknown.on_facets:
+        numbers = facet_keys(np.column_stack([body.cell_numbers[entities[:, 0]], entities[:, 1]]))
+        return numbers.astype("<i8"), _by_position(system, unknown)
+    if unknown.uniform:
+        entities = entities[body.cell_numbers[entities] == 0]
+    return body.cell_numbers[entities].astype("<i8"), system.layout.dofs(unknown, entities)
+
+
+def _by_position(system: System, unknown: Unknown) -> np.ndarray:
+    """The entries of each facet along an oblique direction, since its own order of nodes depends on the ranks."""
+    dofmap = unknown.space.dofmap
+    levels = unknown.space.tabulate_dof_coordinates()[dofmap.list] @ [1, np.e / 7, np.pi / 23]
+    nodes = np.take_along_axis(dofmap.list, np.argsort(levels, axis=1), axis=1)
+    return system.layout.positions[unknown][unroll(nodes, dofmap.bs)]
 
 
 def _checksum(system: System, tables: Sequence[tuple[np.ndarray, np.ndarray]]) -> int:
@@ -44,12 +55,13 @@ def _checksum(system: System, tables: Sequence[tuple[np.ndarray, np.ndarray]]) -
 
 def write_checkpoint(path: Path, system: System, states: Sequence[np.ndarray], notes: dict[str, Any]) -> None:
     comm, local = system.comm, [system.layout.with_ghosts(x) for x in states]
-    tables = [
-        (numbers, np.hstack([x[dofs] for x in local]).astype("<f8")) for numbers, dofs in _fields(system)
-    ]
+    unknowns = system.layout.unknowns
+    fields = [_table(system, unknown) for unknown in unknowns]
+    tables = [(numbers, np.hstack([x[dofs] for x in local]).astype("<f8")) for numbers, dofs in fields]
     counts = np.array(comm.allgather([len(numbers) for numbers, _ in tables]))
     shapes = [[int(n), rows.shape[1]] for n, (_, rows) in zip(counts.sum(axis=0), tables, strict=True)]
     facts = {"format": FORMAT, "states": len(states), "shapes": shapes, "checksum": _checksum(system, tables)}
+    facts["unknowns"] = [unknown.name for unknown in unknowns]
     text = comm.bcast(json.dumps(facts | {"notes": notes}, default=lambda x: x.tolist()).encode() + b"\n")
     head = _TITLE + hashlib.sha256(text).hexdigest().encode() + b"\n" + text
     blocks: list[tuple[int, Any]] = [(0, head)] * (comm.rank == 0)
@@ -69,6 +81,7 @@ class Checkpoint:
         self._path, self._system = path, system
         self._facts, self._start = system.comm.bcast(on_root(system.comm, self._head))
         self.notes: dict[str, Any] = self._facts["notes"]
+        self.format: int = self._facts["format"]
 
     def _damaged(self, why: str) -> InputError:
         return InputError(
@@ -85,9 +98,9 @@ class Checkpoint:
             raise InputError(f"the checkpoint {self._path} cannot be read: {error.strerror}.") from None
         if title != _TITLE or digest.strip() != hashlib.sha256(text).hexdigest().encode():
             raise self._damaged("its heading has changed")
-        if (facts := json.loads(text))["format"] != FORMAT:
+        if (facts := json.loads(text))["format"] not in (1, FORMAT):
             raise InputError(
-                f"the checkpoint {self._path} has format {facts['format']}, and this version reads {FORMAT}. "
+                f"the checkpoint {self._path} has format {facts['format']}, and this version reads up to {FORMAT}. "
                 "Update biomech-fenicsx."
             )
         if size != start + sum(8 * cells * (1 + width) for cells, width in facts["shapes"]):
@@ -96,11 +109,16 @@ class Checkpoint:
 
     def states(self) -> list[np.ndarray] | None:
         """None if the fields are not those of this system."""
-        system, count, fields = self._system, self._facts["states"], _fields(self._system)
+        system, count = self._system, self._facts["states"]
+        by_name = {unknown.name: unknown for unknown in system.model.unknowns}
+        names = self._facts.get("unknowns", list(by_name))
+        if sorted(names) != sorted(by_name):
+            return None
+        fields = [_table(system, by_name[name]) for name in names]
         shapes = [[system.comm.allreduce(len(numbers)), count * dofs.shape[1]] for numbers, dofs in fields]
         if shapes != self._facts["shapes"]:
             return None
-        start, tables, local = self._start, [], np.zeros((count, len(system.layout.numbers)))
+        start, tables, local = self._start, [], np.zeros((count, system.layout.local_size))
         with collective_errors(system.comm):
             for (numbers, dofs), (cells, width) in zip(fields, shapes, strict=True):
                 stored = np.fromfile(self._path, "<i8", cells, offset=start)

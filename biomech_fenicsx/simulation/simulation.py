@@ -1,27 +1,211 @@
-"""Running a model, from rest or from a checkpoint, through its levels."""
+"""A model with all that solving it builds up, kept from one solve to the next."""
 
+import copy
+import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped
-from ..core.validation import count
+from ..core.readonly import read_only
+from ..core.validation import choice, count
+from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..results import Result
 from ..results.folder import Folder
-from ..results.measures import Measures
+from ..results.outputs import Outputs
 from ..runtime import signals
 from ..runtime.kernels import compile_all
 from ..runtime.parallel import MPI, end_job, wait_at_exit
 from ..solver.newton import Newton
+from ..solver.options import without_dashes
 from ..solver.stepping import Continuation
-from .record import Record
+from . import parameters
+from .run import Run
 
 MOST_LEVELS = 10_000
+_MOST_KEPT = 50  # states of one solve, from which the next one starts
+
+
+class Simulation:
+    """Solves one model many times. It keeps the kernels, the matrix, its factors, and the states of the last solve.
+
+    All ranks must make it, and call its methods. Use it in a `with` block, or call `close`, to free the factors
+    at once.
+    """
+
+    def __init__(self, model: Model) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"a simulation takes a Model, not a {type(model).__name__}.")
+        self.model, self._values = model, model.values
+        self._system = System(model)
+        self._outputs = Outputs(self._system)
+        self._kernels = self._system.kernels + self._outputs.kernels
+        self._compiled = self._solving = False
+        self._newton: Newton | None = None
+        self._run: Run | None = None
+        self._states: dict[float, np.ndarray] = {}  # by time
+        wait_at_exit(model.body.comm)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The present values, by the names that `set_parameters` takes."""
+        message = "the parameters are not edited in place. Call set_parameters."
+        return read_only(parameters.by_name(self._values), message)
+
+    def set_parameters(self, values: Mapping[str, Any]) -> None:
+        """Give new values to some parameters, for the solves that follow. The model keeps its own.
+
+        Args:
+            values: By name. "k1" means that of every material that has one, and "media.k1" that of one region.
+                The names are those of `Material.replace`, and `NAME.parameter` for a term of your own.
+
+        Raises:
+            InputError: If a value is refused, as it would be in a new model. Then none is changed.
+        """
+        self._require_idle()
+        self._values = parameters.changed(self.model, self._values, values)
+
+    def solve(
+        self,
+        *,
+        levels: int = 10,
+        probes: Mapping[str, Sequence[float]] | None = None,
+        gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
+        out: str | Path | None = None,
+        overwrite: bool = False,
+        resume: bool = False,
+        on_level: Callable[[dict[str, Any]], object] | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+        progress: bool = True,
+    ) -> Result:
+        """As `solve`, with the present parameters. Each level starts from the last solve's state at that load.
+
+        Where that start fails, or leads far away, the level is reached in steps as usual.
+        """
+        self._require_idle()
+        levels = count("levels", levels, most=MOST_LEVELS)
+        if resume and (overwrite or out is None):
+            raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
+        model, comm = self.model, self.model.body.comm
+        sensors = self._outputs.sensors(probes or {}, gauges or {})
+        case = model.describe(self._values)
+        case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
+        case["output"] = {"levels": levels}
+        case["solver"]["petsc_options"] = dict(petsc_options or {})
+
+        with self._solver(petsc_options) as newton, signals.listening() if out else nullcontext():
+            folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
+            with reporting.progress("load", progress and comm.rank == 0) as report:
+                self._compile(report)
+                path = Continuation(newton, partial(_report_step, report, newton))
+                self._run = run = Run(path, self._outputs, sensors, case, folder)
+                for warning in self._warnings():
+                    run.record.warn(warning)
+                run.resume()
+                times = [level / levels for level in range(run.record.levels + 1, model.stages * levels + 1)]
+                self._follow(run, times, on_level)
+            for warning in self._outputs.warnings():
+                run.record.warn(warning)
+            for name in newton.unused_options() if times else ():
+                run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
+            return run.result()
+
+    def _follow(
+        self, run: Run, times: list[float], on_level: Callable[[dict[str, Any]], object] | None
+    ) -> None:
+        """Only a solve that reaches its end replaces the states, so one that fails does not spoil the next."""
+        earlier, path = self._states, run.path
+        states, stride = {path.time: path.x}, math.ceil(len(times) / _MOST_KEPT)
+        for remaining, time in zip(reversed(range(len(times))), times, strict=True):
+            change = None
+            if time in earlier:
+                change = earlier[time] - earlier.get(path.time, path.x)
+            summary = run.reach(time, change)
+            if remaining % stride == 0:
+                states[time] = path.x
+            if on_level:
+                _call(on_level, summary)
+        self._states = states
+
+    def _compile(self, report: reporting.Report) -> None:
+        if self._compiled:
+            return
+        if not all(kernel.folder.exists() for kernel in self._kernels):
+            report(0, "compiling kernels, which later runs will find in the cache")
+        compile_all(self.model.body.comm, self._kernels)
+        self._compiled = True
+
+    def _warnings(self) -> list[str]:
+        """The model's own, with those of its materials brought up to date."""
+        built, present = self.model.values.warnings, self._values.warnings
+        kept = [warning for warning in self.model.warnings if warning in present or warning not in built]
+        return kept + [warning for warning in present if warning not in built]
+
+    @contextmanager
+    def _solver(self, petsc_options: Mapping[str, Any] | None) -> Iterator[Newton]:
+        """That of the last solve, if it has the same options. The model may have served another simulation since."""
+        self.model.assign(self._values)
+        self._system.layout.rescale()
+        if self._newton and self._newton.options.given != without_dashes(petsc_options):
+            self.close()
+        self._run, self._newton = None, self._newton or Newton(self._system, petsc_options)
+        self._newton.reset_counts()
+        self._solving = True
+        try:
+            yield self._newton
+        except BaseException as error:
+            if not isinstance(
+                error, ConvergenceError | Stopped
+            ):  # it may have been left in the middle of a step
+                self.__exit__(type(error), error, None)
+            raise
+        finally:
+            self._solving = False
+
+    def _require_idle(self) -> None:
+        if self._solving:
+            raise InputError(
+                "the simulation is in the middle of a solve. Call this once `solve` has returned."
+            )
+
+    def field(self, name: str) -> Any:
+        """A field of the last level as a DOLFINx function on the body's mesh, which may jump between materials.
+
+        Args:
+            name: Of any field that is written for ParaView, such as "cauchy" or "green_strain". A tensor has the
+                shape (3, 3).
+        """
+        if self._run is None or self._run.record.last is None:
+            raise InputError("there is no field yet. Call `solve` first.")
+        pieces = self._run.record.last.pieces
+        first_nodes, first_fields = pieces[0]
+        shape = choice("field", name, first_fields).shape[1:]
+        values = np.zeros((len(self.model.body.cells()), len(first_nodes.cell.nodes), *shape))
+        for nodes, fields in pieces:
+            values[nodes.cells] = fields[name][nodes.of_cell]
+        function = by_cell(self.model.body, values)
+        function.name = name
+        return function
+
+    def close(self) -> None:
+        """Free the matrix and its factors. A later solve makes them again."""
+        self.__exit__(None, None, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        newton, self._newton = self._newton, None
+        if newton:
+            newton.__exit__(kind, error, trace)
 
 
 def solve(
@@ -55,51 +239,30 @@ def solve(
             level that was.
         Stopped: After SIGTERM or SIGUSR1, if there is a folder. The state has been saved there.
     """
-    comm = model.body.comm
-    levels = count("levels", levels, most=MOST_LEVELS)
-    if resume and (overwrite or out is None):
-        raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
-    case: dict[str, Any] = model.describe() | {
-        "probes": dict(probes or {}),
-        "gauges": dict(gauges or {}),
-        "output": {"levels": levels},
-    }
-    case["solver"]["petsc_options"] = dict(petsc_options or {})
-    measures = Measures(model, probes or {}, gauges or {})
-    system = System(model)
-    wait_at_exit(comm)
-    with Newton(system, petsc_options) as newton, signals.listening() if out else nullcontext():
-        folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
-        with reporting.progress("load", progress and comm.rank == 0) as report:
-            if not all(kernel.folder.exists() for kernel in system.kernels):
-                report(0, "compiling kernels, which later runs will find in the cache")
-            compile_all(comm, system.kernels + measures.kernels)
+    with Simulation(model) as simulation:
+        return simulation.solve(
+            levels=levels,
+            probes=probes,
+            gauges=gauges,
+            out=out,
+            overwrite=overwrite,
+            resume=resume,
+            on_level=on_level,
+            petsc_options=petsc_options,
+            progress=progress,
+        )
 
-            def on_step(time: float) -> None:
-                counts = newton.counts
-                report(max(time, 0) / model.stages, f"step {counts.steps}, {counts.iterations} iterations")
 
-            path = Continuation(newton, on_step)
-            record = Record(path, measures, folder, case)
-            for warning in model.warnings:
-                record.warn(warning)
-            record.resume()
-            solves = range(record.levels + 1, model.stages * levels + 1)
-            for level in solves:
-                try:
-                    path.advance(level / levels)
-                except ConvergenceError as cause:
-                    raise record.failure(cause) from None
-                except Stopped as signal:
-                    raise record.stop(str(signal)) from None
-                summary = record.add()
-                if on_level:
-                    _call(on_level, summary)
-        for doubt in measures.doubts():
-            record.warn(doubt)
-        for name in newton.unused_options() if solves else ():
-            record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
-        return record.result()
+def compile_model(model: Model) -> int:
+    """Put all that solving a model needs in the kernel cache, and return how many kernels that is."""
+    kernels = Simulation(model)._kernels
+    compile_all(model.body.comm, kernels)
+    return len({kernel.key for kernel in kernels})
+
+
+def _report_step(report: reporting.Report, newton: Newton, time: float) -> None:
+    counts, stages = newton.counts, newton.system.model.stages
+    report(max(time, 0) / stages, f"step {counts.steps}, {counts.iterations} iterations")
 
 
 def _call(callback: Callable[[dict[str, Any]], object], summary: dict[str, Any]) -> None:
@@ -113,9 +276,3 @@ def _call(callback: Callable[[dict[str, Any]], object], summary: dict[str, Any])
         if isinstance(code, int):
             end_job(lambda: None, code)
         end_job(lambda: print(code, file=sys.stderr), 1)
-
-
-def compile_model(model: Model) -> int:
-    """Put all that solving a model needs in the kernel cache, and return how many kernels that is."""
-    compile_all(model.body.comm, kernels := System(model).kernels + Measures(model, {}, {}).kernels)
-    return len({kernel.key for kernel in kernels})

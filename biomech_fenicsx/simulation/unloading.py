@@ -27,9 +27,14 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     angles apply in that frame. Planes, and fields given as functions, still refer to the imaged shape.
     """
     body = model.body
-    if model.loads.coupled or body.prestrain is not None or model.options.degree > 2:
+    if (
+        body.prestrain is not None
+        or model.options.degree > 2
+        or not all(t.invertible for t in model.boundaries)
+    ):
         raise InputError(
-            "a shape is not recovered with closed ends, a prescribed volume, an opening angle or a degree above 2."
+            "a shape is not recovered with closed ends, a prescribed volume, a term of your own, an opening angle "
+            "or a degree above 2."
         )
     inverse = model.rebuilt(Backward)
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
@@ -57,4 +62,17 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     imaged = sampled_axes(recovered, first, second).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
     recovered.axes = replace(body.axes, matrix=orthonormal(carried[:, 0], carried[:, 1]))
+    recovered.fibres, recovered.description = None, _description(inverse)
     return recovered
+
+
+def _description(model: Model) -> dict[str, Any]:
+    """The [geometry] table of the recovered shape: that of the imaged one, with all else that it depends on."""
+    case = model.describe()
+    geometry = case.pop("geometry")
+    if geometry.keys() & {
+        "imaged_under",
+        "imaged_after_stage",
+    }:  # a case cannot say that it was recovered twice
+        return geometry | {"kind": "python"}
+    return geometry | {"imaged_under": case}

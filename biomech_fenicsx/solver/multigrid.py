@@ -13,6 +13,7 @@ import scipy.sparse
 from petsc4py import PETSc
 
 from ..assembly.layout import Layout
+from ..assembly.matrix import add_blocks
 from ..assembly.system import System
 
 OPTIONS: dict[str, Any] = {
@@ -38,8 +39,8 @@ def coarse_options(direct: bool) -> dict[str, Any]:
 
 def set_up(pc: PETSc.PC, matrix: PETSc.Mat, system: System) -> None:
     layout = system.layout
-    own, moving = layout.numbers[: layout.owned], layout.blocks[0].stop
-    u, p = (PETSc.IS().createGeneral(part, system.comm) for part in (own[:moving], own[moving:]))
+    own, moving = layout.numbers[: layout.owned], layout.blocks[layout.u]
+    u, p = (PETSc.IS().createGeneral(part, system.comm) for part in (own[moving], np.delete(own, moving)))
     u.setBlockSize(3)
     pc.setFieldSplitIS(("u", u), ("p", p))
     pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, schur := _schur(matrix, u, p, system))
@@ -65,7 +66,10 @@ def set_up(pc: PETSc.PC, matrix: PETSc.Mat, system: System) -> None:
 def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc.Mat:
     """C less a mass matrix that has the diagonal of B diag(A)⁻¹ Bᵀ, and so follows the local stiffness."""
     layout = system.layout
-    B, compliance = matrix.createSubMatrix(p, u), 1 / np.abs(matrix.getDiagonal().array[layout.blocks[0]])
+    B, compliance = (
+        matrix.createSubMatrix(p, u),
+        1 / np.abs(matrix.getDiagonal().array[layout.blocks[layout.u]]),
+    )
     starts, columns, values = B.getValuesCSR()
     B.setValuesCSR(starts, columns, values**2)
     B.assemble()
@@ -73,26 +77,29 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
     weights.array[:] = compliance
     B.mult(weights, size)
 
-    others = Layout(system.comm, layout.unknowns[1:])
     mass, schur = matrix.createSubMatrix(p, p), matrix.createSubMatrix(p, p)
     mass.zeroEntries()
-    number = np.zeros(len(layout.numbers), dtype=PETSc.IntType)
-    for mine, theirs in zip(layout.positions[1:], others.positions, strict=True):
-        number[mine] = others.numbers[theirs]
+    numbers = _numbers_in_the_split(layout)
     for integral in system.integrals:
-        for field in integral.columns.keys() - {0} if len(integral.dofs) else ():
-            rows = np.ascontiguousarray(number[integral.dofs[:, integral.columns[field]]])
-            blocks = np.tile(integral.mass(field).ravel(), (len(rows), 1))
-            mass.setValuesRCV(rows, rows, blocks, PETSc.InsertMode.ADD)
+        for blocks in integral.masses():
+            add_blocks(mass, numbers, *blocks)
     mass.assemble()
     diagonal = mass.getDiagonal()
-    diagonal.array[diagonal.array == 0] = 1  # a cavity's pressure
+    diagonal.array[diagonal.array == 0] = 1  # such as a cavity's pressure
     mass.setDiagonal(diagonal)
     size.array[:] = np.sqrt(size.array / diagonal.array)
     mass.diagonalScale(size, size)
     schur.axpy(-1, mass)
     B.destroy(), mass.destroy()
     return schur
+
+
+def _numbers_in_the_split(layout: Layout) -> np.ndarray:
+    """The global number of each entry, among those that are not displacements."""
+    other = np.ones(layout.owned, dtype=bool)
+    other[layout.blocks[layout.u]] = False
+    first = layout.comm.exscan(int(other.sum())) or 0
+    return layout.with_ghosts(first + np.cumsum(other) - 1.0).astype(PETSc.IntType)
 
 
 def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:

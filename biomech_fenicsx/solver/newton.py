@@ -4,10 +4,11 @@ Each Newton step solves the exact Jacobian, by GMRES. Its preconditioner M comes
 Jacobian, and is kept, across steps and loads, for as long as that is cheaper than a new one.
 """
 
-import itertools
 import math
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,9 @@ from petsc4py import PETSc
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped
 from ..runtime import signals
-from .preconditioner import MULTIGRID, Preconditioner, rejected
+from .options import Options, rejected
+from .preconditioner import MULTIGRID, Preconditioner
+from .stopwatch import Stopwatch
 
 DEFAULTS: dict[str, Any] = {
     "snes_type": "newtonls",
@@ -32,7 +35,7 @@ _FORCING = 0.1  # the linear tolerance of a step that is not expected to be the 
 
 _DIVERGES = "Newton's method diverges"
 _UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
-_serial = itertools.count()
+_FRACTIONS = (1, 1 / 2, 1 / 4, 1 / 8)  # of a step, which are tried in turn
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -54,7 +57,8 @@ class Newton:
     """Solves a system at its model's present load. `snes` is the PETSc solver."""
 
     def __init__(self, system: System, petsc_options: Mapping[str, Any] | None = None) -> None:
-        self.system, self.counts = system, Counts()
+        PETSc.garbage_cleanup(system.comm)  # on several ranks, dropped solvers wait for this
+        self.system, self.counts, self.stopwatch = system, Counts(), Stopwatch()
         self.failure = ""  # why the last solve failed
         layout = system.layout
         self._round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
@@ -67,21 +71,21 @@ class Newton:
         operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
 
         self.snes = PETSc.SNES().create(system.comm)
-        self.snes.setFunction(self._function, self._r)
-        self.snes.setJacobian(self._jacobian, operator)
-        self.snes.setConvergenceTest(self._test)
-        self.snes.setLineSearchPreCheck(self._damp)
+        # PETSc must not keep this object alive, or its mesh and communicators would outlive their last use.
+        weak = weakref.proxy(self)
+        self.snes.setFunction(partial(Newton._function, weak), self._r)
+        self.snes.setJacobian(partial(Newton._jacobian, weak), operator)
+        self.snes.setConvergenceTest(partial(Newton._test, weak))
+        self.snes.setLineSearchPreCheck(partial(Newton._damp, weak))
         self._ksp = self.snes.getKSP()
         self._ksp.setOperators(operator)
-        self._configure({str(key).lstrip("-"): value for key, value in (petsc_options or {}).items()})
+        self._operator = operator
+        self._configure(Options(petsc_options))
 
-    def _configure(self, given: dict[str, Any]) -> None:
-        prefix = f"biomech{next(_serial)}_"
-        self._given, self._options = given, PETSc.Options(prefix)
-        self._names = list(DEFAULTS | given)
-        self.preconditioner = Preconditioner(self.system, prefix, given)
-        for name, value in (DEFAULTS | given).items():
-            self._options[name] = None if value is True else value  # a monitor would take "true" for a file
+    def _configure(self, options: Options) -> None:
+        self.options, prefix = options, options.prefix
+        self.preconditioner = Preconditioner(self.system, options, self.stopwatch)
+        options.set(DEFAULTS | options.given)
         self.snes.setOptionsPrefix(prefix)
         shell = self._ksp.getPC()
         shell.setOptionsPrefix(f"{prefix}shell_")
@@ -95,9 +99,11 @@ class Newton:
 
     def unused_options(self) -> list[str]:
         """The options that PETSc has not read. Defaults that the user's own made needless do not count."""
-        return [
-            name for name in self._given or DEFAULTS if not PETSc.Options().used(self._options.prefix + name)
-        ]
+        return self.options.unused(self.options.given or DEFAULTS)
+
+    def reset_counts(self) -> None:
+        self.counts = Counts(preconditioner=self.counts.preconditioner)
+        self.stopwatch.clear()
 
     def __enter__(self) -> Self:
         return self
@@ -106,31 +112,23 @@ class Newton:
         """Freeing takes all the ranks, so one that may have failed alone must not wait for the others here."""
         if error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1:
             self.close()
-        else:
-            self._forget_options()
-
-    def _forget_options(self) -> None:
-        """PETSc would warn at exit of any that it has not read."""
-        for name in self._names:
-            self._options.delValue(name)
-        self.preconditioner.forget_options()
 
     def close(self) -> None:
         """Free the factorisation, and take the options out of PETSc's database."""
-        self._forget_options()
         self.preconditioner.close()
-        self._ksp.destroy()
-        self.snes.destroy()
+        self.options.clear()
+        for each in (self._ksp, self.snes, self._operator):
+            each.destroy()
 
     def solve(self, x: np.ndarray, tolerance: float = 0.0, patient: bool = False) -> np.ndarray | None:
         """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution.
 
-        A `patient` solve takes some steps that seem to lead away. Where slack fibres tauten, only the next
-        Jacobian knows of them.
+        A `patient` solve takes some steps that seem to lead away: when slack fibres come under tension, the
+        residual may rise for one iteration.
         """
         self._listen()
         self._patience = 8 * patient
-        if "snes_max_it" not in self._given:
+        if "snes_max_it" not in self.options.given:
             self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
         self._x.array[:] = self.system.on_supports(x)
         self._weights = self.system.layout.balance(x)
@@ -179,7 +177,7 @@ class Newton:
     def _residual(self, x: np.ndarray) -> np.ndarray:
         """The residual. SNES asks again for that of the step which `_damp` has just tried."""
         if self._evaluated is None or self.system.comm.allreduce(not np.array_equal(x, self._evaluated.x)):
-            with self.system.stopwatch("assembly_seconds"):
+            with self.stopwatch("assembly_seconds"):
                 self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
         return self._evaluated.residual
 
@@ -206,11 +204,11 @@ class Newton:
         self._linear_tolerance(min(max(enough, self._contraction**2, 1e-5), loosest))
 
     def _linear_tolerance(self, rtol: float) -> None:
-        if "ksp_rtol" not in self._given:
+        if "ksp_rtol" not in self.options.given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
 
     def _linearise(self, x: np.ndarray) -> None:
-        with self.system.stopwatch("assembly_seconds"):
+        with self.stopwatch("assembly_seconds"):
             self.system.linearise(x)
         self._fresh = self._stale or self._ksp.getType() == "preonly"
         if self._fresh:
@@ -220,7 +218,7 @@ class Newton:
         self.preconditioner.renew()
         self.counts.factorisations += 1
         self.counts.preconditioner = self.preconditioner.method.name
-        if "ksp_max_it" not in self._given:
+        if "ksp_max_it" not in self.options.given:
             self._ksp.setTolerances(max_it=400 if self.preconditioner.method is MULTIGRID else 30)
         self._stale, self._solves, self._spent = False, 0, self.preconditioner.cost
         if self._evaluated:
@@ -239,27 +237,49 @@ class Newton:
         The residual itself would be a poor judge: a good step that rotates a stiff wall makes it grow.
         """
         self._account()
-        full = self.system.free_part(step.array_r)
+        state, full = x.array_r, self.system.free_part(step.array_r)
         length = self._norm(full)
-        for fraction in (1, 1 / 2, 1 / 4, 1 / 8):
-            self._contraction = self._distance(x.array_r - fraction * full) / (self._before or 1)
-            if self._contraction < 1:
-                break
-        # On the way down an exponential the contraction is 1/e, however far there is to go.
-        self._error = length * self._contraction if self._contraction < 0.25 and fraction == 1 else None
-        if self._error is None and max(length, self._before) < 30 * self._target(x.array_r, tolerance=0):
-            self._error = 0.0  # only round-off is left
-        elif 1 <= self._contraction < math.inf and self._patience:
-            self._patience, self._stale = self._patience - 1, True
-        elif not self._contraction < 1:
+        fraction = self._longest_fraction(state, full)
+        self._error = self._estimated_error(state, length, fraction)
+        if self._error is None and not self._may_go_on():
             self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
             fraction = 0
-        if self._before and not 1 / 5 < length / self._before < 5:  # M does not measure distance
-            self._stale = True
-            if self._fresh and length > self._target(x.array_r):
-                self.preconditioner.distrust()
+        self._judge_preconditioner(state, length)
         step.array[:] = fraction * full
         return True
+
+    def _longest_fraction(self, x: np.ndarray, step: np.ndarray) -> float:
+        """The first that contracts the distance from equilibrium, or else the last that is tried."""
+        for fraction in _FRACTIONS:
+            self._contraction = self._distance(x - fraction * step) / (self._before or 1)
+            if self._contraction < 1:
+                break
+        return fraction
+
+    def _estimated_error(self, x: np.ndarray, length: float, fraction: float) -> float | None:
+        """After a step of that length, if there is an estimate to trust."""
+        # On the way down an exponential the contraction is 1/e, however far there is to go.
+        if fraction == 1 and self._contraction < 0.25:
+            return length * self._contraction
+        only_round_off_is_left = max(length, self._before) < 30 * self._target(x, tolerance=0)
+        return 0.0 if only_round_off_is_left else None
+
+    def _may_go_on(self) -> bool:
+        """A step that does not contract uses up some patience, and calls for new factors."""
+        if self._contraction < 1:
+            return True
+        if not math.isfinite(self._contraction) or not self._patience:
+            return False
+        self._patience, self._stale = self._patience - 1, True
+        return True
+
+    def _judge_preconditioner(self, x: np.ndarray, length: float) -> None:
+        """M is to be renewed if its distance is far from the length of the true step."""
+        if not self._before or 1 / 5 < length / self._before < 5:
+            return
+        self._stale = True
+        if self._fresh and length > self._target(x):
+            self.preconditioner.distrust()
 
     def _target(self, x: np.ndarray, tolerance: float | None = None) -> float:
         tight = self.snes.stol * self._norm(x) + self._round_off

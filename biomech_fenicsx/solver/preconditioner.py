@@ -9,10 +9,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
-from ..core.errors import BiomechError, InputError
+from ..core.errors import BiomechError
 from ..runtime.memory import available
 from ..runtime.parallel import global_max, global_sum
 from . import multigrid
+from .options import Options, rejected
+from .stopwatch import Stopwatch
 
 MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
@@ -52,9 +54,10 @@ class Preconditioner:
 
     method: Method
 
-    def __init__(self, system: System, prefix: str, given: Mapping[str, Any]) -> None:
-        self._system, self._prefix, self._given = system, prefix, given
-        self._options, self._defaults = PETSc.Options(prefix), list[str]()
+    def __init__(self, system: System, options: Options, stopwatch: Stopwatch) -> None:
+        self._system, self._options, self._stopwatch = system, options, stopwatch
+        self._defaults: list[str] = []
+        given = options.given
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
         self._memory, size = available(system.comm), system.layout.size
         body, space = system.model.body, system.model.displacement.function_space
@@ -94,16 +97,11 @@ class Preconditioner:
         if self.method is MULTIGRID:
             # Its coarse level has an eighth of the unknowns, in a wall half as thick.
             options |= multigrid.coarse_options(self._need(LU) / 16 < 0.2 * self._memory)
-        self._defaults = [name for name in options if name not in self._given]
-        for name in self._defaults:
-            self._options[name] = options[name]
-
-    def forget_options(self) -> None:
-        for name in self._defaults:
-            self._options.delValue(name)
+        self._defaults = [name for name in options if name not in self._options.given]
+        self._options.set({name: options[name] for name in self._defaults})
 
     def close(self) -> None:
-        self.forget_options()
+        self._options.remove(self._defaults)
         self.pc.destroy()
         self._matrix.destroy()
 
@@ -131,12 +129,12 @@ class Preconditioner:
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
-        with self._system.stopwatch("assembly_seconds"):
+        with self._stopwatch("assembly_seconds"):
             if not self._matrix:
                 self._matrix = self._system.create_matrix(upper=self.method.symmetric)
-                self._matrix.setOptionsPrefix(self._prefix)
+                self._matrix.setOptionsPrefix(self._options.prefix)
             self._system.assemble(self._matrix)
-        with self._system.stopwatch("factorisation_seconds"):
+        with self._stopwatch("factorisation_seconds"):
             return self._factorise()
 
     def _factorise(self) -> bool:
@@ -144,7 +142,7 @@ class Preconditioner:
             # MUMPS does nothing more once it has failed.
             if not self.pc or self.pc.getFailedReason() or self.method is MULTIGRID:
                 self.pc.destroy()
-                self.pc.create(self._system.comm).setOptionsPrefix(self._prefix)
+                self.pc.create(self._system.comm).setOptionsPrefix(self._options.prefix)
                 self.pc.setOperators(self._matrix)
             try:
                 self.pc.setFromOptions()
@@ -160,7 +158,7 @@ class Preconditioner:
             factors = self.pc.getFactorMatrix()
             if factors.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
                 break
-            self._options["mat_mumps_icntl_14"] = 2 * max(factors.getMumpsIcntl(14), 20)
+            self._options.set({"mat_mumps_icntl_14": 2 * max(factors.getMumpsIcntl(14), 20)})
         if self.pc.getFactorMatrix().getMumpsInfog(1) in _OUT_OF_MEMORY:
             return False
         return not self.method.symmetric or self._inverts()
@@ -173,8 +171,3 @@ class Preconditioner:
         b.array[:] = system.apply(x)
         self.apply(None, b, y)
         return layout.norm(layout.nodal(y.array - x).ravel()) < 0.2 * layout.norm(x)
-
-
-def rejected(error: PETSc.Error) -> InputError:
-    reasons = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
-    return InputError(f"PETSc rejects the options: {' '.join(filter(None, reasons))}\nCorrect petsc_options.")

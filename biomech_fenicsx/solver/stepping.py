@@ -1,11 +1,12 @@
 """Following the load path in steps that choose themselves."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..core.errors import ConvergenceError
 from ..runtime.parallel import global_max
@@ -17,6 +18,9 @@ _LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of 
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
 _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels
+
+# The cores belong to the ranks. Finding the libraries' thread pools takes longer than a small solve.
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 class Continuation:
@@ -67,11 +71,33 @@ class Continuation:
                     raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
             raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
 
+    def jump(self, goal: float, change: np.ndarray) -> bool:
+        """Try to reach a time in one step, from the change that a similar path made on the way there."""
+        layout, counts = self._system.layout, self.newton.counts
+        guess, before = self.x + change, counts.iterations
+        with self._timed():
+            self._model.set_time(goal)
+            augmented = self._system.update_multipliers(guess)
+            x = self.newton.solve(guess)
+            if augmented and x is not None:
+                x = self._augment(x)
+        # A correction that is larger than the step itself may have led to another branch.
+        u = layout.blocks[layout.u]
+        accepted = x is not None and layout.norm((x - guess)[u]) <= layout.norm(change[u])
+        self.tries.append((goal, counts.iterations - before, accepted))
+        if x is None or not accepted:
+            counts.cutbacks += 1
+            return False
+        counts.steps += 1
+        self.time, self.x, self._path, self._settled = goal, x, [], True
+        self._on_step(goal)
+        return True
+
     def _release(self) -> None:
         """Let go of any stress that the body has at rest, as if it were a load that falls from time -1 to 0."""
         system, self._settled = self._system, True
         self._model.set_time(0)
-        system.catch_up(self.x)
+        system.update_multipliers(self.x)
         prestress = system.residual(self.x)
         body, stiffness = self._model.body, max(solid.stiffness for solid in self._model.solids)
         area = body.cell_size ** (body.cell.dim - 1) * (body.size if body.reduction == "axisymmetric" else 1)
@@ -82,15 +108,15 @@ class Continuation:
     @contextmanager
     def _timed(self) -> Iterator[None]:
         try:
-            with self._system.stopwatch("seconds"), threadpool_limits(1):  # the cores belong to the ranks
+            with self.newton.stopwatch("seconds"), _thread_pools().limit(limits=1):
                 yield
         finally:
-            vars(self.newton.counts).update(self._system.stopwatch)
+            vars(self.newton.counts).update(self.newton.stopwatch)
 
     def _begin(self, stage: int) -> None:
         """Start from the tangent, with a step that strains the body moderately."""
         self._model.set_time(self.time)
-        self._system.catch_up(self.x)
+        self._system.update_multipliers(self.x)
         if (change := self.newton.response(self.x, stage)) is None:
             raise ConvergenceError("the stiffness matrix is singular")
         rest = stage - self.time
@@ -105,7 +131,7 @@ class Continuation:
         self._model.set_time(ahead)
         layout = self._system.layout
         guess = self._predict(ahead)
-        lags = self._system.catch_up(guess)
+        augmented = self._system.update_multipliers(guess)
         if not self._model.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
         tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
@@ -113,7 +139,7 @@ class Continuation:
         if (x := self.newton.solve(guess, tolerance, patient)) is None:
             return False
         self._iterations = max(self.newton.counts.iterations - before - 2 * recorded, 0)
-        if lags and recorded and (x := self._augment(x)) is None:
+        if augmented and recorded and (x := self._augment(x)) is None:
             return False
         self.time, self.x = ahead, x
         self._path = [*self._path[-2:], (ahead, x)]
@@ -123,7 +149,7 @@ class Continuation:
         """Uzawa's iteration: solve again with the multipliers brought up to date, until that changes nothing."""
         norm = self._system.layout.norm
         for _ in range(50):
-            self._system.catch_up(x)
+            self._system.update_multipliers(x)
             better = self.newton.solve(x)
             if better is None or norm(better - x) <= 10 * self.newton.snes.stol * norm(x):
                 return better
@@ -133,7 +159,7 @@ class Continuation:
 
     def _held_back(self, guess: np.ndarray) -> np.ndarray:
         """Shorten a prediction that overshoots, since Newton's method comes down an exponential slowly."""
-        u = self._system.layout.blocks[0]
+        u = self._system.layout.blocks[self._model.u]
         move = np.zeros_like(guess)
         move[u] = guess[u] - self.x[u]
 
@@ -151,10 +177,10 @@ class Continuation:
         layout = self._system.layout
         times = np.array([t for t, _ in self._path]) - self.time
         guess = self.x.copy()
-        for block in layout.blocks:
+        for unknown, block in layout.blocks.items():
             states = [x[block] for _, x in self._path]
             s = np.append(times, ahead - self.time)
-            driven = block is layout.blocks[0] and self._model.supports.move_in(math.ceil(ahead))
+            driven = unknown is layout.u and self._model.supports.move_in(math.ceil(ahead))
             if len(states) == 3 and not driven:
                 s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
             slopes = np.diff(states, axis=0) / np.diff(s[:-1])[:, None]

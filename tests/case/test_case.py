@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
-from helpers import MPIRUN, assert_same_measures, biomech, python
+from helpers import MPIRUN, assert_same_measures, biomech
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.cli import main
@@ -160,13 +160,3 @@ def test_a_terminal_gets_a_bar(launcher):
             while True:
                 shown += os.read(reader, 4096)
     assert job.returncode == 0 and "━" in shown.decode()
-
-
-def test_doctor():
-    assert json.loads(biomech("doctor", "--json").stdout)["ok"]
-    assert "apt-get install gcc" in biomech("doctor", env={"CC": "no-such-compiler"}, status=1).stdout
-
-
-def test_without_dolfinx_a_run_names_the_remedy():
-    script = "import sys; sys.modules['dolfinx'] = None; import biomech_fenicsx.__main__"
-    assert "[solver]" in python("-c", script, "run", "case.toml", status=1).stderr

@@ -13,9 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.assembly.system import System
 from biomech_fenicsx.case.case import read_case
 from biomech_fenicsx.case.sweeps import read_settings
-from biomech_fenicsx.results.measures import Measures
+from biomech_fenicsx.results.outputs import Outputs
 
 TRIES = int(os.environ.get("FUZZ", 60))
 CASE = """
@@ -84,7 +85,7 @@ def keys(node, prefix=""):
 def build(path, settings):
     with contextlib.suppress(bf.BiomechError):
         case = read_case(path, settings, MPI.COMM_SELF)
-        Measures(case.model(path.parent, MPI.COMM_SELF), case.probes, case.gauges)
+        Outputs(System(case.model(path.parent, MPI.COMM_SELF))).sensors(case.probes, case.gauges)
         return True
 
 

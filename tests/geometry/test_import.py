@@ -124,7 +124,9 @@ def test_a_different_fibre_in_every_cell_on_1_2_and_3_ranks(tmp_path):
     for other in others:
         assert_same_measures(first, other)
     body = bf.read_mesh(tmp_path / "m.vtu").orient(bf.frames.Sampled(bf.frames.FileField(tmp_path / "m.vtu")))
-    assert np.allclose(points[cells[body.cell_ids]].mean(axis=1), body.cell_points(body.cells()).mean(axis=1))
+    assert np.allclose(
+        points[cells[body.file.cells]].mean(axis=1), body.cell_points(body.cells()).mean(axis=1)
+    )
 
 
 def test_bad_meshes_get_one_clear_message(tmp_path, capsys):

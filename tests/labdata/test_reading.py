@@ -6,6 +6,7 @@ import pytest
 import xlwt
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.core.units import factor
 
 X = np.array([1, 1.05, 1.1, 1.25, 1.5])
 Y = np.array([0, 1.5, 3.25, 10.125, 30.5])
@@ -25,7 +26,7 @@ def table(header, *columns):
 
 def assert_is_the_sample(test, measure="nominal"):
     assert test.measure == measure and test.deformation[:, 0] == pytest.approx(X)
-    assert test.stress[:, 0] * bf.units.factor(test.unit, "kPa") == pytest.approx(Y)
+    assert test.stress[:, 0] * factor(test.unit, "kPa") == pytest.approx(Y)
 
 
 @pytest.mark.parametrize(

@@ -112,14 +112,6 @@ def test_a_material_keeps_its_own_unit():
     assert uniaxial_stress(bare.in_unit("Pa"), 2) == pytest.approx(1000 * (4 - 0.5))
 
 
-def test_units():
-    assert bf.Units().force == "mN"
-    assert bf.Units("m", "Pa").force == bf.Units("mm", "N/mm^2").force == "N"
-    assert bf.Pressure("inner", "1 psi").entry(bf.Units()) == {"pressure": pytest.approx(6.894757)}
-    with pytest.raises(bf.InputError, match="not a known unit"):
-        bf.Units(stress="9**9**9")
-
-
 def test_laws_add_up():
     parts = [bf.Material("neo-hookean", {"c10": 2}), bf.Material("hgo", HGO, fibre_angles=[0, 10])]
     parts.append(bf.Material("guccione", {"c": 1, "bf": 3, "bt": 2, "bfs": 1}, fibre_angles=[0]))

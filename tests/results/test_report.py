@@ -7,8 +7,7 @@ import pytest
 from helpers import MEDIA, RUBBER, cube, inflation, python, solve
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.results.measures import Measures
-from biomech_fenicsx.results.section import through_the_wall
+from biomech_fenicsx.results.section import start_of_section, through_the_wall
 
 NAME = "</script><script>alert($\\a$)</script>"
 
@@ -86,13 +85,9 @@ def test_results_load_back_without_dolfinx(result):
 
 def test_the_section_crosses_the_wall():
     model = inflation(RUBBER, 2, cells=(4, 4, 1))
-    result, measures = solve(model), Measures(model, {}, {})
-
-    def read(x):
-        measures.probe(x, reach=1e-3)  # which refuses a point outside
-        return {name: values[0] for name, values in result.probe([x]).items()}
-
-    section = through_the_wall(model, read)
+    simulation = bf.Simulation(model)
+    simulation.solve(levels=1, progress=False)
+    section = through_the_wall(simulation._run.record.last.snapshot, *start_of_section(model))
     assert section.depths[-1] == pytest.approx(0.26, rel=0.05)
     assert section.stresses[[0, -1], 2] == pytest.approx([-2, 0], abs=0.1)
 

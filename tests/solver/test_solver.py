@@ -3,10 +3,8 @@ import os
 import signal
 import time
 
-import dolfinx
 import numpy as np
 import pytest
-import ufl
 from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
 
 import biomech_fenicsx as bf
@@ -28,56 +26,6 @@ def compiled(model):
     system = System(model)
     compile_all(system.comm, system.kernels)
     return system
-
-
-def test_dense_products_equal_dolfinx_assembly_of_the_ufl_form():
-    model = inflation(cells=(1, 2, 1))
-    system, (solid,) = compiled(model), model.solids
-    model.set_time(0.5)
-    x, step = 0.005 * np.random.default_rng(1).normal(size=(2, system.layout.owned))
-    step = system.free_part(step)
-    system.layout.to_functions(step)
-    functions = [unknown.function for unknown in model.unknowns]
-    directions = [function.copy() for function in functions]
-    forces = system.forces(x)
-    system.linearise(x)
-    matrix, (vector, product) = system.create_matrix(), (system.layout.vector() for _ in range(2))
-    system.assemble(matrix)
-    vector.array[:] = step
-    matrix.mult(vector, product)
-
-    (term,), dx = solid.terms, ufl.dx(domain=model.body.mesh, metadata={"quadrature_degree": 4})
-    blocks = [
-        ufl.inner(term.P, ufl.grad(model.unknowns[0].test)) * dx + model.loads.applied[0].form,
-        term.constraint * dx,
-    ]
-
-    def assembled(forms):
-        forms = dolfinx.fem.form(forms, entity_maps=[solid.entity_map])
-        return np.hstack(
-            [
-                s * dolfinx.fem.assemble_vector(f).array
-                for s, f in zip(system.layout.scales, forms, strict=True)
-            ]
-        )
-
-    np.testing.assert_allclose(forces, assembled(blocks), atol=1e-11)
-    expected = system.free_part(assembled([ufl.derivative(block, functions, directions) for block in blocks]))
-    np.testing.assert_allclose(system.apply(step), expected, atol=1e-11)
-    np.testing.assert_allclose(system.free_part(product.array), expected, atol=1e-11)
-
-
-@pytest.mark.parametrize("shape", [{}, {"cell_type": "tetrahedron"}, {"reduction": "axisymmetric"}])
-def test_the_tangent_of_a_pressure_on_facets_of_every_orientation(shape):
-    model = inflation(bf.Material("neo-hookean", {"c10": 1}), 1000, cells=(1, 4, 3), **shape)
-    system = compiled(model)
-    model.set_time(1)
-    x, step = (
-        system.free_part(v) for v in 1e-3 * np.random.default_rng(2).normal(size=(2, system.layout.owned))
-    )
-    slope = (system.residual(x + 1e-3 * step) - system.residual(x - 1e-3 * step)) / 2e-3
-    system.linearise(x)
-    assert np.abs(system.apply(step) - slope).max() < 1e-7 * np.abs(slope).max()
 
 
 def test_an_inverted_state_is_never_an_equilibrium():

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 
 from ...core.errors import InputError
-from ..gmsh_model import gmsh_session
+from ..gmsh_session import gmsh_session
 from .raw import RawMesh
 
 

@@ -1,0 +1,38 @@
+"""What the system asks of each integral, whichever way it is assembled."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from ..runtime.kernels import Kernel
+
+type Blocks = tuple[
+    np.ndarray, np.ndarray, np.ndarray
+]  # the rows, the columns and the values of some matrices
+
+
+class Assembler(Protocol):
+    """Vectors have this rank's entries and then its ghosts, unscaled. All ranks call each method.
+
+    Attributes:
+        dofs: A row of entries for each cell or facet. The Jacobian couples no others.
+    """
+
+    kernels: list[Kernel]
+    dofs: np.ndarray
+
+    def residual(self) -> np.ndarray:
+        """At the state that the model's functions hold."""
+
+    def linearise(self) -> None:
+        """Store the Jacobian at that state."""
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """The stored Jacobian times a vector."""
+
+    def matrices(self) -> Iterator[Blocks]:
+        """The stored Jacobian, in parts that the next ones may overwrite."""
+
+    def masses(self) -> Iterator[Blocks]:
+        """Mass matrices of the reference cell, for the scalar fields in it, if it has them at hand."""

@@ -1,0 +1,78 @@
+"""A flat cap on an opening of a cavity."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...geometry import Body
+from ...geometry.surfaces import Surface, among
+from ...runtime.parallel import global_max
+from ..state import State
+from .lumen import Lumen, Plane
+from .pressures import FluidPressure
+
+
+class Cap:
+    """It passes the difference of the pressures on its two sides, times the opening, to the face of the wall.
+
+    Attributes:
+        rim: The facets of the cavity's wall along the opening.
+        inside, outside: The pressures on the rim, and on the face.
+    """
+
+    def __init__(
+        self, body: Body, lumen: Lumen, face: Surface, planes: Sequence[Plane], pressures: list[FluidPressure]
+    ) -> None:
+        self._body, self._lumen, self._pressures = body, lumen, pressures
+        point, self._normal = body.plane(face.facets)
+        self._edges = lumen.edges_of_opening((point, self._normal), face)
+        self._centre = _on_cuts(planes, self._normal)
+        if (
+            body.reduction == "plane-strain"
+            or not lumen.opening(None, self._edges, self._normal, self._centre).real > 0
+        ):
+            raise InputError(f"{lumen.wall.label} has no opening there. Name an end of the vessel.")
+        self.rim = lumen.facets_along(self._edges)
+        self.inside = [pressure for pressure in pressures if pressure.surface.covers(self.rim)]
+        self.outside: list[FluidPressure] = []
+        self._face = Surface(face.label, face.facets[:0], body.comm)
+        self._stages: list[int] = []
+
+    def extend(self, face: Surface, stage: int) -> np.ndarray:
+        """Let it act on a further face, or from an earlier stage, and return the facets that are new."""
+        new_facets = face.facets[~among(face.facets, self._face.facets)]
+        self._face = Surface(self._face.label, np.vstack([self._face.facets, new_facets]), face.comm)
+        self._area = self._body.area(self._face.facets)
+        self._stages.append(stage)
+        self.outside = [pressure for pressure in self._pressures if pressure.surface.covers(self._face)]
+        return new_facets
+
+    def traction(self, state: State) -> complex:
+        """Along the normal of the undeformed face, for each unit of its area."""
+        stage = min(self._stages)
+        inside = sum(pressure.at(state, stage) for pressure in self.inside)
+        outside = sum(pressure.at(state, stage) for pressure in self.outside)
+        opening = self._lumen.opening(state, self._edges, self._normal, self._centre)
+        return (inside - outside) * opening / self._area
+
+    def warnings(self) -> Iterator[str]:
+        """Of pressures that reach the cap's face, and yet do not count as acting on the cap."""
+        space = self._lumen.space
+        on_face = self._body.facet_count(space, self._face.facets).array.copy()
+        for pressure in self._pressures:
+            if pressure in self.inside or pressure in self.outside:
+                continue
+            under_pressure = self._body.facet_count(space, pressure.surface.facets).array.copy()
+            if global_max(self._body.comm, on_face * under_pressure):
+                yield (
+                    f"the pressure on {pressure.surface.label} does not act on the cap of {self._face.label}. "
+                    f"If it should push the cap in, apply it to all of {self._face.label} as well."
+                )
+
+
+def _on_cuts(planes: Sequence[Plane], axis: np.ndarray) -> np.ndarray:
+    """A point on all the planes that lie along an axis, as the cuts of a sector do."""
+    cuts = [(point, normal) for point, normal in planes if abs(normal @ axis) < 1e-6]
+    normals = np.array([normal for _, normal in cuts]).reshape(-1, 3)
+    return np.linalg.pinv(normals, rcond=1e-6) @ [point @ normal for point, normal in cuts]

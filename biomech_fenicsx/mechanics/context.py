@@ -1,0 +1,279 @@
+"""The symbols in which a term is written, and the record of what it has declared."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from ..core.errors import InputError
+from ..core.units import Units
+from ..core.validation import choice, count, number_array, positive
+from ..geometry import Body
+from ..geometry.surfaces import On, Surface, among
+from ..laws.functions import Expr
+from ..runtime.parallel import global_sum
+from .cavities import Cavities
+from .configuration import Forward
+from .options import Options
+from .state import CoupledNumber, Load, NamedConstants, Parameter, PointValues, State, Unknown, ramp
+
+_FAMILIES = {"Lagrange": "Lagrange", "P": "Lagrange", "Q": "Lagrange", "CG": "Lagrange", "DG": "DG"}
+
+
+@dataclass
+class Filling:
+    """What other terms may use of a solid. `indicator` is a symbol for 1 in its cells and 0 elsewhere."""
+
+    cells: np.ndarray
+    indicator: Expr
+    constants: NamedConstants
+    stress: Callable[[], Expr]
+
+
+@dataclass
+class Setting:
+    """What all the terms of a model share. The lists grow as the terms are taken in turn."""
+
+    body: Body
+    units: Units
+    options: Options
+    configuration: Forward
+    displacement: Unknown
+    cavities: Cavities
+    unknowns: list[Unknown]
+    fillings: list[Filling] = field(default_factory=list)
+
+
+@dataclass
+class Measure:
+    """A UFL measure with the factor that turns an area or a volume of the mesh into one of the body."""
+
+    measure: ufl.Measure
+    factor: Expr
+
+    def __rmul__(self, integrand: Expr) -> ufl.Form:
+        return integrand * self.factor * self.measure
+
+
+class Context:
+    """The argument `c` of a term's methods. All symbols are UFL, on the undeformed body, in the model's units.
+
+    Attributes:
+        u, v: The displacement and its test function, with three components on any mesh.
+        F, N, frame: The deformation gradient, the outward unit normal, and the local frame.
+        P: The first Piola-Kirchhoff stress of the material at each point, with its pressure and active stress.
+        modulus: That material's shear modulus near rest.
+        h: The shortest edge of each cell.
+        body, units: Those of the model.
+    """
+
+    def __init__(self, setting: Setting, name: str, stage: int = 1) -> None:
+        self.setting, self.name, self.stage = setting, name, stage
+        self.body, self.units, self.cavities = setting.body, setting.units, setting.cavities
+        self._configuration = configuration = setting.configuration
+        self.u, self.v = configuration.u, setting.displacement.test
+        self.F, self.N, self.frame = configuration.F, configuration.normal, configuration.frame
+        self.area_vector = configuration.area_vector
+
+        self.parameters: dict[str, Parameter] = {}
+        self.loads: list[Load] = []
+        self.unknowns: list[Unknown] = []
+        self.coupled_numbers: list[CoupledNumber] = []
+        self.point_values: list[PointValues] = []
+        self.multiplier_updates: list[Callable[[], None]] = []
+        self.finite: Expr | None = None  # its form counts as undefined wherever this is not finite
+
+    @cached_property
+    def P(self) -> Expr:
+        return self._piecewise([filling.stress() for filling in self.setting.fillings])
+
+    @cached_property
+    def modulus(self) -> Expr:
+        return self._piecewise(
+            [filling.constants.symbols["shear modulus"] for filling in self.setting.fillings]
+        )
+
+    def _piecewise(self, values: Sequence[Expr]) -> Expr:
+        """Integrals are later split by material, which leaves one value in each."""
+        if len(values) == 1:
+            return values[0]
+        return sum(filling.indicator * x for filling, x in zip(self.setting.fillings, values, strict=True))
+
+    @cached_property
+    def h(self) -> Expr:
+        mesh = self.body.mesh
+        ends = np.array(basix.topology(mesh.basix_cell())[1])
+        x = mesh.geometry.x[mesh.geometry.dofmaps[0][:, ends]]  # by cell, edge, end and coordinate
+        h = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)), name="h")
+        h.x.array[h.function_space.dofmap.list[:, 0]] = np.linalg.norm(x[:, :, 1] - x[:, :, 0], axis=2).min(
+            axis=1
+        )
+        return h
+
+    def grad(self, vector: Expr) -> Expr:
+        """The gradient of a vector. On an axisymmetric mesh it has the hoop terms that `ufl.grad` lacks."""
+        return self._configuration.grad(vector)
+
+    def variation(self, expression: Expr) -> Expr:
+        """The derivative of an expression or an energy along the test functions, of all unknowns declared so far."""
+        unknowns = self.setting.unknowns
+        return ufl.derivative(expression, [w.function for w in unknowns], [w.test for w in unknowns])
+
+    def dx(self, region: str | int | None = None, *, degree: int | None = None) -> Measure:
+        """The measure of a region, or of the whole body. The quadrature is the model's, unless a `degree` is given."""
+        return self.over_cells(self.body.cells(region), degree)
+
+    def ds(self, on: On, *, degree: int | None = None) -> Measure:
+        """The measure of a surface: a name, a tag, a plane such as {"z": 0}, or a list of these."""
+        return self.over_facets(self.outer_surface(on).facets, degree)
+
+    def over_cells(self, cells: np.ndarray, degree: int | None = None) -> Measure:
+        return Measure(self._measure(ufl.dx, cells, degree), self._configuration.volume)
+
+    def over_facets(self, facets: np.ndarray, degree: int | None = None) -> Measure:
+        return Measure(self._measure(ufl.ds, facets, degree), self._configuration.area)
+
+    def _measure(self, kind: ufl.Measure, entities: np.ndarray, degree: int | None) -> ufl.Measure:
+        degree = self.setting.options.quadrature_degree if degree is None else count("degree", degree, 0, 30)
+        return kind(1, domain=self.body.mesh, subdomain_data=[(1, entities.ravel())], degree=degree)
+
+    def outer_surface(self, on: On) -> Surface:
+        surface = self.body.surface(on)
+        if global_sum(self.body.comm, np.sum(~among(surface.facets, self.body.boundary))):
+            raise InputError("the surface lies inside the body. Exclude the region on one side of it.")
+        return surface
+
+    def constant(self, value: Any) -> dolfinx.fem.Constant:
+        return dolfinx.fem.Constant(self.body.mesh, np.array(value, dtype=float))
+
+    def parameter(self, name: str, value: Any) -> Expr:
+        """A number or an array that `Simulation.set_parameters` can change. A new value compiles nothing."""
+        value = number_array(name, value)
+        return self._declare(name, Parameter(self.constant(value), value))
+
+    def load(self, name: str, value: Any) -> Expr:
+        """A parameter that rises from zero in the term's stage, and is recorded: a number, or a vector of three."""
+        return self.load_on(self.name, None, name, value)
+
+    def load_on(self, heading: str, entities: np.ndarray | None, name: str, value: Any) -> Expr:
+        """A load that is recorded under the name of the cells or facets on which it acts."""
+        value = number_array(name, value)
+        if value.shape not in ((), (3,)):
+            raise InputError(
+                f"the load {name} must be a number or a vector of three. Declare each part apart."
+            )
+        load = Load(self.constant(0 * value), value, self.stage, heading, name, entities)
+        if name not in self.parameters:
+            self.loads.append(load)
+        return self._declare(name, load)
+
+    def _declare(self, name: str, parameter: Parameter) -> Expr:
+        """A second call, as from `outputs`, gets the same symbol."""
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"{name!r} cannot name a parameter. Use letters, digits and underscores.")
+        known = self.parameters.setdefault(name, parameter)
+        if type(known) is not type(parameter) or not np.array_equal(known.value, parameter.value):
+            raise InputError(f"{name} is declared twice, in different ways. Give one another name.")
+        return known.constant
+
+    def unknown(
+        self,
+        name: str,
+        element: tuple[Any, ...] | None = None,
+        *,
+        on: On | None = None,
+        region: str | int | None = None,
+        size: float | None = None,
+    ) -> tuple[Expr, Expr]:
+        """A further unknown, and its test function. It starts at zero, and is solved for and checkpointed.
+
+        Args:
+            element: ("Lagrange", degree) or ("DG", degree), with a shape such as (3,) for a vector. Without one
+                the unknown is a single number.
+            on, region: The surface or the region on which it exists; the whole body unless given.
+            size: Its size when strains are of order one. It is taken for a stress unless given.
+        """
+        for unknown in self.unknowns:  # a second call, as from `outputs`
+            if unknown.function.name == name:
+                return unknown.function, unknown.test
+        if on is not None and region is not None:
+            raise InputError(f"the unknown {name} has both a surface and a region. Keep one.")
+        fixed = size and positive("size", size)
+        constants = self.setting.fillings[0].constants
+
+        def present_size() -> float:
+            return fixed or constants.get("shear modulus")
+
+        if element is None:
+            mesh, entities, entity_map = self.body.mesh, self.body.cells(), None
+            element = basix.ufl.real_element(mesh.basix_cell())
+        else:
+            mesh, entities, entity_map = self._mesh_of(on, region)
+            element = _element(element)
+        unknown = self.add_unknown(
+            name, dolfinx.fem.functionspace(mesh, element), present_size, entities, entity_map
+        )
+        return unknown.function, unknown.test
+
+    def _mesh_of(self, on: On | None, region: str | int | None) -> tuple[dolfinx.mesh.Mesh, np.ndarray, Any]:
+        """The mesh of an unknown, the body's cells or facets that it consists of, and the map between the two."""
+        body, dim = self.body, self.body.cell.dim
+        if on is None and region is None:
+            return body.mesh, body.cells(), None
+        if on is None:
+            cells = body.cells(region)
+            mesh, entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, dim, cells)
+            return mesh, cells, entity_map
+        facets = self.outer_surface(on).facets
+        of_cell = body.mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, len(body.cell.facets))
+        indices = of_cell[facets[:, 0], facets[:, 1]]
+        order = np.argsort(indices)
+        mesh, entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, dim - 1, indices[order])
+        return mesh, facets[order], entity_map
+
+    def add_unknown(
+        self,
+        name: str,
+        space: dolfinx.fem.FunctionSpace,
+        size: Callable[[], float],
+        entities: np.ndarray,
+        entity_map: Any,
+    ) -> Unknown:
+        everyone = self.setting.unknowns
+        key = unique(f"{self.name}.{name}", [other.name for other in everyone])
+        function = dolfinx.fem.Function(space, name=name)
+        test = ufl.TestFunction(space, part=len(everyone))
+        unknown = Unknown(key, function, test, size, entities, entity_map)
+        everyone.append(unknown)
+        self.unknowns.append(unknown)
+        return unknown
+
+    def coupled(self, evaluate: Callable[[State], complex], conjugate: Unknown | None = None) -> Expr:
+        """A number that follows the state in a way that no integral can say. See `CoupledNumber`."""
+        self.coupled_numbers.append(CoupledNumber(self.constant(0), evaluate, conjugate))
+        return self.coupled_numbers[-1].constant
+
+    def set_time(self, time: float) -> None:
+        for parameter in self.parameters.values():
+            parameter.constant.value = parameter.value
+        for load in self.loads:
+            load.constant.value = load.value * ramp(time, load.stage)
+
+
+def _element(element: Any) -> tuple[Any, ...]:
+    """Only elements with values at nodes: the others depend on the mesh's numbering, and so on the ranks."""
+    if not isinstance(element, tuple | list) or len(element) not in (2, 3):
+        raise InputError(f'an element is given as ("Lagrange", 1) or ("DG", 0, (3,)), not as {element!r}.')
+    family = choice("family of elements", element[0], _FAMILIES)
+    return family, count("the element's degree", element[1], least=family != "DG", most=4), *element[2:]
+
+
+def unique(name: str, taken: Sequence[str]) -> str:
+    """The name, or else the first of name_2, name_3 and so on that is free."""
+    candidates = (name if n == 1 else f"{name}_{n}" for n in range(1, len(taken) + 2))
+    return next(candidate for candidate in candidates if candidate not in taken)

@@ -1,0 +1,7 @@
+"""Loads. Each rises from zero to its value during its stage, and is then held."""
+
+from .cavity import Cavity, ClosedEnd
+from .surface import Pressure, Traction
+from .volume import ActiveStress, BodyForce
+
+__all__ = ["ActiveStress", "BodyForce", "Cavity", "ClosedEnd", "Pressure", "Traction"]

@@ -1,0 +1,83 @@
+"""Loads whose size depends on the shape of a cavity."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import ufl
+
+from ...core.errors import InputError
+from ...core.units import Quantity, Units, convert
+from ...core.validation import positive
+from ...geometry.surfaces import On, each
+from ..cavities import FluidPressure
+from ..context import Context
+from ..state import State, ramp
+from ..term import Boundary
+
+
+@dataclass(frozen=True)
+class Cavity(Boundary):
+    """The pressure that gives a cavity a `volume`, or a `volume_ratio` to its undeformed one.
+
+    Until its stage, the cavity keeps its undeformed volume.
+    """
+
+    _: KW_ONLY
+    volume: Quantity | None = None
+    volume_ratio: float | None = None
+
+    follows = True
+    invertible = False
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        if (self.volume is None) == (self.volume_ratio is None):
+            raise InputError("give either the volume or the volume_ratio.")
+        if self.volume is None:
+            return {"volume_ratio": positive("volume_ratio", self.volume_ratio)}
+        return {"volume": positive("volume", convert("volume", self.volume, f"{units.length}^3"))}
+
+    def fluid_pressure(self, c: Context) -> FluidPressure:
+        self.entry(c.units)
+        wall = c.outer_surface(self.on)
+        c.unknown("pressure")
+        return FluidPressure(wall, [wall], self.stage, unknown=c.unknowns[0])
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        wall, (pressure,) = c.outer_surface(self.on), c.unknowns
+        lumen = c.cavities.lumen(wall)
+        if len(c.cavities.pressures_on(wall)) > 1:
+            raise InputError("a cavity takes one volume, and no pressure beside it. Keep one of them.")
+        entry, area, first = self.entry(c.units), c.body.area(wall.facets), lumen.undeformed_volume
+        last = entry["volume"] if "volume" in entry else entry["volume_ratio"] * first
+
+        def mean_excess(state: State) -> complex:
+            """The volume above the prescribed one, for each unit of the wall's area."""
+            prescribed = first + ramp(state.time, self.stage) * (last - first)
+            return (lumen.volume(state) - prescribed) / area
+
+        p, q = pressure.function, pressure.test
+        excess = c.coupled(mean_excess, conjugate=pressure)
+        return (p * ufl.dot(c.area_vector, c.v) - excess * q) * c.over_facets(wall.facets)
+
+
+@dataclass(frozen=True)
+class ClosedEnd(Boundary):
+    """A cap on a flat end of a vessel. The pressure on the surface `lumen`, times the deformed opening, pulls on it.
+
+    A pressure on the end's own face pushes on the cap from outside.
+    """
+
+    lumen: On
+
+    follows = True
+    invertible = False
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        return {"closes": self.lumen}
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        form = ufl.Form([])
+        for on in each(self.on):
+            cap, new_facets = c.cavities.close(c.body.surface(self.lumen), c.outer_surface(on), self.stage)
+            form += -c.coupled(cap.traction) * ufl.dot(c.N, c.v) * c.over_facets(new_facets)
+        return form

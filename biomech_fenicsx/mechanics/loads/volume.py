@@ -1,0 +1,61 @@
+"""Loads in a region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ...core.errors import InputError
+from ...core.units import Quantity, Units, convert
+from ...core.validation import entries
+from ...laws.functions import Expr
+from ...runtime.parallel import global_sum
+from ..context import Context
+from ..solid import Solid
+from ..term import InRegion
+
+
+def _load(term: InRegion, c: Context) -> Expr:
+    ((quantity, value),) = term.entry(c.units).items()
+    heading = "body" if term.region is None else str(term.region)
+    return c.load_on(heading, c.body.cells(term.region), quantity, value)
+
+
+@dataclass(frozen=True)
+class BodyForce(InRegion):
+    """A dead force on each unit of undeformed volume, such as weight."""
+
+    vector: Sequence[Quantity]
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        unit = f"{units.stress}/{units.length}"
+        return {"body_force": [convert("body_force", x, unit) for x in entries("body_force", self.vector, 3)]}
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        return -ufl.dot(_load(self, c), c.v) * c.dx(self.region)
+
+
+@dataclass(frozen=True)
+class ActiveStress(InRegion):
+    """A second Piola-Kirchhoff stress T f ⊗ f along the first fibre family of each material in the region."""
+
+    tension: Quantity
+
+    follows = True
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        return {"active_stress": convert("active_stress", self.tension, units.stress)}
+
+    def added_stress(self, c: Context, solid: Solid) -> Expr | None:
+        in_region = np.isin(solid.cells, c.body.cells(self.region))
+        inside, outside = global_sum(c.body.comm, [in_region.sum(), (~in_region).sum()])
+        if not inside:
+            return None
+        if outside or not len(solid.material.directions):
+            raise InputError(
+                "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
+            )
+        f = solid.fibre(0)
+        return _load(self, c) * ufl.outer(solid.F * f, f)

@@ -1,0 +1,162 @@
+"""Which cells each material fills, and whether its values can be used there."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, place
+from ..core.readonly import read_only
+from ..geometry import Body
+from ..geometry.frames import describe_source
+from ..geometry.sampling import by_cell, sample
+from ..laws import Material, Range
+from ..point import MaterialPoint
+from ..point.soundness import stress_at_rest
+from ..point.stability import flaw_at_rest, typical_modulus
+from ..runtime.parallel import collective_errors, global_sum
+from .options import PENALTY, Options
+
+type Region = str | int | None
+type Materials = Material | Mapping[Region, Material]
+
+_FIXED = (
+    "a model's materials cannot be edited, since its equations are already made. Use Simulation.set_parameters, "
+    "or build a new Model with material.replace(...)."
+)
+
+
+def by_region(materials: Materials) -> dict[Region, Material]:
+    table: dict[Any, Material] = dict(materials) if isinstance(materials, Mapping) else {None: materials}
+    if not table or not all(isinstance(material, Material) for material in table.values()):
+        raise InputError("materials must be a Material, or a dictionary of them by region.")
+    return table
+
+
+def fixed(materials: Materials, unit: str) -> dict[Region, Material]:
+    """Copies in a model's unit of stress, which refuse to be edited."""
+    copies = {region: material.in_unit(unit) for region, material in by_region(materials).items()}
+    for material in copies.values():
+        for law in (material, *material.constraints):
+            law.freeze(_FIXED)
+    return read_only(copies, _FIXED)
+
+
+def describe(region: Region, material: Material) -> dict[str, Any]:
+    """A material's table in a case file."""
+    table = ({} if region is None else {"region": region}) | material.describe()
+    variation = {name: describe_source(source) for name, source in material.variation.items()}
+    return table | ({"variation": variation} if variation else {})
+
+
+def cells_by_region(body: Body, materials: Materials) -> dict[Region, np.ndarray]:
+    """The cells of each material that has any. Every cell gets exactly one."""
+    table = by_region(materials)
+    cells: dict[Region, np.ndarray] = {region: body.cells(region) for region in table if region is not None}
+    claims = np.bincount(np.concatenate([body.cells()[:0], *cells.values()]), minlength=len(body.cells()))
+    if None in table:
+        cells[None] = body.cells()[claims == 0]
+        claims = np.maximum(claims, 1)
+    with collective_errors(body.comm):
+        if len(wrong := np.flatnonzero(claims != 1)):
+            regions = " and ".join(name for name, members in body.regions.items() if wrong[0] in members)
+            raise InputError(
+                f"the cell at {place(body.cell_points(wrong[0]).mean(axis=0))}, in {regions or 'no region'}, has "
+                f"{claims[wrong[0]] or 'no'} materials. Give each region one; a material without a region "
+                "takes the rest."
+            )
+    return {region: cells[region] for region in table if global_sum(body.comm, len(cells[region]))}
+
+
+@dataclass(frozen=True)
+class MaterialValues:
+    """A material that has been checked. `stiffness` is a modulus of shear near rest."""
+
+    material: Material
+    stiffness: float
+    warnings: list[str]
+
+
+class Assignment:
+    """A material's formula on its cells.
+
+    Attributes:
+        factors: The field that multiplies each parameter that varies in space.
+    """
+
+    def __init__(
+        self, body: Body, region: Region, cells: np.ndarray, material: Material, options: Options
+    ) -> None:
+        if material.variation and options.tangent != "automatic":
+            raise InputError('parameters that vary in space need tangent = "automatic".')
+        self.region, self.cells = region, cells
+        self._body, self._axes, self._options = body, copy.copy(body.axes), options
+        self._point = MaterialPoint(material)
+        self._samples = {name: sample(body, source, (1,), 1) for name, source in material.variation.items()}
+        self.factors = {name: by_cell(body, np.nan_to_num(x))[0] for name, x in self._samples.items()}
+
+    def name(self, material: Material) -> str:
+        return f"the {material.law.name} material{'' if self.region is None else f' of {self.region}'}"
+
+    def check(self, material: Material, unit: str, allow_unstable: bool) -> MaterialValues:
+        """Refuse values that cannot be used on these cells, and warn of those that are doubtful."""
+        self._require_ranges(material)
+        self._require_axes(material)
+        point, name, warnings = self._point.with_values(material), self.name(material), []
+        stiffness = typical_modulus(point)
+        if flaw := flaw_at_rest(point, unit):
+            if not allow_unstable:
+                raise InputError(
+                    f"{name} cannot be used, because {flaw}. See `biomech check`, and change its parameters. "
+                    "To go on regardless, set allow_unstable = true under [solver]."
+                )
+            warnings.append(f"{name} may give results that depend on the mesh, because {flaw}.")
+        if (stress := np.abs(stress_at_rest(point)).max()) > 0:
+            warnings.append(
+                f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load."
+            )
+        if self._axes.assumed and len(material.directions):
+            warnings.append(
+                f"the mesh has no local frame, so the fibres of {name} are measured from x towards y everywhere. "
+                'Give it a [fibres] table (Body.orient in Python): kind = "cylindrical" for a straight vessel, '
+                '"laplace" for any wall, or "uniform" to keep this.'
+            )
+        ratio = material.numbers["bulk modulus"] / stiffness or math.inf
+        if material.bulk_modulus is None and self._options.formulation == "penalty":
+            ratio = PENALTY
+            warnings.append(
+                f"a penalty cannot make {name} incompressible, so it gets a bulk modulus of "
+                f"{ratio * stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation."
+            )
+        if caveat := self._options.caveat(self._body.cell, ratio):
+            warnings.append(caveat)
+        return MaterialValues(material, stiffness, warnings)
+
+    def _require_ranges(self, material: Material) -> None:
+        for name, factors in self._samples.items():
+            limits = material.law.parameters[name.partition("[")[0]].range
+            low, high = (limits or Range()).bounds
+            values = material.numbers[name] * factors[..., 0]
+            allowed = (low <= values) & (values <= high) & ((values != low) | (low in (limits or Range())))
+            wrong = np.flatnonzero(~allowed.all(axis=1))
+            self._refuse(wrong, f"{name} varies to a value that is not {limits or 'a number'}.")
+
+    def _require_axes(self, material: Material) -> None:
+        no_first, no_second = self._axes.unknown
+        directions = np.vstack([material.directions, *(c.directions for c in material.constraints)])
+        if len(directions):
+            self._refuse(no_first, "the fibre is zero or not a number. Mend the fibre field there.")
+        if np.abs(directions[:, 1:]).max(initial=0) > 1e-12:
+            self._refuse(
+                no_second, "the frame has no second axis, which the material's fibres need. Give one."
+            )
+
+    def _refuse(self, cells: np.ndarray, problem: str) -> None:
+        with collective_errors(self._body.comm):
+            for cell in np.intersect1d(cells, self.cells)[:1]:
+                raise InputError(
+                    f"in the cell at {place(self._body.cell_points(cell).mean(axis=0))}, {problem}"
+                )

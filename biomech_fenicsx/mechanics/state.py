@@ -1,0 +1,141 @@
+"""The unknowns, the numbers in the forms, and their values at one time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from ..geometry.surfaces import facet_keys
+from ..laws.functions import Expr
+
+
+def ramp(time: float, stage: int) -> float:
+    """How far a stage has got, from 0 to 1. Time runs from 0 to 1 in the first, from 1 to 2 in the second."""
+    return min(max(time - (stage - 1), 0.0), 1.0)
+
+
+@dataclass(eq=False)
+class Unknown:
+    """A field that is solved for.
+
+    Attributes:
+        name: No other unknown of the model has it.
+        function, test: The DOLFINx function that holds it, and its test function.
+        size: Gives its size when strains are of order one.
+        entities: The body's cells, or facets, that are the cells of its mesh.
+        entity_map: From its mesh to the body's, if they differ.
+    """
+
+    name: str
+    function: dolfinx.fem.Function
+    test: Expr
+    size: Callable[[], float]
+    entities: np.ndarray
+    entity_map: Any = None
+
+    @property
+    def space(self) -> dolfinx.fem.FunctionSpace:
+        return self.function.function_space
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether it has values at the quadrature points only."""
+        return bool(self.space.ufl_element().is_quadrature)
+
+    @property
+    def uniform(self) -> bool:
+        """Whether it has one value for the whole body."""
+        return bool(self.space.ufl_element().is_real)
+
+    @property
+    def on_facets(self) -> bool:
+        return self.entities.ndim == 2
+
+    def rows(self, entities: np.ndarray) -> np.ndarray:
+        """The cell of its mesh for each of some cells, or of some facets. It is -1 where it does not exist."""
+        if self.on_facets and entities.ndim == 1:
+            return np.full(len(entities), -1)
+        if self.on_facets:
+            own, wanted = facet_keys(self.entities), facet_keys(entities)
+        else:
+            own, wanted = self.entities, entities if entities.ndim == 1 else entities[:, 0]
+        if self.entity_map is None:  # on the body's own mesh it exists in the ghost cells too
+            return wanted
+        row_of = np.full(max(own.max(initial=0), wanted.max(initial=0)) + 1, -1)
+        row_of[own] = np.arange(len(own))
+        return row_of[wanted]
+
+
+@dataclass
+class State:
+    """The entries that this rank owns of each unknown. They are complex while a derivative is taken."""
+
+    time: float
+    values: Mapping[Unknown, np.ndarray]
+
+
+class NamedConstants:
+    """Numbers by name, in one DOLFINx constant, so that a kernel does not depend on how UFL counts constants."""
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, values: Mapping[str, float]) -> None:
+        self._position = {name: i for i, name in enumerate(values)}
+        self._constant = dolfinx.fem.Constant(mesh, np.array(list(values.values()), dtype=float))
+        self.symbols = {name: self._constant[i] for name, i in self._position.items()}
+
+    def get(self, name: str) -> float:
+        return float(self._constant.value[self._position[name]])
+
+    def update(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            self._constant.value[self._position[name]] = value
+
+
+@dataclass(eq=False)
+class Parameter:
+    """A number, or an array, in a term's weak form."""
+
+    constant: dolfinx.fem.Constant
+    value: np.ndarray
+
+
+@dataclass(eq=False)
+class Load(Parameter):
+    """A parameter that rises from zero to its `value` in a stage, and is recorded as `heading.quantity`.
+
+    Attributes:
+        entities: The cells or facets on which it acts. Loads of one quantity on the same ones are added up.
+    """
+
+    stage: int
+    heading: str
+    quantity: str
+    entities: np.ndarray | None
+
+
+@dataclass(eq=False)
+class CoupledNumber:
+    """A constant in a weak form, which is linear in it, whose value depends on the state of a whole surface.
+
+    Attributes:
+        evaluate: Gives it, on all ranks together. Its derivative is taken by a complex step.
+        conjugate: The unknown whose equation it is, if that equation's gradient is close to the unknown's column.
+    """
+
+    constant: dolfinx.fem.Constant
+    evaluate: Callable[[State], complex]
+    conjugate: Unknown | None = None
+
+
+@dataclass(eq=False)
+class PointValues:
+    """Values at quadrature points that are worked out in Python, from those of an expression.
+
+    Attributes:
+        update: Takes the expression's values by cell and point, and whether a tangent is wanted.
+    """
+
+    expression: Expr
+    cells: np.ndarray
+    update: Callable[[np.ndarray, bool], None]

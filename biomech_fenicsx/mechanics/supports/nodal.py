@@ -1,0 +1,233 @@
+"""Supports as linear constraints: n·u = g at nodes, along any direction, or n·u equal over a surface."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+
+from ...core.errors import InputError, at, place
+from ...geometry.surfaces import among
+from ...runtime.parallel import collective_errors, global_max, global_sum
+from ..configuration import Forward
+from ..restraints import Hold, Restraint
+from ..state import ramp
+from . import rigid
+from .stages import Motion, motions
+from .weak import WeakSupport
+
+
+@dataclass
+class _Row:
+    """One direction held on one surface, or on some nodes."""
+
+    name: str
+    facets: np.ndarray
+    count: np.ndarray  # of these facets at each node that this rank owns
+    direction: np.ndarray
+    rise: np.ndarray  # of the displacement in each stage
+
+
+class Supports:
+    """All of a model's supports. Arrays over nodes cover those that this rank owns.
+
+    Attributes:
+        nodes: Those that are held.
+        projectors: For each of them, the matrix that keeps the held part of a vector.
+        ties: The surfaces that move as one along a direction.
+        drift: The rigid motions of a free body, which the results are cleared of.
+    """
+
+    def __init__(
+        self,
+        configuration: Forward,
+        space: dolfinx.fem.FunctionSpace,
+        holds: Sequence[Hold],
+        restraints: Sequence[tuple[object, Restraint]],
+        stages: int,
+        free_body: bool,
+    ) -> None:
+        """Each restraint comes with the term that declares it, for messages."""
+        self._body, self._space, self._stages = configuration.body, space, stages
+        self._x = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
+        self._rows = self._as_rows([hold for hold in holds if hold.displacement is not None])
+        self.ties = self._as_rows([hold for hold in holds if hold.displacement is None])
+        self._weak = []
+        for term, restraint in restraints:
+            with at(term):
+                self._weak.append(WeakSupport.of(self._body, restraint))
+        self._hold_the_section()
+        self._remove_rigid_motions(holds, free_body)
+        self._solve_at_nodes(configuration.sign)
+        self._require_free_ties()
+
+    def _as_rows(self, holds: Sequence[Hold]) -> list[_Row]:
+        def row(motion: Motion) -> _Row:
+            surface = motion.surface
+            return _Row(
+                surface.label, surface.facets, self._count(surface.facets), motion.direction, motion.rise
+            )
+
+        return [row(motion) for motion in motions(holds, self._stages)]
+
+    def _count(self, facets: np.ndarray) -> np.ndarray:
+        return self._body.facet_count(self._space, facets).array[: len(self._x)].copy()
+
+    def _hold(self, nodes: np.ndarray, direction: np.ndarray, name: str) -> None:
+        """Keep the nodes of a mask still along a direction."""
+        no_facets = np.empty((0, 2), dtype=int)
+        self._rows.append(_Row(name, no_facets, 1.0 * nodes, direction, np.zeros(self._stages)))
+
+    def _hold_the_section(self) -> None:
+        body = self._body
+        if body.reduction == "plane-strain":
+            self._hold(np.ones(len(self._x)), np.eye(3)[2], "the plane")
+        elif body.reduction == "axisymmetric":
+            for direction in np.eye(3)[:2]:
+                self._hold(self._x[:, 0] < 1e-9 * body.size, direction, "the axis")
+
+    def _free_motions(self) -> np.ndarray:
+        held = [(self._x[row.count > 0], row.direction) for row in self._rows]
+        held += [pair for support in self._weak for pair in support.held(self._body)]
+        tied = [(self._x[tie.count > 0], tie.direction) for tie in self.ties]
+        return rigid.free_motions(self._body, held, tied)
+
+    def _remove_rigid_motions(self, holds: Sequence[Hold], free_body: bool) -> None:
+        """Pin the body at those anchors that remove a free motion. Balanced loads leave them idle."""
+        body, anchors = self._body, list(self._body.anchors)
+        for hold in holds:
+            if hold.may_pin:
+                face = self._x[self._count(hold.surface.facets) > 0]
+                anchors += rigid.pins_on_a_face(body, face, hold.direction)
+        self.drift = np.empty((0, 6))
+        if free_body:
+            self.drift = self._free_motions()
+            anchors += rigid.pins_far_apart(body, self._x)
+
+        first = len(self._rows)
+        for point, direction in anchors:
+            before = len(self._free_motions())
+            self._hold(np.linalg.norm(self._x - point, axis=1) < 1e-9 * body.size, direction, "an anchor")
+            pulled = any(abs(tie.direction @ direction) > 1e-9 for tie in self.ties)
+            if len(self._free_motions()) == before or pulled:
+                self._rows.pop()
+        self._anchors = list(range(first, len(self._rows)))
+        self._hold(np.zeros(len(self._x)), np.zeros(3), "nothing")  # springs may be the only support
+        if len(free := self._free_motions()):
+            raise InputError(
+                f"a support is missing: the body is free to {rigid.name_motions(free)}. "
+                f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
+                "or set free_body = true under [solver] if the loads balance. "
+                "A term of your own that holds the body must say so in `restraints`."
+            )
+
+    def _solve_at_nodes(self, sign: int) -> None:
+        """At each node, the least displacement that obeys all its rows, in each stage."""
+        member = np.array([row.count > 0 for row in self._rows]).T
+        self.nodes = np.flatnonzero(member.any(axis=1))
+        directions = member[self.nodes, :, None] * np.array([row.direction for row in self._rows])
+        wanted = sign * member[self.nodes, :, None] * np.array([row.rise for row in self._rows])
+        self._inverse = np.linalg.pinv(directions, rcond=1e-8)
+        self.projectors = self._inverse @ directions
+        self.projectors[np.abs(self.projectors) < 1e-14] = 0
+        self._rise = self._inverse @ wanted
+
+        disagree = np.abs(directions @ self._rise - wanted).max(axis=2) > 1e-9 * self._body.size
+        with collective_errors(self._body.comm):
+            for node in np.flatnonzero(disagree.any(axis=1))[:1]:
+                names = " and ".join(
+                    dict.fromkeys(self._rows[i].name for i in np.flatnonzero(disagree[node]))
+                )
+                raise InputError(
+                    f"the supports on {names} prescribe different displacements at {place(self._x[self.nodes[node]])}. "
+                    "Make them agree, or leave that component free on one of them."
+                )
+
+    def _require_free_ties(self) -> None:
+        for tie in self.ties:
+            for row in self._rows + self.ties:
+                meet = global_max(self._body.comm, tie.count * row.count)
+                if row is not tie and meet and abs(tie.direction @ row.direction) > 1e-9:
+                    raise InputError(
+                        f"the grip on {tie.name} cannot move, since the support on {row.name} holds some of its "
+                        "nodes along the pull. Leave that component free there."
+                    )
+
+    def _firm(self, rows: list[_Row]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The facets and direction of some rows, and of the weak supports that do not give way."""
+        held = [(row.facets, row.direction) for row in rows]
+        for support in self._weak:
+            if support.directions is not None and not support.elastic:
+                held += [(support.facets, direction) for direction in support.directions]
+        return held
+
+    def planes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """A point and the normal of each flat surface that is held along its normal."""
+        comm, found = self._body.comm, []
+        for facets, direction in self._firm(self._rows + self.ties):
+            levels = self._body.facet_points(facets) @ direction
+            low, high = -global_max(comm, -levels, -np.inf), global_max(comm, levels, -np.inf)
+            # One node set may hold both ends of a tube.
+            off_both = global_max(comm, np.minimum(levels - low, high - levels))
+            if np.isfinite(low) and off_both < 1e-6 * self._body.size:
+                found += [(level * direction, direction) for level in {low, high}]
+        return found
+
+    def enclose_the_body(self) -> bool:
+        """Whether every exterior facet is held along its normal."""
+        facets = self._body.boundary
+        for support in self._weak:
+            if support.directions is None and not support.elastic:
+                facets = facets[~among(facets, support.facets)]
+        normals = self._body.facet_normals(facets)[:, :, None]
+        held = [np.outer(among(facets, own), direction) for own, direction in self._firm(self._rows)]
+        directions = np.stack(held, axis=2)
+        free = normals - directions @ np.linalg.pinv(directions) @ normals
+        return global_max(self._body.comm, np.abs(free)) < 1e-6
+
+    def along_the_axes(self) -> bool:
+        """Whether each support holds single components of single nodes."""
+        return not self.ties and not global_max(self._body.comm, np.abs(self.projectors * (1 - np.eye(3))))
+
+    def held_part(self, vectors: np.ndarray) -> np.ndarray:
+        """The part of a nodal vector that the supports do not allow."""
+        held = np.zeros_like(vectors)
+        held[self.nodes] = np.einsum("nij,nj->ni", self.projectors, vectors[self.nodes])
+        for tie in self.ties:
+            along = vectors[tie.count > 0] @ tie.direction
+            summed, count = global_sum(self._body.comm, [along.sum(), len(along)])
+            held[tie.count > 0] += np.outer(along - summed / count, tie.direction)
+        return held
+
+    def displacement(self, time: float) -> np.ndarray:
+        """What is prescribed at each of `nodes`."""
+        return self._rise @ [ramp(time, stage) for stage in range(1, self._stages + 1)]
+
+    def move_in(self, stage: int) -> bool:
+        return stage > 0 and any(row.rise[stage - 1] for row in self._rows)
+
+    def _multipliers(self, forces: np.ndarray) -> np.ndarray:
+        """The force of each row at each node. Rows that hold the same direction share it equally."""
+        return np.einsum("nir,ni->rn", self._inverse, forces[self.nodes])
+
+    def shares(self, facets: np.ndarray) -> list[np.ndarray]:
+        """How much of each row's force, at each node, acts on a surface."""
+        return [
+            (self._count(facets[among(facets, row.facets)]) / np.maximum(row.count, 1))[self.nodes]
+            for row in self._rows
+        ]
+
+    def reaction(self, shares: list[np.ndarray], forces: np.ndarray) -> np.ndarray:
+        """The force that supports apply to a surface, given the unbalanced nodal forces."""
+        reaction = np.zeros(3)
+        for row, share, force in zip(self._rows, shares, self._multipliers(forces), strict=True):
+            reaction += (share @ force) * row.direction
+        return global_sum(self._body.comm, reaction)
+
+    def centred(self, u: np.ndarray, may_turn: bool) -> np.ndarray:
+        """A displacement without the drift that anchors leave in a free body."""
+        return rigid.without_drift(self._body, self._x, u, self.drift, may_turn)
+
+    def anchor_force(self, forces: np.ndarray) -> float:
+        """The force on the anchors, which is zero if the loads balance."""
+        return float(global_sum(self._body.comm, np.abs(self._multipliers(forces)[self._anchors]).sum()))

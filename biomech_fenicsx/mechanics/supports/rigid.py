@@ -1,0 +1,85 @@
+"""The rigid motions that supports leave free, and the anchors that remove them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.errors import place
+from ...geometry import Body
+from ...runtime.parallel import global_sum
+
+type Held = Sequence[tuple[np.ndarray, np.ndarray]]  # this rank's points, and the direction at all or at each
+type Anchor = tuple[np.ndarray, np.ndarray]  # a node's position, and a direction in which it may be pinned
+
+
+def free_motions(body: Body, held: Held, tied: Held = ()) -> np.ndarray:
+    """Rows of (translation, rotation) that move no held point along its direction, and all tied ones alike."""
+    centre, gram = body.bounds.mean(axis=0), np.zeros((6, 6))
+    if body.reduction == "axisymmetric":  # only motions along and about the axis keep the symmetry
+        centre[:2], gram = 0, np.diag([1.0, 1, 0, 1, 1, 0])
+    for i, (points, direction) in enumerate([*held, *tied]):
+        arms = np.cross((points - centre) / body.size, direction)
+        resisted = np.hstack([np.broadcast_to(direction, arms.shape), arms])
+        if i >= len(held):
+            resisted -= global_sum(body.comm, resisted.sum(axis=0)) / global_sum(body.comm, len(points))
+        gram += resisted.T @ resisted
+    strength, motions = np.linalg.eigh(global_sum(body.comm, gram))
+    return motions.T[strength <= 1e-13 * strength.max()]
+
+
+def name_motions(free: np.ndarray) -> str:
+    _, sizes, turns = np.linalg.svd(free[:, 3:])
+    turns = turns[: np.sum(sizes > 1e-6)]
+    shifts = np.linalg.svd(free[:, 3:].T)[2][len(turns) :] @ free[:, :3]
+    return " and to ".join(
+        f"{verb} {_axes(a)}" for verb, a in [("move along", shifts), ("turn about", turns)] if len(a)
+    )
+
+
+def _axes(span: np.ndarray) -> str:
+    """Names for the directions that some vectors span: coordinate axes where they serve."""
+    projector = np.linalg.pinv(span) @ span
+    whole = np.diag(projector) > 1 - 1e-6
+    sizes, others = np.linalg.eigh(projector - np.diag(whole))
+    return ", ".join([*np.array(list("xyz"))[whole], *map(place, others.T[sizes > 0.5])])
+
+
+def tangents(normal: np.ndarray) -> np.ndarray:
+    """Two unit vectors at right angles to a normal, and to each other."""
+    return np.linalg.svd(normal[None])[2][1:]
+
+
+def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[Anchor]:
+    """Anchors on a sliding face, given this rank's nodes: one node in its plane, and the farthest against turning."""
+    x = np.vstack(body.comm.allgather(nodes))
+    x = x[np.lexsort(np.round(x / body.size, 9).T)]
+    corner = x[0]
+    # Along an edge of a box, where the face's contraction does not turn it.
+    edge = x[np.isclose(x, corner, atol=1e-9 * body.size, rtol=0).sum(axis=1) >= 2]
+    far = (edge if len(edge) > 1 else x)[-1]
+    across = np.cross(normal, far - corner) / np.linalg.norm(far - corner)
+    return [*((corner, tangent) for tangent in tangents(normal)), (far, across)]
+
+
+def pins_far_apart(body: Body, nodes: np.ndarray) -> list[Anchor]:
+    """Anchors at the outermost nodes. The oblique directions leave no ties between nodes."""
+    anchors = []
+    oblique = np.eye(3) + 0.0137 * np.array([[0, 1, 2.1], [3.3, 0, 1.7], [0.9, 2.9, 0]])
+    for towards in np.vstack([oblique, -oblique]):
+        mine = nodes[np.argsort(nodes @ towards)[-1:]]
+        x = np.vstack(body.comm.allgather(mine))
+        anchors += [(x[(x @ towards).argmax()], direction) for direction in np.eye(3)]
+    return anchors
+
+
+def without_drift(body: Body, X: np.ndarray, u: np.ndarray, free: np.ndarray, may_turn: bool) -> np.ndarray:
+    """A displacement of the nodes X, less some free motions: their mean stays put, and if it may, does not turn."""
+    comm, count = body.comm, global_sum(body.comm, len(u))
+    turns = np.linalg.matrix_rank(free[:, 3:], 1e-6)
+    shifts = np.linalg.svd(free[:, 3:].T)[2][turns:] @ free[:, :3]
+    u = u - np.linalg.pinv(shifts) @ shifts @ global_sum(comm, u.sum(axis=0)) / count
+    if len(free) < 6 or not may_turn:
+        return u
+    X = X - global_sum(comm, X.sum(axis=0)) / count
+    left, _, right = np.linalg.svd(global_sum(comm, (X + u).T @ X))
+    return (X + u) @ left @ right - X

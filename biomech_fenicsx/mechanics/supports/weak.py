@@ -1,0 +1,50 @@
+"""What the restraints that weak forms declare mean for the body's motion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.validation import number_array
+from ...geometry import Body
+from ...runtime.parallel import global_max
+from ..restraints import Restraint
+from .rigid import Held
+
+
+@dataclass
+class WeakSupport:
+    """`directions` is None where it resists along the normal of a curved surface."""
+
+    facets: np.ndarray
+    directions: np.ndarray | None
+    elastic: bool
+
+    @classmethod
+    def of(cls, body: Body, restraint: Restraint) -> "WeakSupport":
+        if not isinstance(restraint, Restraint):
+            raise InputError(f"its restraints must be a list of Restraint, and {restraint!r} is none.")
+        facets = body.facets(restraint.on)
+        return cls(facets, _directions(body, facets, restraint.directions), restraint.elastic)
+
+    def held(self, body: Body) -> Held:
+        points = body.facet_points(self.facets)
+        if self.directions is not None:
+            return [(points.reshape(-1, 3), direction) for direction in self.directions]
+        # A curved surface resists no turn about its own axis, which the corners of its facets would seem to.
+        return [(points.mean(axis=1), body.facet_normals(self.facets))]
+
+
+def _directions(body: Body, facets: np.ndarray, given: object) -> np.ndarray | None:
+    if given is None:
+        return np.eye(3)
+    if isinstance(given, str) and given == "normal":
+        normals = body.facet_normals(facets)
+        first = np.vstack(body.comm.allgather(normals[:1]))[:1]
+        return first if global_max(body.comm, np.abs(normals - first)) < 1e-5 else None
+    vectors = np.atleast_2d(number_array("directions", given))
+    if vectors.shape[1:] != (3,) or not np.abs(vectors).max(axis=1).all():
+        raise InputError(
+            'the directions of a restraint are vectors of three numbers, not all zero, or "normal".'
+        )
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -1,0 +1,119 @@
+"""What every part of a model has in common. The solver, the checkpoints and the outputs know nothing more."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import ufl
+
+from ..core.units import Units
+from ..geometry.surfaces import On, label
+from ..laws.functions import Expr
+from .cavities import FluidPressure
+from .context import Context
+from .restraints import Hold, Restraint
+
+
+@dataclass(frozen=True)
+class Term:
+    """A part of the equations. Subclass it, write `weak_form`, and put it in the model's list of loads.
+
+    Its force on the body is recorded, and its parameters can be changed, under its `name`. That is the name of
+    its class in lower case, unless you give it the attribute.
+
+    Args:
+        stage: In which its loads rise.
+    """
+
+    _: KW_ONLY
+    stage: int = 1
+
+    name = ""
+    table = "terms"  # of the case, in which it is described
+    follows = False  # whether its forces turn with the body
+    invertible = False  # whether its form also holds on the loaded shape, from which `unloaded` starts
+
+    def weak_form(self, c: Context) -> ufl.Form | None:
+        """Its share of the residual, which is internal minus external virtual work."""
+        return None
+
+    def restraints(self, c: Context) -> Sequence[Restraint]:
+        """Where its weak form resists motion. The model is refused if some rigid motion is left free."""
+        return []
+
+    def outputs(self, c: Context) -> Mapping[str, ufl.Form]:
+        """Integrals without a test function, by name, to record at each level."""
+        return {}
+
+    # What the toolkit's own terms declare beside those.
+
+    def holds(self, c: Context) -> Sequence[Hold]:
+        """Displacements that it prescribes exactly, at the nodes."""
+        return []
+
+    def fluid_pressure(self, c: Context) -> FluidPressure | None:
+        """The pressure that it puts in a cavity, which also acts on the cavity's caps."""
+        return None
+
+    def added_stress(self, c: Context, solid: Any) -> Expr | None:
+        """A first Piola-Kirchhoff stress that it adds to a solid's, and so to the recorded stress."""
+        return None
+
+    def describe(self, units: Units) -> dict[str, Any]:
+        """Its entry in the record of a case."""
+        attributes = {name: _plain(value) for name, value in vars(self).items() if not name.startswith("_")}
+        return {"class": type(self).__name__, "attributes": attributes}
+
+    def __str__(self) -> str:
+        return self.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON holds it; of one that it cannot hold, the type."""
+    try:
+        return json.loads(json.dumps(value, allow_nan=False, default=lambda array: array.tolist()))
+    except (TypeError, ValueError, AttributeError):
+        return f"<{type(value).__name__}>"
+
+
+@dataclass(frozen=True)
+class Boundary(Term):
+    """One of a case's [[boundaries]]. `on` is a surface's name or tag, a plane such as {"z": 0}, or a list."""
+
+    on: On
+
+    table = "boundaries"
+    invertible = True
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        """Its own keys in a case file, as bare numbers."""
+        raise NotImplementedError
+
+    def describe(self, units: Units) -> dict[str, Any]:
+        return {"on": self.on, **self.entry(units), "stage": self.stage}
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__.lower()} on {label(self.on)}"
+
+
+@dataclass(frozen=True)
+class InRegion(Term):
+    """One of a case's [[loads]], which acts in a `region`, or in the whole body."""
+
+    region: str | int | None = field(default=None, kw_only=True)
+
+    table = "loads"
+    invertible = True
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        """Its own keys in a case file, as bare numbers."""
+        raise NotImplementedError
+
+    def describe(self, units: Units) -> dict[str, Any]:
+        where = {} if self.region is None else {"region": self.region}
+        return {**where, **self.entry(units), "stage": self.stage}
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__} in {'the body' if self.region is None else self.region}"

@@ -1,0 +1,42 @@
+"""The account of a run that ended early."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assembly.system import System
+from ..core.errors import ConvergenceError, Stopped, place
+
+
+def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:
+    """The quadrature point with the largest ratio of principal stretches."""
+    body = system.model.body
+    stretches = np.linalg.svd(system.deformation(x), compute_uv=False).reshape(-1, 3)
+    points = body.cell.quadrature(system.model.options.quadrature_degree)[0]
+    positions = (body.cell.basis(points)[0] @ body.cell_points(body.cells())).reshape(-1, 3)
+    ratios = stretches[:, 0] / stretches[:, 2]
+    mine = [(ratios[i], positions[i].tolist(), stretches[i].tolist()) for i in np.argsort(ratios)[-1:]]
+    _, position, worst = max(body.comm.allreduce(mine))
+    return {"position": position, "stretches": worst}
+
+
+def not_converged(
+    cause: ConvergenceError, time: float, stages: int, worst: dict[str, Any], levels: int, folder: Path | None
+) -> ConvergenceError:
+    what = f"the load of stage {int(time) + 1}" if stages > 1 else "the load"
+    what = "the release of the stress at rest" if time < 0 else what
+    saved = f" in {folder}" if folder else ""
+    return ConvergenceError(
+        f"no equilibrium was found beyond {time % 1:.2%} of {what}: {cause}.\n"
+        "The body may be unable to carry more, by ballooning or buckling. Check the units of loads and "
+        f"moduli, lower the load, or refine the mesh where it is most distorted, at {place(worst['position'])}.\n"
+        f"Converged levels kept{saved}: {levels}."
+    )
+
+
+def stopped(signal: str, load: float, folder: Path) -> Stopped:
+    return Stopped(
+        f"{signal} stopped the run at {load:.2%} of the load. That state is saved in {folder}. "
+        "Go on with --resume (resume=True in Python)."
+    )

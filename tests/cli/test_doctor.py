@@ -1,0 +1,13 @@
+import json
+
+from helpers import biomech, python
+
+
+def test_doctor():
+    assert json.loads(biomech("doctor", "--json").stdout)["ok"]
+    assert "apt-get install gcc" in biomech("doctor", env={"CC": "no-such-compiler"}, status=1).stdout
+
+
+def test_without_dolfinx_a_run_names_the_remedy():
+    script = "import sys; sys.modules['dolfinx'] = None; import biomech_fenicsx.__main__"
+    assert "[solver]" in python("-c", script, "run", "case.toml", status=1).stderr
