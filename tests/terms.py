@@ -15,11 +15,17 @@ class Nitsche(bf.Term):
 
     def weak_form(self, c):
         gap = c.u - c.load("displacement", self.displacement)
-        stiffness = c.parameter("penalty", 200) * c.modulus / c.h
-        return c.variation((stiffness / 2 * dot(gap, gap) - dot(c.P * c.N, gap)) * c.ds(self.on))
+        stiffness = c.parameter("penalty", 1000) * c.modulus / c.h
+        return dot(stiffness * gap - c.P * c.N, c.v) * c.ds(self.on)
 
     def restraints(self, c):
         return [bf.Restraint(self.on)]
+
+
+class SymmetricNitsche(Nitsche):
+    def weak_form(self, c):
+        gap = c.u - c.load("displacement", self.displacement)
+        return super().weak_form(c) - dot(c.variation(c.P * c.N), gap) * c.ds(self.on)
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,13 @@ class System:
         }
         self.kernels = [kernel for integral in self.integrals for kernel in integral.kernels]
         self.kernels += [self._F, self._J, *self._point_values.values()]
-        self._stiff = 1.0
+        self.largest_stiffness = 1.0  # on the diagonal of the last matrix
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
+
+    @property
+    def _stiff(self) -> float:
+        """Enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8."""
+        return 1e8 * self.largest_stiffness
 
     def _assembler(self, integral: Integral) -> Assembler | None:
         model, integrand = self.model, Integrand(integral, self.model.unknowns)
@@ -174,8 +179,7 @@ class System:
 
     def _add_supports(self, matrix: PETSc.Mat) -> None:
         layout, supports = self.layout, self.model.supports
-        # Stiff enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8.
-        self._stiff = 1e8 * global_max(self.comm, np.abs(matrix.getDiagonal().array))
+        self.largest_stiffness = global_max(self.comm, np.abs(matrix.getDiagonal().array))
 
         def add(nodes: np.ndarray, blocks: np.ndarray) -> None:
             dofs = layout.positions[layout.u][unroll(nodes, 3)]

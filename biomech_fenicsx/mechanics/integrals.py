@@ -10,6 +10,7 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
 from ufl.algorithms.analysis import extract_constants
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from ..core.errors import InputError
 from ..core.validation import choice, one_or_more
@@ -185,7 +186,7 @@ def _is_linear(integral: Integral, tests: Sequence[Unknown]) -> bool:
     parts = [integral.tested_by(unknown).integrand for unknown in tests]
     try:
         for unknown, part in zip(tests, parts, strict=True):
-            check_integrand_arity(part, [unknown.test])
+            check_integrand_arity(remove_complex_nodes(part), [unknown.test])
     except ArityMismatch:
         return False
     return True

@@ -161,7 +161,7 @@ class Model:
             name: {key: parameter.value for key, parameter in table.items()} for name, table in named.items()
         }
         self.values = ParameterValues(values, terms)
-        self.warnings = [*self.body.warnings, *self.values.warnings, *self.cavities.warnings()]
+        self.warnings = [*self.body.warnings, *self.cavities.warnings(), *self.values.warnings]
         self._description = self._describe(others)
         self.set_time(0)
 

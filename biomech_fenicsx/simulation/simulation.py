@@ -146,8 +146,9 @@ class Simulation:
     def _warnings(self) -> list[str]:
         """The model's own, with those of its materials brought up to date."""
         built, present = self.model.values.warnings, self._values.warnings
-        kept = [warning for warning in self.model.warnings if warning in present or warning not in built]
-        return kept + [warning for warning in present if warning not in built]
+        silenced = set(built) - set(self.model.warnings)
+        others = [warning for warning in self.model.warnings if warning not in built]
+        return others + [warning for warning in present if warning not in silenced]
 
     @contextmanager
     def _solver(self, petsc_options: Mapping[str, Any] | None) -> Iterator[Newton]:

@@ -32,7 +32,13 @@ OPTIONS: dict[str, Any] = {
 
 def coarse_options(direct: bool) -> dict[str, Any]:
     """The coarse level is factorised if that fits, and otherwise coarsened further by smoothed aggregation."""
-    options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    options: dict[str, Any] = {
+        "ksp_type": "preonly",
+        "pc_type": "cholesky",
+        "pc_factor_mat_solver_type": "mumps",
+    }
+    # A alone does not resist a uniform dilatation, which sliding supports may allow. MUMPS is to pin such a mode.
+    options |= {"mat_mumps_icntl_24": 1, "mat_mumps_cntl_3": 1e-11}
     options = options if direct else {"ksp_type": "preonly", "pc_type": "gamg"}
     return {f"fieldsplit_u_mg_coarse_{name}": value for name, value in options.items()}
 

@@ -285,6 +285,14 @@ class Newton:
         tight = self.snes.stol * self._norm(x) + self._round_off
         return max(tight, self._tolerance if tolerance is None else tolerance)
 
+    def _bears_out(self, x: np.ndarray, residual: float) -> bool:
+        """Whether the residual allows the error to be as small as it is estimated to be, since |r| ≤ |K| |error|.
+
+        A preconditioner that is nearly singular sees one mode only, and would hide the others.
+        """
+        error = max(self.snes.stol * self.system.layout.norm(x) + self._round_off, self._tolerance)
+        return residual <= 1e3 * self.system.largest_stiffness * error
+
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         x, residual = self._x.array_r, norms[2]
         if self.failure:
@@ -295,7 +303,12 @@ class Newton:
             return Reason.CONVERGED_FNORM_ABS
         # Factors that are due are better made here than at the next prediction, which may be unstable.
         due = self._tolerance and self._stale and not self._fresh
-        if self._error is not None and self._error <= self._target(x) and not due:
+        if (
+            self._error is not None
+            and self._error <= self._target(x)
+            and not due
+            and self._bears_out(x, residual)
+        ):
             return Reason.CONVERGED_SNORM_RELATIVE
         ends = iteration >= snes.max_it or signals.heard(self.system.comm)
         return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING

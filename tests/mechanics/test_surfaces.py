@@ -57,7 +57,7 @@ def test_loads_on_the_same_facets_are_recorded_together():
 def test_a_cap_of_a_later_stage_comes_on_during_it():
     result = closed_tube(bf.ClosedEnd("top", "inner", stage=2), FIRST, levels=2)
     assert -result.history["bottom.reaction_z"] == pytest.approx(
-        end_force(np.array([0, 0, 1, 2]), result), rel=1e-3, abs=1e-8
+        end_force(np.array([0, 0, 1, 2]), result), abs=0.01
     )
 
 

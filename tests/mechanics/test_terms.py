@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import ufl
 from helpers import ADVENTITIA, MEDIA, RUBBER, assert_close, cube, python, solve
-from terms import Form, MeanTravel, Multiplier, Nitsche, Tether, normal_gradient
+from terms import Form, MeanTravel, Multiplier, Nitsche, SymmetricNitsche, Tether, normal_gradient
 
 import biomech_fenicsx as bf
 
@@ -18,14 +18,19 @@ def sheared_block(top, cells=(2, 2, 2)):
     return bf.Model(bf.strip([1, 1, 1], cells=cells), RUBBER, [bf.Displacement("zmin", 0, 0, 0), top])
 
 
-def orders(output):
-    """The orders of convergence that the monitor of the last solve shows, above round-off."""
-    last = output.rpartition("  0 SNES")[2]
-    norms = np.array(
-        [float(line.split()[-1]) for line in f"0 SNES{last}".splitlines() if "SNES Function" in line]
+def assert_converges_quadratically(model, changes, capfd):
+    """In the one solve that follows a change of parameters, with exact linear solves."""
+    simulation, options = (
+        bf.Simulation(model),
+        {"ksp_type": "preonly", "snes_monitor": True, "snes_stol": 1e-13},
     )
-    norms = norms[norms > 1e-11 * norms[0]]
-    return np.log(norms[2:] / norms[1:-1]) / np.log(norms[1:-1] / norms[:-2])
+    simulation.solve(levels=1, progress=False)
+    simulation.set_parameters(changes)
+    capfd.readouterr()
+    assert simulation.solve(levels=1, petsc_options=options, progress=False).summary["solver"]["steps"] == 1
+    norms = np.array([float(line.split()[-1]) for line in capfd.readouterr().out.splitlines()])
+    first, second, third = np.log(norms[norms > 1e-11][-3:])
+    assert len(norms) < 8 and (third - second) / (second - first) > 1.8, norms
 
 
 def test_nitsche_is_short_and_exact_where_the_stress_is_uniform():
@@ -41,24 +46,25 @@ def test_nitsche_is_short_and_exact_where_the_stress_is_uniform():
     assert weak.history["nitsche.displacement_x"] == pytest.approx(s - 1)
 
 
-def test_nitsche_matches_displacement_and_converges_quadratically(capfd):
+@pytest.mark.parametrize("kind", [Nitsche, pytest.param(SymmetricNitsche, marks=pytest.mark.slow)])
+def test_nitsche_matches_displacement_and_converges_quadratically(kind, capfd):
     move = (0.3, 0.1, -0.05)
     strong = solve(sheared_block(bf.Displacement("zmax", *move), (3, 3, 3)))
-    weak = solve(
-        sheared_block(Nitsche("zmax", move), (3, 3, 3)),
-        petsc_options={"ksp_type": "preonly", "snes_monitor": True},
-    )
-    assert orders(capfd.readouterr().out).max() > 1.8
+    model = sheared_block(kind("zmax", move), (3, 3, 3))
+    weak = solve(model)
+    assert_converges_quadratically(model, {"displacement": [0.34, 0.1, -0.03]}, capfd)
     assert_close(
-        weak.summary["terms"]["nitsche"]["force"], strong.summary["surfaces"]["zmax"]["reaction"], 5e-3
+        weak.summary["terms"][str(model.boundaries[1])]["force"],
+        strong.summary["surfaces"]["zmax"]["reaction"],
+        1e-3,
     )
     assert_close(
-        weak.summary["terms"]["nitsche"]["force"],
+        weak.summary["terms"][str(model.boundaries[1])]["force"],
         -np.array(weak.summary["surfaces"]["zmin"]["reaction"]),
         1e-7,
     )
     points = [(0.5, 0.5, 0.5), (0.2, 0.9, 0.8)]
-    assert_close(weak.probe(points)["displacement"], strong.probe(points)["displacement"], 5e-3)
+    assert_close(weak.probe(points)["displacement"], strong.probe(points)["displacement"], 1e-3)
 
 
 RUN = """
@@ -148,11 +154,8 @@ def test_nitsche_across_two_fibred_layers(formulation):
 
 
 def test_a_term_with_the_normal_gradient_converges_quadratically(capfd):
-    model = sheared_block(
-        Form(lambda c: c.load("size", 2) * ufl.dot(c.u, c.v) * c.ds("zmax") + normal_gradient(c, "zmax"))
-    )
-    solve(model, petsc_options={"ksp_type": "preonly", "snes_monitor": True})
-    assert orders(capfd.readouterr().out).max() > 1.8
+    term = Form(lambda c: normal_gradient(c, "zmax") - c.load("shear", 3) * c.v[0] * c.ds("zmax"))
+    assert_converges_quadratically(sheared_block(term), {"shear": 4.5}, capfd)
 
 
 def on_a_patch(c):

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import MEDIA, assert_same_measures, biomech, inflation, solve
+from helpers import MEDIA, RUBBER, assert_same_measures, biomech, cube, inflation, solve
 
 import biomech_fenicsx as bf
 
@@ -104,3 +104,14 @@ def test_supports_that_mix_unknowns_get_double_precision(name):
     result = solve(model)
     assert result.summary["solver"]["preconditioner"] == "LDLT"
     assert_same_measures(result.summary, solve(model, petsc_options={"pc_type": "lu"}).summary, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"fieldsplit_u_mg_coarse_mat_mumps_icntl_24": 0}], ids=["pinned", "singular"]
+)
+def test_multigrid_on_a_body_that_its_supports_would_let_swell(options):
+    """The displacement's block alone is then singular. Even if the preconditioner is too, the answer is right."""
+    model = cube(RUBBER, bf.Traction("xmax", [35, 0, 0]), cells=(2, 2, 2))
+    result = solve(model, petsc_options={"pc_type": "fieldsplit"} | options)
+    assert result.history["xmax.mean_displacement_x"] == pytest.approx([1])
+    assert options or result.summary["solver"]["cutbacks"] == 0
