@@ -14,17 +14,15 @@ from biomech_fenicsx.assembly.system import System
 from biomech_fenicsx.runtime.kernels import compile_all
 
 model = problems.artery()
-system, (solid,) = System(model), model.solids
+system = System(model)
 compile_all(system.comm, system.kernels)
 x = 1e-4 * np.random.default_rng(0).normal(size=system.layout.owned)
 
-dx = ufl.dx(domain=model.body.mesh, metadata={"quadrature_degree": 4})
-(term,), (u, p) = solid.terms, model.unknowns
-residuals = [ufl.inner(term.P, ufl.grad(u.test)) * dx + model.loads.applied[0].form, term.constraint * dx]
-blocks = [[ufl.derivative(r, w.function) for w in (u, p)] for r in residuals]
+residuals = ufl.extract_blocks(model.residual)
+blocks = dolfinx.fem.forms.derivative_block(residuals, [unknown.function for unknown in model.unknowns])
 blocks[1][1] = None
 form = dolfinx.fem.form(
-    blocks, entity_maps=[solid.entity_map], jit_options={"cffi_extra_compile_args": ["-O2"]}
+    blocks, entity_maps=model.entity_maps, jit_options={"cffi_extra_compile_args": ["-O2"]}
 )
 plain, full, upper = (
     dolfinx.fem.petsc.create_matrix(form),

@@ -112,7 +112,7 @@ def python_page():
     for prefix, module in {"frames": bf.frames, "specimens": bf.specimens}.items():
         things |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
     for name, thing in things.items():
-        made_for_you = name in ("Body", "Fit", "Result") or (
+        made_for_you = name in ("Body", "Context", "Fit", "Result") or (
             inspect.isclass(thing) and issubclass(thing, Exception)
         )
         parts += [f"## {name}", described(name, thing, signature=not made_for_you)]
@@ -121,7 +121,10 @@ def python_page():
 
 
 METHODS = {
-    "Material": "preset",
+    "Material": "preset replace strain_energy",
+    "Term": "weak_form restraints outputs",
+    "Context": "dx ds grad parameter load unknown variation",
+    "Simulation": "set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "Fit": "figure save",
     "Body": "orient refined cells facets area",

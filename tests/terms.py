@@ -72,6 +72,9 @@ class Tether(bf.Term):
         w, _ = c.unknown("anchor", ("Lagrange", 2, (3,)), region=self.region, size=c.body.cell_size)
         return c.variation(k / 2 * (dot(c.u - w, c.u - w) + dot(w, w)) * c.dx(self.region))
 
+    def restraints(self, c):
+        return [bf.Restraint()]
+
 
 @dataclass(frozen=True)
 class Form(bf.Term):

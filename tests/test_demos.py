@@ -3,7 +3,7 @@
 import pytest
 from helpers import ROOT, python
 
-QUICK = ("residual_stress",)
+QUICK = ("residual_stress", "plain_dolfinx")
 SCRIPTS = [path for path in ROOT.glob("demos/*.py") if path.stem != "inflation"]  # see test_parallel.py
 
 
@@ -13,3 +13,7 @@ SCRIPTS = [path for path in ROOT.glob("demos/*.py") if path.stem != "inflation"]
 )
 def test_script(script, tmp_path):
     python(script, cwd=tmp_path, ranks=2, seconds=900)
+
+
+def test_the_plain_script_is_short():
+    assert len((ROOT / "demos/plain_dolfinx.py").read_text().splitlines()) < 40

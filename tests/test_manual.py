@@ -19,7 +19,11 @@ RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_tex
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(p, id=p.stem, marks=() if p.stem in ("export", "split") else pytest.mark.slow)
+        pytest.param(
+            p,
+            id=p.stem,
+            marks=() if p.stem in ("export", "split", "own-term", "dolfinx") else pytest.mark.slow,
+        )
         for p in RUNNING
     ],
 )

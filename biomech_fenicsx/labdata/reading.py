@@ -77,14 +77,14 @@ def read_experiments(
         experiments = []
         for label, group in table.groups(used, modes).items():
             kind, along = _test_of(label, test, axis) if label else (str(test), axis)
-            notes, doubts = list(table.notes), list[str]()
+            notes, warnings = list(table.notes), list[str]()
             if kind == "tube":
                 deformation, tube = table.radii(xs[0], group, dict(tube or {}), notes)
             else:
                 deformation = np.column_stack(
                     [table.deformation(c, ys[0], group, kind, strain, length, notes) for c in xs]
                 )
-            loads = [table.load(c, group, kind, stress, unit, area, notes, doubts) for c in ys]
+            loads = [table.load(c, group, kind, stress, unit, area, notes, warnings) for c in ys]
             if len({measure for _, measure, _ in loads}) > 1:
                 raise InputError(
                     f"{listed(ys)} hold different stress measures. Say which both are, with `stress`."
@@ -99,7 +99,7 @@ def read_experiments(
                 "tube": tube,
             }
             experiment = Experiment(kind, deformation, stresses, name=title, **options)
-            experiment.notes, experiment.warnings = [f"{path.name}: {note}" for note in notes], doubts
+            experiment.notes, experiment.warnings = [f"{path.name}: {note}" for note in notes], warnings
             experiments.append(_cut(experiment, cut, group))
         return experiments
 
@@ -328,7 +328,7 @@ class _Table:
         unit: Any,
         area: Any,
         notes: list[str],
-        doubts: list[str],
+        warnings: list[str],
     ) -> tuple[np.ndarray, str, str]:
         """The stress, with its measure and its unit."""
         y, own = self.sheet.numbers[rows, column.index], column.unit
@@ -351,11 +351,11 @@ class _Table:
             )
             return y * factor(own, "mN") / positive("area", convert("area", area, "mm^2")), "nominal", "kPa"
         if stress and column.meaning in MEASURES and column.meaning != stress:
-            doubts.append(
+            warnings.append(
                 f"{column} is taken as {stress} stress, as you asked, though its header says {column.meaning}."
             )
         if not own:
-            doubts.append(
+            warnings.append(
                 f"no unit was found for {column}, so it is taken as kPa. If that is wrong, use --unit."
             )
         notes.append(

@@ -13,12 +13,12 @@ class Restraint:
     """Says that a term's weak form resists the motion of a surface. Its force then counts as a reaction there.
 
     Args:
-        on: The surface.
+        on: The surface. Without one it is the whole body that is held, as by springs in its volume.
         directions: Vectors, or "normal". All directions unless given.
         elastic: Whether the surface can give way, as on a spring. If it cannot, it confines the volume.
     """
 
-    on: On
+    on: On | None = None
     directions: Sequence[Sequence[float]] | str | None = None
     _: KW_ONLY
     elastic: bool = False

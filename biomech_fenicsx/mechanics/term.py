@@ -16,7 +16,7 @@ from .context import Context
 from .restraints import Hold, Restraint
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
     """A part of the equations. Subclass it, write `weak_form`, and put it in the model's list of loads.
 

@@ -83,11 +83,14 @@ def typical_modulus(point: MaterialPoint) -> float:
 def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:
     """Why Newton's method could not start from the undeformed body, if it could not."""
     F = _beside_rest(1e-12)
-    tangents = point.tangent(F, "jaumann")
+    cauchy, tangents = point.stress_and_tangent(F, "jaumann")
     tiny = 1e-8 * typical_modulus(point) + 1e-13 * np.abs(tangents).max()
     moduli = _isochoric_moduli(tangents)[:, 0]
     if point.material.bulk_modulus:
         moduli = np.minimum(moduli, np.linalg.eigvalsh(tangents * np.outer(_ROOT, _ROOT))[:, 0] / 2)
+    # No wave is softer than the softest strain, less what the stress adds. That spares most materials the search.
+    if moduli.min() > tiny + 9 * np.abs(cauchy).max():
+        return None
     waves, normals, _ = least_wave_stiffness(point, F)
     if waves.min() < -tiny:
         return (

@@ -1,4 +1,4 @@
-"""What a run gives back: measures, fields for ParaView, and pictures."""
+"""What a run gives back: outputs, fields for ParaView, and pictures."""
 
 from .result import Result
 

@@ -1,5 +1,6 @@
 """Stresses and strains at the nodes."""
 
+import math
 from pathlib import Path
 
 from ..runtime import parallel as parallel  # isort: skip
@@ -81,7 +82,9 @@ class Recovery:
         return float(np.sqrt(squares / volume))
 
     def _at_nodes(self, values: np.ndarray) -> np.ndarray:
-        return self.nodes.average(np.einsum("nq,cq...->cn...", self._to_nodes, values, optimize=True))
+        cells, points, *shape = values.shape
+        by_cell = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
+        return self.nodes.average(by_cell.reshape(cells, len(self._to_nodes), *shape))
 
     def piece(self) -> Piece:
         """The fields of the state last evaluated."""

@@ -1,6 +1,7 @@
 """The table of load levels."""
 
 import csv
+import functools
 import io
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,7 @@ _SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100), "multi
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
+@functools.cache
 def unit_of(quantity: str, units: Units) -> str:
     """The unit of a measure or a field; "-" if it has none."""
     kinds = {
@@ -48,11 +50,11 @@ class History:
     def row(
         self, load: float, stage: int, groups: Mapping[str, Mapping[str, Mapping[str, Any]]]
     ) -> dict[str, float]:
-        """One level's measures, a number to a column."""
+        """One level's outputs, a number to a column."""
         row = {"load": load, "stage": stage}
         for kind, group in groups.items():
-            for name, measures in group.items():
-                for quantity, value in measures.items():
+            for name, outputs in group.items():
+                for quantity, value in outputs.items():
                     for suffix, x in _components(quantity, np.asarray(value)).items():
                         column = f"{name}.{quantity}{suffix}"
                         column = f"{kind}.{column}" if column in row else column  # a probe named as a surface

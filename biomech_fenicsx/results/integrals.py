@@ -26,6 +26,8 @@ class Totals:
 
     def evaluate(self) -> np.ndarray:
         mine = np.zeros(self._size)
+        if not self.kernels:
+            return mine
         for kernel in self.kernels:
             if self._size == 1:
                 mine += dolfinx.fem.assemble_scalar(kernel.compiled)

@@ -1,7 +1,6 @@
 """A model with all that solving it builds up, kept from one solve to the next."""
 
 import copy
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -29,9 +28,9 @@ from ..solver.options import without_dashes
 from ..solver.stepping import Continuation
 from . import parameters
 from .run import Run
+from .states import States
 
 MOST_LEVELS = 10_000
-_MOST_KEPT = 50  # states of one solve, from which the next one starts
 
 
 class Simulation:
@@ -39,6 +38,10 @@ class Simulation:
 
     All ranks must make it, and call its methods. Use it in a `with` block, or call `close`, to free the factors
     at once.
+
+    Attributes:
+        model: Its `displacement` and `residual` hold the last level that was solved.
+        parameters: The present values, by the names that `set_parameters` takes.
     """
 
     def __init__(self, model: Model) -> None:
@@ -51,7 +54,7 @@ class Simulation:
         self._compiled = self._solving = False
         self._newton: Newton | None = None
         self._run: Run | None = None
-        self._states: dict[float, np.ndarray] = {}  # by time
+        self._states = States([])
         wait_at_exit(model.body.comm)
 
     @property
@@ -122,15 +125,11 @@ class Simulation:
         self, run: Run, times: list[float], on_level: Callable[[dict[str, Any]], object] | None
     ) -> None:
         """Only a solve that reaches its end replaces the states, so one that fails does not spoil the next."""
-        earlier, path = self._states, run.path
-        states, stride = {path.time: path.x}, math.ceil(len(times) / _MOST_KEPT)
-        for remaining, time in zip(reversed(range(len(times))), times, strict=True):
-            change = None
-            if time in earlier:
-                change = earlier[time] - earlier.get(path.time, path.x)
-            summary = run.reach(time, change)
-            if remaining % stride == 0:
-                states[time] = path.x
+        path, states = run.path, States(times)
+        states.add(path.time, path.x)
+        for time in times:
+            summary = run.reach(time, self._states.change(path.time, path.x, time, states))
+            states.add(time, path.x)
             if on_level:
                 _call(on_level, summary)
         self._states = states

@@ -126,6 +126,11 @@ def test_a_term_in_the_volume_is_a_body_force():
     )
 
 
+def test_springs_in_the_volume_are_a_support():
+    model = bf.Model(bf.strip([1, 1, 1], cells=(1, 1, 1)), RUBBER, [Tether(4), bf.BodyForce([0, 0, -1])])
+    assert solve(model).history["zmax.mean_displacement_z"] == pytest.approx([-0.5])  # two springs in series
+
+
 def test_a_terms_parameters_change_without_compiling(request):
     simulation = bf.Simulation(cube(RUBBER, MeanTravel("xmax", 0.4), Tether(0), cells=(2, 2, 2)))
     simulation.set_parameters({"tether.stiffness": 1e-9})

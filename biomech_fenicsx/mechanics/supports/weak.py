@@ -24,8 +24,9 @@ class WeakSupport:
     def of(cls, body: Body, restraint: Restraint) -> "WeakSupport":
         if not isinstance(restraint, Restraint):
             raise InputError(f"its restraints must be a list of Restraint, and {restraint!r} is none.")
-        facets = body.facets(restraint.on)
-        return cls(facets, _directions(body, facets, restraint.directions), restraint.elastic)
+        whole = restraint.on is None
+        facets = body.boundary if restraint.on is None else body.facets(restraint.on)
+        return cls(facets, _directions(body, facets, restraint.directions), restraint.elastic or whole)
 
     def held(self, body: Body) -> Held:
         points = body.facet_points(self.facets)
