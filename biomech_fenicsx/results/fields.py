@@ -1,6 +1,8 @@
 """Stresses and strains at the nodes."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 from ..runtime import parallel as parallel  # isort: skip
@@ -17,6 +19,7 @@ from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..runtime.kernels import Kernel, compile_all
 from .nodes import Nodes, Piece
+from .snapshot import Grids, Snapshot
 from .vtu import write_vtu
 
 
@@ -61,6 +64,7 @@ class Recovery:
 
     def update(self) -> None:
         """Evaluate the present state."""
+        self._displacement = self._model.displacement.x.array.reshape(-1, 3).copy()
         values, *reduced = (
             kernel.compiled.eval(self._model.body.mesh, self._solid.cells) for kernel in self.kernels
         )
@@ -88,14 +92,14 @@ class Recovery:
 
     def piece(self) -> Piece:
         """The fields of the state last evaluated."""
-        u = self._model.displacement
+        space = self._model.displacement.function_space
         # The local frame turns with the body: its first axis follows the material, and its second stays in
         # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
         turned, stretches = np.linalg.qr(self._F)
         turned = turned * np.sign(np.diagonal(stretches, axis1=2, axis2=3))[:, :, None]
         cauchy = self._at_nodes(self.cauchy)
         basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
-        by_cell = u.x.array.reshape(-1, 3)[u.function_space.dofmap.list[self._solid.cells]]
+        by_cell = self._displacement[space.dofmap.list[self._solid.cells]]
         fields = {
             "displacement": self.nodes.average(basis @ by_cell),
             "cauchy": cauchy,
@@ -114,6 +118,24 @@ class Recovery:
                 _padded(self._multipliers[..., None], self._constraints)[..., 0]
             )
         return self.nodes, fields
+
+
+class NodalFields:
+    """The fields of the state that some recoveries have last evaluated. All ranks must ask for them together.
+
+    They are worked out when first wanted, which must be before the next state is evaluated.
+    """
+
+    def __init__(self, recoveries: Sequence[Recovery], grids: Grids) -> None:
+        self._recoveries, self._grids = recoveries, grids
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        return [recovery.piece() for recovery in self._recoveries]
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._grids, [fields for _, fields in self.pieces])
 
 
 def _fit(cell: Cell, degree: int, points: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:

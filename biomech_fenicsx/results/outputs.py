@@ -13,12 +13,11 @@ from ..geometry.surfaces import each, label
 from ..mechanics import Model
 from ..mechanics.state import Load
 from ..runtime.parallel import global_max, global_sum
-from .fields import Recovery
+from .fields import NodalFields, Recovery
 from .integrals import Totals, on_surface, ones, surface_totals, work_on_translations
-from .nodes import Piece
 from .section import start_of_section
 from .sensors import Sensors
-from .snapshot import Grids, Snapshot
+from .snapshot import Grids
 
 type Group = dict[str, dict[str, Any]]  # quantities by name, for each of several things by name
 
@@ -30,8 +29,7 @@ class Measurement:
     time: float
     loads: Group
     groups: dict[str, Group]
-    pieces: list[Piece]
-    snapshot: Snapshot
+    fields: NodalFields
 
 
 class Outputs:
@@ -91,13 +89,12 @@ class Outputs:
 
         for recovery in self._recoveries:
             recovery.update()
-        pieces = [recovery.piece() for recovery in self._recoveries]
-        snapshot = Snapshot(self._grids, [fields for _, fields in pieces])
+        fields = NodalFields(self._recoveries, self._grids)
         groups = {
             "surfaces": {name: self._surface(name, forces) for name in self._totals},
             "regions": self._regions(),
             "cavities": self._cavities(),
-            **sensors.read(snapshot),
+            **sensors.read(fields),
             "terms": {
                 name: {quantity: total.evaluate().squeeze().tolist() for quantity, total in outputs.items()}
                 for name, outputs in self._terms.items()
@@ -109,7 +106,7 @@ class Outputs:
             }
             for heading, quantities in self._loads.items()
         }
-        return Measurement(time, loads, groups, pieces, snapshot)
+        return Measurement(time, loads, groups, fields)
 
     def warnings(self) -> list[str]:
         """Reasons not to trust the state last measured."""

@@ -9,9 +9,9 @@ from ..core.errors import InputError, at
 from ..core.validation import entries, number
 from ..geometry import Body
 from ..runtime.parallel import global_sum
-from .fields import Recovery
+from .fields import NodalFields, Recovery
 from .probes import Probe
-from .snapshot import Fields, Grids, Snapshot
+from .snapshot import Fields, Grids
 
 _PROBED = (
     "position",
@@ -43,10 +43,10 @@ class Sensors:
             with at(f"gauge {name!r}"):
                 self._gauges[str(name)] = self._inside(box)
 
-    def read(self, snapshot: Snapshot) -> dict[str, Any]:
-        """In the state that the recoveries have last evaluated, of which this is the snapshot."""
+    def read(self, fields: NodalFields) -> dict[str, Any]:
+        """In the state that the recoveries have last evaluated, which has these fields."""
         return {
-            "probes": {name: _plain(probe.read(snapshot)) for name, probe in self._probes.items()},
+            "probes": {name: _plain(probe.read(fields.snapshot)) for name, probe in self._probes.items()},
             "gauges": {name: self._gauge(inside) for name, inside in self._gauges.items()},
         }
 

@@ -49,7 +49,7 @@ class Run:
         level = self._outputs.measure(*self._level, self._sensors)
         if self._folder:  # the checkpoint comes after the fields that it counts
             self._folder.clear()
-            self._folder.write_fields(self.record.levels + 1, level.pieces)
+            self._folder.write_fields(self.record.levels + 1, level.fields.pieces)
         self.record.add(level)
         self._checkpoint()
         return self.record.write(self._folder)
@@ -66,7 +66,7 @@ class Run:
     def result(self) -> Result:
         record, path, beyond = self.record, self.path, None
         if path.time > self._level[0]:
-            beyond = self._outputs.measure(path.time, path.x, self._sensors).snapshot
+            beyond = self._outputs.measure(path.time, path.x, self._sensors).fields.snapshot
         if beyond or record.failure:
             self._return_to_last_level()
         assert record.last
@@ -74,8 +74,8 @@ class Run:
             record.write(self._folder),
             record.history.columns(),
             self._folder.path if self._folder else None,
-            last_level=record.last.snapshot,
-            last_step=beyond or record.last.snapshot,
+            last_level=record.last.fields.snapshot,
+            last_step=beyond or record.last.fields.snapshot,
             start_of_section=self._outputs.start_of_section,
             tries=[(time / self._stages, iterations, accepted) for time, iterations, accepted in path.tries],
         )

@@ -185,7 +185,7 @@ class Simulation:
         """
         if self._run is None or self._run.record.last is None:
             raise InputError("there is no field yet. Call `solve` first.")
-        pieces = self._run.record.last.pieces
+        pieces = self._run.record.last.fields.pieces
         first_nodes, first_fields = pieces[0]
         shape = choice("field", name, first_fields).shape[1:]
         values = np.zeros((len(self.model.body.cells()), len(first_nodes.cell.nodes), *shape))

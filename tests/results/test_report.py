@@ -87,7 +87,7 @@ def test_the_section_crosses_the_wall():
     model = inflation(RUBBER, 2, cells=(4, 4, 1))
     simulation = bf.Simulation(model)
     simulation.solve(levels=1, progress=False)
-    section = through_the_wall(simulation._run.record.last.snapshot, *start_of_section(model))
+    section = through_the_wall(simulation._run.record.last.fields.snapshot, *start_of_section(model))
     assert section.depths[-1] == pytest.approx(0.26, rel=0.05)
     assert section.stresses[[0, -1], 2] == pytest.approx([-2, 0], abs=0.1)
 
