@@ -57,7 +57,7 @@ def from_dolfinx(
         file=FileNumbering(
             sizes=(mesh.geometry.index_map().size_global, mesh.topology.index_map(cell.dim).size_global),
             nodes=mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0][cells]],
-            cells=mesh.topology.original_cell_index[: len(cells)],
+            cells=_input_order(mesh, cells),
         ),
         warnings=comm.bcast(whole and loose_pieces(whole)),
     )
@@ -97,8 +97,7 @@ def _groups(
         raise InputError(
             f"{name} must be MeshTags of dimension {dim}. The order is (mesh, cell_tags, facet_tags)."
         )
-    mesh.topology.create_entities(dim)
-    if tags.topology.index_map(dim) is not mesh.topology.index_map(dim):
+    if not are_on(mesh, tags):
         raise InputError(f"{name} belong to another mesh. Make them on this one.")
     with collective_errors(comm):
         if (tags.values != np.round(tags.values)).any():
@@ -108,6 +107,20 @@ def _groups(
     if not len(values):
         raise InputError(f"{name} mark nothing. Check how they were located, or leave them out.")
     return {int(value): np.unique(tags.indices[owned & (tags.values == value)]) for value in values}
+
+
+def are_on(mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags) -> bool:
+    """Whether some tags were made on a mesh. Those of a copy would point at other entities."""
+    mesh.topology.create_entities(tags.dim)
+    return tags.topology.index_map(tags.dim) is mesh.topology.index_map(tags.dim)
+
+
+def _input_order(mesh: dolfinx.mesh.Mesh, cells: np.ndarray) -> np.ndarray:
+    """The number of each cell in the mesh's input. A submesh has no input, and keeps its global numbers."""
+    try:
+        return mesh.topology.original_cell_index[cells]
+    except RuntimeError:
+        return mesh.topology.index_map(mesh.topology.dim).local_to_global(cells)
 
 
 def _in_cells(mesh: dolfinx.mesh.Mesh, facets: np.ndarray) -> np.ndarray:

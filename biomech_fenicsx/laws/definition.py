@@ -180,7 +180,12 @@ class Sum(Law):
             raise InputError(f"{self.name} takes one value for each of: {', '.join(self._arguments)}.")
         energy = 0
         for law, own in self._each(by_position | parameters):
-            seen = C._part(law.directions, **{name: own[name] for name in _OPTIONS if name in own})
+            options = {name: own[name] for name in _OPTIONS if name in own}
+            if (switch := law.parameters.get("tension_only")) and switch.default is False:
+                options.setdefault(
+                    "tension_only", False
+                )  # its fibres bear compression, whatever the caller's do
+            seen = C._part(law.directions, **options)
             energy += law(seen, **{name: own[name] for name in law._arguments if name in own})
         return energy
 

@@ -256,6 +256,8 @@ def _frame(frame: Any) -> Expr:
         return ufl.Identity(3)
     if getattr(frame, "ufl_shape", None) == (3, 3):
         return frame
+    if not isinstance(frame, list | tuple | np.ndarray):
+        raise InputError("frame must be a 3 x 3 matrix. For one of `frames`, pass body.orient(frame).frame.")
     matrix = number_array("frame", frame)
     if matrix.shape != (3, 3) or np.abs(matrix.T @ matrix - np.eye(3)).max() > 1e-6:
         raise InputError(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import basix.ufl
 import dolfinx
@@ -58,6 +58,14 @@ class Measure:
 
     def __rmul__(self, integrand: Expr) -> ufl.Form:
         return integrand * self.factor * self.measure
+
+    def __add__(self, other: object) -> NoReturn:
+        raise InputError(
+            "c.dx and c.ds are not added to each other. Give c.ds a list of surfaces, or add the forms."
+        )
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("give c.dx or c.ds all its arguments at once, as in c.ds(surface, degree=3).")
 
 
 class Context:
@@ -196,14 +204,14 @@ class Context:
             element: ("Lagrange", degree) or ("DG", degree), with a shape such as (3,) for a vector. Without one
                 the unknown is a single number.
             on, region: The surface or the region on which it exists; the whole body unless given.
-            size: Its size when strains are of order one. It is taken for a stress unless given.
+            size: Its typical size, to which the solver's tolerance is relative. It is the shear modulus unless given.
         """
         for unknown in self.unknowns:  # a second call, as from `outputs`
             if unknown.function.name == name:
                 return unknown.function, unknown.test
         if on is not None and region is not None:
             raise InputError(f"the unknown {name} has both a surface and a region. Keep one.")
-        fixed = size and positive("size", size)
+        fixed = None if size is None else positive("size", size)
         constants = self.setting.fillings[0].constants
 
         def present_size() -> float:
@@ -218,6 +226,7 @@ class Context:
         unknown = self.add_unknown(
             name, dolfinx.fem.functionspace(mesh, element), present_size, entities, entity_map
         )
+        unknown.size_is_assumed = size is None
         return unknown.function, unknown.test
 
     def _mesh_of(self, on: On | None, region: str | int | None) -> tuple[dolfinx.mesh.Mesh, np.ndarray, Any]:

@@ -8,13 +8,14 @@ import dolfinx
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
-from ufl.algorithms.analysis import extract_constants
+from ufl.algorithms.analysis import extract_constants, has_type
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from ..core.errors import InputError
 from ..core.validation import choice, one_or_more
 from ..geometry import Body
+from ..geometry.dolfinx_mesh import are_on
 from ..laws.functions import Expr
 from ..runtime.parallel import global_max, global_sum
 from .context import Setting
@@ -105,6 +106,11 @@ def _entities(body: Body, integral: ufl.Integral) -> Iterator[np.ndarray]:
             )
         if tag != "everywhere" and isinstance(data, list):
             flat = dict(data).get(tag, [])
+        elif tag != "everywhere" and (data.dim != dim or not are_on(body.mesh, data)):
+            raise InputError(
+                f"its measure needs tags of dimension {dim} that were made on body.mesh, which is a copy if the "
+                f"body is flat or refined. Use c.ds({tag}) or c.dx({tag})."
+            )
         else:
             flat = _in_cells(body, kind, dim, None if tag == "everywhere" else data.find(tag))
         yield np.array(flat, dtype=np.int32).reshape(shape)
@@ -163,6 +169,16 @@ def require_valid(integral: Integral, setting: Setting, tested: bool) -> None:
         raise InputError(
             "it has a test or trial function of its own. Use c.v, and those that c.unknown returns."
         )
+    meshes = [integral.mesh.ufl_domain(), *(w.space.mesh.ufl_domain() for w in setting.unknowns)]
+    if any(
+        function.ufl_function_space().ufl_domain() not in meshes
+        for function in extract_coefficients(integral.integrand)
+    ):
+        raise InputError(
+            "it uses a function of another mesh. Make it on body.mesh, which is a copy if the body is flat or refined."
+        )
+    if integral.kind == "cell" and has_type(integral.integrand, ufl.classes.GeometricFacetQuantity):
+        raise InputError("it uses a facet's quantity, such as c.N, in a volume integral. Use c.ds(surface).")
     if tests and not tested:
         raise InputError("an output has a test function. Leave it out.")
     if tested and not _is_linear(integral, tests):

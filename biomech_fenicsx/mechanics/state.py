@@ -26,6 +26,7 @@ class Unknown:
         size: Gives its size when strains are of order one.
         entities: The body's cells, or facets, that are the cells of its mesh.
         entity_map: From its mesh to the body's, if they differ.
+        size_is_assumed: Whether nobody has vouched for `size`, so that the solution must.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Unknown:
     size: Callable[[], float]
     entities: np.ndarray
     entity_map: Any = None
+    size_is_assumed: bool = False
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:

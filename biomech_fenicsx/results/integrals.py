@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -17,48 +18,67 @@ from ..runtime.parallel import global_sum
 
 
 class Totals:
-    """Some integrals over the whole body, the `depth` of a flat mesh included, added up."""
+    """Some functionals over the whole body, the `depth` of a flat mesh included, added up."""
 
-    def __init__(self, model: Model, integrals: Sequence[Integral], size: int = 1) -> None:
-        """With a `size`, they are tested by the function `ones` of that size, and give so many numbers."""
-        self._body, self._size = model.body, size
+    def __init__(self, model: Model, integrals: Sequence[Integral]) -> None:
+        self._body = model.body
         self.kernels = [Kernel(integral.form, entity_maps=model.entity_maps) for integral in integrals]
 
+    def _assemble(self, form: Any) -> Any:
+        return dolfinx.fem.assemble_scalar(form)
+
     def evaluate(self) -> np.ndarray:
-        mine = np.zeros(self._size)
-        if not self.kernels:
-            return mine
-        for kernel in self.kernels:
-            if self._size == 1:
-                mine += dolfinx.fem.assemble_scalar(kernel.compiled)
-            else:
-                mine += dolfinx.fem.assemble_vector(kernel.compiled).array.reshape(-1, self._size).sum(axis=0)
+        mine = sum(self._assemble(kernel.compiled) for kernel in self.kernels)
         return self._body.depth * global_sum(self._body.comm, mine)
 
 
-def ones(model: Model, size: int) -> Expr:
-    """Testing with a constant in each cell gives several integrals from one kernel."""
-    return ufl.TestFunction(dolfinx.fem.functionspace(model.body.mesh, ("DG", 0, (size,))))
+class Force(Totals):
+    """A force on the body, from its `work` on a `translation` along each axis in turn."""
+
+    def __init__(self, model: Model, work: Sequence[Integral], translation: dolfinx.fem.Constant) -> None:
+        super().__init__(model, work)
+        self._translation = translation
+
+    def _assemble(self, form: Any) -> np.ndarray:
+        force = np.zeros(3)
+        for axis in range(3):
+            self._translation.value = np.eye(3)[axis]
+            force[axis] = dolfinx.fem.assemble_scalar(form)
+        return force
+
+    def evaluate(self) -> np.ndarray:
+        return super().evaluate() if self.kernels else np.zeros(3)
 
 
-def surface_totals(model: Model, facets: np.ndarray, test: Expr) -> Totals:
+class _SurfaceTotals(Totals):
+    def _assemble(self, form: Any) -> np.ndarray:
+        return dolfinx.fem.assemble_vector(form).array.reshape(-1, 6).sum(axis=0)
+
+
+def surface_totals(model: Model, surfaces: dict[str, np.ndarray]) -> dict[str, Totals]:
     """The undeformed and the deformed area, and the integrals of the radius and the displacement over the first."""
     body, u, area = model.body, model.displacement, model.configuration.area_vector
     origin, axis = (ufl.as_vector(vector.tolist()) for vector in body.axis or (np.zeros(3), np.eye(3)[2]))
     arm = ufl.cross(axis, ufl.SpatialCoordinate(body.mesh) + u - origin)
     integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(ufl.dot(arm, arm)), *u])
     rule = {"quadrature_degree": model.options.quadrature_degree}
-    integral = Integral(body.mesh, "exterior_facet", facets, ufl.dot(integrands, test) * body.weight, rule)
-    return Totals(model, [integral], 6)
+    # Testing with a constant in each cell gives all the integrals from one kernel.
+    ones = ufl.TestFunction(dolfinx.fem.functionspace(body.mesh, ("DG", 0, integrands.ufl_shape)))
+    integrand = ufl.dot(integrands, ones) * body.weight
+    return {
+        name: _SurfaceTotals(model, [Integral(body.mesh, "exterior_facet", facets, integrand, rule)])
+        for name, facets in surfaces.items()
+    }
 
 
-def work_on_translations(model: Model, integrals: Sequence[Integral]) -> list[Integral]:
-    """A term's external work on a unit translation along each axis, which is its force on the body."""
-    translation, found = ones(model, 3), []
+def external_work(model: Model, integrals: Sequence[Integral], translation: Expr) -> list[Integral]:
+    """That of a term's integrals, with a translation for the virtual displacement."""
+    found = []
     for integral in integrals:
-        work = expand_derivatives(-integral.tested_by(model.u).integrand)
+        virtual_work = -integral.tested_by(model.u).integrand
+        work = expand_derivatives(ufl.replace(virtual_work, {model.u.test: translation}))
         if not isinstance(work, ufl.classes.Zero):
-            found.append(replace(integral, integrand=ufl.replace(work, {model.u.test: translation})))
+            found.append(replace(integral, integrand=work))
     return found
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import dolfinx
 import numpy as np
 
 from ..assembly.system import System
@@ -14,7 +15,7 @@ from ..mechanics import Model
 from ..mechanics.state import Load
 from ..runtime.parallel import global_max, global_sum
 from .fields import NodalFields, Recovery
-from .integrals import Totals, on_surface, ones, surface_totals, work_on_translations
+from .integrals import Force, Totals, external_work, on_surface, surface_totals
 from .section import start_of_section
 from .sensors import Sensors
 from .snapshot import Grids
@@ -46,22 +47,23 @@ class Outputs:
         )
         self._loads = _by_heading(model)
 
-        surfaces, test = _surfaces(model), ones(model, 6)
-        self._totals = {name: surface_totals(model, facets, test) for name, facets in surfaces.items()}
+        surfaces = _surfaces(model)
+        self._totals = surface_totals(model, surfaces)
         self._shares = {name: model.supports.shares(facets) for name, facets in surfaces.items()}
 
         self._terms: dict[str, dict[str, Totals]] = {}
-        supporting = []
+        translation, supporting = dolfinx.fem.Constant(body.mesh, np.zeros(3)), []
         for applied in model.terms:
-            work = (
-                work_on_translations(model, applied.integrals) if applied.name or applied.restraints else []
-            )
-            supporting += work if applied.restraints else []
+            restrained = [restraint.on for restraint in applied.restraints if restraint.on is not None]
+            work = external_work(model, applied.integrals, translation) if applied.name or restrained else []
+            if restrained:
+                supporting += on_surface(model, work, body.facets(restrained))
             if applied.name:
                 own = {name: Totals(model, integrals) for name, integrals in applied.outputs.items()}
-                self._terms[applied.name] = {"force": Totals(model, work, 3), **own}
+                self._terms[applied.name] = {"force": Force(model, work, translation), **own}
         self._weak_reactions = {
-            name: Totals(model, on_surface(model, supporting, facets), 3) for name, facets in surfaces.items()
+            name: Force(model, on_surface(model, supporting, facets), translation)
+            for name, facets in surfaces.items()
         }
 
         totals = [*self._totals.values(), *self._weak_reactions.values()]
@@ -96,7 +98,7 @@ class Outputs:
             "cavities": self._cavities(),
             **sensors.read(fields),
             "terms": {
-                name: {quantity: total.evaluate().squeeze().tolist() for quantity, total in outputs.items()}
+                name: {quantity: total.evaluate().tolist() for quantity, total in outputs.items()}
                 for name, outputs in self._terms.items()
             },
         }

@@ -28,7 +28,7 @@ from .parallel import Comm, collective_errors
 
 # The kernels are long runs of scalar arithmetic, and the dense products go to BLAS, which picks its code at
 # run time. -march=native would gain little, and would crash on the older nodes of a cluster.
-_FLAGS = ["-O1", "-g0", "-fno-math-errno"]
+_FLAGS = ["-O1", "-g0", "-fno-math-errno", "-w"]  # no user can act on a warning about generated code
 
 
 class Kernel:
@@ -81,7 +81,8 @@ class Kernel:
             if not self.folder.exists():  # or else another job got there first
                 raise BiomechError(
                     f"a kernel could not be compiled into {cache_folder()}: {error}\n"
-                    "Run `biomech doctor` to check the C compiler, and see that the disk has room."
+                    "If that is about the UFL of your own law or term, mend it there. Otherwise run "
+                    "`biomech doctor` to check the C compiler, and see that the disk has room."
                 ) from error
         finally:
             shutil.rmtree(private, ignore_errors=True)

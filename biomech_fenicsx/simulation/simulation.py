@@ -115,7 +115,7 @@ class Simulation:
                 run.resume()
                 times = [level / levels for level in range(run.record.levels + 1, model.stages * levels + 1)]
                 self._follow(run, times, on_level)
-            for warning in self._outputs.warnings():
+            for warning in self._outputs.warnings() + run.warnings():
                 run.record.warn(warning)
             for name in newton.unused_options() if times else ():
                 run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
@@ -180,8 +180,8 @@ class Simulation:
         """A field of the last level as a DOLFINx function on the body's mesh, which may jump between materials.
 
         Args:
-            name: Of any field that is written for ParaView, such as "cauchy" or "green_strain". A tensor has the
-                shape (3, 3).
+            name: Of any field that is written at the nodes for ParaView, such as "cauchy" or "green_strain".
+                A tensor has the shape (3, 3).
         """
         if self._run is None or self._run.record.last is None:
             raise InputError("there is no field yet. Call `solve` first.")

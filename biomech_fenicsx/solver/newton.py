@@ -144,6 +144,8 @@ class Newton:
             self._stale = True
             if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
                 self.counts.linear_iterations += self._ksp.getIterationNumber()
+                if self._fresh and self._ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
+                    self._fresh = not self.preconditioner.give_way()
             elif self.snes.reason != Reason.DIVERGED_LINE_SEARCH:
                 break
             if self._fresh:  # otherwise the kept factors may be to blame
@@ -165,7 +167,7 @@ class Newton:
         model.set_time(now)
         self._linear_tolerance(1e-3)
         self._ksp.solve(self._b, self._y)
-        if self._ksp.reason < 0 and not self._fresh:
+        if self._ksp.reason < 0 and (not self._fresh or self.preconditioner.give_way()):
             self._stale = True
             return self.response(x, time)
         self._account()

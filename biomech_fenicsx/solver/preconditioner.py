@@ -122,6 +122,11 @@ class Preconditioner:
         """New factors have missed a soft motion, which the test solve can overlook. More digits will not."""
         self._distrusted = self.method is SINGLE and LU in self._methods
 
+    def give_way(self) -> bool:
+        """GMRES has failed with new factors. Go on to LU, if they were of half the matrix, and say whether so."""
+        self._distrusted = self.method.symmetric and LU in self._methods
+        return self._distrusted
+
     def renew(self) -> None:
         """Make it from the last state linearised."""
         while self._distrusted or not self._set_up():

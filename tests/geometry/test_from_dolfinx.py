@@ -120,6 +120,17 @@ def pulled():
     return bf.Model(turned_box(refine=True), RUBBER, [bf.Grip(1), bf.Grip(2, extension=0.2)])
 
 
+def test_a_submesh():
+    mesh = dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2)
+    half, *_ = dolfinx.mesh.create_submesh(
+        mesh, 3, dolfinx.mesh.locate_entities(mesh, 3, lambda x: x[1] < 0.51)
+    )
+    supports = [bf.Sliding([{"x": 0}, {"y": 0}, {"z": 0}]), bf.Displacement({"x": 1}, x=1)]
+    assert solve(bf.Model(bf.from_dolfinx(half), RUBBER, supports)).history[
+        "x=1.reaction_x"
+    ] == pytest.approx([17.5])
+
+
 def test_what_cannot_be_a_body_is_refused():
     def box(*kind):
         return dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2, *kind)

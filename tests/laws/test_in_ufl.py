@@ -88,6 +88,12 @@ def test_a_sum_of_laws_inside_another_law():
         bf.Material(lambda C: both(C, 1, 1, 1, k1_3=1), fibre_angles=[0])
 
 
+def test_a_sum_inside_another_law_keeps_fibres_that_bear_compression():
+    both = RUBBER.law + bf.law(tension_only=False)(lambda C, k: k * C.e[0] ** 2)
+    material = bf.Material(lambda C, k: both(C, 0, k), {"k": 3}, fibre_angles=[0], split=False)
+    assert bf.MaterialPoint(material).energy(np.diag([0.5, 1, 2])) == pytest.approx(3 * 0.75**2)
+
+
 def test_replace_keeps_the_rest_and_leaves_the_original():
     material = bf.Material(
         "ogden + hgo",

@@ -150,6 +150,12 @@ def test_a_free_body_stays_where_it_is():
     assert_close(result.probe(np.eye(3))["position"], np.cbrt(1.5) * np.eye(3), 5e-3)
 
 
+def test_a_free_box_is_held_at_three_corners():
+    pulls = [bf.Pressure(["xmin", "xmax"], -10)]
+    model = bf.Model(bf.strip([1, 1, 1], cells=(1, 1, 1)), RUBBER, pulls, free_body=True)
+    assert solve(model).probe([(1, 1, 1)])["principal_stresses"][0] == pytest.approx([10, 0, 0], abs=1e-6)
+
+
 def test_the_recovered_shape_inflates_to_the_imaged_one():
     imaged = bf.artery(1.2, {"wall": 0.2}, 2, sector=90, cells=(2, 4, 3), order=1)
     boundaries = [

@@ -64,6 +64,9 @@ def test_a_cap_of_a_later_stage_comes_on_during_it():
 def test_equal_pressure_all_round_deforms_nothing():
     result = closed_tube(CAP, bf.Pressure("inner", 5), bf.Pressure(["outer", "top"], 5))
     assert np.abs(result.probe([(1.2, 0, 2)])["displacement"]).max() < 1e-9 and not result.summary["warnings"]
+    assert not closed_tube(CAP, *(bf.Pressure(on, 5) for on in ("inner", "outer", {"z": 2}))).summary[
+        "warnings"
+    ]
     (warning,) = closed_tube(CAP, bf.Pressure(["inner"], 5), bf.Pressure("outer", 5)).summary["warnings"]
     assert warning.startswith("the pressure on outer does not act on the cap of top")
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 
+import dolfinx
 import numpy as np
 import pytest
 import ufl
@@ -163,6 +164,44 @@ def test_a_term_with_the_normal_gradient_converges_quadratically(capfd):
     assert_converges_quadratically(sheared_block(term), {"shear": 4.5}, capfd)
 
 
+def test_a_point_load():
+    term = Form(lambda c: -c.load("weight", 0.01) * c.v[2] * ufl.dP(c.body.mesh))
+    summary = solve(sheared_block(term, (1, 1, 1))).summary
+    assert summary["terms"]["form"]["force"] == pytest.approx([0, 0, 0.08])
+    assert summary["surfaces"]["zmin"]["reaction"] == pytest.approx([0, 0, -0.08], abs=1e-9)
+
+
+def test_only_the_force_on_a_restrained_surface_is_a_reaction():
+    class Bed(bf.Term):
+        def weak_form(self, c):
+            return 5 * ufl.dot(c.u, c.v) * c.ds("zmin") - c.load("pull", 1) * c.v[2] * c.ds("zmax")
+
+        def restraints(self, c):
+            return [bf.Restraint("zmin", elastic=True)]
+
+    history = solve(bf.Model(bf.strip([1, 1, 1], cells=(1, 1, 1)), RUBBER, [Bed()])).history
+    assert (history["zmin.reaction_z"][0], history["zmax.reaction_z"][0]) == pytest.approx((-1, 0))
+
+
+@pytest.mark.parametrize("size", [None, 1e-9])
+def test_an_unknown_far_from_a_stress_needs_its_size(size):
+    def cubic(c):
+        concentration, test = c.unknown("concentration", ("Lagrange", 1), size=size)
+        q = concentration / 1e-9
+        return (q + q**3 - c.load("supply", 10)) * test * c.dx()
+
+    model = cube(RUBBER, Form(cubic), bf.Displacement("xmax", x=0.5))
+    warnings = solve(model).summary["warnings"]
+    if size:
+        assert model.unknowns[-1].function.x.array == pytest.approx(2e-9, rel=1e-7, abs=0) and not warnings
+    else:
+        assert "form.concentration" in warnings[0] and "size=" in warnings[0]
+
+
+def tags_of_another_mesh():
+    return dolfinx.mesh.meshtags(bf.strip([1, 1, 1], cells=(1, 1, 1)).mesh, 3, np.zeros(1, dtype=np.int32), 1)
+
+
 def on_a_patch(c):
     field, test = c.unknown("field", ("DG", 0), on="xmax")
     return field * test * c.ds("ymax")
@@ -183,6 +222,10 @@ def on_a_patch(c):
         (lambda c: c.unknown("flux", ("RT", 1)), "unknown family of elements 'RT'"),
         (lambda c: c.parameter("k", 1) * c.parameter("k", 2) * c.v[0] * c.dx(), "k is declared twice"),
         (lambda c: c.parameter("k", "1 kPa") * c.v[0] * c.dx(), "k must be a finite number"),
+        (lambda c: ufl.dot(c.N, c.v) * c.dx(), "such as c.N, in a volume integral"),
+        (lambda c: c.v[0] * (c.ds("xmax") + c.ds("ymax")), "Give c.ds a list"),
+        (lambda c: cube(RUBBER).displacement[0] * c.v[0] * c.dx(), "a function of another mesh"),
+        (lambda c: c.v[0] * ufl.dx(1, subdomain_data=tags_of_another_mesh()), "made on body.mesh"),
         (on_a_patch, "uses form.field where that does not exist"),
     ],
 )

@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pytest
 from helpers import MEDIA, RUBBER, assert_same_measures, biomech, cube, inflation, solve
+from terms import Form
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.solver.preconditioner import Preconditioner
 
 CASE = """
 geometry = { kind = "artery", inner_radius = 1, length = 1, sector = 90, cells = [1, 2, 2], refine = 1, layers = [{ name = "a", thickness = 0.2 }, { name = "b", thickness = 0.2 }] }
@@ -115,3 +117,13 @@ def test_multigrid_on_a_body_that_its_supports_would_let_swell(options):
     result = solve(model, petsc_options={"pc_type": "fieldsplit"} | options)
     assert result.history["xmax.mean_displacement_x"] == pytest.approx([1])
     assert options or result.summary["solver"]["cutbacks"] == 0
+
+
+def test_factors_that_pass_their_test_and_then_fail_gmres_give_way_to_lu(monkeypatch):
+    """A skew term makes the Jacobian unsymmetric, so that factors of its upper triangle are useless."""
+    monkeypatch.setattr(Preconditioner, "_inverts", lambda self: True)
+    skew = Form(lambda c: 3e3 * (c.u[1] * c.v[2] - c.u[2] * c.v[1]) * c.dx())
+    model = cube(RUBBER, skew, bf.Displacement("xmax", x=1e-3), cells=(4, 4, 4))
+    summary = solve(model).summary
+    assert summary["solver"]["preconditioner"] == "LU" and summary["solver"]["cutbacks"] == 0
+    assert_same_measures(summary, solve(model, petsc_options={"pc_type": "lu"}).summary)

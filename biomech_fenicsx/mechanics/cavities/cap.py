@@ -61,7 +61,10 @@ class Cap:
         space = self._lumen.space
         on_face = self._body.facet_count(space, self._face.facets).array.copy()
         for pressure in self._pressures:
-            if pressure in self.inside or pressure in self.outside:
+            # Where the face is under a pressure of its own, the user has said what is outside the cap.
+            if pressure in self.inside + self.outside or (
+                self.outside and not pressure.surface.overlaps(self._face)
+            ):
                 continue
             under_pressure = self._body.facet_count(space, pressure.surface.facets).array.copy()
             if global_max(self._body.comm, on_face * under_pressure):

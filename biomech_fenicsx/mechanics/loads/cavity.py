@@ -40,6 +40,7 @@ class Cavity(Boundary):
         self.entry(c.units)
         wall = c.outer_surface(self.on)
         c.unknown("pressure")
+        c.unknowns[0].size_is_assumed = False  # it is a stress
         return FluidPressure(wall, [wall], self.stage, unknown=c.unknowns[0])
 
     def weak_form(self, c: Context) -> ufl.Form:

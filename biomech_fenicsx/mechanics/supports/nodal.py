@@ -106,7 +106,8 @@ class Supports:
 
         first = len(self._rows)
         for point, direction in anchors:
-            before = len(self._free_motions())
+            if not (before := len(self._free_motions())):
+                break
             self._hold(np.linalg.norm(self._x - point, axis=1) < 1e-9 * body.size, direction, "an anchor")
             pulled = any(abs(tie.direction @ direction) > 1e-9 for tie in self.ties)
             if len(self._free_motions()) == before or pulled:

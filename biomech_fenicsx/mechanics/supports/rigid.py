@@ -65,7 +65,10 @@ def pins_far_apart(body: Body, nodes: np.ndarray) -> list[Anchor]:
     """Anchors at the outermost nodes. The oblique directions leave no ties between nodes."""
     anchors = []
     oblique = np.eye(3) + 0.0137 * np.array([[0, 1, 2.1], [3.3, 0, 1.7], [0.9, 2.9, 0]])
-    for towards in np.vstack([oblique, -oblique]):
+    mirrored = [
+        oblique * signs for signs in 1 - 2 * np.eye(3)
+    ]  # the first six may find only two corners of a box
+    for towards in np.vstack([oblique, -oblique, *mirrored]):
         mine = nodes[np.argsort(nodes @ towards)[-1:]]
         x = np.vstack(body.comm.allgather(mine))
         anchors += [(x[(x @ towards).argmax()], direction) for direction in np.eye(3)]
