@@ -4,7 +4,15 @@ import pytest
 from against_dolfinx import MODELS, compare
 from helpers import ROOT, python
 
-LONG = ("tetrahedra", "constraint", "differences", "normal-gradient-hexahedra", "two-materials")
+LONG = (
+    "reduced",
+    "axisymmetric",
+    "tetrahedra",
+    "constraint",
+    "differences",
+    "normal-gradient-hexahedra",
+    "two-materials",
+)
 NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in MODELS]
 
 

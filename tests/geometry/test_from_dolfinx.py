@@ -89,7 +89,8 @@ def test_a_mesh_with_two_coordinates(reduction, force):
     assert np.linalg.norm(result.summary["surfaces"]["2"]["reaction"]) == pytest.approx(force)
 
 
-def test_ghost_cells_change_nothing(tmp_path):
+@pytest.mark.slow
+def test_ghost_cells_change_nothing():
     script = """
 import json, sys
 sys.path.append(sys.argv[1])

@@ -76,7 +76,9 @@ def test_later_changes_to_the_input_are_neither_solved_nor_recorded():
     assert "fibres" not in result.summary["case"]
 
 
-@pytest.mark.parametrize("frame", [None, bf.frames.Uniform([0, 1, 1], [1, 0, 0])])
+@pytest.mark.parametrize(
+    "frame", [None, pytest.param(bf.frames.Uniform([0, 1, 1], [1, 0, 0]), marks=pytest.mark.slow)]
+)
 def test_a_run_on_a_recovered_shape_repeats_from_its_summary(frame, tmp_path):
     imaged = bf.artery(1, {"wall": 0.3}, 0.5, sector=90, cells=(1, 3, 1))
     imaged = imaged.orient(frame) if frame else imaged

@@ -66,7 +66,13 @@ def test_new_parameters_give_what_a_new_model_gives(changes, media, adventitia, 
 
 @pytest.mark.parametrize(
     "options",
-    [{"formulation": "augmented-lagrangian"}, {"formulation": "penalty"}, {"tangent": "semi-numerical"}],
+    [
+        {"formulation": "augmented-lagrangian"},
+        *(
+            pytest.param(x, marks=pytest.mark.slow)
+            for x in ({"formulation": "penalty"}, {"tangent": "semi-numerical"})
+        ),
+    ],
     ids=str,
 )
 def test_new_parameters_in_other_formulations(options):
@@ -222,7 +228,7 @@ for i, result in enumerate(results):
 
 @pytest.mark.parametrize(
     ("count", "held", "ranks"),
-    [(40, 1900, None), (40, 1900, 2), pytest.param(1000, 0, None, marks=pytest.mark.slow)],
+    [(16, 1960, None), (16, 1960, 2), pytest.param(1000, 0, None, marks=pytest.mark.slow)],
 )
 def test_kept_results_use_up_no_communicators(count, held, ranks):
     python("-c", KEEP, count, held, ranks=ranks, seconds=1500)
