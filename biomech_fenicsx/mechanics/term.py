@@ -21,7 +21,7 @@ class Term:
     """A part of the equations. Subclass it, write `weak_form`, and put it in the model's list of loads.
 
     Its force on the body is recorded, and its parameters can be changed, under its `name`. That is the name of
-    its class in lower case, unless you give it the attribute.
+    its class, as in `my_spring` for MySpring, unless you give it the attribute.
 
     Args:
         stage: In which its loads rise.

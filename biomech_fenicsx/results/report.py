@@ -53,6 +53,9 @@ def report(
         [name, x["area"], place(x["mean_displacement"]), place(x["reaction"])]
         for name, x in summary["surfaces"].items()
     ]
+    terms = {
+        name: x | {"force": f"{place(x['force'])} {units.force}"} for name, x in summary["terms"].items()
+    }
     head = [
         "surface",
         f"area [{units.length}²]",
@@ -68,7 +71,7 @@ def report(
         page.picture(_figure(summary, history, section, tries, units), "load curves, stress and convergence"),
         page.heading("The last recorded level"),
         page.table([head, *surfaces]),
-        page.settings({key: summary[key] for key in ("regions", "cavities", "terms", "solver")}),
+        page.settings({key: summary[key] for key in ("regions", "cavities", "solver")} | {"terms": terms}),
         page.heading("Inputs"),
         page.settings(summary["case"]),
         page.heading("Versions"),
