@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .core.version import __version__ as __version__
-from .runtime import launch
+from .runtime import startup
 
-launch.tune_mpi()
+startup.watch_imports()
 
 _EXPORTS = {
     "core.errors": ["BiomechError", "ConvergenceError", "InputError", "Stopped"],

@@ -28,7 +28,7 @@ from ..mechanics import (
 from ..results import Result
 from ..runtime.parallel import Comm, collective_errors
 from ..simulation.simulation import MOST_LEVELS, solve
-from ..simulation.unloading import unloaded
+from ..simulation.unloading import unloaded, unloaded_after
 from .geometry import build_body, orient
 from .materials import MaterialTable
 from .tables import Table, apply_settings, read_table
@@ -181,8 +181,7 @@ class Case(_Problem):
         if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
         count("imaged_after_stage", stage, most=model.stages)
-        imaged = Model(body, materials, [term for term in terms if term.stage <= stage], **options)
-        rest = unloaded(imaged, petsc_options=self.solver.petsc_options, progress=progress)
+        rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
         rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
         return Model(rest, materials, terms, **options)
 

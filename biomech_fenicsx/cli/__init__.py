@@ -1,5 +1,6 @@
 """The `biomech` command."""
 
+import io
 import sys
 from collections.abc import Callable, Sequence
 
@@ -42,6 +43,9 @@ for order, command in enumerate(COMMANDS):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a check failed, 2 bad input, 3 no convergence, 4 stopped by a signal."""
+    for stream in (sys.stdout, sys.stderr):  # a Windows code page has no room for the laws' formulas
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
     try:
         try:
             return app(arguments, exit_on_error=False, print_error=False) or 0

@@ -12,9 +12,10 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
-from ..core.errors import BiomechError
+from ..core.errors import BiomechError, InputError
 from ..core.files import aligned, as_json
 from ..core.version import __version__
+from ..runtime.launch import unjoined_tasks
 from .output import stdout_reserved
 
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
@@ -32,10 +33,14 @@ def _solver_remedy() -> str:
 
 def require_solver() -> None:
     try:
-        import_module("biomech_fenicsx.runtime.parallel")
+        parallel = import_module("biomech_fenicsx.runtime.parallel")
         import_module("dolfinx")
     except (ImportError, RuntimeError) as error:
         raise BiomechError(f"finite element runs need DOLFINx and MPI: {error}. {_solver_remedy()}") from None
+    if problem := unjoined_tasks(parallel.MPI.COMM_WORLD.size):
+        if os.environ.get("SLURM_PROCID", "0") != "0":  # the first task says it for all
+            sys.exit(InputError.status)
+        raise InputError(problem)
 
 
 def _dolfinx() -> str:
@@ -48,9 +53,10 @@ def _dolfinx() -> str:
 def _petsc() -> str:
     import_module("mpi4py.MPI")
     PETSc = import_module("petsc4py.PETSc")
-    if not PETSc.Sys.hasExternalPackage("mumps") or PETSc.ScalarType.__name__ != "float64":
-        raise RuntimeError("it must be built with MUMPS and real numbers in double precision")
-    return ".".join(map(str, PETSc.Sys.getVersion())) + " with MUMPS"
+    if PETSc.ScalarType.__name__ != "float64":
+        raise RuntimeError("it must be built with real numbers in double precision")
+    mumps = "with MUMPS" if PETSc.Sys.hasExternalPackage("mumps") else "without MUMPS, so solves are slower"
+    return f"{'.'.join(map(str, PETSc.Sys.getVersion()))} {mumps}"
 
 
 def _mpirun() -> str:

@@ -1,6 +1,5 @@
 """Meshes with named regions and surfaces, and a local frame for fibres."""
 
-from ..runtime import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
 from .body import Body
 from .dolfinx_mesh import from_dolfinx
 from .gmsh_model import from_gmsh

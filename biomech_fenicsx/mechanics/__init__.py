@@ -1,6 +1,5 @@
 """The equations. A model is a sum of terms: solids, loads, supports, and a user's own."""
 
-from ..runtime import parallel as parallel  # loads MPI, which the DOLFINx wheel needs first
 from .context import Context
 from .loads import ActiveStress, BodyForce, Cavity, ClosedEnd, Pressure, Traction
 from .model import Model

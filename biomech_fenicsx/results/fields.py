@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from ..runtime import parallel as parallel  # isort: skip
-
 import basix
 import dolfinx
 import numpy as np
@@ -18,6 +16,7 @@ from ..mechanics import Model
 from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..runtime.kernels import Kernel, compile_all
+from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
 from .snapshot import Grids, Snapshot
 from .vtu import write_vtu
@@ -80,7 +79,7 @@ class Recovery:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
         if not self._solid.incompressible:
             return 0.0
-        squares, volume = parallel.global_sum(
+        squares, volume = global_sum(
             self._model.body.comm, [np.sum(self.volumes * (self.J - 1) ** 2), self.volumes.sum()]
         )
         return float(np.sqrt(squares / volume))

@@ -1,7 +1,5 @@
 """The nodes at which fields are written."""
 
-from ..runtime import parallel as parallel  # isort: skip
-
 import dolfinx
 import numpy as np
 

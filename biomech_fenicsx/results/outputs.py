@@ -1,6 +1,6 @@
 """The global numbers of a state: loads, areas, radii, reactions, volumes, and the outputs of terms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,7 @@ class Measurement:
     loads: Group
     groups: dict[str, Group]
     fields: NodalFields
+    errors: dict[str, float]  # that call for a warning if they are large at any level
 
 
 class Outputs:
@@ -108,16 +109,31 @@ class Outputs:
             }
             for heading, quantities in self._loads.items()
         }
-        return Measurement(time, loads, groups, fields)
+        return Measurement(time, loads, groups, fields, self._errors(x))
 
-    def warnings(self) -> list[str]:
-        """Reasons not to trust the state last measured."""
-        if (error := max(recovery.volume_error() for recovery in self._recoveries)) < 0.05:
-            return []
-        return [
-            f"the mesh is too coarse for this deformation: an incompressible material changes volume by {error:.0%} "
-            "from point to point (root mean square). Refine it, and see that the result stays."
-        ]
+    def _errors(self, x: np.ndarray) -> dict[str, float]:
+        """That of the volume, and the size of each unknown whose size is assumed, over that size."""
+        layout = self._system.layout
+        errors = {"volume": max(recovery.volume_error() for recovery in self._recoveries)}
+        for unknown, block in layout.blocks.items():
+            if unknown.size_is_assumed:
+                errors[unknown.name] = global_max(layout.comm, np.abs(x[block])) / layout.u.size()
+        return errors
+
+    def warnings(self, largest: Mapping[str, float]) -> Iterator[str]:
+        """Reasons not to trust a run, given the largest of each of its levels' `errors`."""
+        if (error := largest.get("volume", 0)) >= 0.05:
+            yield (
+                "the mesh is too coarse for this deformation: an incompressible material changes volume by "
+                f"{error:.0%} from point to point (root mean square). Refine it, and see that the result stays."
+            )
+        for unknown in self._model.unknowns:
+            if (ratio := largest.get(unknown.name)) and not 1e-4 < ratio < 1e6:
+                yield (
+                    f"the unknown {unknown.name} reaches {ratio * unknown.size():.3g}, and was assumed to be of the "
+                    f"size {unknown.size():.3g}. The solver's tolerance is relative to that, so the result may be "
+                    "inaccurate. Give its typical size: c.unknown(..., size=...)."
+                )
 
     def _require_idle_anchors(self, forces: np.ndarray) -> None:
         model = self._model

@@ -4,11 +4,14 @@ FFCx marks a kernel in progress with a file, on which others wait, and which a k
 Here each kernel is built in a private folder that is renamed when complete, so nobody ever waits.
 """
 
+import os
 import shutil
 import sysconfig
 import tempfile
 import time
+import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +32,7 @@ from .parallel import Comm, collective_errors
 # The kernels are long runs of scalar arithmetic, and the dense products go to BLAS, which picks its code at
 # run time. -march=native would gain little, and would crash on the older nodes of a cluster.
 _FLAGS = ["-O1", "-g0", "-fno-math-errno", "-w"]  # no user can act on a warning about generated code
+_CONTENTS = "contents.txt"
 
 
 class Kernel:
@@ -41,12 +45,25 @@ class Kernel:
     ) -> None:
         self._source = source if points is None else (_relabel(source), points)
         self._entity_maps = list(entity_maps) or None
-        build = [_FLAGS, sorted(ffcx.get_options().items()), sysconfig.get_config_vars("SOABI", "CFLAGS")]
+        build = [
+            _FLAGS,
+            sorted(ffcx.get_options().items()),
+            sysconfig.get_config_vars("SOABI", "CFLAGS"),
+            _users_flags(),
+        ]
         self.key = ffcx.naming.compute_signature([self._source], str(build))
 
     @property
     def folder(self) -> Path:
         return cache_folder() / self.key
+
+    @property
+    def is_cached(self) -> bool:
+        """Whole, that is. Clusters purge old files one by one."""
+        try:
+            return (self.folder / _CONTENTS).read_text() == _contents(self.folder)
+        except (OSError, ValueError):
+            return False
 
     def _load(self, folder: Path) -> None:
         options = {"jit_options": {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}}
@@ -61,7 +78,7 @@ class Kernel:
 
     def build(self) -> None:
         """Put it in the cache, unless it is there."""
-        if self.folder.exists():
+        if self.is_cached:
             return
         try:
             cache_folder().mkdir(parents=True, exist_ok=True)
@@ -76,9 +93,14 @@ class Kernel:
             options = {"cache_dir": private, "cffi_extra_compile_args": _FLAGS}
             dolfinx.jit.ffcx_jit(MPI.COMM_SELF, self._source, {"scalar_type": np.float64}, options)
             private.chmod(cache_folder().stat().st_mode & 0o7777)
+            (private / _CONTENTS).write_text(_contents(private))
+            if self.folder.exists() and not self.is_cached:
+                with suppress(FileNotFoundError):  # another job is mending it too
+                    self.folder.rename(damaged := private.with_name(f"{private.name}-damaged"))
+                    shutil.rmtree(damaged, ignore_errors=True)
             private.rename(self.folder)
         except Exception as error:
-            if not self.folder.exists():  # or else another job got there first
+            if not self.is_cached:  # or else another job got there first
                 raise BiomechError(
                     f"a kernel could not be compiled into {cache_folder()}: {error}\n"
                     "If that is about the UFL of your own law or term, mend it there. Otherwise run "
@@ -91,15 +113,29 @@ class Kernel:
 def compile_all(comm: Comm, kernels: Sequence[Kernel]) -> None:
     """Load kernels on every rank. The ranks share out those that are not in the cache."""
     distinct = list({kernel.key: kernel for kernel in kernels}.values())
-    missing = comm.bcast([i for i, kernel in enumerate(distinct) if not kernel.folder.exists()])
+    missing = comm.bcast([i for i, kernel in enumerate(distinct) if not kernel.is_cached])
     with collective_errors(comm):
         for i in missing[comm.rank :: comm.size]:
             distinct[i].build()
     with collective_errors(comm):
-        for kernel in kernels:
+        for kernel in distinct:
             kernel.build()  # nodes may each have a cache of their own
     for kernel in kernels:
         kernel._load(kernel.folder)
+
+
+def _users_flags() -> list[str]:
+    """Those that the compiler takes from the environment. Which compiler it is does not matter to the code's use."""
+    in_the_command = os.environ.get("CC", "").split()[1:]
+    flags = [word for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS") for word in os.environ.get(name, "").split()]
+    return [word for word in in_the_command if word.startswith("-")] + flags
+
+
+def _contents(folder: Path) -> str:
+    """The files that FFCx needs to load a kernel, with a checksum of the library."""
+    markers = sorted(file.name for pattern in ("*.c", "*.c.cached") for file in folder.glob(pattern))
+    libraries = [f"{file.name} {zlib.crc32(file.read_bytes())}" for file in sorted(folder.glob("*.so"))]
+    return "\n".join(markers + libraries)
 
 
 def _remove_abandoned() -> None:

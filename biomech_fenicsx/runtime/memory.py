@@ -7,22 +7,21 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..core.errors import InputError
+from .launch import ranks_on_this_node
 from .parallel import Comm
 
 
 def available(comm: Comm) -> float:
-    """The bytes that all the ranks have together. BIOMECH_MEMORY, in GB for each rank, overrides the system."""
+    """The bytes that all the ranks have, if each gets what the worst placed one has.
+
+    BIOMECH_MEMORY, in GB for each rank, overrides the system.
+    """
     if given := os.environ.get("BIOMECH_MEMORY"):
         try:
             return 1e9 * float(given) * comm.size
         except ValueError:
             raise InputError(f"BIOMECH_MEMORY is {given!r}. Give the GB of each rank as a number.") from None
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    # The other groups of a sweep are taken to be spread over the nodes as this one is.
-    share = min(_physical(), *_control_groups()) / max(
-        node.size, min(MPI.COMM_WORLD.size, os.cpu_count() or 1)
-    )
-    node.Free()
+    share = min(_physical(), *_control_groups(), *_slurm_limits()) / _ranks_sharing_the_node(comm)
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     return float(comm.size * comm.allreduce(share if cap < 0 else min(share, cap), MPI.MIN))
 
@@ -34,6 +33,26 @@ def require_room(comm: Comm, cells: int) -> None:
             f"{cells:,} cells need at least {need / 1e9:.3g} GB, and the job has {room / 1e9:.3g} GB. "
             "Use fewer cells, or more nodes."
         )
+
+
+def _ranks_sharing_the_node(comm: Comm) -> int:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ours = node.size
+    node.Free()
+    if comm.size == MPI.COMM_WORLD.size:
+        return ours
+    # The other groups of a sweep cannot be asked, so without the launcher's word they are taken to fill the node.
+    return max(ours, ranks_on_this_node() or min(MPI.COMM_WORLD.size, os.cpu_count() or 1))
+
+
+def _slurm_limits() -> list[float]:
+    """The job's memory on this node, which not every cluster enforces through control groups. 0 means all of it."""
+
+    def whole(name: str) -> int:
+        return int(text) if (text := os.environ.get(name, "")).isdigit() else 0
+
+    mebibytes = [whole("SLURM_MEM_PER_NODE"), whole("SLURM_MEM_PER_CPU") * whole("SLURM_CPUS_ON_NODE")]
+    return [2.0**20 * size for size in mebibytes if size]
 
 
 def _physical() -> float:

@@ -18,6 +18,7 @@ class Record:
     """Attributes:
     last: The last level, or the state at rest before the first.
     failure: Why the run ended early, if it did.
+    largest_errors: Over all the levels.
     """
 
     def __init__(self, system: System, case: dict[str, Any], counts: Counts) -> None:
@@ -25,6 +26,7 @@ class Record:
         self.case, self.history = case, History(system.model.units)
         self.last: Measurement | None = None
         self.failure: dict[str, Any] = {}
+        self.largest_errors: dict[str, float] = {}
         self._warnings: list[str] = []
 
     @property
@@ -33,6 +35,8 @@ class Record:
 
     def add(self, level: Measurement) -> None:
         self.last = level
+        for name, error in level.errors.items():
+            self.largest_errors[name] = max(error, self.largest_errors.get(name, 0))
         load, stage = level.time / self._model.stages, max(math.ceil(level.time), 1)
         self.history.rows.append(self.history.row(load, stage, {"loads": level.loads, **level.groups}))
 

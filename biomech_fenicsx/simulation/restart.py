@@ -11,36 +11,38 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import InputError
 from ..core.files import as_json
-from ..results.history import History
 from ..results.outputs import least_force
 from ..solver.stepping import Continuation
 from .checkpoint import Checkpoint, write_checkpoint
+from .record import Record
 
 type Level = tuple[float, np.ndarray]  # a time, and the state then
 
 
-def save(file: Path, case: dict[str, Any], history: History, level: Level, path: Continuation) -> None:
+def save(file: Path, record: Record, level: Level, path: Continuation) -> None:
     """The last level, and any step beyond it."""
-    system = path.newton.system
+    system, history = path.newton.system, record.history
     states = dict([level]) | ({path.time: path.x} if path.time > 0 else {})
     time = max(states)
     notes = {
-        "case": case,
+        "case": record.case,
         "times": list(states),
         "imbalance": _imbalance(system, time, states[time]) if time else (0, 0),
         "columns": history.units,
         "history": np.transpose(list(history.columns().values())),
         "solver": dataclasses.asdict(path.newton.counts),
         "tries": path.tries,
+        "largest_errors": record.largest_errors,
     }
     write_checkpoint(file, system, list(states.values()), notes)
 
 
-def restore(file: Path, case: dict[str, Any], history: History, path: Continuation) -> Level:
-    """Put the history and the path where a checkpoint left them, and return its last level."""
-    system, newton = path.newton.system, path.newton
+def restore(file: Path, record: Record, path: Continuation) -> Level:
+    """Put the record and the path where a checkpoint left them, and return its last level."""
+    system, newton, history = path.newton.system, path.newton, record.history
     checkpoint = Checkpoint(file, system)
-    notes, states = checkpoint.notes, _states_of_this_case(checkpoint, file, system, case)
+    notes, states = checkpoint.notes, _states_of_this_case(checkpoint, file, system, record.case)
+    record.largest_errors = notes.get("largest_errors", {})
     history.units = notes["columns"]
     history.rows = [dict(zip(notes["columns"], row, strict=True)) for row in notes["history"]]
     for row in history.rows:

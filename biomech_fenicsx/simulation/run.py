@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import BiomechError, ConvergenceError, Stopped
-from ..mechanics.state import Unknown
 from ..results import Result
 from ..results.folder import Folder
 from ..results.outputs import Outputs
 from ..results.presenting import result_of
 from ..results.sensors import Sensors
-from ..runtime.parallel import global_max
 from ..solver.stepping import Continuation
 from . import failure, restart
 from .record import Record
@@ -30,12 +28,11 @@ class Run:
         self._system, self._stages = path.newton.system, path.newton.system.model.stages
         self.record = Record(self._system, case, path.newton.counts)
         self._level: restart.Level = (0.0, np.zeros(self._system.layout.owned))
-        self._sizes: dict[Unknown, float] = {}  # the largest so far, over the assumed one
 
     def resume(self) -> None:
         """Go on from the folder's last checkpoint, if it has one."""
         if self._folder and (file := self._folder.last_checkpoint):
-            self._level = restart.restore(file, self.record.case, self.record.history, self.path)
+            self._level = restart.restore(file, self.record, self.path)
             self._return_to_last_level()
             self.record.write(self._folder)
 
@@ -49,7 +46,6 @@ class Run:
         except Stopped as signal:
             raise self._stopped(str(signal)) from None
         self._level = (self.path.time, self.path.x)
-        self._note_sizes()
         level = self._outputs.measure(*self._level, self._sensors)
         if self._folder:  # the checkpoint comes after the fields that it counts
             self._folder.clear()
@@ -58,28 +54,10 @@ class Run:
         self._checkpoint()
         return self.record.write(self._folder)
 
-    def _note_sizes(self) -> None:
-        for unknown, block in self._system.layout.blocks.items():
-            if unknown.size_is_assumed:
-                ratio = (
-                    global_max(self._system.comm, np.abs(self.path.x[block])) / self._system.layout.u.size()
-                )
-                self._sizes[unknown] = max(self._sizes.get(unknown, 0), ratio)
-
-    def warnings(self) -> list[str]:
-        """Of unknowns so far from their assumed size that the test of convergence could not judge all of them."""
-        return [
-            f"the unknown {unknown.name} reaches {ratio * unknown.size():.3g}, and was assumed to be of the size "
-            f"{unknown.size():.3g}. The solver's tolerance is relative to that, so the result may be inaccurate. "
-            "Give its typical size: c.unknown(..., size=...)."
-            for unknown, ratio in self._sizes.items()
-            if ratio and not 1e-4 < ratio < 1e6
-        ]
-
     def _checkpoint(self) -> None:
         if self._folder:
             file = self._folder.checkpoint(self.record.levels)
-            restart.save(file, self.record.case, self.record.history, self._level, self.path)
+            restart.save(file, self.record, self._level, self.path)
             self._folder.prune()
 
     def _return_to_last_level(self) -> None:

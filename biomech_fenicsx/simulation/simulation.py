@@ -22,6 +22,7 @@ from ..results.folder import Folder
 from ..results.outputs import Outputs
 from ..runtime import signals
 from ..runtime.kernels import compile_all
+from ..runtime.launch import unjoined_tasks
 from ..runtime.parallel import MPI, end_job, wait_at_exit
 from ..solver.newton import Newton
 from ..solver.options import without_dashes
@@ -115,7 +116,7 @@ class Simulation:
                 run.resume()
                 times = [level / levels for level in range(run.record.levels + 1, model.stages * levels + 1)]
                 self._follow(run, times, on_level)
-            for warning in self._outputs.warnings() + run.warnings():
+            for warning in self._outputs.warnings(run.record.largest_errors):
                 run.record.warn(warning)
             for name in newton.unused_options() if times else ():
                 run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
@@ -137,7 +138,7 @@ class Simulation:
     def _compile(self, report: reporting.Report) -> None:
         if self._compiled:
             return
-        if not all(kernel.folder.exists() for kernel in self._kernels):
+        if not all(kernel.is_cached for kernel in self._kernels):
             report(0, "compiling kernels, which later runs will find in the cache")
         compile_all(self.model.body.comm, self._kernels)
         self._compiled = True
@@ -147,6 +148,7 @@ class Simulation:
         built, present = self.model.values.warnings, self._values.warnings
         silenced = set(built) - set(self.model.warnings)
         others = [warning for warning in self.model.warnings if warning not in built]
+        others += filter(None, [unjoined_tasks(MPI.COMM_WORLD.size)])
         return others + [warning for warning in present if warning not in silenced]
 
     @contextmanager

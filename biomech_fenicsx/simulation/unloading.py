@@ -26,6 +26,13 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     It has curved cells, and the same regions and surfaces. Its frame is carried back with the material, and fibre
     angles apply in that frame. Planes, and fields given as functions, still refer to the imaged shape.
     """
+    return unloaded_after(model, model.stages, petsc_options, progress)
+
+
+def unloaded_after(
+    model: Model, stages: int, petsc_options: Mapping[str, Any] | None, progress: bool
+) -> Body:
+    """For a shape that was imaged after some stages. The supports of later ones already act, as they do forwards."""
     body = model.body
     if (
         body.prestrain is not None
@@ -44,15 +51,13 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
         compile_all(body.comm, [*system.kernels, shape])
-        path = Continuation(
-            newton, lambda time: report(max(time, 0) / model.stages, f"step {newton.counts.steps}")
-        )
+        path = Continuation(newton, lambda time: report(max(time, 0) / stages, f"step {newton.counts.steps}"))
         try:
-            for stage in range(1, model.stages + 1):
+            for stage in range(1, stages + 1):
                 path.advance(stage)
         except ConvergenceError as cause:
             raise ConvergenceError(
-                f"no stress-free shape was found beyond {max(path.time, 0) / model.stages:.2%} of the imaged load: "
+                f"no stress-free shape was found beyond {max(path.time, 0) / stages:.2%} of the imaged load: "
                 f"{cause}.\n"
                 "The material may be too soft to hold this shape under it. Check both, and their units."
             ) from None

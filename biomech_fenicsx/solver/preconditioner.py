@@ -1,8 +1,9 @@
 """M, an approximation of the Jacobian that is cheap to invert. The run takes the cheapest that serves."""
 
+import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,42 @@ LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30)
 MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
 
 
+def has_package(name: str) -> bool:
+    return bool(PETSc.Sys.hasExternalPackage(name))
+
+
+def _lu() -> list[Method]:
+    """By the best package that this PETSc has. Its own LU does not pivot, which a mixed problem needs."""
+    if has_package("mumps"):
+        return [LU]
+    options = {
+        "pc_type": "lu",
+        "pc_factor_mat_solver_type": "superlu_dist",
+        "mat_superlu_dist_replacetinypivot": True,
+    }
+    return [replace(LU, options=options)] if has_package("superlu_dist") else []
+
+
+@functools.cache
+def _has_single_precision() -> bool:
+    """Tried on a matrix of one entry. A PETSc that refuses is left with factors that crash if they are freed."""
+    matrix = PETSc.Mat().createSBAIJ(1, 1, nnz=1, comm=PETSc.COMM_SELF)
+    matrix[0, 0] = 1
+    matrix.assemble()
+    options, pc = Options(None), PETSc.PC().create(PETSc.COMM_SELF)
+    options.set(SINGLE.options)
+    matrix.setOptionsPrefix(options.prefix)
+    pc.setOptionsPrefix(options.prefix)
+    pc.setOperators(matrix)
+    try:
+        pc.setFromOptions()
+        pc.setUp()
+    except PETSc.Error:
+        pc.incRef()
+        return False
+    return not options.unused(["pc_precision"])  # an older PETSc does not know it
+
+
 class Preconditioner:
     """For PETSc's KSP. `pc` is the PETSc preconditioner at work, and `method` says which it is."""
 
@@ -70,13 +107,16 @@ class Preconditioner:
         self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
 
         if "pc_type" in given:
-            self._methods = [MULTIGRID if given["pc_type"] == "fieldsplit" else LU]
+            self._methods = [MULTIGRID] if given["pc_type"] == "fieldsplit" else _lu() or [LU]
         else:
             plain = size < _SMALL or given.get("ksp_type") == "preonly"
             # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
             first = SINGLE if system.model.supports.along_the_axes() else LDLT
+            symmetric = (
+                [] if plain or not has_package("mumps") else [first if _has_single_precision() else LDLT]
+            )
             # The estimate is rough, and the mesh and the results need room too.
-            direct = [method for method in [first, LU][plain:] if self._need(method) < 0.6 * self._memory]
+            direct = [method for method in symmetric + _lu() if self._need(method) < 0.6 * self._memory]
             self._methods = [*direct, MULTIGRID]
         self._choose()
 
@@ -96,7 +136,9 @@ class Preconditioner:
         options = dict(self.method.options)
         if self.method is MULTIGRID:
             # Its coarse level has an eighth of the unknowns, in a wall half as thick.
-            options |= multigrid.coarse_options(self._need(LU) / 16 < 0.2 * self._memory)
+            options |= multigrid.coarse_options(
+                has_package("mumps") and self._need(LU) / 16 < 0.2 * self._memory
+            )
         self._defaults = [name for name in options if name not in self._options.given]
         self._options.set({name: options[name] for name in self._defaults})
 
@@ -155,8 +197,6 @@ class Preconditioner:
                     multigrid.set_up(self.pc, self._matrix, self._system)
                 self.pc.setUp()
             except PETSc.Error as error:
-                if self.method is SINGLE:  # not every PETSc has MUMPS in single precision
-                    return False
                 raise rejected(error) from None
             if self.pc.getType() not in ("lu", "cholesky") or self.pc.getFactorSolverType() != "mumps":
                 return True

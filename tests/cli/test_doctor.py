@@ -11,3 +11,7 @@ def test_doctor():
 def test_without_dolfinx_a_run_names_the_remedy():
     script = "import sys; sys.modules['dolfinx'] = None; import biomech_fenicsx.__main__"
     assert "[solver]" in python("-c", script, "run", "case.toml", status=1).stderr
+
+
+def test_output_that_is_redirected_on_windows_keeps_its_formulas():
+    assert "Σ" in biomech("laws", "hgo", env={"PYTHONIOENCODING": "cp1252"}).stdout

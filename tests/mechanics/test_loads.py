@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 import pytest
 from helpers import MEDIA, ROOT, RUBBER, assert_close, assert_same_measures, biomech, cube, inflation, solve
+from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
 
@@ -148,6 +149,18 @@ def test_a_free_body_stays_where_it_is():
         bf.Model(body, RUBBER, load)
     result = solve(bf.Model(body, RUBBER, load, free_body=True))
     assert_close(result.probe(np.eye(3))["position"], np.cbrt(1.5) * np.eye(3), 5e-3)
+
+
+def test_a_ring_that_may_only_spin_and_drift_in_its_plane_does_neither():
+    ring = bf.artery(1, {"wall": 0.3}, 1, cells=(1, 12, 1))
+    turn, shift = Rotation.from_rotvec([0.3, 0.7, -0.4]).as_matrix(), np.array([30, -7, 12])
+    ring.mesh.geometry.x[:] = ring.mesh.geometry.x @ turn.T + shift
+    ring.anchors = []  # as if it came from a file
+    loads = [bf.Sliding(["bottom", "top"]), bf.Pressure("inner", 2)]
+    result = solve(bf.Model(ring.orient(bf.frames.Uniform()), RUBBER, loads, free_body=True))
+    radial = np.eye(3)[:2] @ turn.T
+    widening = bf.Tube(1, [(0.3, RUBBER)]).inflate(2).inner_radius - 1
+    assert_close(result.probe(radial + shift)["displacement"], widening * radial, 5e-3)
 
 
 def test_a_free_box_is_held_at_three_corners():

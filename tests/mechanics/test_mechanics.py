@@ -104,3 +104,11 @@ def test_a_whole_tube_is_centred_only_if_its_loads_balance():
         bf.Model(body, RUBBER, [bf.Pressure("inner", 1)])
     with pytest.raises(bf.InputError, match="off its axis"):
         solve(bf.Model(body, RUBBER, [bf.Sliding("bottom"), bf.Traction("top", [0.01, 0, 0])]))
+
+
+def test_the_axis_is_no_free_face():
+    plug = bf.strip((1, 1, 1), cells=(2, 1, 2), reduction="axisymmetric")
+    walls = [bf.Displacement("xmax", x=0, y=0), bf.Displacement("zmin", z=0)]
+    bf.Model(plug, RUBBER, walls)
+    with pytest.raises(bf.InputError, match="pressure could be anything"):
+        bf.Model(plug, RUBBER, [*walls, bf.Displacement("zmax", z=0)])

@@ -96,3 +96,14 @@ def test_a_body_that_a_script_has_changed_is_not_taken_for_the_plain_one(tmp_pat
     solve(bf.Model(body.refined(), RUBBER, [bf.Sliding(["xmin", "ymin", "zmin"]), PULL]), out=tmp_path)
     with pytest.raises(bf.InputError, match="made or changed by a script"):
         bf.run(tmp_path / "summary.json")
+
+
+def test_a_warning_is_that_of_the_worst_level_even_across_a_restart(tmp_path):
+    def strip(*more):
+        grips = [bf.Grip("xmin"), bf.Grip("xmax", extension=8), *more]
+        return bf.Model(bf.strip((10, 4, 1), cells=(4, 2, 1)), RUBBER, grips)
+
+    (at_the_peak,) = solve(strip()).summary["warnings"]
+    cycle = strip(bf.Grip("xmax", extension=-8, stage=2))
+    assert solve(cycle, out=tmp_path).summary["warnings"] == [at_the_peak]
+    assert solve(cycle, out=tmp_path, resume=True).summary["warnings"] == [at_the_peak]

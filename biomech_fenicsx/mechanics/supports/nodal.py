@@ -177,6 +177,8 @@ class Supports:
     def enclose_the_body(self) -> bool:
         """Whether every exterior facet is held along its normal."""
         facets = self._body.boundary
+        if self._body.reduction == "axisymmetric":  # the axis is no face
+            facets = facets[self._body.facet_points(facets)[..., 0].max(axis=1) > 1e-9 * self._body.size]
         for support in self._weak:
             if support.directions is None and not support.elastic:
                 facets = facets[~among(facets, support.facets)]

@@ -14,9 +14,9 @@ type Anchor = tuple[np.ndarray, np.ndarray]  # a node's position, and a directio
 
 def free_motions(body: Body, held: Held, tied: Held = ()) -> np.ndarray:
     """Rows of (translation, rotation) that move no held point along its direction, and all tied ones alike."""
-    centre, gram = body.bounds.mean(axis=0), np.zeros((6, 6))
+    centre, gram = _centre(body), np.zeros((6, 6))
     if body.reduction == "axisymmetric":  # only motions along and about the axis keep the symmetry
-        centre[:2], gram = 0, np.diag([1.0, 1, 0, 1, 1, 0])
+        gram = np.diag([1.0, 1, 0, 1, 1, 0])
     for i, (points, direction) in enumerate([*held, *tied]):
         arms = np.cross((points - centre) / body.size, direction)
         resisted = np.hstack([np.broadcast_to(direction, arms.shape), arms])
@@ -25,6 +25,11 @@ def free_motions(body: Body, held: Held, tied: Held = ()) -> np.ndarray:
         gram += resisted.T @ resisted
     strength, motions = np.linalg.eigh(global_sum(body.comm, gram))
     return motions.T[strength <= 1e-13 * strength.max()]
+
+
+def _centre(body: Body) -> np.ndarray:
+    """The point about which rotations are taken."""
+    return body.bounds.mean(axis=0) * ([0, 0, 1] if body.reduction == "axisymmetric" else 1)
 
 
 def name_motions(free: np.ndarray) -> str:
@@ -81,8 +86,29 @@ def without_drift(body: Body, X: np.ndarray, u: np.ndarray, free: np.ndarray, ma
     turns = np.linalg.matrix_rank(free[:, 3:], 1e-6)
     shifts = np.linalg.svd(free[:, 3:].T)[2][turns:] @ free[:, :3]
     u = u - np.linalg.pinv(shifts) @ shifts @ global_sum(comm, u.sum(axis=0)) / count
-    if len(free) < 6 or not may_turn:
+    if not may_turn:
         return u
-    X = X - global_sum(comm, X.sum(axis=0)) / count
-    left, _, right = np.linalg.svd(global_sum(comm, (X + u).T @ X))
-    return (X + u) @ left @ right - X
+    centre = global_sum(comm, X.sum(axis=0)) / count
+    if len(free) == 6:
+        X = X - centre
+        left, _, right = np.linalg.svd(global_sum(comm, (X + u).T @ X))
+        return (X + u) @ left @ right - X
+    if turns == 1:
+        return _without_spin(body, X, u, centre, free, shifts)
+    return u
+
+
+def _without_spin(
+    body: Body, X: np.ndarray, u: np.ndarray, centre: np.ndarray, free: np.ndarray, shifts: np.ndarray
+) -> np.ndarray:
+    """Turn back about the one free axis, by the angle that leaves the nodes nearest to where they were."""
+    shift, turn = np.split(np.linalg.svd(free[:, 3:])[0][:, 0] @ free, 2)
+    axis = turn / np.linalg.norm(turn)
+    if np.linalg.matrix_rank(np.cross(shifts, axis), 1e-6) < 2:  # the supports say where the axis lies
+        centre = _centre(body) + body.size * np.cross(turn, shift) / (turn @ turn)
+    before, after = X - centre, X + u - centre
+    sine = np.sum(np.cross(before, after) @ axis)
+    cosine = np.sum(np.cross(before, axis) * np.cross(after, axis))
+    angle = np.arctan2(*global_sum(body.comm, [sine, cosine]))
+    across = np.cross(axis, after)
+    return u - np.sin(angle) * across + (1 - np.cos(angle)) * np.cross(axis, across)

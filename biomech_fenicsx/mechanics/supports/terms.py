@@ -88,9 +88,10 @@ class Grip(Boundary):
             return None
         surface, form = c.outer_surface(self.on), ufl.Form([])
         force = c.load_on(surface.label, surface.facets, "force", self.entry(c.units)["force"])
+        # The face moves as one, so only the sum matters. Spread over the mesh's area, it holds on an imaged shape too.
         for facets in map(c.body.facets, each(self.on)):
             unit_traction = c.constant(c.body.normal(facets) / c.body.area(facets))
-            form += -force * ufl.dot(unit_traction, c.v) * c.over_facets(facets)
+            form += -force * ufl.dot(unit_traction, c.v) * c.body.weight * c.over_facets(facets).measure
         return form
 
 
