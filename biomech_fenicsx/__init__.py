@@ -43,6 +43,7 @@ _EXPORTS = {
     "simulation.unloading": ["unloaded"],
     "case.materials": ["read_material"],
     "case.case": ["run"],
+    "case.convergence": ["converge"],
     "case.sweeps": ["sweep"],
     "results.reading": ["read_results"],
 }
@@ -52,6 +53,7 @@ __all__ = list(_HOME)
 
 if TYPE_CHECKING:
     from .case.case import run as run
+    from .case.convergence import converge as converge
     from .case.materials import read_material as read_material
     from .case.sweeps import sweep as sweep
     from .core.errors import BiomechError as BiomechError

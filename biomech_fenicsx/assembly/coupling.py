@@ -1,4 +1,4 @@
-"""The algebra of a number c(x) in a weak form. It adds ∂r/∂c ⊗ ∂c/∂x, a matrix of rank one, to the Jacobian."""
+"""The algebra of a number c(x) in a weak form. Each entry of c adds ∂r/∂c ⊗ ∂c/∂x, of rank one, to the Jacobian."""
 
 from collections.abc import Sequence
 
@@ -22,18 +22,19 @@ class Coupling:
 
     def linearise(self, time: float, x: np.ndarray) -> None:
         self._time, self._x = time, x.copy()
-        present = float(self._number.constant.value)
-        self._slope = self._residual_at(1.0) - self._residual_at(0.0)
+        present = self._number.constant.value.copy()
+        units, base = np.eye(present.size).reshape(-1, *present.shape), self._residual_at(0 * present)
+        self._slopes = np.array([self._residual_at(unit) - base for unit in units])
         self._number.constant.value = present
 
-    def _residual_at(self, value: float) -> np.ndarray:
+    def _residual_at(self, value: np.ndarray) -> np.ndarray:
         self._number.constant.value = value
         return np.sum([integral.residual() for integral in self._integrals], axis=0)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """Its share of the Jacobian times a scaled vector, as an assembler gives it."""
         stepped = self._layout.state(self._time, self._x + 1j * _STEP * x)
-        return self._number.evaluate(stepped).imag / _STEP * self._slope
+        return np.ravel(self._number.evaluate(stepped)).imag / _STEP @ self._slopes
 
     def row(self) -> Blocks | None:
         """The conjugate unknown's column, as its row. That keeps the matrix regular, and GMRES sees to the rest."""

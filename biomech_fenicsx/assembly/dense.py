@@ -13,7 +13,6 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import basix
 import numpy as np
 import ufl
 
@@ -48,7 +47,8 @@ class DenseIntegral:
         self._body, self._length = body, layout.local_size
         on_facets = integral.kind == "exterior_facet"
         shape = Cell(body.cell.facet_name, 1) if on_facets else body.cell
-        points, weights = shape.quadrature(integral.metadata["quadrature_degree"])
+        degree = integral.metadata["quadrature_degree"]
+        points, weights = shape.quadrature(degree)
 
         flux, tangent = integrand.derive()
         self._flux = Kernel(flux, points, entity_maps)
@@ -59,7 +59,7 @@ class DenseIntegral:
         self._entities = integral.entities
         if on_facets:
             self._entities = self._entities[np.argsort(self._entities[:, 1], kind="stable")]
-            groups = list(_by_facet(body.cell, self._entities, points, weights))
+            groups = list(_by_facet(body.cell, self._entities, degree))
         else:
             groups = [(slice(None), self._entities, points, weights)]
         self._batches = [_Batch(integrand, layout, *group) for group in groups]
@@ -115,16 +115,11 @@ class DenseIntegral:
             yield from batch.masses()
 
 
-def _by_facet(
-    cell: Cell, facets: np.ndarray, points: np.ndarray, weights: np.ndarray
-) -> Iterator[tuple[Any, ...]]:
+def _by_facet(cell: Cell, facets: np.ndarray, degree: int) -> Iterator[tuple[Any, ...]]:
     """For each facet of the reference cell: which of some sorted facets are that one, their cells, and its rule."""
     for number in np.unique(facets[:, 1]):
         members = slice(*np.searchsorted(facets[:, 1], [number, number + 1]))
-        origin, *corners = basix.geometry(cell.element.cell_type)[cell.facets[number]]
-        edges = np.array(corners[: cell.dim - 1]) - origin
-        area = np.sqrt(np.linalg.det(edges @ edges.T))
-        yield members, facets[members, 0], origin + points @ edges, area * weights
+        yield members, facets[members, 0], *cell.facet_quadrature(number, degree)[:2]
 
 
 class _Batch:

@@ -34,9 +34,14 @@ class System:
         self.layout = Layout(self.comm, model.unknowns, model.u)
         self.integrals: list[Assembler] = []
         self._external: list[Assembler] = []
+        self._on_surfaces: list[Assembler] = []
         self._couplings: list[Coupling] = []
         for applied in model.terms:
-            own = [assembler for integral in applied.integrals if (assembler := self._assembler(integral))]
+            kinds = {
+                each: integral.kind for integral in applied.integrals if (each := self._assembler(integral))
+            }
+            own = list(kinds)
+            self._on_surfaces += [each for each in own if kinds[each] == "exterior_facet"]
             self.integrals += own
             self._external += own if applied.external else []
             self._couplings += [
@@ -89,6 +94,11 @@ class System:
         self.layout.to_functions(x)
         return self._F.compiled.eval(self.model.body.mesh, self.model.body.cells())
 
+    def gradient(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """That of a change of the displacement, on the body as x deforms it, at the same points."""
+        F = self.deformation(x)
+        return (self.deformation(x + change) - F) @ np.linalg.inv(F)
+
     def _summed(self, integrals: Sequence[Assembler]) -> np.ndarray:
         residual = np.zeros(self.layout.local_size)
         with np.errstate(all="ignore"):
@@ -104,9 +114,9 @@ class System:
             return np.full_like(x, np.inf)
         return self._summed(self.integrals)
 
-    def applied_forces(self) -> np.ndarray:
+    def applied_forces(self, on_surfaces: bool = False) -> np.ndarray:
         """The force of the loads at each node, in the state that `forces` was last given."""
-        return -self.layout.nodal(self._summed(self._external))
+        return -self.layout.nodal(self._summed(self._on_surfaces if on_surfaces else self._external))
 
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
@@ -125,7 +135,11 @@ class System:
 
     def support_residual(self, x: np.ndarray) -> np.ndarray:
         """What is added to the residual of a state that does not."""
-        return self._stiff * self._held(x - self.on_supports(x))
+        return self._penalty(x - self.on_supports(x))
+
+    def _penalty(self, x: np.ndarray) -> np.ndarray:
+        """stiff P x. Projected only once, its round-off would be a large force on the motions that are allowed."""
+        return self._stiff * self._held(self._held(x))
 
     def _held(self, x: np.ndarray) -> np.ndarray:
         """P x"""
@@ -151,7 +165,7 @@ class System:
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """The Jacobian of the equations, supports included, times x."""
-        return self.free_part(self.stiffness(x)) + self._stiff * self._held(x)
+        return self.free_part(self.stiffness(x)) + self._penalty(x)
 
     def create_matrix(self, upper: bool = False) -> PETSc.Mat:
         """An empty matrix with room for the Jacobian, or for its upper triangle."""

@@ -108,6 +108,7 @@ class _Solver(Table):
     integration: str | None = None
     tangent: str | None = None
     allow_unstable: bool | None = None
+    stability: str | None = None
     petsc_options: dict[str, Any] | None = None
 
 
@@ -136,7 +137,7 @@ class _Problem(Table):
                 for i, table in enumerate(getattr(self, key)):
                     with at(f"{key}.{i}"):
                         terms += table.build()
-        return materials, terms, self.solver.given("petsc_options") | {"units": units}
+        return materials, terms, self.solver.given("stability", "petsc_options") | {"units": units}
 
     def _materials(self, folder: Path) -> dict[Any, Material]:
         materials: dict[Any, Material] = {}
@@ -221,6 +222,7 @@ def run(
             tables.model(path.parent, comm, progress),
             probes=tables.probes,
             gauges=tables.gauges,
+            stability=tables.solver.stability or "check",
             petsc_options=tables.solver.petsc_options,
             out=out,
             overwrite=overwrite,

@@ -44,6 +44,7 @@ class _Artery(_Shape):
     layers: list[_Layer]
     length: Any
     sector: float | None = None
+    grading: float | None = None
     opening_angle: float = 0
 
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:

@@ -14,7 +14,7 @@ from .exporting import export
 from .fitting import fit
 from .laboratory import check, curve, laws, point
 from .meshes import mesh
-from .simulate import compile, init, run, sweep
+from .simulate import compile, converge, init, run, sweep
 
 app = cyclopts.App(
     name="biomech",
@@ -26,6 +26,7 @@ app = cyclopts.App(
 COMMANDS: list[Callable[..., int | None]] = [
     init,
     run,
+    converge,
     sweep,
     compile,
     laws,

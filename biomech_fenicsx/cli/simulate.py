@@ -69,11 +69,16 @@ def run(
             print(as_json(error.result.summary), flush=True)
         raise
     if speaks:
+        findings = f"{_surfaces(summary)}\n\n{_peak(summary)}\n{summary['stability']}"
         print(
-            as_json(summary)
-            if json
-            else f"\n{_surfaces(summary)}\n\nThe results are in {out}. Open report.html first."
+            as_json(summary) if json else f"\n{findings}\nThe results are in {out}. Open report.html first."
         )
+
+
+def _peak(summary: dict[str, Any]) -> str:
+    from ..results.report import peak_statement
+
+    return peak_statement(summary)
 
 
 def _surfaces(summary: dict[str, Any]) -> str:
@@ -84,6 +89,61 @@ def _surfaces(summary: dict[str, Any]) -> str:
             [name, values.get("mean_radius"), place(values["mean_displacement"]), place(values["reaction"])]
         )
     return aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
+
+
+def converge(
+    case: Path,
+    /,
+    *,
+    meshes: int = 3,
+    out: Path | None = None,
+    settings: _Settings = (),
+    overwrite: bool = False,
+    resume: bool = False,
+    json: bool = False,
+) -> None:
+    """Solve a case on finer meshes, and report how each result converges.
+
+    Args:
+        case: A case file, or the summary.json of a run.
+        meshes: How many, the case's own included. The third has 27 times its cells, or 64 times if it is imported.
+        out: The folder for the results; results/NAME-convergence unless given.
+        settings: KEY=VALUE replaces a value of the case. May be repeated.
+        overwrite: Replace results that are already in the folder.
+        resume: Go on from the meshes and the levels that the folder holds.
+        json: Print the table as JSON, and nothing else.
+    """
+    require_solver()
+    from ..case import convergence
+    from ..case.tables import parse_setting
+
+    out, changes = out or Path("results", f"{case.stem}-convergence"), dict(map(parse_setting, settings))
+    with stdout_reserved(json):
+        rows = convergence.converge(
+            case,
+            meshes=meshes,
+            out=out,
+            settings=changes,
+            overwrite=overwrite,
+            resume=resume,
+            progress=not json,
+        )
+    if convergence.MPI.COMM_WORLD.rank == 0:
+        print(as_json(rows) if json else f"\n{_trends(rows)}\n\nThe table is {out / 'convergence.csv'}.")
+
+
+def _trends(rows: list[dict[str, Any]]) -> str:
+    meshes = [f"mesh {n}" for n in range(1, len(rows[0]["values"]) + 1)]
+    table: list[list[Any]] = [["result", *meshes, "order", "limit", "error of mesh 1", ""]]
+    for row in rows:
+        order, limit, error = (
+            "" if row[key] is None else format(row[key], style)
+            for key, style in (("order", ".1f"), ("limit", ".6g"), ("error", ".2%"))
+        )
+        table.append(
+            [f"{row['result']} [{row['unit']}]", *row["values"], order, limit, error, row["verdict"]]
+        )
+    return aligned(table)
 
 
 def sweep(

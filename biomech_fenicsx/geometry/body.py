@@ -2,6 +2,7 @@
 
 import copy
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import dolfinx
@@ -46,6 +47,8 @@ class Body(Domain):
         self.axis: tuple[np.ndarray, np.ndarray] | None = None  # a point and a direction, for radii
         self.prestrain: Expr = None
 
+        self.remake_as_released: Callable[[], Body] | None = None  # if its mesh was another then
+
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
         if reduction == "axisymmetric":  # against spinning
@@ -77,6 +80,24 @@ class Body(Domain):
         """Say that a [geometry] table builds it just as it is now, with its frame."""
         self.description, self.fibres, self._checksum = table, None, _checksum(self.mesh)
 
+    def released(self) -> "Body":
+        """This body as a checkpoint of format 1 knows it, so that such a run goes on with the equations that it had.
+
+        An artery then had three equal cells through each layer by default, functions were sampled at the nodes,
+        and a cap pulled along its undeformed normal.
+        """
+        unmoved = self.remake_as_released and not self.describe().get("nodes_moved")
+        body = self.remake_as_released() if self.remake_as_released and unmoved else copy.copy(self)
+        body.as_released = True
+        if self.fibres:
+            body.orient(self.fibres)
+        if unmoved and "grading" in self.description:
+            description = {key: x for key, x in self.description.items() if key != "grading"}
+            body.description = description | {"cells": body.description["cells"]}
+        else:
+            body.description = self.description
+        return body
+
     def _on(self, mesh: dolfinx.mesh.Mesh) -> "Body":
         """A copy on another mesh."""
         body = copy.copy(self)
@@ -105,6 +126,7 @@ class Body(Domain):
         body.regions = {name: split.cells(cells) for name, cells in self.regions.items()}
         body.surfaces = {name: split.facets(facets) for name, facets in self.surfaces.items()}
         body.description["refine"] = self.description.get("refine", 0) + 1
+        body.remake_as_released = self.remake_as_released and (lambda: self.released().refined())
         if self.fibres or self.axis:
             body.use((self.fibres or Cylindrical()).axes(body))
         return body.refined(times - 1)

@@ -57,6 +57,15 @@ class Cell:
         """Points and weights that integrate polynomials of that degree exactly."""
         return basix.make_quadrature(self.element.cell_type, degree)
 
+    def facet_quadrature(self, number: int, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same for one facet, with the points in the cell's coordinates; and the facet's outward normal."""
+        points, weights = Cell(self.facet_name, 1).quadrature(degree)
+        origin, *corners = basix.geometry(self.element.cell_type)[self.facets[number]]
+        edges = np.array(corners[: self.dim - 1]) - origin
+        area = np.sqrt(np.linalg.det(edges @ edges.T))
+        normal = basix.cell.facet_outward_normals(self.element.cell_type)[number]
+        return origin + points @ edges, area * weights, normal
+
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         """Our number for each of another program's nodes, given by their reference coordinates."""
         return np.linalg.norm(np.asarray(nodes)[:, None] - self.nodes, axis=2).argmin(axis=1)

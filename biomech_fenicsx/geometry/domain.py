@@ -22,6 +22,16 @@ REDUCTIONS = {"plane-strain": 2, "axisymmetric": 1}  # with the coordinate that 
 AXES = {"x": 0, "y": 1, "z": 2}
 
 
+def exterior_facets(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    """This rank's, as rows of (cell, facet in that cell)."""
+    topology, dim = mesh.topology, mesh.topology.dim
+    topology.create_connectivity(dim - 1, dim)
+    topology.create_connectivity(dim, dim - 1)
+    facets = dolfinx.mesh.exterior_facet_indices(topology)
+    kind = dolfinx.fem.IntegralType.exterior_facet
+    return dolfinx.fem.compute_integration_domains(kind, topology, facets).reshape(-1, 2)
+
+
 class Domain:
     """The mesh of a `Body`, which describes the attributes. Arrays over cells leave out the ghost cells."""
 
@@ -32,6 +42,7 @@ class Domain:
         self.surfaces, self.surface_tags = part.surfaces, part.surface_tags
         self.coarser: tuple[Domain, Refinement] | None = None  # if this one was refined from it
         self.imaged: Domain | None = None  # the loaded shape, if this one was recovered from it
+        self.as_released = False  # whether it is meshed and sampled as for a checkpoint of format 1
 
         self.reduction = reduction
         self.depth = 2 * np.pi if reduction == "axisymmetric" else 1.0
@@ -102,12 +113,7 @@ class Domain:
     @cached_property
     def boundary(self) -> np.ndarray:
         """This rank's exterior facets."""
-        topology, dim = self.mesh.topology, self.cell.dim
-        topology.create_connectivity(dim - 1, dim)
-        topology.create_connectivity(dim, dim - 1)
-        facets = dolfinx.mesh.exterior_facet_indices(topology)
-        kind = dolfinx.fem.IntegralType.exterior_facet
-        return dolfinx.fem.compute_integration_domains(kind, topology, facets).reshape(-1, 2)
+        return exterior_facets(self.mesh)
 
     def cell_points(self, cells: np.ndarray) -> np.ndarray:
         """The positions of the nodes of cells."""
@@ -171,6 +177,26 @@ class Domain:
         normals = np.cross(x[:, 1] - x[:, 0], self.flat if self.reduction else x[:, 2] - x[:, 0])
         outward = np.sum(normals * (x.mean(axis=1) - self.cell_points(facets[:, 0]).mean(axis=1)), axis=1)
         return normals / (np.sign(outward) * np.linalg.norm(normals, axis=1))[:, None]
+
+    def corner_normals(self, facets: np.ndarray) -> np.ndarray:
+        """The outward unit normal at each corner of facets, which may be curved."""
+        facet = Cell(self.cell.facet_name, self.cell.order)
+        slopes = facet.basis(Cell(facet.name, 1).nodes)[1:]
+        tangents = np.einsum("dqn,fni->dfqi", slopes, self.facet_points(facets))
+        normals = np.cross(tangents[0], self.flat if self.reduction else tangents[1])
+        sense = np.sign(normals @ self.facet_normals(facets)[:, :, None])
+        return sense * normals / np.linalg.norm(normals, axis=2, keepdims=True)
+
+    def tangents(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The slopes of a cell's map at the points x. A flat cell gets a third, for each unit of `depth`."""
+        if not self.reduction:
+            return slopes
+        third = (
+            np.cross([0, 0, 1], x)
+            if self.reduction == "axisymmetric"
+            else np.broadcast_to(self.flat, x.shape)
+        )
+        return np.concatenate([slopes, third[..., None]], axis=-1)
 
     def normal(self, facets: np.ndarray) -> np.ndarray:
         """The outward unit normal of a surface, which must be flat."""

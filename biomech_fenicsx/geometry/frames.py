@@ -1,18 +1,20 @@
 """Local frames, in which fibres and local stresses are given. Pass one to `Body.orient`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import ufl
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ..core.errors import InputError
 from ..core.validation import entries, number
 from ..laws.functions import Expr
 from .domain import Domain
 from .laplace import potential
-from .sampling import FileField, Source, by_cell, sample
+from .sampling import FileField, Source, by_cell, sample, sample_at, through_points
 from .surfaces import On
 
 __all__ = ["Cylindrical", "FileField", "Laplace", "Sampled", "Uniform"]
@@ -26,6 +28,12 @@ class Axes:
     unknown: list[np.ndarray] = field(default_factory=lambda: [np.arange(0), np.arange(0)])
     assumed: bool = False  # x, y and z, for want of any word on them
     line: tuple[np.ndarray, np.ndarray] | None = None  # a point and a direction, if they turn about one
+    resample: Callable[[int], "Axes"] | None = (
+        None  # for another degree of quadrature, if they come from a function
+    )
+
+    def for_quadrature(self, degree: int) -> "Axes":
+        return self if self.resample is None else self.resample(degree)
 
 
 class Frame:
@@ -54,19 +62,19 @@ def _vector(name: str, value: Any) -> np.ndarray:
     return vector if name == "origin" else vector / np.hypot.reduce(vector)
 
 
-def sampled_axes(body: Domain, first: np.ndarray, second: np.ndarray | None = None) -> Axes:
-    """Vectors by cell and node. They may be of any length and either sign, and are made unit at every point."""
+def sampled_axes(
+    body: Domain, first: np.ndarray, second: np.ndarray | None = None, points: np.ndarray | None = None
+) -> Axes:
+    """From vectors of any length and either sign, given by cell at its nodes, or else at some `points` in it."""
 
     def tidied(vectors: np.ndarray, fallback: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
             vectors = vectors / np.linalg.norm(vectors, axis=2, keepdims=True)
         bad = ~np.isfinite(vectors).all(axis=(1, 2))
         vectors[bad] = fallback[bad, None]
-        # A fibre has no sense, so within a cell all are turned towards their main direction.
-        main = np.linalg.eigh(vectors.mT @ vectors)[1][:, None, :, -1]
-        main = main * np.where(np.sum(vectors * main, axis=(1, 2)) < 0, -1, 1)[:, None, None]
-        senses = np.where(np.sum(vectors * main, axis=2, keepdims=True) < 0, -1, 1)
-        return senses * vectors, np.flatnonzero(bad)
+        # A fibre has no sense, and opposite ones would cancel between the points.
+        senses = _towards_the_main(vectors) if points is None else _towards_neighbours(vectors, points)
+        return senses[..., None] * vectors, np.flatnonzero(bad)
 
     first, no_first = tidied(first, np.tile([1.0, 0, 0], (len(first), 1)))
     second = np.full_like(first, np.nan) if second is None else second.copy()
@@ -74,7 +82,28 @@ def sampled_axes(body: Domain, first: np.ndarray, second: np.ndarray | None = No
         parallel = np.linalg.norm(np.cross(first, second), axis=2) < 1e-6 * np.linalg.norm(second, axis=2)
     second[parallel] = np.nan
     second, no_second = tidied(second, np.eye(3)[np.abs(first.mean(axis=1)).argmin(axis=1)])
-    return Axes(orthonormal(by_cell(body, first), by_cell(body, second)), [no_first, no_second])
+    fields = [
+        by_cell(body, x) if points is None else through_points(body, x, points) for x in (first, second)
+    ]
+    return Axes(orthonormal(*fields), [no_first, no_second])
+
+
+def _towards_the_main(vectors: np.ndarray) -> np.ndarray:
+    """The signs that turn the vectors of each cell towards their main direction."""
+    main = np.linalg.eigh(vectors.mT @ vectors)[1][:, None, :, -1]
+    main = main * np.where(np.sum(vectors * main, axis=(1, 2)) < 0, -1, 1)[:, None, None]
+    return np.where(np.sum(vectors * main, axis=2) < 0, -1, 1)
+
+
+def _towards_neighbours(vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The signs that turn each towards its neighbour, so that they may turn far across a cell. Most are +1."""
+    tree = minimum_spanning_tree(np.linalg.norm(points[:, None] - points, axis=2))
+    order, before = breadth_first_order(tree, 0, directed=False)
+    senses = np.ones(vectors.shape[:2])
+    for i in order[1:]:
+        opposite = np.sum(vectors[:, i] * vectors[:, before[i]], axis=1) < 0
+        senses[:, i] = np.where(opposite, -1, 1) * senses[:, before[i]]
+    return np.where(senses.sum(axis=1, keepdims=True) < 0, -senses, senses)
 
 
 @dataclass(frozen=True)
@@ -116,16 +145,28 @@ class Sampled(Frame):
     """Axes from a `FileField`, or from a function that takes positions of shape (n, 3).
 
     `first` gives three numbers a row, or six for both axes. Without a second, fibres must lie along the first.
+    A function is evaluated at the quadrature points.
     """
 
     first: Source
     second: Source | None = None
 
     def axes(self, body: Domain) -> Axes:
-        order = 1 if isinstance(self.first, FileField) or isinstance(self.second, FileField) else 2
-        both = sample(body, self.first, (3, 6), order)
-        second = both[..., 3:] if self.second is None else sample(body, self.second, (3,), order)
-        return sampled_axes(body, both[..., :3], second if second.size else None)
+        from_file = isinstance(self.first, FileField) or isinstance(self.second, FileField)
+        if from_file or body.as_released:
+            return self._from(body, partial(sample, order=1 if from_file else 2), None)
+
+        @cache
+        def at_quadrature_points(degree: int) -> Axes:
+            points, _ = body.cell.quadrature(degree)
+            return self._from(body, partial(sample_at, points=points), points)
+
+        return replace(at_quadrature_points(4), resample=at_quadrature_points)  # 4 is a model's default
+
+    def _from(self, body: Domain, values: Callable[..., np.ndarray], points: np.ndarray | None) -> Axes:
+        both = values(body, self.first, (3, 6))
+        second = both[..., 3:] if self.second is None else values(body, self.second, (3,))
+        return sampled_axes(body, both[..., :3], second if both.shape[2] > 3 or self.second else None, points)
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "sampled"} | {key: describe_source(x) for key, x in vars(self).items() if x}

@@ -1,10 +1,12 @@
-"""Users' fields, from functions or files, as values at the nodes of each cell."""
+"""Users' fields, from functions or files, as values at the nodes or the quadrature points of each cell."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import basix
 import dolfinx
 import numpy as np
 
@@ -97,10 +99,17 @@ type Source = FileField | Callable[[np.ndarray], Any]
 
 def sample(body: Domain, source: Source, widths: tuple[int, ...], order: int) -> np.ndarray:
     """A field by cell, node and component. A function takes positions of shape (n, 3), and gives a row for each."""
-    body = body.imaged or body
     if isinstance(source, FileField):
-        return source.values(body, widths)
-    x = body.cell.basis(Cell(body.cell.name, order).nodes)[0] @ body.cell_points(body.cells())
+        return source.values(body.imaged or body, widths)
+    return sample_at(body, source, widths, Cell(body.cell.name, order).nodes)
+
+
+def sample_at(
+    body: Domain, source: Callable[..., Any], widths: tuple[int, ...], points: np.ndarray
+) -> np.ndarray:
+    """A function's values by cell, point of the reference cell, and component."""
+    body = body.imaged or body
+    x = body.cell.basis(points)[0] @ body.cell_points(body.cells())
     name = getattr(source, "__name__", source)
     with collective_errors(body.comm):
         try:
@@ -122,12 +131,36 @@ def sample(body: Domain, source: Source, widths: tuple[int, ...], order: int) ->
 def by_cell(body: Domain, values: np.ndarray) -> Expr:
     """The field, free to jump between cells, that has these values at their nodes."""
     order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
-    space = dolfinx.fem.functionspace(
-        body.mesh, ("DG", order, values.shape[2:]) if values.ndim > 2 else ("DG", order)
+    return _function(body, values, order, lambda nodes: Cell(body.cell.name, order).basis(nodes)[0])
+
+
+def through_points(body: Domain, values: np.ndarray, points: np.ndarray) -> Expr:
+    """A polynomial in each cell that has exactly these values at some points, such as those of a quadrature.
+
+    Unlike a field at the points alone, it can be read on facets and at nodes too.
+    """
+
+    def table(degree: int, x: np.ndarray) -> np.ndarray:
+        kind, cell = basix.PolynomialType.legendre, body.cell.element.cell_type
+        return basix.tabulate_polynomials(kind, cell, degree, np.ascontiguousarray(x)).T
+
+    degree = next(
+        k for k in itertools.count(1) if np.linalg.matrix_rank(table(k, points), 1e-4) == len(points)
     )
+    # The highest degree takes only what the lower ones leave.
+    lower = np.linalg.pinv(table(degree - 1, points))
+    rest = np.linalg.pinv(table(degree, points)) @ (np.eye(len(points)) - table(degree - 1, points) @ lower)
+    return _function(body, values, degree, lambda x: table(degree - 1, x) @ lower + table(degree, x) @ rest)
+
+
+def _function(
+    body: Domain, values: np.ndarray, degree: int, basis: Callable[[np.ndarray], np.ndarray]
+) -> Expr:
+    """`basis` gives the matrix from a cell's values to those at some points."""
+    element = ("DG", degree, values.shape[2:]) if values.ndim > 2 else ("DG", degree)
+    space = dolfinx.fem.functionspace(body.mesh, element)
     function = dolfinx.fem.Function(space)
-    components = values.reshape(*values.shape[:2], space.dofmap.bs)
-    basis = Cell(body.cell.name, order).basis(space.element.interpolation_points)[0]
-    function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[: len(values)]] = basis @ components
+    at_nodes = basis(space.element.interpolation_points) @ values.reshape(*values.shape[:2], space.dofmap.bs)
+    function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[: len(values)]] = at_nodes
     function.x.scatter_forward()  # to ghost cells
     return function

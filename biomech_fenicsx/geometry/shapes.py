@@ -6,6 +6,7 @@ inner nodes of curved cells on their arcs too, and makes the mesh the same in an
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -28,6 +29,7 @@ from .meshdata import MeshData
 from .partition import distribute
 
 MOST_CELLS = 5_000_000
+_GRADING = 8.0
 _CELLS_PER_CUBE = {"hexahedron": 1, "tetrahedron": 6, "quadrilateral": 1, "triangle": 6}
 
 
@@ -39,6 +41,7 @@ def artery(
     sector: float = 360,
     opening_angle: float | Mapping[str, float] = 0,
     cells: Sequence[int] | None = None,
+    grading: float | None = None,
     cell_type: str = "hexahedron",
     order: int = 2,
     reduction: str | None = None,
@@ -55,6 +58,8 @@ def artery(
         opening_angle: The gap of the cut, stress-free ring in degrees, for all layers or for each by name. The
             radius and thicknesses are then those of that ring, and each layer may have its own inner radius.
         cells: How many through each layer, around and along. The default suits a uniform inflation.
+        grading: How many times thicker the outermost cell of each layer is than its innermost, where the stress
+            is steepest. It is 1 if `cells` are given, and otherwise 8.
         cell_type: "hexahedron" or "tetrahedron".
         order: Of the cells' shape: 1 has straight edges, 2 curved ones.
         reduction: "plane-strain" meshes only the cross-section, and "axisymmetric" only the cut along y = 0.
@@ -70,8 +75,12 @@ def artery(
     length, sector = positive("length", length), positive("sector", sector)
     if sector > 360:
         raise InputError(f"sector must be at most 360 degrees, not {sector:g}.")
+    by_default = cells is None and grading is None
+    grading = positive("grading", grading if grading is not None else _GRADING if cells is None else 1)
+    if not 1e-3 <= grading <= 1e3:
+        raise InputError(f"grading must lie between 0.001 and 1000, not {grading:g}.")
     if cells is None:
-        cells = (3, math.ceil(sector / 11.25), min(math.ceil(2 * length / radii[0]), 16))
+        cells = (4, math.ceil(sector / 11.25), min(math.ceil(2 * length / radii[0]), 16))
     counts = through, around, along = _counts(comm, cells, cell_type, order, reduction, len(thickness))
     if sector / around > 90 and reduction != "axisymmetric":
         raise InputError(
@@ -92,7 +101,8 @@ def artery(
             data.points, same = np.unique(data.points, axis=0, return_inverse=True)
             data.cells = same.ravel()[data.cells]
         i, k, j = data.points.T
-        r, theta = np.interp(i / through, np.arange(len(radii)), radii), np.radians(sector) * j / around
+        borders = _borders(radii, through, grading)
+        r, theta = np.interp(i, np.arange(len(borders)), borders), np.radians(sector) * j / around
         data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
         return data
 
@@ -115,8 +125,22 @@ def artery(
         "length": length,
         "sector": sector,
         **_meshing(counts, cell_type, order, reduction),
+        **({} if grading == 1 else {"grading": grading}),
     }
+    if by_default:
+        shape: dict[str, Any] = {"sector": sector, "opening_angle": dict(angles), "reduction": reduction}
+        meshing: dict[str, Any] = {"cells": (3, around, along), "cell_type": cell_type, "order": order}
+        body.remake_as_released = partial(
+            artery, inner_radius, thickness, length, **shape, **meshing, comm=comm
+        )
     return body
+
+
+def _borders(radii: np.ndarray, through: int, grading: float) -> np.ndarray:
+    """The radii between the cells, whose thickness grows by the same factor from each to the next in a layer."""
+    widths = np.geomspace(1, grading, through)
+    shares = (np.cumsum(widths) - widths) / widths.sum()
+    return np.append(radii[:-1, None] + np.diff(radii)[:, None] * shares, radii[-1])
 
 
 def _closing(body: Body, rings: OpenRings, radii: np.ndarray) -> Expr:

@@ -14,7 +14,9 @@ from ..core.errors import InputError, unknown
 from ..core.validation import choice
 from .functions import Expr
 from .kinematics import CauchyGreen, invariants
-from .parameters import REQUIRED, Parameter, Range
+from .parameters import REQUIRED, Parameter, Range, flatten, substitute
+from .powers import with_safe_powers
+from .symbols import symbols, symmetric
 
 type Rules = Mapping[str, Callable[..., Any]]
 
@@ -45,6 +47,7 @@ class Law:
             self.reference = f"{IN_SCRIPT}{getattr(function, '__name__', '')}"
         elif module and module.__name__.split(".")[0] != "biomech_fenicsx":
             self.reference = f"{getattr(module, '__file__', '')}:{getattr(function, '__name__', '')}"
+        self._is_own = str(getattr(function, "__module__", "")).split(".")[0] != "biomech_fenicsx"
         try:
             arguments = list(inspect.signature(function, eval_str=True).parameters.values())
         except (ValueError, NameError):
@@ -89,7 +92,44 @@ class Law:
                 f"not {len(directions)}. Set fibre_angles or directions to match."
             )
         self.check(values, directions)
-        return values
+        idle = self._idle_options(values, given, directions)
+        return {name: value for name, value in values.items() if name not in idle}
+
+    def _trial(self, values: Mapping[str, Any], directions: np.ndarray) -> tuple[CauchyGreen, list[Expr]]:
+        """The law on symbols, to see what it uses."""
+        numbers = {name: value for name, value in values.items() if not self.parameters[name].kind}
+        names = [entry for name, value in numbers.items() for entry in flatten(name, value)]
+        vector = symbols(len(names) + 1)
+        entries = {name: vector[i] for i, name in enumerate(names)}
+        parameters = dict(values) | {
+            name: substitute(name, value, entries) for name, value in numbers.items()
+        }
+        C = self._argument(symmetric(symbols(6)), [symbols(3) for _ in directions], parameters)
+        return C, self._scalars(C, parameters)
+
+    def _idle_options(
+        self, values: Mapping[str, Any], given: Mapping[str, Any], directions: np.ndarray
+    ) -> set[str]:
+        """Those of the fibres that a user's law does not use, and that a material then does not have."""
+        offered = {name for name in _OPTIONS if name in values and name not in self._arguments}
+        if not (self._is_own and offered):
+            return set()
+        used = self._trial(values, directions)[0]._used
+        idle = offered - used
+        claims = {"tension_only": given.get("tension_only", False), "i4_0": given.get("i4_0", 1) != 1}
+        # Files of format 1 list both options for every law, with their defaults.
+        claims["tension_only"] &= "i4_0" not in given
+        for name in sorted(idle):
+            if claims[name] and "fibres" in used:
+                raise InputError(
+                    f"{name} has no effect on {self.name}, whose fibres bear load in every state. Write their "
+                    "strain as C.e[0] or C.tension(...) in place of C.I4[0] - 1, or remove the option."
+                )
+        return idle
+
+    def uses_volume(self, values: Mapping[str, Any], directions: np.ndarray) -> bool:
+        """Whether it is a user's law that takes the determinant of C."""
+        return self._is_own and any(map(_has_determinant, self._trial(values, directions)[1]))
 
     def check(self, values: Mapping[str, Any], directions: np.ndarray) -> None:
         """The conditions that involve more than one number."""
@@ -111,7 +151,15 @@ class Law:
 
     def evaluate(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> list[Expr]:
         """The scalars that the function returns for a tensor C. A fault in it is reported with its line."""
-        C = CauchyGreen(tensor, fibres, **{name: parameters[name] for name in _OPTIONS if name in parameters})
+        scalars = self._scalars(self._argument(tensor, fibres, parameters), parameters)
+        return list(map(with_safe_powers, scalars)) if self._is_own else scalars
+
+    def _argument(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> CauchyGreen:
+        return CauchyGreen(
+            tensor, fibres, **{name: parameters[name] for name in _OPTIONS if name in parameters}
+        )
+
+    def _scalars(self, C: CauchyGreen, parameters: Mapping[str, Any]) -> list[Expr]:
         try:
             result = self.function(C, **{n: parameters[n] for n in self._arguments if n in parameters})
             scalars = [ufl.as_ufl(each) for each in (result if isinstance(result, tuple) else [result])]
@@ -127,6 +175,19 @@ class Law:
         if any(each.ufl_shape or each.ufl_free_indices for each in scalars):
             raise InputError(f"law {self.name!r} returns a tensor. An energy must be a scalar.")
         return scalars
+
+
+def _has_determinant(W: Expr) -> bool:
+    """Outside the invariants, or as the invariant I3."""
+    seen, stack = set(), [W]
+    while stack:
+        node = stack.pop()
+        invariant = isinstance(node, ufl.classes.Variable)
+        if isinstance(node.expression() if invariant else node, ufl.classes.Determinant):
+            return True
+        stack += [] if invariant else [x for x in node.ufl_operands if id(x) not in seen]
+        seen |= set(map(id, node.ufl_operands))
+    return False
 
 
 def _remedy(fault: str) -> str:
@@ -198,6 +259,19 @@ class Sum(Law):
     def check(self, values: Mapping[str, Any], directions: np.ndarray) -> None:
         for law, own in self._each(values):
             law.read(own, directions[: law.directions], "Pa")
+
+    def _idle_options(
+        self, values: Mapping[str, Any], given: Mapping[str, Any], directions: np.ndarray
+    ) -> set[str]:
+        parts = zip(self._each(values), self._each(given), self._names, strict=True)
+        return {
+            names[name]
+            for (law, own), (_, own_given), names in parts
+            for name in law._idle_options(own, own_given, directions[: law.directions])
+        }
+
+    def uses_volume(self, values: Mapping[str, Any], directions: np.ndarray) -> bool:
+        return any(law.uses_volume(own, directions[: law.directions]) for law, own in self._each(values))
 
     def evaluate(self, tensor: Expr, fibres: list[Expr], parameters: Mapping[str, Any]) -> list[Expr]:
         return [

@@ -51,19 +51,28 @@ class CauchyGreen:
     def __init__(
         self, tensor: Expr, fibres: Sequence[Expr] = (), tension_only: bool = True, i4_0: Expr = 1
     ) -> None:
-        self.i4_0 = i4_0
-        self._C, self._fibres, self._tension_only = tensor, list(fibres), tension_only
+        self._C, self._fibres, self._tension_only, self._i4_0 = tensor, list(fibres), tension_only, i4_0
+        self._used: set[str] = set()  # those of the fibres and the two options that the law has asked for
 
     def _part(self, directions: int | None, **options: Any) -> "CauchyGreen":
         """The same tensor, as one law of a sum sees it: with the first directions only, and its own options."""
-        inherited = {"tension_only": self._tension_only, "i4_0": self.i4_0}
-        return CauchyGreen(self._C, self._fibres[:directions], **inherited | options)
+        inherited = {"tension_only": self._tension_only, "i4_0": self._i4_0}
+        part = CauchyGreen(self._C, self._fibres[:directions], **inherited | options)
+        part._used = self._used
+        return part
+
+    @property
+    def i4_0(self) -> Expr:
+        """The material's option: the I4 at which fibres begin to bear load"""
+        self._used.add("i4_0")
+        return self._i4_0
 
     @property
     def fibres(self) -> list[Expr]:
         """The unit directions f in the undeformed body"""
         if not self._fibres:
             raise InputError("the law uses fibres, but none is given. Set fibre_angles or directions.")
+        self._used.add("fibres")
         return self._fibres
 
     @property
@@ -74,6 +83,7 @@ class CauchyGreen:
 
     def tension(self, strain: Expr) -> Expr:
         """The bracket <strain>: zero in compression, unless the material has tension_only = false"""
+        self._used.add("tension_only")
         return ufl.conditional(ufl.gt(strain, _TAUT), strain, 0) if self._tension_only else strain
 
     @_invariant

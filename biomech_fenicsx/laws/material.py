@@ -197,6 +197,19 @@ class Material(BoundLaw):
 
         return W(F, _frame(frame)) - W(ufl.variable(ufl.Identity(3)), ufl.Identity(3))
 
+    def warnings(self) -> list[str]:
+        """Of parts of its law that cannot act."""
+        compressible = self.bulk_modulus is not None
+        if (compressible and not self.split) or not self.law.uses_volume(self.parameters, self.directions):
+            return []
+        why = (
+            "the law sees the isochoric C" if compressible else "without a bulk_modulus it is incompressible"
+        )
+        return [
+            f"the law {self.law.name} uses I3 = det C, which is 1 in this material: {why}. Its terms in I3 do "
+            "nothing. For a compressible law set split = false, and give a bulk_modulus, which may be tiny."
+        ]
+
     def _seen(self, C: Expr, J: Expr) -> Expr:
         return J ** (-2 / 3) * C if self.split else C
 

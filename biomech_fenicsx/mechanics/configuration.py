@@ -18,8 +18,9 @@ class Forward:
 
     sign = 1  # of the displacement, against the unknown
 
-    def __init__(self, body: Body, unknown: Expr) -> None:
-        self.body, self.u, self.frame = body, unknown, body.frame
+    def __init__(self, body: Body, unknown: Expr, frame: Expr) -> None:
+        """`frame` is that on the mesh."""
+        self.body, self.u, self.frame = body, unknown, frame
         self.F = ufl.Identity(3) + body.grad(unknown)
         self.normal = ufl.FacetNormal(body.mesh)
         self.area_vector = ufl.cofac(self.F) * self.normal  # Nanson's formula
@@ -38,11 +39,11 @@ class Backward(Forward):
 
     sign = -1
 
-    def __init__(self, body: Body, unknown: Expr) -> None:
-        back = Forward(body, unknown)
+    def __init__(self, body: Body, unknown: Expr, frame: Expr) -> None:
+        back = Forward(body, unknown, frame)
         ratio = ufl.sqrt(ufl.dot(back.area_vector, back.area_vector))
         self.body, self.u, self.F = body, -unknown, ufl.inv(back.F)
-        self.frame = orthonormal(back.F * body.frame[:, 0], back.F * body.frame[:, 1])
+        self.frame = orthonormal(back.F * frame[:, 0], back.F * frame[:, 1])
         self.normal, self.area_vector = back.area_vector / ratio, back.normal / ratio
         self.volume, self.area = ufl.det(back.F) * body.weight, ratio * body.weight
 

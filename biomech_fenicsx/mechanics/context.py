@@ -226,7 +226,7 @@ class Context:
         unknown = self.add_unknown(
             name, dolfinx.fem.functionspace(mesh, element), present_size, entities, entity_map
         )
-        unknown.size_is_assumed = size is None
+        unknown.size_is_assumed, unknown.is_multiplier = size is None, None
         return unknown.function, unknown.test
 
     def _mesh_of(self, on: On | None, region: str | int | None) -> tuple[dolfinx.mesh.Mesh, np.ndarray, Any]:
@@ -262,9 +262,11 @@ class Context:
         self.unknowns.append(unknown)
         return unknown
 
-    def coupled(self, evaluate: Callable[[State], complex], conjugate: Unknown | None = None) -> Expr:
-        """A number that follows the state in a way that no integral can say. See `CoupledNumber`."""
-        self.coupled_numbers.append(CoupledNumber(self.constant(0), evaluate, conjugate))
+    def coupled(
+        self, evaluate: Callable[[State], Any], conjugate: Unknown | None = None, shape: tuple[int, ...] = ()
+    ) -> Expr:
+        """A number, or a vector, that follows the state in a way that no integral can say. See `CoupledNumber`."""
+        self.coupled_numbers.append(CoupledNumber(self.constant(np.zeros(shape)), evaluate, conjugate))
         return self.coupled_numbers[-1].constant
 
     def set_time(self, time: float) -> None:

@@ -4,6 +4,9 @@
 
 where P is the first Piola-Kirchhoff stress and v a virtual displacement. `solid.P` is ∂W/∂F, `solid.dU` the
 slope of the volumetric energy, and cof F = ∂J/∂F.
+
+A pressure field holds the volume only on average, so under high stress cells can buckle by changing theirs from point
+to point. The mixed forms then add γ/2 times the square of the constraint, which is zero for the exact solution.
 """
 
 from collections.abc import Callable
@@ -36,6 +39,7 @@ def three_field(solid: Solid) -> list[StressTerm]:
         return [_mixed(solid, p, q)]
     dilatation, psi = solid.unknown("dilatation", *solid.discontinuous, size=1)  # θ - 1
     J, theta = solid.J, 1 + dilatation
+    p = p - solid.gamma * (J - theta)
     return [StressTerm(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
 
 
@@ -52,8 +56,8 @@ def _mixed(solid: Solid, p: Expr, q: Expr) -> StressTerm:
     # An unsplit law has a large pressure at rest, and its work on J - 1 would make the cells unstable.
     change, slope = (J - 1, 1) if solid.material.split else (ln(J), 1 / J)
     if not solid.incompressible:
-        change = (solid.dU(J) / slope + p) / solid.K
-    return StressTerm(solid.P - p * slope * cofac(F), -change * q)
+        change = (solid.dU(J) / slope + p) / (solid.K + solid.gamma)
+    return StressTerm(solid.P - (p - solid.gamma * change) * slope * cofac(F), -change * q)
 
 
 FORMULATIONS: dict[str, Callable[[Solid], list[StressTerm]]] = {

@@ -12,8 +12,9 @@ from ..core.errors import InputError, place
 from ..core.readonly import read_only
 from ..geometry import Body
 from ..geometry.frames import describe_source
-from ..geometry.sampling import by_cell, sample
+from ..geometry.sampling import FileField, Source, by_cell, sample, sample_at, through_points
 from ..laws import Material, Range
+from ..laws.functions import Expr
 from ..point import MaterialPoint
 from ..point.soundness import stress_at_rest
 from ..point.stability import flaw_at_rest, typical_modulus
@@ -93,10 +94,22 @@ class Assignment:
         if material.variation and options.tangent != "automatic":
             raise InputError('parameters that vary in space need tangent = "automatic".')
         self.region, self.cells = region, cells
-        self._body, self._axes, self._options = body, copy.copy(body.axes), options
-        self._point = MaterialPoint(material)
-        self._samples = {name: sample(body, source, (1,), 1) for name, source in material.variation.items()}
-        self.factors = {name: by_cell(body, np.nan_to_num(x))[0] for name, x in self._samples.items()}
+        self._body, self._options = body, options
+        self._axes = copy.copy(body.axes.for_quadrature(options.quadrature_degree))
+        self.point = MaterialPoint(material)
+        self._samples, self.factors = {}, {}
+        for name, source in material.variation.items():
+            self._samples[name], self.factors[name] = self._field(source)
+
+    def _field(self, source: Source) -> tuple[np.ndarray, Expr]:
+        """Its values, and itself in UFL. A function is read at the quadrature points, so it may jump between cells."""
+        body = self._body
+        if isinstance(source, FileField) or body.as_released:
+            values = sample(body, source, (1,), 1)
+            return values, by_cell(body, np.nan_to_num(values))[0]
+        points, _ = body.cell.quadrature(self._options.quadrature_degree)
+        values = sample_at(body, source, (1,), points)
+        return values, through_points(body, np.nan_to_num(values), points)[0]
 
     def name(self, material: Material) -> str:
         return f"the {material.law.name} material{'' if self.region is None else f' of {self.region}'}"
@@ -105,7 +118,7 @@ class Assignment:
         """Refuse values that cannot be used on these cells, and warn of those that are doubtful."""
         self._require_ranges(material)
         self._require_axes(material)
-        point, name, warnings = self._point.with_values(material), self.name(material), []
+        point, name, warnings = self.point.with_values(material), self.name(material), material.warnings()
         stiffness = typical_modulus(point)
         if flaw := flaw_at_rest(point, unit):
             if not allow_unstable:

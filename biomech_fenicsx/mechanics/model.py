@@ -136,6 +136,13 @@ class Model:
         model._build(configuration)
         return model
 
+    def on(self, body: Body) -> "Model":
+        """The same materials, terms and options on another body."""
+        model = copy.copy(self)
+        vars(model)["body"] = body
+        model._build(Forward)
+        return model
+
     def _build(self, configuration: type[Forward]) -> None:
         """Ask each term for what it has. The weak forms come last, since they may use what others declare."""
         setting = self._setting(configuration)
@@ -174,7 +181,8 @@ class Model:
             "displacement", self.displacement, test, partial(float, body.cell_size), body.cells()
         )
         self.unknowns = [self.u]
-        self.configuration = configuration(body, self.displacement)
+        axes = body.axes.for_quadrature(self.options.quadrature_degree)
+        self.configuration = configuration(body, self.displacement, axes.matrix)
         self.cavities = Cavities(body, self.u)
         return Setting(
             body, self.units, self.options, self.configuration, self.u, self.cavities, self.unknowns
@@ -247,6 +255,15 @@ class Model:
             for key, value in values.terms.get(applied.name or "", {}).items():
                 applied.context.parameters[key].value = value
         self.set_time(self.time)
+
+    @property
+    def can_be_stabilised(self) -> bool:
+        return self.options.formulation != "penalty"
+
+    def stabilise(self, factor: float) -> None:
+        """Resist the changes of volume that the pressure does not see, by so many shear moduli. `assign` undoes it."""
+        for solid in self.solids:
+            solid.constants.update({"stabilisation": factor})
 
     def set_time(self, time: float) -> None:
         """Set the loads. Time runs from 0 to 1 in the first stage, from 1 to 2 in the second, and so on."""

@@ -42,6 +42,7 @@ class Solid(Term):
         local_F: F from the stress-free state, in the material's frame.
         W, P: The energy and ∂W/∂F, without the volumetric term.
         K: The bulk modulus.
+        gamma: The modulus of the stabilisation, which is zero until the cells need it.
         terms: What the formulation has made of them.
     """
 
@@ -71,6 +72,7 @@ class Solid(Term):
         for name, factor in assignment.factors.items():
             self._numbers[name] = self._numbers[name] * factor
         self.K, self.penalty = self._numbers["bulk modulus"], self._numbers["penalty modulus"]
+        self.gamma = self._numbers["stabilisation"] * self._numbers["shear modulus"]
 
         self.frame, self.F = c.frame, ufl.variable(c.F)
         self.J = ufl.det(self.F)
@@ -96,6 +98,11 @@ class Solid(Term):
         self.constants.update(_numbers(values))
         if self._differences:
             self._differences.use(values.material)
+
+    @property
+    def keeps_volume(self) -> bool:
+        """Whether it is incompressible, or nearly so."""
+        return self.incompressible or self.constants.get("bulk modulus") > 20 * self.stiffness
 
     def weak_form(self, c: Context) -> ufl.Form:
         first, *others = self._formulation(self)
@@ -127,13 +134,14 @@ class Solid(Term):
         return ufl.diff(self.material.volumetric_energy(J, self._numbers), J)
 
     def unknown(self, name: str, family: str, degree: int, size: float | None = None) -> tuple[Expr, Expr]:
-        """A new field on these cells, and its test function. It is a stress unless it has another `size`."""
+        """A new field on these cells, and its test function. Without a `size` it is a stress, and a multiplier."""
         return self._add(name, (family if degree else "DG", degree), size)
 
     def _add(self, name: str, element: Any, size: float | None = None) -> tuple[Expr, Expr]:
         space = dolfinx.fem.functionspace(self.mesh, element)
         present_size = partial(float, size) if size else partial(self.constants.get, "shear modulus")
         unknown = self._context.add_unknown(name, space, present_size, self.cells, self.entity_map)
+        unknown.is_multiplier = size is None
         return unknown.function, unknown.test
 
     def pointwise(self, pressure: Expr, reduced: bool) -> tuple[Expr, Expr]:
@@ -175,7 +183,7 @@ class Solid(Term):
 
 def _numbers(values: MaterialValues) -> dict[str, float]:
     moduli = {"shear modulus": values.stiffness, "penalty modulus": PENALTY * values.stiffness}
-    return values.material.numbers | moduli
+    return values.material.numbers | moduli | {"stabilisation": 0.0}
 
 
 def _update_multiplier(comm: Comm, pressure: Expr, previous: Expr, constants: NamedConstants) -> None:

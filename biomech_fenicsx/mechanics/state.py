@@ -27,6 +27,7 @@ class Unknown:
         entities: The body's cells, or facets, that are the cells of its mesh.
         entity_map: From its mesh to the body's, if they differ.
         size_is_assumed: Whether nobody has vouched for `size`, so that the solution must.
+        is_multiplier: Whether equilibrium is a maximum in it, as in a pressure, and not a minimum; None if unknown.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Unknown:
     entities: np.ndarray
     entity_map: Any = None
     size_is_assumed: bool = False
+    is_multiplier: bool | None = False
 
     @property
     def space(self) -> dolfinx.fem.FunctionSpace:
@@ -126,7 +128,7 @@ class CoupledNumber:
     """
 
     constant: dolfinx.fem.Constant
-    evaluate: Callable[[State], complex]
+    evaluate: Callable[[State], Any]
     conjugate: Unknown | None = None
 
 

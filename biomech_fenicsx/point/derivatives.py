@@ -75,6 +75,15 @@ class Derivatives:
             [*z, *(numbers[n] for n in self.names)]
         )
         if (
+            list(z[:6]) == [1, 1, 1, 0, 0, 0]
+            and operation in ("ln", "sqrt", "**")
+            and abs(operands[0]) < 1e-12
+        ):
+            return (
+                f"{law.name} has no finite stress or tangent at rest, where it takes {operation} of 0. Write it so "
+                "that it has, such as ufl.sqrt(x + 1e-12) for ufl.sqrt(x)."
+            )
+        if (
             operation in ("ln", "sqrt", "**", "acos", "asin")
             and not operands[0] > (operation[0] == "a") * 1e300
         ):

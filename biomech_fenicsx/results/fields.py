@@ -18,7 +18,7 @@ from ..mechanics.solid import Solid
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
-from .snapshot import Grids, Snapshot
+from .snapshot import Fields, Grids, Snapshot, with_unit_fibres
 from .vtu import write_vtu
 
 
@@ -84,23 +84,34 @@ class Recovery:
         )
         return float(np.sqrt(squares / volume))
 
-    def _at_nodes(self, values: np.ndarray) -> np.ndarray:
-        cells, points, *shape = values.shape
-        by_cell = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
-        return self.nodes.average(by_cell.reshape(cells, len(self._to_nodes), *shape))
+    def volume_defects(self) -> np.ndarray:
+        """The largest |J - 1| at the nodes of each cell of an incompressible solid."""
+        return np.abs(self.by_cell(self.J) - 1).max(axis=1) * self._solid.incompressible
 
-    def piece(self) -> Piece:
-        """The fields of the state last evaluated."""
-        space = self._model.displacement.function_space
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """From the quadrature points of each cell to its nodes."""
+        cells, points, *shape = values.shape
+        fitted = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
+        return fitted.reshape(cells, len(self._to_nodes), *shape)
+
+    def _at_nodes(self, values: np.ndarray) -> np.ndarray:
+        return self.nodes.average(self.by_cell(values))
+
+    def motion(self, values: np.ndarray) -> np.ndarray:
+        """At the nodes, from the entries of a function of the displacement's space."""
+        basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
+        dofs = self._model.displacement.function_space.dofmap.list[self._solid.cells]
+        return self.nodes.average(basis @ values.reshape(-1, 3)[dofs])
+
+    def fields(self) -> Fields:
+        """Those of the state last evaluated."""
         # The local frame turns with the body: its first axis follows the material, and its second stays in
         # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
         turned, stretches = np.linalg.qr(self._F)
         turned = turned * np.sign(np.diagonal(stretches, axis1=2, axis2=3))[:, :, None]
         cauchy = self._at_nodes(self.cauchy)
-        basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
-        by_cell = self._displacement[space.dofmap.list[self._solid.cells]]
         fields = {
-            "displacement": self.nodes.average(basis @ by_cell),
+            "displacement": self.motion(self._displacement),
             "cauchy": cauchy,
             "cauchy_local": self._at_nodes(turned.mT @ self.cauchy @ turned),
             "principal_stresses": np.linalg.eigvalsh(cauchy)[:, ::-1],
@@ -110,13 +121,14 @@ class Recovery:
         }
         if self._families:
             fibres = _padded(self._solid.material.directions @ self._F.mT, self._families)
-            fields["fibre_stretch"] = self._at_nodes(np.linalg.norm(fibres, axis=3))
-            fields |= _fibre_fields(self._at_nodes(fibres))
+            stretches = np.linalg.norm(fibres, axis=3)
+            fields["fibre_stretch"] = self._at_nodes(stretches)
+            fields |= _fibre_fields(self._at_nodes(fibres / stretches[..., None]))
         if self._constraints:
             fields["multipliers"] = self._at_nodes(
                 _padded(self._multipliers[..., None], self._constraints)[..., 0]
             )
-        return self.nodes, fields
+        return fields
 
 
 class NodalFields:
@@ -125,16 +137,22 @@ class NodalFields:
     They are worked out when first wanted, which must be before the next state is evaluated.
     """
 
-    def __init__(self, recoveries: Sequence[Recovery], grids: Grids) -> None:
-        self._recoveries, self._grids = recoveries, grids
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        return [recovery.piece() for recovery in self._recoveries]
+    def __init__(self, recoveries: Sequence[Recovery], grids: Grids, motions: Fields) -> None:
+        """`motions` are further fields, as entries of the displacement's space."""
+        self._recoveries, self._grids, self._motions = recoveries, grids, motions
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._grids, [fields for _, fields in self.pieces])
+        fields = [
+            each.fields() | {name: each.motion(x) for name, x in self._motions.items()}
+            for each in self._recoveries
+        ]
+        return Snapshot(self._grids, fields)
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        pairs = zip(self._recoveries, self.snapshot.fields, strict=True)
+        return [(recovery.nodes, with_unit_fibres(fields)) for recovery, fields in pairs]
 
 
 def _fit(cell: Cell, degree: int, points: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -154,8 +172,7 @@ def _padded(fibres: np.ndarray, families: int) -> np.ndarray:
 
 
 def _fibre_fields(fibres: np.ndarray) -> dict[str, np.ndarray]:
-    units = fibres / np.linalg.norm(fibres, axis=2, keepdims=True)
-    return {f"fibre_{i + 1}": np.nan_to_num(units[:, i]) for i in range(fibres.shape[1])}
+    return {f"fibre_{i + 1}": np.nan_to_num(fibres[:, i]) for i in range(fibres.shape[1])}
 
 
 def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
@@ -176,5 +193,5 @@ def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
         fields = {f"axis_{i + 1}": nodes.average(axes[..., i]) for i in range(3)}
         if families:
             fields |= _fibre_fields(nodes.average(_padded(material.directions @ axes.mT, families)))
-        pieces.append((nodes, fields))
+        pieces.append((nodes, with_unit_fibres(fields)))
     write_vtu(body.comm, Path(path), pieces)

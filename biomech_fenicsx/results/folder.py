@@ -87,9 +87,12 @@ class Folder:
 
     def write_tables(self, summary: dict[str, Any], history: History) -> None:
         def write() -> None:
+            loads = [row["load"] for row in history.rows]
+            # ParaView sorts by time, so a load that falls past a limit point cannot stand for it.
+            times = loads if loads == sorted(set(loads)) else range(1, len(loads) + 1)
             steps = "".join(
-                f'<DataSet timestep="{row["load"]}" file="{level_file(level)}"/>\n'
-                for level, row in enumerate(history.rows, 1)
+                f'<DataSet timestep="{time}" file="{level_file(level)}"/>\n'
+                for level, time in enumerate(times, 1)
             )
             collection = (
                 f'<VTKFile type="Collection" version="1.0">\n<Collection>\n{steps}</Collection>\n</VTKFile>\n'

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..geometry import Body
 from ..geometry.cells import Cell
+from ..geometry.domain import exterior_facets
 from ..geometry.nodal import nodal_means
 from .snapshot import Grid
 
@@ -20,6 +21,8 @@ class Nodes:
         self._dofmap = dofmap = dolfinx.fem.functionspace(submesh, self.cell.element).dofmap
         self.index_map, self.of_cell = dofmap.index_map, dofmap.list
         self.points = self.average(body.cell.basis(self.cell.nodes)[0] @ body.cell_points(cells))
+        self.border = exterior_facets(submesh)  # on the body's surface, or against another material
+        self.border[:, 0] = cells[self.border[:, 0]]
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean at each node of values given by cell and node."""

@@ -14,6 +14,7 @@ from ..geometry.surfaces import each, label
 from ..mechanics import Model
 from ..mechanics.state import Load
 from ..runtime.parallel import global_max, global_sum
+from .accuracy import PeakStress, peak_stress
 from .fields import NodalFields, Recovery
 from .integrals import Force, Totals, external_work, on_surface, surface_totals
 from .section import start_of_section
@@ -32,6 +33,7 @@ class Measurement:
     groups: dict[str, Group]
     fields: NodalFields
     errors: dict[str, float]  # that call for a warning if they are large at any level
+    peak: PeakStress | None  # at the end of a stage
 
 
 class Outputs:
@@ -79,8 +81,10 @@ class Outputs:
     def start_of_section(self) -> tuple[np.ndarray, np.ndarray]:
         return start_of_section(self._model)
 
-    def measure(self, time: float, x: np.ndarray, sensors: Sensors) -> Measurement:
-        """Put the model in a state, and measure it."""
+    def measure(
+        self, time: float, x: np.ndarray, sensors: Sensors, mode: np.ndarray | None = None, last: bool = False
+    ) -> Measurement:
+        """Put the model in a state, which may be the `last` of a run, and measure it. A `mode` joins its fields."""
         model, layout = self._model, self._system.layout
         model.set_time(time)
         if len(model.supports.drift):
@@ -92,7 +96,9 @@ class Outputs:
 
         for recovery in self._recoveries:
             recovery.update()
-        fields = NodalFields(self._recoveries, self._grids)
+        peak = peak_stress(self._system, self._recoveries) if time > 0 and (last or time % 1 == 0) else None
+        others = {} if mode is None else {"buckling_mode": layout.values(mode)[layout.positions[layout.u]]}
+        fields = NodalFields(self._recoveries, self._grids, others)
         groups = {
             "surfaces": {name: self._surface(name, forces) for name in self._totals},
             "regions": self._regions(),
@@ -109,7 +115,7 @@ class Outputs:
             }
             for heading, quantities in self._loads.items()
         }
-        return Measurement(time, loads, groups, fields, self._errors(x))
+        return Measurement(time, loads, groups, fields, self._errors(x), peak)
 
     def _errors(self, x: np.ndarray) -> dict[str, float]:
         """That of the volume, and the size of each unknown whose size is assumed, over that size."""

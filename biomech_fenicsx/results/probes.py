@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError, place
 from ..core.validation import entries, number
-from .snapshot import Fields, Grid, Grids, Snapshot
+from .snapshot import Fields, Grid, Grids, Snapshot, with_unit_fibres
 
 REACH = 0.1  # of a cell: a point on the true surface may lie just outside the cells that approximate it
 
@@ -55,7 +55,7 @@ class Probe:
             values = {name: np.tensordot(basis, field[nodes], 1) for name, field in fields.items()}
             values["principal_stresses"] = np.linalg.eigvalsh(values["cauchy"])[::-1]
         values = snapshot.grids.allgather(values)[found.rank]
-        return {"position": self.point + values["displacement"], **values}
+        return {"position": self.point + values["displacement"], **with_unit_fibres(values)}
 
 
 def read_at(snapshot: Snapshot, point: Sequence[float], reach: float = REACH) -> Fields:

@@ -23,6 +23,19 @@ class Section:
     stresses: np.ndarray
 
 
+def peak_statement(summary: dict[str, Any]) -> str:
+    if not (peak := summary["peak_stress"]):
+        return ""
+    stress = (
+        f"The peak stress is {peak['value']:.4g} {summary['units']['stress']}, at {place(peak['position'])}"
+    )
+    if peak["singularity"]:
+        return (
+            f"{stress}. It depends on the mesh, since the exact stress is singular at {peak['singularity']}."
+        )
+    return f"{stress}, with an estimated error of {peak['error']:.1%}."
+
+
 def report(
     title: str,
     summary: dict[str, Any],
@@ -38,6 +51,8 @@ def report(
         page.paragraph(f"The run ended early: {failure['message']}", "bad")
         if failure
         else page.paragraph(f"The whole load was reached. {work}", "good"),
+        page.paragraph(summary["stability"], "bad" if summary["stable"] is False else ""),
+        page.paragraph(peak_statement(summary)),
         *(page.paragraph(f"Warning: {text}", "warning") for text in summary["warnings"]),
     ]
     if worst := failure.get("most_distorted"):

@@ -4,7 +4,7 @@
   const data = JSON.parse(element("body-data").textContent);
   const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer;
   const floats = (text) => new Float32Array(bytes(text));
-  const [rest, motion, fibres] = [data.points, data.displacement, data.fibres].map(floats);
+  const [rest, motion, mode, fibres] = [data.points, data.displacement, data.mode, data.fibres].map(floats);
   const [triangles, roots] = [data.triangles, data.roots].map((text) => new Uint32Array(bytes(text)));
   const fields = data.fields.map((field) => ({ ...field, values: floats(field.values) }));
   const canvas = element("body"), context = canvas.getContext("2d"), W = canvas.width, H = canvas.height;
@@ -17,8 +17,10 @@
     const scale = 0.47 * H * zoom, image = context.createImageData(W, H), pixels = image.data;
     const turn = (x, y, z) => [a * x - b * y, -c * z - d * (b * x + a * y), d * z - c * (b * x + a * y)];
     const p = new Float32Array(rest.length), depth = new Float32Array(W * H).fill(-Infinity);
+    const buckled = mode.length && field === fields[0];
     for (let i = 0; i < p.length; i += 3) {
-      const [x, y, z] = turn(...[0, 1, 2].map((k) => rest[i + k] + shape * motion[i + k]));
+      const moved = (k) => motion[i + k] + (buckled ? mode[i + k] : 0);
+      const [x, y, z] = turn(...[0, 1, 2].map((k) => rest[i + k] + shape * moved(k)));
       p.set([0.44 * W + scale * x, H / 2 + scale * y, scale * z], i);
     }
     for (let t = 0; t < triangles.length; t += 3) {

@@ -32,6 +32,10 @@ def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
         "volume ratio J": fields["J"],
         **{f"stretch of fibre {i}": x for i, x in enumerate(fields.get("fibre_stretch", u[:, :0]).T, 1)},
     }
+    mode = np.zeros((0, 3))
+    if "buckling_mode" in fields:  # it comes first, drawn on top of the displacement
+        shown = {"buckling mode [-]": np.linalg.norm(fields["buckling_mode"], axis=1)} | shown
+        mode = 0.08 * np.linalg.norm(np.ptp(skin.points + u, axis=0)) * fields["buckling_mode"]
     both = np.vstack([skin.points, skin.points + u])
     centre = (both.min(axis=0) + both.max(axis=0)) / 2
     radius = np.linalg.norm(both - centre, axis=1).max()
@@ -40,6 +44,7 @@ def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
     data = {
         "points": _packed((skin.points - centre) / radius),
         "displacement": _packed(u / radius),
+        "mode": _packed(mode / radius),
         "triangles": _packed(skin.triangles, "<u4"),
         "roots": _packed(np.tile(roots, len(families)), "<u4"),
         "fibres": _packed(families),

@@ -19,7 +19,7 @@ from ..assembly.system import System
 from ..core.errors import InputError
 from ..geometry.surfaces import facet_keys
 from ..mechanics.state import Unknown
-from ..runtime.parallel import collective_errors, on_root, write_blocks
+from ..runtime.parallel import Comm, collective_errors, on_root, write_blocks
 
 FORMAT = 2
 _TITLE = b"biomech-fenicsx checkpoint\n"
@@ -77,9 +77,9 @@ def write_checkpoint(path: Path, system: System, states: Sequence[np.ndarray], n
 class Checkpoint:
     """A file that is open for reading. `notes` are those that it was written with."""
 
-    def __init__(self, path: Path, system: System) -> None:
-        self._path, self._system = path, system
-        self._facts, self._start = system.comm.bcast(on_root(system.comm, self._head))
+    def __init__(self, path: Path, comm: Comm) -> None:
+        self._path = path
+        self._facts, self._start = comm.bcast(on_root(comm, self._head))
         self.notes: dict[str, Any] = self._facts["notes"]
         self.format: int = self._facts["format"]
 
@@ -107,9 +107,9 @@ class Checkpoint:
             raise self._damaged("it has the wrong length")
         return facts, start
 
-    def states(self) -> list[np.ndarray] | None:
+    def states(self, system: System) -> list[np.ndarray] | None:
         """None if the fields are not those of this system."""
-        system, count = self._system, self._facts["states"]
+        count = self._facts["states"]
         by_name = {unknown.name: unknown for unknown in system.model.unknowns}
         names = self._facts.get("unknowns", list(by_name))
         if sorted(names) != sorted(by_name):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped, place
+from ..solver.path import Findings
 
 
 def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:
@@ -21,16 +22,34 @@ def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:
     return {"position": position, "stretches": worst}
 
 
+def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, Any]) -> str:
+    where = f"where it is most distorted, at {place(worst['position'])}"
+    if findings.spurious:
+        return (
+            "The cells have lost stability, which the body need not have. Refine the mesh "
+            f'{where}, or try formulation = "three-field" on hexahedra.'
+        )
+    if at_limit:
+        further = "The history shows the path beyond it" if follows else 'To go on, set stability = "follow"'
+        return (
+            "That is a limit point: the body carries no more, and balloons or collapses. Check the units of loads "
+            f"and moduli, lower the load, or prescribe a displacement or a volume. {further}."
+        )
+    return (
+        "The body may be unable to carry more, by ballooning or buckling. Check the units of loads and "
+        f"moduli, lower the load, or refine the mesh {where}."
+    )
+
+
 def not_converged(
-    cause: ConvergenceError, time: float, stages: int, worst: dict[str, Any], levels: int, folder: Path | None
+    cause: ConvergenceError, time: float, stages: int, advice: str, levels: int, folder: Path | None
 ) -> ConvergenceError:
     what = f"the load of stage {int(time) + 1}" if stages > 1 else "the load"
     what = "the release of the stress at rest" if time < 0 else what
     saved = f" in {folder}" if folder else ""
     return ConvergenceError(
         f"no equilibrium was found beyond {time % 1:.2%} of {what}: {cause}.\n"
-        "The body may be unable to carry more, by ballooning or buckling. Check the units of loads and "
-        f"moduli, lower the load, or refine the mesh where it is most distorted, at {place(worst['position'])}.\n"
+        f"{advice}\n"
         f"Converged levels kept{saved}: {levels}."
     )
 

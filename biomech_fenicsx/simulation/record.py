@@ -5,13 +5,14 @@ import math
 import sys
 from typing import Any
 
-from ..assembly.system import System
+from ..results.accuracy import PeakStress
 from ..results.folder import Folder
 from ..results.history import History
 from ..results.outputs import Measurement
 from ..results.result import FORMAT
 from ..runtime.versions import versions
-from ..solver.newton import Counts
+from ..solver.path import LoadPath
+from . import stability
 
 
 class Record:
@@ -19,14 +20,18 @@ class Record:
     last: The last level, or the state at rest before the first.
     failure: Why the run ended early, if it did.
     largest_errors: Over all the levels.
+    worst_peak: The load and the peak stress of the level at which that has the largest error.
     """
 
-    def __init__(self, system: System, case: dict[str, Any], counts: Counts) -> None:
-        self._system, self._model, self._counts = system, system.model, counts
-        self.case, self.history = case, History(system.model.units)
+    def __init__(self, path: LoadPath, case: dict[str, Any]) -> None:
+        newton = path.steps.newton
+        self._path, self._counts = path, newton.counts
+        self._system, self._model = newton.system, newton.system.model
+        self.case, self.history = case, History(self._model.units)
         self.last: Measurement | None = None
         self.failure: dict[str, Any] = {}
         self.largest_errors: dict[str, float] = {}
+        self.worst_peak: tuple[float, PeakStress] | None = None
         self._warnings: list[str] = []
 
     @property
@@ -38,6 +43,8 @@ class Record:
         for name, error in level.errors.items():
             self.largest_errors[name] = max(error, self.largest_errors.get(name, 0))
         load, stage = level.time / self._model.stages, max(math.ceil(level.time), 1)
+        if level.peak and (not self.worst_peak or level.peak.error >= self.worst_peak[1].error):
+            self.worst_peak = (load, level.peak)
         self.history.rows.append(self.history.row(load, stage, {"loads": level.loads, **level.groups}))
 
     def show(self, level: Measurement) -> None:
@@ -57,11 +64,13 @@ class Record:
             "format": FORMAT,
             "converged": self.last.time == model.stages,
             "load": self.last.time / model.stages,
+            **stability.summary(self._path.findings, model),
             "warnings": self._warnings,
             **({"failure": self.failure} if self.failure else {}),
             "unknowns": self._system.layout.degrees_of_freedom,
             "ranks": self._system.comm.size,
             "units": self.case["units"] | {"force": model.units.force},
+            "peak_stress": self.last.peak and dataclasses.asdict(self.last.peak),
             **self.last.groups,
             "solver": dataclasses.asdict(self._counts),
             "case": self.case,

@@ -11,18 +11,22 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import InputError
 from ..core.files import as_json
+from ..results.accuracy import PeakStress
 from ..results.outputs import least_force
-from ..solver.stepping import Continuation
+from ..runtime.parallel import Comm
+from ..solver.path import Findings, LoadPath
+from ..solver.stepping import Position
 from .checkpoint import Checkpoint, write_checkpoint
 from .record import Record
 
 type Level = tuple[float, np.ndarray]  # a time, and the state then
 
 
-def save(file: Path, record: Record, level: Level, path: Continuation) -> None:
-    """The last level, and any step beyond it."""
-    system, history = path.newton.system, record.history
-    states = dict([level]) | ({path.time: path.x} if path.time > 0 else {})
+def save(file: Path, record: Record, level: Level, path: LoadPath) -> None:
+    """The last level, and any step beyond it, and then any buckling mode."""
+    steps, history = path.steps, record.history
+    system = steps.newton.system
+    states = dict([level]) | ({steps.time: steps.x} if steps.time > level[0] else {})
     time = max(states)
     notes = {
         "case": record.case,
@@ -30,28 +34,49 @@ def save(file: Path, record: Record, level: Level, path: Continuation) -> None:
         "imbalance": _imbalance(system, time, states[time]) if time else (0, 0),
         "columns": history.units,
         "history": np.transpose(list(history.columns().values())),
-        "solver": dataclasses.asdict(path.newton.counts),
-        "tries": path.tries,
+        "solver": dataclasses.asdict(steps.newton.counts),
+        "tries": steps.tries,
+        "stability": dataclasses.asdict(path.findings),
         "largest_errors": record.largest_errors,
+        "worst_peak": record.worst_peak and (record.worst_peak[0], dataclasses.asdict(record.worst_peak[1])),
+        "as_released": system.model.body.as_released,
     }
-    write_checkpoint(file, system, list(states.values()), notes)
+    modes = [] if path.mode is None else [path.mode]
+    write_checkpoint(file, system, [*states.values(), *modes], notes)
 
 
-def restore(file: Path, record: Record, path: Continuation) -> Level:
+def is_as_released(file: Path, comm: Comm) -> bool:
+    """Whether a checkpoint is of a run that began in format 1. See `Body.released`."""
+    checkpoint = Checkpoint(file, comm)
+    return checkpoint.format == 1 or checkpoint.notes.get("as_released", False)
+
+
+def restore(file: Path, record: Record, path: LoadPath) -> Level:
     """Put the record and the path where a checkpoint left them, and return its last level."""
-    system, newton, history = path.newton.system, path.newton, record.history
-    checkpoint = Checkpoint(file, system)
-    notes, states = checkpoint.notes, _states_of_this_case(checkpoint, file, system, record.case)
+    newton, history = path.steps.newton, record.history
+    checkpoint = Checkpoint(file, newton.system.comm)
+    notes, times = checkpoint.notes, checkpoint.notes["times"]
+    path.findings = Findings(**notes.get("stability", {}))
+    newton.system.model.stabilise(path.findings.stabilisation)
+    states = _states_of_this_case(checkpoint, file, newton.system, record.case)
+    path.mode = states.pop() if len(states) > len(times) else None
+    if times[0] and "stability" not in notes:
+        path.steps.go_to(Position(times[0], states[0]))
+        path.judge()
+    if times[-1]:
+        path.tested = Position(times[0], states[0])
+        path.steps.go_to(Position(times[-1], states[-1]))
+        path.steps.tries = notes["tries"]
     record.largest_errors = notes.get("largest_errors", {})
+    if worst := notes.get("worst_peak"):
+        record.worst_peak = (worst[0], PeakStress(**worst[1]))
     history.units = notes["columns"]
     history.rows = [dict(zip(notes["columns"], row, strict=True)) for row in notes["history"]]
     for row in history.rows:
         row["stage"] = int(row["stage"])
     vars(newton.counts).update(notes["solver"])
     newton.stopwatch.update({name: x for name, x in notes["solver"].items() if name.endswith("seconds")})
-    if notes["times"][-1]:
-        path.resume(notes["times"][-1], states[-1], notes["tries"])
-    return notes["times"][0], states[0]
+    return times[0], states[0]
 
 
 def _states_of_this_case(
@@ -61,8 +86,10 @@ def _states_of_this_case(
     if checkpoint.format == 1:
         stored, present = _as_in_format_1(stored), _as_in_format_1(present)
     changed = _differences(stored, present)
-    states = None if changed else checkpoint.states()
-    if states and _is_still_an_equilibrium(system, checkpoint.notes, states[-1]):
+    states = None if changed else checkpoint.states(system)
+    if states and _is_still_an_equilibrium(
+        system, checkpoint.notes, states[len(checkpoint.notes["times"]) - 1]
+    ):
         return states
     what = ", ".join(changed[:5]) or "the mesh, a field or a law"
     raise InputError(
@@ -105,11 +132,13 @@ def _as_in_format_1(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
-    """The keys at which two cases differ. Files may have moved, and PETSc's options may have changed."""
+    """The keys at which two cases differ. Files may have moved, and the solver's choices may have changed."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
-        names = [name for name in old | new if name != "petsc_options"]
+        # Format 1 gave every law the options of fibres, whether it used them or not.
+        idle = [name for name in old if name.startswith(("tension_only", "i4_0")) and name not in new]
+        names = [name for name in old | new if name not in ("petsc_options", "stability", *idle)]
         return [
             found for name in names for found in _differences(old.get(name), new.get(name), f"{key}.{name}")
         ]

@@ -1,5 +1,6 @@
 """One run along the load path: from rest or from a checkpoint, through its levels, to a result."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,26 +8,26 @@ import numpy as np
 from ..core.errors import BiomechError, ConvergenceError, Stopped
 from ..results import Result
 from ..results.folder import Folder
-from ..results.outputs import Outputs
+from ..results.outputs import Measurement, Outputs
 from ..results.presenting import result_of
 from ..results.sensors import Sensors
-from ..solver.stepping import Continuation
-from . import failure, restart
+from ..solver.path import LIMIT, LoadPath
+from . import failure, restart, stability
 from .record import Record
 
 
 class Run:
     def __init__(
         self,
-        path: Continuation,
+        path: LoadPath,
         outputs: Outputs,
         sensors: Sensors,
         case: dict[str, Any],
         folder: Folder | None,
     ) -> None:
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
-        self._system, self._stages = path.newton.system, path.newton.system.model.stages
-        self.record = Record(self._system, case, path.newton.counts)
+        self._steps, self._system = path.steps, path.steps.newton.system
+        self._stages, self.record = self._system.model.stages, Record(path, case)
         self._level: restart.Level = (0.0, np.zeros(self._system.layout.owned))
 
     def resume(self) -> None:
@@ -36,17 +37,30 @@ class Run:
             self._return_to_last_level()
             self.record.write(self._folder)
 
-    def reach(self, time: float, change: np.ndarray | None) -> dict[str, Any]:
-        """Solve and record the next level, and return its summary. `change` is a guess at the way there."""
+    @property
+    def time(self) -> float:
+        """That of the last level."""
+        return self._level[0]
+
+    def reach(self, time: float, change: np.ndarray | None) -> Iterator[dict[str, Any]]:
+        """Solve and record the next level, and any states past a limit point before it. Yield each one's summary.
+
+        `change` is a guess at the way there.
+        """
         try:
-            if change is None or not self.path.jump(time, change):
-                self.path.advance(time)
+            for _ in self.path.reach(time, change):
+                yield self._add_level()
         except ConvergenceError as cause:
             raise self._not_converged(cause) from None
         except Stopped as signal:
             raise self._stopped(str(signal)) from None
-        self._level = (self.path.time, self.path.x)
-        level = self._outputs.measure(*self._level, self._sensors)
+
+    def _measure(self, time: float, x: np.ndarray, last: bool = False) -> Measurement:
+        return self._outputs.measure(time, x, self._sensors, self.path.mode, last)
+
+    def _add_level(self) -> dict[str, Any]:
+        self._level = (self._steps.time, self._steps.x)
+        level = self._measure(*self._level)
         if self._folder:  # the checkpoint comes after the fields that it counts
             self._folder.clear()
             self._folder.write_fields(self.record.levels + 1, level.fields.pieces)
@@ -55,21 +69,28 @@ class Run:
         return self.record.write(self._folder)
 
     def _checkpoint(self) -> None:
-        if self._folder:
+        if self._folder and not self.path.on_detour:  # from which only the way there tells how to go on
             file = self._folder.checkpoint(self.record.levels)
             restart.save(file, self.record, self._level, self.path)
             self._folder.prune()
 
     def _return_to_last_level(self) -> None:
-        self.record.show(self._outputs.measure(*self._level, self._sensors))
+        self.record.show(self._measure(*self._level, last=bool(self.record.failure)))
 
     def result(self) -> Result:
-        record, path, beyond = self.record, self.path, None
-        if path.time > self._level[0]:
-            beyond = self._outputs.measure(path.time, path.x, self._sensors).fields.snapshot
+        record, path, beyond = self.record, self._steps, None
+        if path.time > self.time:
+            beyond = self._measure(path.time, path.x).fields.snapshot
         if beyond or record.failure:
             self._return_to_last_level()
         assert record.last
+        warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
+        for warning in (*warnings, *self._outputs.warnings(record.largest_errors)):
+            record.warn(warning)
+        if record.worst_peak and (
+            doubt := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)
+        ):
+            record.warn(doubt)
         result = result_of(
             record.write(self._folder),
             record.history.columns(),
@@ -85,7 +106,7 @@ class Run:
 
     @property
     def _load_reached(self) -> float:
-        return max(self.path.time, 0) / self._stages
+        return max(self._steps.time, 0) / self._stages
 
     def _ended[E: BiomechError](self, error: E, **notes: Any) -> E:
         self.record.failure = {"message": str(error), "load_reached": self._load_reached, **notes}
@@ -99,9 +120,16 @@ class Run:
         return self._ended(failure.stopped(signal, self._load_reached, self._folder.path))
 
     def _not_converged(self, cause: ConvergenceError) -> ConvergenceError:
-        worst, folder = failure.most_distorted(self._system, self.path.x), None
+        worst, folder = failure.most_distorted(self._system, self._steps.x), None
         if self._folder:
             self._folder.clear()
             folder = self._folder.path
-        error = failure.not_converged(cause, self.path.time, self._stages, worst, self.record.levels, folder)
+        findings, time = self.path.findings, self._steps.time
+        critical = findings.critical_time
+        at_limit = critical is not None and (
+            self.path.on_detour or (findings.kind == LIMIT and time == critical)
+        )
+        advice = failure.advice(findings, at_limit, self.path.follows, worst)
+        time = critical if critical is not None and self.path.on_detour else time
+        error = failure.not_converged(cause, time, self._stages, advice, self.record.levels, folder)
         return self._ended(error, most_distorted=worst)

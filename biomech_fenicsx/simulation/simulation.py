@@ -26,9 +26,12 @@ from ..runtime.launch import unjoined_tasks
 from ..runtime.parallel import MPI, end_job, wait_at_exit
 from ..solver.newton import Newton
 from ..solver.options import without_dashes
+from ..solver.path import LoadPath
+from ..solver.stability import StabilityTest
 from ..solver.stepping import Continuation
-from . import parameters
+from . import parameters, restart, symmetry
 from .run import Run
+from .stability import CHOICES
 from .states import States
 
 MOST_LEVELS = 10_000
@@ -49,14 +52,18 @@ class Simulation:
         if not isinstance(model, Model):
             raise InputError(f"a simulation takes a Model, not a {type(model).__name__}.")
         self.model, self._values = model, model.values
-        self._system = System(model)
-        self._outputs = Outputs(self._system)
-        self._kernels = self._system.kernels + self._outputs.kernels
-        self._compiled = self._solving = False
+        self._solving = False
         self._newton: Newton | None = None
+        self._test: StabilityTest | None = None
+        self._set_up()
+        wait_at_exit(model.body.comm)
+
+    def _set_up(self) -> None:
+        self._system = System(self.model)
+        self._outputs = Outputs(self._system)
+        self._kernels, self._compiled = self._system.kernels + self._outputs.kernels, False
         self._run: Run | None = None
         self._states = States([])
-        wait_at_exit(model.body.comm)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -87,6 +94,7 @@ class Simulation:
         overwrite: bool = False,
         resume: bool = False,
         on_level: Callable[[dict[str, Any]], object] | None = None,
+        stability: str = "check",
         petsc_options: Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> Result:
@@ -96,43 +104,54 @@ class Simulation:
         """
         self._require_idle()
         levels = count("levels", levels, most=MOST_LEVELS)
+        choice("stability", stability, dict.fromkeys(CHOICES))
         if resume and (overwrite or out is None):
             raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
         model, comm = self.model, self.model.body.comm
+        if resume and out is not None:
+            self._take_the_equations_of(Folder(comm, Path(out), overwrite, resume).last_checkpoint)
         sensors = self._outputs.sensors(probes or {}, gauges or {})
         case = model.describe(self._values)
         case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
         case["output"] = {"levels": levels}
-        case["solver"]["petsc_options"] = dict(petsc_options or {})
+        case["solver"] |= {"stability": stability, "petsc_options": dict(petsc_options or {})}
 
         with self._solver(petsc_options) as newton, signals.listening() if out else nullcontext():
             folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
             with reporting.progress("load", progress and comm.rank == 0) as report:
                 self._compile(report)
-                path = Continuation(newton, partial(_report_step, report, newton))
+                steps = Continuation(newton, partial(_report_step, report, newton))
+                path = LoadPath(steps, None if stability == "off" else self._test, stability == "follow")
                 self._run = run = Run(path, self._outputs, sensors, case, folder)
                 for warning in self._warnings():
                     run.record.warn(warning)
                 run.resume()
-                times = [level / levels for level in range(run.record.levels + 1, model.stages * levels + 1)]
+                times = [level / levels for level in range(1, model.stages * levels + 1)]
+                times = [time for time in times if time > run.time]
                 self._follow(run, times, on_level)
-            for warning in self._outputs.warnings(run.record.largest_errors):
-                run.record.warn(warning)
             for name in newton.unused_options() if times else ():
                 run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
             return run.result()
+
+    def _take_the_equations_of(self, checkpoint: Path | None) -> None:
+        """A run that began in format 1 goes on with the mesh and the fields that it had."""
+        body = self.model.body
+        if checkpoint and not body.as_released and restart.is_as_released(checkpoint, body.comm):
+            self.close()
+            vars(self.model).update(vars(self.model.on(body.released())))
+            self._set_up()
 
     def _follow(
         self, run: Run, times: list[float], on_level: Callable[[dict[str, Any]], object] | None
     ) -> None:
         """Only a solve that reaches its end replaces the states, so one that fails does not spoil the next."""
-        path, states = run.path, States(times)
+        path, states = run.path.steps, States(times)
         states.add(path.time, path.x)
         for time in times:
-            summary = run.reach(time, self._states.change(path.time, path.x, time, states))
+            for summary in run.reach(time, self._states.change(path.time, path.x, time, states)):
+                if on_level:
+                    _call(on_level, summary)
             states.add(time, path.x)
-            if on_level:
-                _call(on_level, summary)
         self._states = states
 
     def _compile(self, report: reporting.Report) -> None:
@@ -148,6 +167,7 @@ class Simulation:
         built, present = self.model.values.warnings, self._values.warnings
         silenced = set(built) - set(self.model.warnings)
         others = [warning for warning in self.model.warnings if warning not in built]
+        others += symmetry.warnings(self.model)
         others += filter(None, [unjoined_tasks(MPI.COMM_WORLD.size)])
         return others + [warning for warning in present if warning not in silenced]
 
@@ -159,14 +179,14 @@ class Simulation:
         if self._newton and self._newton.options.given != without_dashes(petsc_options):
             self.close()
         self._run, self._newton = None, self._newton or Newton(self._system, petsc_options)
+        self._test = self._test or StabilityTest(self._newton)
         self._newton.reset_counts()
         self._solving = True
         try:
             yield self._newton
         except BaseException as error:
-            if not isinstance(
-                error, ConvergenceError | Stopped
-            ):  # it may have been left in the middle of a step
+            # After any other error it may have been left in the middle of a step.
+            if not isinstance(error, ConvergenceError | Stopped):
                 self.__exit__(type(error), error, None)
             raise
         finally:
@@ -205,9 +225,10 @@ class Simulation:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        newton, self._newton = self._newton, None
-        if newton:
-            newton.__exit__(kind, error, trace)
+        newton, test, self._newton, self._test = self._newton, self._test, None, None
+        if newton and test and newton.may_close(error):
+            test.close()
+            newton.close()
 
 
 def solve(
@@ -220,6 +241,7 @@ def solve(
     overwrite: bool = False,
     resume: bool = False,
     on_level: Callable[[dict[str, Any]], object] | None = None,
+    stability: str = "check",
     petsc_options: Mapping[str, Any] | None = None,
     progress: bool = True,
 ) -> Result:
@@ -233,6 +255,8 @@ def solve(
         overwrite: Whether results that are already in that folder may be replaced.
         resume: Whether to go on from that folder's last checkpoint. Without one, the run starts from rest.
         on_level: Called on every rank with the summary of each level, while the model is in that state.
+        stability: "check" tests each level, and finds the load at which stability is lost. "follow" also takes the
+            buckled branch there, and records the path past a limit point. "off" tests nothing.
         petsc_options: Options for SNES and all beneath it, without a prefix: {"snes_monitor": True}.
         progress: Whether rank 0 reports the steps.
 
@@ -250,6 +274,7 @@ def solve(
             overwrite=overwrite,
             resume=resume,
             on_level=on_level,
+            stability=stability,
             petsc_options=petsc_options,
             progress=progress,
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import dolfinx
 import ufl
 
 from ..assembly.system import System
@@ -45,12 +46,16 @@ def unloaded_after(
         )
     inverse = model.rebuilt(Backward)
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
-    shape = Kernel(ufl.as_tensor([inverse.displacement, body.frame[:, 0], body.frame[:, 1]]), nodes)
+    points = None if body.as_released else body.cell.quadrature(model.options.quadrature_degree)[0]
+    axes = body.axes.for_quadrature(model.options.quadrature_degree)
+    shape = Kernel(inverse.displacement, nodes)
+    one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
+    frame = Kernel(one * axes.matrix, nodes if points is None else points)
     with (
         Newton(system, petsc_options) as newton,
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
-        compile_all(body.comm, [*system.kernels, shape])
+        compile_all(body.comm, [*system.kernels, shape, frame])
         path = Continuation(newton, lambda time: report(max(time, 0) / stages, f"step {newton.counts.steps}"))
         try:
             for stage in range(1, stages + 1):
@@ -62,12 +67,15 @@ def unloaded_after(
                 "The material may be too soft to hold this shape under it. Check both, and their units."
             ) from None
     system.layout.to_functions(path.x)
-    back, first, second = shape.compiled.eval(body.mesh, body.cells()).transpose(2, 0, 1, 3)
+    back, columns = (kernel.compiled.eval(body.mesh, body.cells()) for kernel in (shape, frame))
     recovered = body.moved(back)
-    imaged = sampled_axes(recovered, first, second).matrix
+    imaged = sampled_axes(recovered, columns[..., 0], columns[..., 1], points).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
-    recovered.axes = replace(body.axes, matrix=orthonormal(carried[:, 0], carried[:, 1]))
+    recovered.axes = replace(axes, matrix=orthonormal(carried[:, 0], carried[:, 1]), resample=None)
     recovered.fibres, recovered.description = None, _description(inverse)
+    recovered.remake_as_released = lambda: unloaded_after(
+        model.on(body.released()), stages, petsc_options, progress
+    )
     return recovered
 
 

@@ -65,7 +65,8 @@ class Newton:
         self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
         self._evaluated: _Evaluation | None = None
         self._error: float | None = None  # the estimate after the last step, if there is one to trust
-        self._stale, self._spent, self._solves = True, 0.0, 0
+        self._stale, self._fresh, self._spent, self._solves = True, False, 0.0, 0
+        self.linearised: tuple[float, np.ndarray] | None = None  # the time and the state of the Jacobian
 
         sizes = (layout.owned, layout.size)
         operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
@@ -104,14 +105,18 @@ class Newton:
     def reset_counts(self) -> None:
         self.counts = Counts(preconditioner=self.counts.preconditioner)
         self.stopwatch.clear()
+        self.linearised = None  # the parameters may have changed
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        """Freeing takes all the ranks, so one that may have failed alone must not wait for the others here."""
-        if error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1:
+        if self.may_close(error):
             self.close()
+
+    def may_close(self, error: BaseException | None) -> bool:
+        """Freeing takes all the ranks, so one that may have failed alone must not wait for the others there."""
+        return error is None or isinstance(error, ConvergenceError | Stopped) or self.system.comm.size == 1
 
     def close(self) -> None:
         """Free the factorisation, and take the options out of PETSc's database."""
@@ -126,7 +131,7 @@ class Newton:
         A `patient` solve takes some steps that seem to lead away: when slack fibres come under tension, the
         residual may rise for one iteration.
         """
-        self._listen()
+        self.listen()
         self._patience = 8 * patient
         if "snes_max_it" not in self.options.given:
             self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
@@ -140,7 +145,7 @@ class Newton:
             self.counts.iterations += self.snes.getIterationNumber()
             if self.snes.reason > 0:
                 return self._x.array.copy()
-            self._listen()
+            self.listen()
             self._stale = True
             if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
                 self.counts.linear_iterations += self._ksp.getIterationNumber()
@@ -154,24 +159,30 @@ class Newton:
         self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
         return None
 
-    def _listen(self) -> None:
+    def listen(self) -> None:
+        """Raise `Stopped` if a signal has come."""
         if signal := signals.heard(self.system.comm):
             raise Stopped(signal)
 
     def response(self, x: np.ndarray, time: float) -> np.ndarray | None:
         """The change of state that the tangent at x predicts for the loads of another time."""
         model, now = self.system.model, self.system.model.time
-        self._linearise(x)
+        self.linearise(x)
         model.set_time(time)
-        self._b.array[:] = self.system.residual(x) + self.system.support_residual(x)
+        imbalance = self.system.residual(x) + self.system.support_residual(x)
         model.set_time(now)
-        self._linear_tolerance(1e-3)
+        return self.inverse(-imbalance, 1e-3)
+
+    def inverse(self, b: np.ndarray, rtol: float) -> np.ndarray | None:
+        """K⁻¹ b at the last state linearised, or None if K is singular."""
+        self._b.array[:] = b
+        self._linear_tolerance(rtol)
         self._ksp.solve(self._b, self._y)
         if self._ksp.reason < 0 and (not self._fresh or self.preconditioner.give_way()):
-            self._stale = True
-            return self.response(x, time)
+            self.renew()
+            return self.inverse(b, rtol)
         self._account()
-        return -self._y.array if self._ksp.reason > 0 else None
+        return self._y.array.copy() if self._ksp.reason > 0 else None
 
     def _norm(self, x: np.ndarray) -> float:
         return self.system.layout.norm(self._weights * x)
@@ -198,7 +209,7 @@ class Newton:
         r.array[:] = self._residual(x.array_r)
 
     def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-        self._linearise(x.array_r)
+        self.linearise(x.array_r)
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self._round_off)
@@ -209,14 +220,19 @@ class Newton:
         if "ksp_rtol" not in self.options.given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
 
-    def _linearise(self, x: np.ndarray) -> None:
+    def linearise(self, x: np.ndarray, may_renew: bool = True) -> None:
+        """Take the Jacobian at x, and new factors of it if those are due."""
         with self.stopwatch("assembly_seconds"):
             self.system.linearise(x)
-        self._fresh = self._stale or self._ksp.getType() == "preonly"
-        if self._fresh:
-            self._renew()
+        self.linearised, self._fresh = (self.system.model.time, x.copy()), False
+        if may_renew and (self._stale or self._ksp.getType() == "preonly"):
+            self.renew()
 
-    def _renew(self) -> None:
+    def renew(self) -> None:
+        """Make the preconditioner from the last state linearised, unless it is from there already."""
+        if self._fresh and not self._stale and not self.preconditioner.distrusted:
+            return
+        self._fresh = True
         self.preconditioner.renew()
         self.counts.factorisations += 1
         self.counts.preconditioner = self.preconditioner.method.name

@@ -1,9 +1,9 @@
 """M, an approximation of the Jacobian that is cheap to invert. The run takes the cheapest that serves."""
 
-import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 30,  # per cent of workspace above its estimate; doubled whenever it runs out
 }
+_COUNTED = {
+    "mat_mumps_icntl_13": 1
+}  # ScaLAPACK would leave the last pivots out of the count of negative ones
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _SMALL = 2000  # unknowns, below which a factorisation costs next to nothing
@@ -42,10 +45,10 @@ class Method:
 
 
 SINGLE = Method(
-    "single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS}, (6.5, 20)
+    "single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS, **_COUNTED}, (6.5, 20)
 )
 # In double precision there are digits to spare, and the usual strict pivoting would only add fill.
-LDLT = Method("LDLT", {"pc_type": "cholesky", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (11, 20))
+LDLT = Method("LDLT", {"pc_type": "cholesky", "mat_mumps_cntl_1": 1e-4, **MUMPS, **_COUNTED}, (11, 20))
 LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30))
 MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
 
@@ -66,7 +69,7 @@ def _lu() -> list[Method]:
     return [replace(LU, options=options)] if has_package("superlu_dist") else []
 
 
-@functools.cache
+@cache
 def _has_single_precision() -> bool:
     """Tried on a matrix of one entry. A PETSc that refuses is left with factors that crash if they are freed."""
     matrix = PETSc.Mat().createSBAIJ(1, 1, nnz=1, comm=PETSc.COMM_SELF)
@@ -86,6 +89,41 @@ def _has_single_precision() -> bool:
     return not options.unused(["pc_precision"])  # an older PETSc does not know it
 
 
+def _by_mumps(pc: PETSc.PC) -> bool:
+    return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+
+
+def factorise(
+    pc: PETSc.PC,
+    matrix: PETSc.Mat,
+    options: Options,
+    prepare: Callable[[PETSc.PC, PETSc.Mat], None] | None = None,
+) -> None:
+    """Set up a preconditioner, which may not exist yet. MUMPS gets more workspace until it has enough."""
+    for _ in range(8):
+        if not pc or pc.getFailedReason():  # MUMPS does nothing more once it has failed
+            pc.destroy()
+            pc.create(matrix.comm).setOptionsPrefix(options.prefix)
+            pc.setOperators(matrix)
+        try:
+            pc.setFromOptions()
+            if prepare:
+                prepare(pc, matrix)
+            pc.setUp()
+        except PETSc.Error as error:
+            raise rejected(error) from None
+        if not _by_mumps(pc) or pc.getFactorMatrix().getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
+            return
+        options.set({"mat_mumps_icntl_14": 2 * max(pc.getFactorMatrix().getMumpsIcntl(14), 20)})
+
+
+def negative_pivots(pc: PETSc.PC) -> int | None:
+    """Of LDLᵀ factors by MUMPS; None of any other preconditioner."""
+    if not pc or pc.getFailedReason() or pc.getType() != "cholesky" or not _by_mumps(pc):
+        return None
+    return int(pc.getFactorMatrix().getMumpsInfog(12))
+
+
 class Preconditioner:
     """For PETSc's KSP. `pc` is the PETSc preconditioner at work, and `method` says which it is."""
 
@@ -96,13 +134,13 @@ class Preconditioner:
         self._defaults: list[str] = []
         given = options.given
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
+        self._b, self._y = system.layout.vector(), system.layout.vector()
         self._memory, size = available(system.comm), system.layout.size
         body, space = system.model.body, system.model.displacement.function_space
         owned = body.facet_count(space, body.boundary).array[: space.dofmap.index_map.size_local]
         # Nested dissection fills each row in proportion to the wall's thickness, which is volume over area.
-        fill = (
-            12 * math.log2(size) if body.reduction else 75 * size / global_sum(system.comm, np.sum(owned > 0))
-        )
+        area = global_sum(system.comm, np.sum(owned > 0))
+        fill = 12 * math.log2(size) if body.reduction else 75 * size / area
         width = global_max(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
         self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
 
@@ -112,9 +150,8 @@ class Preconditioner:
             plain = size < _SMALL or given.get("ksp_type") == "preonly"
             # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
             first = SINGLE if system.model.supports.along_the_axes() else LDLT
-            symmetric = (
-                [] if plain or not has_package("mumps") else [first if _has_single_precision() else LDLT]
-            )
+            first = first if has_package("mumps") and _has_single_precision() else LDLT
+            symmetric = [] if plain or not has_package("mumps") else [first]
             # The estimate is rough, and the mesh and the results need room too.
             direct = [method for method in symmetric + _lu() if self._need(method) < 0.6 * self._memory]
             self._methods = [*direct, MULTIGRID]
@@ -122,6 +159,11 @@ class Preconditioner:
 
     def _need(self, method: Method) -> float:
         return float(self._entries @ method.bytes)
+
+    def leaves_room_for(self, method: Method) -> bool:
+        """Whether further factors fit beside it. Multigrid is there to save memory, so it allows only small ones."""
+        most = 1e9 if self.method is MULTIGRID else math.inf
+        return self._need(method) < min(0.8 * self._memory - self._need(self.method), most)
 
     def _choose(self) -> None:
         """Go on to the next method."""
@@ -132,7 +174,7 @@ class Preconditioner:
                 f"{self._system.layout.size:,} unknowns do not fit in memory: the solver needs about "
                 f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. Use fewer cells, or more nodes."
             )
-        self.method, self._distrusted = self._methods.pop(0), False
+        self.method, self.distrusted = self._methods.pop(0), False
         options = dict(self.method.options)
         if self.method is MULTIGRID:
             # Its coarse level has an eighth of the unknowns, in a wall half as thick.
@@ -160,18 +202,24 @@ class Preconditioner:
         else:
             self.pc.apply(b, y)
 
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """M⁻¹ b"""
+        self._b.array[:] = b
+        self.apply(None, self._b, self._y)
+        return self._y.array.copy()
+
     def distrust(self) -> None:
         """New factors have missed a soft motion, which the test solve can overlook. More digits will not."""
-        self._distrusted = self.method is SINGLE and LU in self._methods
+        self.distrusted = self.method is SINGLE and LU in self._methods
 
     def give_way(self) -> bool:
         """GMRES has failed with new factors. Go on to LU, if they were of half the matrix, and say whether so."""
-        self._distrusted = self.method.symmetric and LU in self._methods
-        return self._distrusted
+        self.distrusted = self.method.symmetric and LU in self._methods
+        return self.distrusted
 
     def renew(self) -> None:
         """Make it from the last state linearised."""
-        while self._distrusted or not self._set_up():
+        while self.distrusted or not self._set_up():
             self._choose()
 
     def _set_up(self) -> bool:
@@ -185,25 +233,12 @@ class Preconditioner:
             return self._factorise()
 
     def _factorise(self) -> bool:
-        for _ in range(8):
-            # MUMPS does nothing more once it has failed.
-            if not self.pc or self.pc.getFailedReason() or self.method is MULTIGRID:
-                self.pc.destroy()
-                self.pc.create(self._system.comm).setOptionsPrefix(self._options.prefix)
-                self.pc.setOperators(self._matrix)
-            try:
-                self.pc.setFromOptions()
-                if self.method is MULTIGRID:
-                    multigrid.set_up(self.pc, self._matrix, self._system)
-                self.pc.setUp()
-            except PETSc.Error as error:
-                raise rejected(error) from None
-            if self.pc.getType() not in ("lu", "cholesky") or self.pc.getFactorSolverType() != "mumps":
-                return True
-            factors = self.pc.getFactorMatrix()
-            if factors.getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
-                break
-            self._options.set({"mat_mumps_icntl_14": 2 * max(factors.getMumpsIcntl(14), 20)})
+        if self.method is MULTIGRID:
+            self.pc.destroy()
+        prepare = partial(multigrid.set_up, system=self._system) if self.method is MULTIGRID else None
+        factorise(self.pc, self._matrix, self._options, prepare)
+        if not _by_mumps(self.pc):
+            return True
         if self.pc.getFactorMatrix().getMumpsInfog(1) in _OUT_OF_MEMORY:
             return False
         return not self.method.symmetric or self._inverts()
@@ -212,7 +247,5 @@ class Preconditioner:
         """Whether M⁻¹ undoes the Jacobian. Half of an unsymmetric matrix will not, nor 7 digits of a stiff one."""
         system, layout = self._system, self._system.layout
         x = system.free_part(np.random.default_rng(system.comm.rank).normal(size=layout.owned))
-        b, y = layout.vector(), layout.vector()
-        b.array[:] = system.apply(x)
-        self.apply(None, b, y)
-        return layout.norm(layout.nodal(y.array - x).ravel()) < 0.2 * layout.norm(x)
+        error = self.solve(system.apply(x)) - x
+        return layout.norm(layout.nodal(error).ravel()) < 0.2 * layout.norm(x)

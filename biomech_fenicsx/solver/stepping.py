@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,9 +19,25 @@ _LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of 
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
 _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels
+_FAR = 0.6  # a correction above this share of its step may have led to another branch,
+_HARMLESS = 0.03  # unless it strains and turns the body by less than this
+_STRAYS = "every further step leaves the path"
 
 # The cores belong to the ranks. Finding the libraries' thread pools takes longer than a small solve.
 _thread_pools = functools.cache(ThreadpoolController)
+
+
+class _Doubtful(Exception):
+    """The steps have met trouble, after states that were not solved to the full accuracy."""
+
+
+class Position(NamedTuple):
+    """A state to come back to. `behind` holds the last states up to it, from which the next is predicted."""
+
+    time: float
+    x: np.ndarray
+    behind: tuple[tuple[float, np.ndarray], ...] = ()
+    step: float = 1.0
 
 
 class Continuation:
@@ -30,71 +47,106 @@ class Continuation:
         self.newton, self._system, self._model = newton, newton.system, newton.system.model
         self._on_step = on_step
         self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
-        self._settled = False
+        self._settled, self._loose = False, True
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
         self._step = 1.0
         self.tries: list[tuple[float, int, bool]] = []  # each step's time, Newton iterations and success
 
-    def resume(self, time: float, x: np.ndarray, tries: list[tuple[float, int, bool]]) -> None:
-        """Start from a state that an earlier run reached."""
-        self.time, self.x, self.tries, self._settled = time, x, tries, True
+    @property
+    def position(self) -> Position:
+        return Position(self.time, self.x, tuple(self._path), self._step)
+
+    def go_to(self, position: Position) -> None:
+        """Go on from a state that was reached before, or in another way."""
+        self.time, self.x, behind, self._step = position
+        self._path, self._settled = list(behind), self._settled or self.time > 0
+
+    def settle(self) -> bool:
+        """Solve again at the present time, to the full accuracy, and say whether that succeeds."""
+        with self.timed():
+            if (x := self.solve_at(self.time, self.x)) is not None:
+                self.x = x
+        return x is not None
+
+    def solve_at(self, time: float, guess: np.ndarray) -> np.ndarray | None:
+        self._model.set_time(time)
+        augmented = self._system.update_multipliers(guess)
+        x = self.newton.solve(guess)
+        return self._augment(x) if augmented and x is not None else x
+
+    def count(self, time: float, iterations_before: int, accepted: bool) -> None:
+        """Enter a step in the counts, and report it."""
+        counts = self.newton.counts
+        self.tries.append((time, counts.iterations - iterations_before, accepted))
+        counts.steps, counts.cutbacks = counts.steps + accepted, counts.cutbacks + (not accepted)
+        if accepted:
+            self._on_step(time)
+
+    def strays(self, start: np.ndarray, guess: np.ndarray, x: np.ndarray) -> bool:
+        """Whether a step has ended so far from its prediction that it may be on another branch."""
+        layout = self._system.layout
+        u = layout.blocks[layout.u]
+        step = max(layout.norm((guess - start)[u]), layout.norm((x - start)[u]))
+        if layout.norm((x - guess)[u]) <= _FAR * step:
+            return False
+        correction = self._system.deformation(x) - self._system.deformation(guess)
+        return global_max(self._system.comm, np.abs(correction)) > _HARMLESS
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
-        if not self._settled:
-            self._release()
-        counts = self.newton.counts
-        with self._timed():
-            stage = math.ceil(goal)
-            if self.time == stage - 1 or not self._path:
-                self._begin(stage)
-            first, failures = self._step, 0
-            for _ in range(_MOST_STEPS):
-                # Steps of equal length to the goal, so that no sliver is left over.
-                pieces = math.ceil((goal - self.time) / self._step - 0.25)
-                ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
-                step = ahead - self.time
-                before = counts.iterations
-                accepted = self._try(ahead, recorded=ahead == goal, patient=failures > 0)
-                self.tries.append((ahead, counts.iterations - before, accepted))
-                if accepted:
-                    counts.steps, failures = counts.steps + 1, 0
-                    growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
-                    self._step = max(step * growth, self._step if growth > 1 else 0)
-                    self._on_step(ahead)
-                    if ahead == goal:
-                        return
-                else:
-                    counts.cutbacks, failures = counts.cutbacks + 1, failures + 1
-                    self._step = step / 3
-                if self._step < _SHORTEST * max(self.time - stage + 1, 1e-2 * first):
-                    raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
-            raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
+        self.release()
+        start = self.position
+        with self.timed():
+            try:
+                self._step_to(goal)
+            except _Doubtful:
+                # A loose state of a slender body can be far off the path, however small its error seems.
+                self._loose = False
+                self.go_to(start)
+                self._step_to(goal)
+
+    def _step_to(self, goal: float) -> None:
+        stage, counts = math.ceil(goal), self.newton.counts
+        if self.time == stage - 1 or not self._path:
+            self._begin(stage)
+        start, first, failures = self.time, self._step, 0
+        for _ in range(_MOST_STEPS):
+            # Steps of equal length to the goal, so that no sliver is left over.
+            pieces = math.ceil((goal - self.time) / self._step - 0.25)
+            ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
+            step, before = ahead - self.time, counts.iterations
+            accepted = self._try(ahead, exact=ahead == goal or not self._loose, patient=failures > 0)
+            self.count(ahead, before, accepted)
+            if accepted and ahead == goal:
+                self._step = self._longer(step)
+                return
+            self._step, failures = (self._longer(step), 0) if accepted else (step / 3, failures + 1)
+            stalled = self._step < _SHORTEST * max(self.time - stage + 1, 1e-2 * first)
+            if self._loose and self.time > start and (stalled or self.newton.failure == _STRAYS):
+                raise _Doubtful
+            if stalled:
+                raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
+        raise ConvergenceError(f"{_MOST_STEPS} steps do not reach the next level")
+
+    def _longer(self, step: float) -> float:
+        growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
+        return max(step * growth, self._step if growth > 1 else 0)
 
     def jump(self, goal: float, change: np.ndarray) -> bool:
         """Try to reach a time in one step, from the change that a similar path made on the way there."""
-        layout, counts = self._system.layout, self.newton.counts
-        guess, before = self.x + change, counts.iterations
-        with self._timed():
-            self._model.set_time(goal)
-            augmented = self._system.update_multipliers(guess)
-            x = self.newton.solve(guess)
-            if augmented and x is not None:
-                x = self._augment(x)
-        # A correction that is larger than the step itself may have led to another branch.
-        u = layout.blocks[layout.u]
-        accepted = x is not None and layout.norm((x - guess)[u]) <= layout.norm(change[u])
-        self.tries.append((goal, counts.iterations - before, accepted))
-        if x is None or not accepted:
-            counts.cutbacks += 1
-            return False
-        counts.steps += 1
-        self.time, self.x, self._path, self._settled = goal, x, [], True
-        self._on_step(goal)
-        return True
+        guess, before = self.x + change, self.newton.counts.iterations
+        with self.timed():
+            x = self.solve_at(goal, guess)
+            accepted = x is not None and not self.strays(self.x, guess, x)
+        self.count(goal, before, accepted)
+        if x is not None and accepted:
+            self.go_to(Position(goal, x))
+        return accepted
 
-    def _release(self) -> None:
+    def release(self) -> None:
         """Let go of any stress that the body has at rest, as if it were a load that falls from time -1 to 0."""
+        if self._settled:
+            return
         system, self._settled = self._system, True
         self._model.set_time(0)
         system.update_multipliers(self.x)
@@ -106,7 +158,7 @@ class Continuation:
             self.advance(0)
 
     @contextmanager
-    def _timed(self) -> Iterator[None]:
+    def timed(self) -> Iterator[None]:
         try:
             with self.newton.stopwatch("seconds"), _thread_pools().limit(limits=1):
                 yield
@@ -127,19 +179,22 @@ class Continuation:
         back = 1e-3 * self._step  # a state just behind the start stands for the tangent
         self._path = [(self.time - back, self.x - back / rest * change), (self.time, self.x)]
 
-    def _try(self, ahead: float, recorded: bool, patient: bool) -> bool:
+    def _try(self, ahead: float, exact: bool, patient: bool) -> bool:
         self._model.set_time(ahead)
         layout = self._system.layout
         guess = self._predict(ahead)
         augmented = self._system.update_multipliers(guess)
         if not self._model.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
-        tolerance = 0 if recorded else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
+        tolerance = 0 if exact else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         before = self.newton.counts.iterations
         if (x := self.newton.solve(guess, tolerance, patient)) is None:
             return False
-        self._iterations = max(self.newton.counts.iterations - before - 2 * recorded, 0)
-        if augmented and recorded and (x := self._augment(x)) is None:
+        if self.strays(self.x, self._system.on_supports(guess), x):
+            self.newton.failure = _STRAYS
+            return False
+        self._iterations = max(self.newton.counts.iterations - before - 2 * exact, 0)
+        if augmented and exact and (x := self._augment(x)) is None:
             return False
         self.time, self.x = ahead, x
         self._path = [*self._path[-2:], (ahead, x)]

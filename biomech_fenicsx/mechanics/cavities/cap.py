@@ -1,6 +1,6 @@
 """A flat cap on an opening of a cavity."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...geometry import Body
 from ...geometry.surfaces import Surface, among
 from ...runtime.parallel import global_max
 from ..state import State
-from .lumen import Lumen, Plane
+from .lumen import Lumen
 from .pressures import FluidPressure
 
 
@@ -21,17 +21,12 @@ class Cap:
         inside, outside: The pressures on the rim, and on the face.
     """
 
-    def __init__(
-        self, body: Body, lumen: Lumen, face: Surface, planes: Sequence[Plane], pressures: list[FluidPressure]
-    ) -> None:
+    def __init__(self, body: Body, lumen: Lumen, face: Surface, pressures: list[FluidPressure]) -> None:
         self._body, self._lumen, self._pressures = body, lumen, pressures
         point, self._normal = body.plane(face.facets)
         self._edges = lumen.edges_of_opening((point, self._normal), face)
-        self._centre = _on_cuts(planes, self._normal)
-        if (
-            body.reduction == "plane-strain"
-            or not lumen.opening(None, self._edges, self._normal, self._centre).real > 0
-        ):
+        self._fans = [] if body.reduction else lumen.caps(self._edges)
+        if body.reduction == "plane-strain" or not self._opening(None).real @ self._normal > 0:
             raise InputError(f"{lumen.wall.label} has no opening there. Name an end of the vessel.")
         self.rim = lumen.facets_along(self._edges)
         self.inside = [pressure for pressure in pressures if pressure.surface.covers(self.rim)]
@@ -48,13 +43,16 @@ class Cap:
         self.outside = [pressure for pressure in self._pressures if pressure.surface.covers(self._face)]
         return new_facets
 
-    def traction(self, state: State) -> complex:
-        """Along the normal of the undeformed face, for each unit of its area."""
+    def _opening(self, state: State | None) -> np.ndarray:
+        area = self._lumen.opening(state, self._edges, self._fans, self._normal)
+        return area @ self._normal * self._normal if self._body.as_released else area
+
+    def traction(self, state: State) -> np.ndarray:
+        """For each unit of the face's undeformed area. It turns with the opening."""
         stage = min(self._stages)
         inside = sum(pressure.at(state, stage) for pressure in self.inside)
         outside = sum(pressure.at(state, stage) for pressure in self.outside)
-        opening = self._lumen.opening(state, self._edges, self._normal, self._centre)
-        return (inside - outside) * opening / self._area
+        return (inside - outside) * self._opening(state) / self._area
 
     def warnings(self) -> Iterator[str]:
         """Of pressures that reach the cap's face, and yet do not count as acting on the cap."""
@@ -72,10 +70,3 @@ class Cap:
                     f"the pressure on {pressure.surface.label} does not act on the cap of {self._face.label}. "
                     f"If it should push the cap in, apply it to all of {self._face.label} as well."
                 )
-
-
-def _on_cuts(planes: Sequence[Plane], axis: np.ndarray) -> np.ndarray:
-    """A point on all the planes that lie along an axis, as the cuts of a sector do."""
-    cuts = [(point, normal) for point, normal in planes if abs(normal @ axis) < 1e-6]
-    normals = np.array([normal for _, normal in cuts]).reshape(-1, 3)
-    return np.linalg.pinv(normals, rcond=1e-6) @ [point @ normal for point, normal in cuts]

@@ -9,7 +9,8 @@ from ...geometry import Body
 from ...geometry.surfaces import Surface
 from ..state import Unknown
 from .cap import Cap
-from .lumen import Lumen, Plane
+from .closure import Plane
+from .lumen import Lumen
 from .pressures import FluidPressure
 
 
@@ -57,7 +58,7 @@ class Cavities:
 
         An opening has one cap, however often it is named, and however many faces make up its end.
         """
-        cap = Cap(self._body, self.lumen(wall), face, self._planes, self.pressures)
+        cap = Cap(self._body, self.lumen(wall), face, self.pressures)
         same = next((known for known in self._caps if known.rim.is_same(cap.rim)), None)
         if same is None:
             self._caps.append(cap)

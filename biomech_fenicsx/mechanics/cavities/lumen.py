@@ -1,40 +1,17 @@
 """The volume that a surface encloses, and the size of its openings. Every rank holds the whole surface."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ...geometry import Body
 from ...geometry.cells import Cell
 from ...geometry.surfaces import Surface
 from ..state import State, Unknown
-
-type Plane = tuple[np.ndarray, np.ndarray]  # a point and the normal
+from .closure import Closure, Fan, Plane
 
 # The edges of a facet, each in the sense of its rim: two ends, then the middle node of a quadratic one.
 _EDGES = {3: [[0, 1, 5], [1, 2, 3], [2, 0, 4]], 4: [[0, 1, 4], [1, 3, 6], [3, 2, 7], [2, 0, 5]]}
-_ACROSS_Z = np.diag([0.5, 0.5, 0])
-
-
-@dataclass
-class _Cone:
-    """Closes a loop of edges. Its apex is `offset` plus `follows` times the mean of the loop's nodes."""
-
-    edges: np.ndarray
-    follows: np.ndarray
-    offset: np.ndarray
-
-
-@dataclass
-class _Closure:
-    """The volume is the flux of `metric` (x - `origin`), whose divergence is 1, through the wall and the cones."""
-
-    metric: np.ndarray
-    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
-    cones: list[_Cone] = field(default_factory=list)
 
 
 class Lumen:
@@ -62,7 +39,13 @@ class Lumen:
 
         self._senses = self._gather(self._own_senses())
         self._rim = self._free_edges()
-        self._closure = self._close(planes)
+        self._closure = closure = Closure(self._X, planes, body.size)
+        if body.reduction:  # the facets are edges themselves
+            facets = self._facets.copy()
+            facets[self._senses < 0, :2] = facets[self._senses < 0, 1::-1]
+            self._loops = [(closure.cap(chain), list[Fan]()) for chain in closure.chains(facets)]
+        else:
+            self._loops = [closure.of_loop(loop) for loop in closure.chains(self._rim)]
         self.undeformed_volume = float(self.volume(None).real)
 
     def _gather(self, values: np.ndarray) -> np.ndarray:
@@ -94,40 +77,6 @@ class Lumen:
         _, which, uses = np.unique(keys, return_inverse=True, return_counts=True)
         return edges[uses[which] == 1]
 
-    def _chains(self, edges: np.ndarray) -> list[np.ndarray]:
-        """Some edges, in groups that hang together."""
-        links = coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, :2][:, -1])), (len(self._X),) * 2)
-        chain_of = connected_components(links, directed=False)[1][edges[:, 0]]
-        return [edges[chain_of == chain] for chain in np.unique(chain_of)]
-
-    def _lie_in(self, edges: np.ndarray, plane: Plane) -> np.ndarray:
-        point, normal = plane
-        return (np.abs((self._X[edges] - point) @ normal) < 1e-6 * self._body.size).all(axis=1)
-
-    def _close(self, planes: Sequence[Plane]) -> _Closure:
-        if self._body.reduction:
-            return _Closure(_ACROSS_Z)
-        cones = []
-        for loop in self._chains(self._rim):
-            touched = [plane for plane in planes if self._lie_in(loop, plane).any()]
-            normals = np.array([normal for _, normal in touched]).reshape(-1, 3)
-            levels = np.array([point @ normal for point, normal in touched])
-            inverse = np.linalg.pinv(normals, rcond=1e-6)
-            common_point = inverse @ levels
-            missed = np.abs(normals @ common_point - levels) > 1e-6 * self._body.size
-            if (
-                missed.any()
-            ):  # two parallel planes have no point in common, but the volume can be measured across them
-                axis = normals[missed.argmax()]
-                return _Closure((np.eye(3) - np.outer(axis, axis)) / 2, origin=common_point)
-            if len(touched) > 1:  # the apex stays on all the planes
-                cones.append(_Cone(loop, np.eye(3) - inverse @ normals, common_point))
-            else:
-                cones.append(_Cone(loop, np.eye(3), np.zeros(3)))
-        if self._body.description.get("sector", 360) < 360:  # its ends may be free, but stay normal to z
-            return _Closure(_ACROSS_Z)
-        return _Closure(np.eye(3) / 3, cones=cones)
-
     def _positions(self, state: State | None) -> np.ndarray:
         """Those of the wall's nodes in a state, or undeformed."""
         if state is None:
@@ -142,7 +91,11 @@ class Lumen:
 
     def volume(self, state: State | None) -> complex:
         """By the divergence theorem. It is negative if the surface faces away from what it encloses."""
-        body, closure, x = self._body, self._closure, self._positions(state)
+        body, x = self._body, self._positions(state)
+        if body.reduction == "plane-strain":
+            sections = [self._fan(x, fan.edges, fan.apex.at(x)) @ body.flat for fan, _ in self._loops]
+            return body.depth * sum(sections, np.float64(0))
+        x = x - (0 if body.reduction else self._X.mean(axis=0))  # far from the origin, digits would be lost
         points, weights = self._facet.quadrature(5)
         position, *tangents = np.einsum(
             "dqn,fni->dfqi", self._facet.basis(points), x[self._facets], optimize=True
@@ -152,18 +105,24 @@ class Lumen:
         if body.reduction == "axisymmetric":
             radius_squared = position[..., 0] ** 2 + position[..., 1] ** 2
             return body.depth * np.sum(radius_squared / 2 * areas[..., 0] @ weights)
-        flux = np.sum((position - closure.origin) @ closure.metric * areas, axis=2)
-        volume = np.sum(flux @ weights)
-        for cone in closure.cones:
-            apex = cone.offset + cone.follows @ x[cone.edges[:, 0]].mean(axis=0)
-            volume -= (apex - closure.origin) @ self._fan(x, cone.edges, apex) / 3
-        return body.depth * volume
+        flux = np.sum(np.sum(position * areas, axis=2) @ weights)
+        return (flux - sum(self._flux_of_closure(x, *loop) for loop in self._loops)) / 3
+
+    def _flux_of_closure(self, x: np.ndarray, fan: Fan, caps: list[Fan]) -> complex:
+        """∫ x · n da over the faces that close a loop. On a cone x · n is that of its apex."""
+        apex = fan.apex.at(x)
+        flux = apex @ self._fan(x, fan.edges, apex)
+        for cap in caps:
+            tip, (first, last) = cap.apex.at(x), x[cap.ends]
+            flux += tip @ self._fan(x, cap.edges, tip)
+            flux += apex @ np.cross(tip - apex, last - first) / 2  # the cap's two straight edges
+        return flux
 
     def edges_of_opening(self, end: Plane, face: Surface) -> np.ndarray:
         """The free edges in the plane of an end. Of several openings there, only those that touch its face."""
-        edges = self._rim[self._lie_in(self._rim, end)]
+        edges = self._rim[self._closure.lie_in(self._rim, end)]
         on_face = self._gather(self._count(face)[self._owned] > 0)
-        touching = [chain for chain in self._chains(edges) if on_face[chain].any()]
+        touching = [chain for chain in self._closure.chains(edges) if on_face[chain].any()]
         return np.vstack(touching) if touching else edges
 
     def facets_along(self, edges: np.ndarray) -> Surface:
@@ -172,11 +131,14 @@ class Lumen:
         beside = np.isin(corners, edges).sum(axis=1) >= self._body.cell.dim - 1
         return Surface(self.wall.label, self.wall.facets[beside], self.wall.comm)
 
+    def caps(self, edges: np.ndarray) -> list[Fan]:
+        return [self._closure.cap(chain) for chain in self._closure.chains(edges)]
+
     def opening(
-        self, state: State | None, edges: np.ndarray, normal: np.ndarray, centre: np.ndarray
-    ) -> complex:
-        """The area within some edges, along a normal. `centre` closes that of a sector."""
+        self, state: State | None, edges: np.ndarray, caps: Sequence[Fan], normal: np.ndarray
+    ) -> np.ndarray:
+        """The area vector of the caps on some edges. Those of an axisymmetric body lie across its end's `normal`."""
         x = self._positions(state)
         if self._body.reduction:
-            return self._body.depth * np.sum(x[edges[:, 0], :2] ** 2) / 2
-        return -self._fan(x, edges, centre) @ normal
+            return self._body.depth * np.sum(x[edges[:, 0], :2] ** 2) / 2 * normal
+        return -sum((self._fan(x, cap.edges, cap.apex.at(x)) for cap in caps), np.zeros(3))

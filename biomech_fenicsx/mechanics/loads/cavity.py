@@ -40,7 +40,7 @@ class Cavity(Boundary):
         self.entry(c.units)
         wall = c.outer_surface(self.on)
         c.unknown("pressure")
-        c.unknowns[0].size_is_assumed = False  # it is a stress
+        c.unknowns[0].size_is_assumed, c.unknowns[0].is_multiplier = False, True  # it is a stress
         return FluidPressure(wall, [wall], self.stage, unknown=c.unknowns[0])
 
     def weak_form(self, c: Context) -> ufl.Form:
@@ -80,5 +80,5 @@ class ClosedEnd(Boundary):
         form = ufl.Form([])
         for on in each(self.on):
             cap, new_facets = c.cavities.close(c.body.surface(self.lumen), c.outer_surface(on), self.stage)
-            form += -c.coupled(cap.traction) * ufl.dot(c.N, c.v) * c.over_facets(new_facets)
+            form += -ufl.dot(c.coupled(cap.traction, shape=(3,)), c.v) * c.over_facets(new_facets)
         return form

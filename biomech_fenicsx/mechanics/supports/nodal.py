@@ -179,14 +179,20 @@ class Supports:
         facets = self._body.boundary
         if self._body.reduction == "axisymmetric":  # the axis is no face
             facets = facets[self._body.facet_points(facets)[..., 0].max(axis=1) > 1e-9 * self._body.size]
+        normals = self._body.facet_normals(facets)[:, :, None]
+        return (
+            global_max(self._body.comm, np.abs(normals - self.held_on(facets, ties=False) @ normals)) < 1e-6
+        )
+
+    def held_on(self, facets: np.ndarray, ties: bool = True) -> np.ndarray:
+        """For each facet, the projector onto the directions in which it cannot move, or moves only as one."""
+        firm = self._firm(self._rows + self.ties if ties else self._rows)
+        held = [np.outer(among(facets, own), direction) for own, direction in firm]
         for support in self._weak:
             if support.directions is None and not support.elastic:
-                facets = facets[~among(facets, support.facets)]
-        normals = self._body.facet_normals(facets)[:, :, None]
-        held = [np.outer(among(facets, own), direction) for own, direction in self._firm(self._rows)]
+                held.append(among(facets, support.facets)[:, None] * self._body.facet_normals(facets))
         directions = np.stack(held, axis=2)
-        free = normals - directions @ np.linalg.pinv(directions) @ normals
-        return global_max(self._body.comm, np.abs(free)) < 1e-6
+        return directions @ np.linalg.pinv(directions)
 
     def along_the_axes(self) -> bool:
         """Whether each support holds single components of single nodes."""

@@ -1,0 +1,63 @@
+"""What a run says about its stability."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..mechanics import Model, Sliding
+from ..solver.path import BIFURCATION, Findings
+
+CHOICES = ("check", "follow", "off")
+
+
+def summary(findings: Findings, model: Model) -> dict[str, Any]:
+    critical = findings.critical_time
+    return {
+        "stable": findings.stable,
+        "critical_load": None if critical is None else critical / model.stages,
+        "stability": _statement(findings, model),
+    }
+
+
+def _statement(findings: Findings, model: Model) -> str:
+    if findings.stable is None:
+        return f"Stability was not tested: {findings.reason}."
+    if not findings.stable:
+        return "This state is unstable."
+    body = model.body
+    if body.reduction:
+        return (
+            f"This state is stable, but the {body.reduction} model hides every mode that lacks its symmetry."
+        )
+    if body.symmetry_planes or any(isinstance(term, Sliding) for term in model.boundaries):
+        return "This state is stable, but planes of symmetry hide every mode that lacks their symmetry."
+    return "This state is stable."
+
+
+def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
+    if findings.stabilised_at is not None:
+        yield (
+            "the cells lost stability before the body did, by changing their volume from point to point. From "
+            f"{findings.stabilised_at / model.stages:.2%} of the load on, a term in (J - 1)² of "
+            f"{findings.stabilisation:g} shear moduli resists that. It stiffens a coarse mesh, so refine to check."
+        )
+    if findings.critical_time is None:
+        if findings.stable is False:
+            yield "the last state is unstable, and cannot exist. Solve from rest to find the critical load."
+        return
+    load = f"{findings.critical_time / model.stages:.2%} of the load"
+    mode = "The field buckling_mode shows how."
+    if findings.spurious:
+        yield (
+            f"the cells become unstable at {load}, in a mode that changes their volume from point to point and that "
+            f'the body does not have. {mode} Refine the mesh there, or try formulation = "three-field" on hexahedra.'
+        )
+    elif findings.kind == BIFURCATION and follows:
+        yield f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}"
+    elif findings.kind == BIFURCATION:
+        state = "is unstable, and cannot exist" if findings.stable is False else "is stable again"
+        yield (
+            f"the body buckles at {load}. {mode} The run has stayed on the unbuckled branch, whose last state "
+            f'{state}. To follow the buckled one, set stability = "follow" under [solver].'
+        )
+    elif findings.snapped:
+        yield f"the body passes a limit point at {load}, and snaps through to a distant state. {mode}"

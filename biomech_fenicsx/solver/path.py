@@ -1,0 +1,251 @@
+"""The path of equilibrium from rest, kept to its branch, and what becomes of its stability.
+
+Each level is reached in long steps, and tested. If it is unstable, the way there is gone again with every step tested,
+and cut where stability is lost. That either finds the turn which a long step has missed, or a critical point.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import ConvergenceError
+from ..runtime.parallel import global_sum
+from .arclength import ArcLength
+from .stability import REDUNDANT, StabilityTest, Verdict
+from .stepping import Continuation, Position
+
+BIFURCATION, LIMIT = "bifurcation", "limit point"
+_RESOLUTION = 1e-4  # of a critical load
+_STABILISATIONS = (0.0, 5.0, 50.0, 500.0)  # in shear moduli, which are tried in turn
+_SPURIOUS = 0.1  # the share of change of volume in a mode, above which it is the cells' and not the body's
+
+
+@dataclass
+class Findings:
+    """Attributes:
+    stable, reason: The `Verdict` on the last state.
+    critical_time, kind: Where stability was first lost, and how.
+    spurious: Whether the mode there is one of the cells, which the body does not have.
+    snapped: Whether the path has been taken up again beyond a limit point.
+    stabilisation, stabilised_at: What had to be added to keep the cells stable, and from which time.
+    """
+
+    stable: bool | None = None
+    reason: str = "no load was reached"
+    critical_time: float | None = None
+    kind: str = ""
+    spurious: bool = False
+    snapped: bool = False
+    stabilisation: float = 0.0
+    stabilised_at: float | None = None
+
+
+class LoadPath:
+    """Without a `test` it keeps to its branch as far as the steps alone can tell.
+
+    Attributes:
+        follows: Whether to leave a bifurcation on the buckled branch, and to yield the states past a limit point.
+        mode: The motion in which stability was first lost.
+        on_detour: Whether the present state is one from which a rising load cannot go on.
+    """
+
+    def __init__(self, steps: Continuation, test: StabilityTest | None, follows: bool) -> None:
+        self.steps, self._test, self.follows = steps, test, follows
+        self._system, self._why_untested = steps.newton.system, "the test was switched off"
+        self.findings, self.on_detour = Findings(), False
+        self.mode: np.ndarray | None = None
+        self.tested: Position | None = None  # the last state that has had its verdict
+
+    def reach(self, goal: float, change: np.ndarray | None = None) -> Iterator[None]:
+        """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there."""
+        self.steps.release()
+        start = self.tested or self.steps.position
+        guarded = self.findings.stable is not False
+        stall = self._advance(goal, change)
+        if stall or (self.judge(thorough=goal % 1 == 0) is False and guarded):
+            yield from self._with_care(start, goal, guarded, stall)
+        self.tested = self.steps.position
+        yield
+
+    def _advance(self, goal: float, change: np.ndarray | None = None) -> ConvergenceError | None:
+        try:
+            if change is None or not self.steps.jump(goal, change):
+                self.steps.advance(goal)
+        except ConvergenceError as stall:
+            return stall
+        return None
+
+    def judge(self, thorough: bool = True) -> bool | None:
+        """Test the present state."""
+        verdict = Verdict(None, self._why_untested)
+        if self._test:
+            with self.steps.timed():
+                verdict = self._test.judge(self.steps.time, self.steps.x, thorough)
+        self.findings.stable, self.findings.reason = verdict.stable, verdict.reason
+        return verdict.stable
+
+    def _with_care(
+        self, start: Position, goal: float, guarded: bool, stall: ConvergenceError | None
+    ) -> Iterator[None]:
+        """After long steps from `start` have stalled, or have ended in an unstable state."""
+        steps = self.steps
+        for _ in range(20):
+            if stall and not self._test:
+                raise stall
+            if guarded and (not stall or self.judge() is False):
+                last_stable, stall = self._search(start, goal)
+                if steps.time == goal and self.findings.stable is not False:
+                    return
+            if stall:
+                stabilised = yield from self._at_stall(start, goal, stall)
+            else:
+                stabilised = yield from self._at_bifurcation(start, last_stable, goal)
+            if not stabilised:
+                start = steps.position
+            guarded = self.judge() is not False
+            stall = self._advance(goal) if steps.time < goal else None
+            if not stall and (self.judge() is not False or not guarded):
+                return
+        raise ConvergenceError("the body loses its stability again and again")
+
+    def _search(self, start: Position, goal: float) -> tuple[Position, ConvergenceError | None]:
+        """Test every step. End at the goal, at a stall, or just past the last stable state, which is returned."""
+        steps = self.steps
+        unstable, step, successes = steps.position, (steps.time - start.time) / 3, 0
+        steps.go_to(start)
+        while True:
+            last = steps.position
+            ahead = goal if last.time + 1.2 * step > goal else last.time + step
+            stall = self._advance(ahead)
+            stable, load = self.judge() is not False, max(ahead - math.ceil(goal) + 1, 1e-3)
+            if stable and stall and 0 < unstable.time - steps.time < 0.01 * load:
+                last = steps.position  # round-off keeps Newton's method from coming nearer
+                steps.go_to(unstable)
+                self.judge()
+                return last, None
+            if stable and (stall or ahead == goal):
+                return last, stall
+            if stable:
+                successes += 1
+                step *= 2 if successes >= 3 else 1
+            elif steps.time - last.time > _RESOLUTION * load:
+                unstable, step, successes = steps.position, (steps.time - last.time) / 3, 0
+                steps.go_to(last)
+            else:
+                return last, None
+
+    def _at_bifurcation(
+        self, start: Position, last_stable: Position, goal: float
+    ) -> Generator[None, None, bool]:
+        steps = self.steps
+        if not (modes := self._modes(negative=True)):
+            self._test, self._why_untested = None, REDUNDANT  # whose pivots have any sign
+            return False
+        if self._stabilise(start, modes[0]):
+            return True
+        self._note(BIFURCATION, (last_stable.time + steps.time) / 2, modes[0])
+        if self.follows and not self.findings.spurious:
+            steps.go_to(last_stable)
+            if not (yield from self._detour(goal, self._most_stable(modes, goal))):
+                raise ConvergenceError("the buckled branch does not carry more")
+        return False
+
+    def _at_stall(self, start: Position, goal: float, stall: ConvergenceError) -> Generator[None, None, bool]:
+        steps = self.steps
+        end = steps.position
+        modes = self._modes(negative=False) if steps.time > math.ceil(goal) - 1 else []
+        if modes and self._stabilise(start, modes[0]):
+            return True
+        if not modes or (rate := self._rate_at_limit(goal)) is None:
+            raise stall
+        self._note(LIMIT, steps.time, modes[0])
+        if not self.findings.spurious and (yield from self._detour(goal, rate)):
+            self.findings.snapped = True
+            return False
+        if not self.follows:
+            steps.go_to(end)
+        raise stall
+
+    def _most_stable(self, modes: list[np.ndarray], goal: float) -> np.ndarray:
+        """The first mode whose branch starts out stable, or else the last."""
+        assert self._test
+        for mode in modes[:-1]:
+            first = next(ArcLength(self.steps, goal).states(mode), None)
+            with self.steps.timed():
+                if first is not None and self._test.judge(first.time, first.x).stable:
+                    return mode
+        return modes[-1]
+
+    def _modes(self, negative: bool) -> list[np.ndarray]:
+        assert self._test
+        with self.steps.timed():
+            return self._test.modes(self.steps.time, self.steps.x, negative)
+
+    def _rate_at_limit(self, goal: float) -> np.ndarray | None:
+        """The rate of the state with the load, if it has grown without bound as it does at a limit point."""
+        steps, layout = self.steps, self._system.layout
+        u, stage = layout.blocks[layout.u], math.ceil(goal)
+        self._system.model.set_time(steps.time)
+        with steps.timed():
+            change = steps.newton.response(steps.x, stage - 1)
+        return (
+            -change if change is not None and layout.norm(change[u]) > 5 * layout.norm(steps.x[u]) else None
+        )
+
+    def _note(self, kind: str, time: float, mode: np.ndarray) -> None:
+        self.findings.spurious = self._is_spurious(mode)
+        if self.findings.critical_time is None:
+            self.findings.critical_time, self.findings.kind, self.mode = time, kind, mode
+
+    def _is_spurious(self, mode: np.ndarray) -> bool:
+        """Whether a mode changes the volume from point to point, in a material that does not let it."""
+        system = self._system
+        gradient = system.gradient(self.steps.x, mode)
+        cells = np.concatenate(
+            [solid.cells[: None if solid.keeps_volume else 0] for solid in system.model.solids]
+        )
+        dilatation = np.sum(np.trace(gradient[cells], axis1=2, axis2=3) ** 2)
+        dilatation, strain = global_sum(system.comm, [dilatation, np.sum((gradient + gradient.mT) ** 2) / 4])
+        return bool(dilatation > _SPURIOUS * strain)
+
+    def _stabilise(self, start: Position, mode: np.ndarray) -> bool:
+        """If a mode is the cells' own, stiffen them against it and go back to a stable state. Say whether so."""
+        findings, model = self.findings, self._system.model
+        stronger = [value for value in _STABILISATIONS if value > findings.stabilisation]
+        if not (stronger and model.can_be_stabilised and self._is_spurious(mode)):
+            return False
+        end, before = self.steps.position, findings.stabilisation
+        model.stabilise(stronger[0])
+        self.steps.go_to(Position(start.time, start.x))
+        if not self.steps.settle():
+            model.stabilise(before)
+            self.steps.go_to(end)
+            return False
+        findings.stabilisation = stronger[0]
+        findings.stabilised_at = start.time if findings.stabilised_at is None else findings.stabilised_at
+        return True
+
+    def _detour(self, goal: float, direction: np.ndarray) -> Generator[None, None, bool]:
+        """Go by arc length until the body carries more than it does now, and say whether it does."""
+        steps, critical = self.steps, self.steps.position
+        for position in ArcLength(steps, goal).states(direction):
+            if position.time > critical.time:
+                steps.go_to(position)
+                if position.time == goal or self.judge() is not False:
+                    self.on_detour = False
+                    return True
+            if self.follows and not self.on_detour:  # the critical state comes first
+                steps.go_to(critical)
+                self.judge()
+                yield
+            self.on_detour = True
+            if self.follows:
+                steps.go_to(position)
+                self.judge()
+                yield
+        self.on_detour = self.on_detour and self.follows
+        if not self.follows:
+            steps.go_to(critical)
+        return False

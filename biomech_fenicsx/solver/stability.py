@@ -1,0 +1,193 @@
+"""Whether a state is stable, and the mode in which it is not.
+
+A stable state has one negative pivot for each multiplier, and no other. Factors M of a stable state serve for later
+ones too: stiffness has been lost since if, and only if, M⁻¹K has a negative eigenvalue.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.parallel import global_max, global_sum
+from .inertia import SymmetricFactors
+from .newton import Newton
+from .preconditioner import LDLT, has_package, negative_pivots
+from .spectrum import Operator, arnoldi, noise
+
+REDUNDANT = "the constraints leave a part of the pressure undetermined"
+_UNSYMMETRIC = (
+    "the loads are not conservative, and some motion does negative work. No buckling mode was found, but a "
+    "static test cannot rule out flutter"
+)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`stable` is None where the test cannot tell, for the `reason` given."""
+
+    stable: bool | None
+    reason: str = ""
+
+
+class StabilityTest:
+    """Tests states of a solver's system. It keeps factors of its own where the solver's do not show their pivots."""
+
+    def __init__(self, newton: Newton) -> None:
+        self._newton, self._system, self._layout = newton, newton.system, newton.system.layout
+        self._own: SymmetricFactors | None = None
+        self._noise = [noise(self._system, seed) for seed in range(2)]
+        self._multipliers: int | None = None
+
+    def close(self) -> None:
+        if self._own:
+            self._own.close()
+        self._own = None
+
+    def judge(self, time: float, x: np.ndarray, thorough: bool = True) -> Verdict:
+        """Unless it is `thorough`, it may overlook a mode that is confined to a few cells."""
+        if not has_package("mumps"):
+            return Verdict(None, "this PETSc has no MUMPS, which the test needs")
+        newton, tolerance = self._newton, 0.1 / math.sqrt(self._layout.size) if thorough else 0.03
+        if self._multipliers is None:
+            self._multipliers = self._count_multipliers()
+        self._linearise(time, x)
+        if newton.preconditioner.pc and newton.preconditioner.method.symmetric:
+            if self._solver_agrees(tolerance):
+                return Verdict(True)
+            newton.renew()
+            if self._solver_agrees(tolerance):
+                return Verdict(True)
+        elif self._own_factors_agree(tolerance):
+            return Verdict(True)
+        return self._by_new_factors(tolerance)
+
+    def _count_multipliers(self) -> int:
+        """The sign that a user's own unknown takes in the pivots is read at rest, which is taken to be stable."""
+        unknowns = self._layout.unknowns
+        if any(unknown.is_multiplier is None for unknown in unknowns):
+            self._linearise(0.0, np.zeros(self._layout.owned))
+            if (factors := self._factorise()) and factors.negative is not None:
+                return factors.negative
+        blocks = [block for unknown, block in self._layout.blocks.items() if unknown.is_multiplier]
+        return int(global_sum(self._system.comm, sum(block.stop - block.start for block in blocks)))
+
+    def _linearise(self, time: float, x: np.ndarray) -> None:
+        """The Jacobian of Newton's last iteration serves, if that changed little."""
+        last, norm = self._newton.linearised, self._layout.norm
+        self._system.model.set_time(time)
+        if last is None or last[0] != time or not norm(last[1] - x) < 1e-5 * norm(x):
+            self._system.update_multipliers(x)
+            self._newton.linearise(x, may_renew=False)
+
+    def _factorise(self) -> SymmetricFactors | None:
+        self.close()
+        if self._newton.preconditioner.leaves_room_for(LDLT):
+            with self._newton.stopwatch("factorisation_seconds"):
+                self._own = SymmetricFactors(self._system)
+        return self._own
+
+    def _solver_agrees(self, tolerance: float) -> bool:
+        M = self._newton.preconditioner
+        return negative_pivots(M.pc) == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
+
+    def _own_factors_agree(self, tolerance: float) -> bool:
+        M = self._own
+        return M is not None and M.negative == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
+
+    def _keeps_its_signs(self, inverse: Operator, tolerance: float) -> bool:
+        """Whether M⁻¹K is shown to have no negative eigenvalue.
+
+        A polynomial with p(0) = 1 and all its roots on the right has |p| ≥ 1 on the negative axis. If it shrinks
+        a vector to the tolerance, the vector had no more than that of any unstable mode.
+        """
+        system, layout = self._system, self._layout
+        rough, load = self._noise
+        smooth = inverse(load)  # mostly the softest modes, which are the first to buckle
+        if not math.isfinite(size := layout.norm(layout.nodal(smooth).ravel())) or not size:
+            return False
+        start = rough / layout.norm(rough) + smooth / size
+        weights = layout.balance(start)
+
+        def preconditioned(v: np.ndarray) -> np.ndarray:
+            return weights * inverse(system.apply(v / weights))
+
+        for space in arnoldi(system.comm, preconditioned, weights * start, 25):
+            if space.unexplained() < tolerance:
+                return bool(np.linalg.eigvals(space.H).real.min() > 0)
+        return False
+
+    def _by_new_factors(self, tolerance: float) -> Verdict:
+        if (factors := self._factorise()) is None or factors.negative is None:
+            lack = "its factors do not fit in memory" if factors is None else "the Jacobian is singular"
+            return Verdict(None, lack)
+        assert self._multipliers is not None
+        extra = factors.negative - self._multipliers
+        if extra >= 0 and self._keeps_its_signs(factors.solve, tolerance):
+            return Verdict(extra == 0)
+        # The factors are not those of K, for round-off or because K is not symmetric. K itself must tell.
+        if self._lowest_mode(negative=True) is not None:
+            return Verdict(False)
+        if extra < 0:
+            return Verdict(None, REDUNDANT)
+        # The factors lack what closes a cavity, without which its pressure seems to have no potential.
+        closed = any(applied.context.coupled_numbers for applied in self._system.model.terms)
+        return Verdict(True) if extra == 0 or closed or self._is_symmetric() else Verdict(None, _UNSYMMETRIC)
+
+    def _is_symmetric(self) -> bool:
+        system, (v, w) = self._system, self._noise
+        Kv, Kw = system.stiffness(v), system.stiffness(w)
+        difference, size = global_sum(system.comm, [w @ Kv - v @ Kw, np.abs(w * Kv).sum()])
+        return bool(abs(difference) < 1e-12 * size)
+
+    def modes(self, time: float, x: np.ndarray, negative: bool) -> list[np.ndarray]:
+        """The motion whose stiffness is nearest to zero, of those with a `negative` one or of all. Its peak is 1.
+
+        A round tube or a square column has a pair of such modes, and any blend of them is one too. Branches start
+        only along the two blends that keep a symmetry, which are then returned.
+        """
+        self._linearise(time, x)
+        if (first := self._lowest_mode(negative)) is None:
+            return []
+        second = self._lowest_mode(negative, seed=1)
+        modes = [first] if second is None else self._symmetric_blends(x, first, second)
+        return [self._normalised(mode) for mode in modes]
+
+    def _normalised(self, mode: np.ndarray) -> np.ndarray:
+        comm = self._system.comm
+        sense = np.copysign(1, global_sum(comm, mode @ self._noise[0]))
+        return sense * mode / global_max(comm, np.linalg.norm(self._layout.nodal(mode), axis=1))
+
+    def _symmetric_blends(self, x: np.ndarray, v: np.ndarray, w: np.ndarray) -> list[np.ndarray]:
+        """Those v cos θ + w sin θ at which the sum of |strain|⁴ is greatest and least, if v and w differ."""
+        comm, u, norm = self._system.comm, self._layout.blocks[self._layout.u], self._layout.norm
+        v, w = v / norm(v[u]), w / norm(w[u])
+        w = w - global_sum(comm, v[u] @ w[u]) * v
+        if norm(w[u]) < 0.01:
+            return [v]
+        w = w / norm(w[u])
+        a, b = (gradient + gradient.mT for gradient in (self._system.gradient(x, each) for each in (v, w)))
+        harmonic = np.sum(np.sum((a + 1j * b) ** 2, axis=(2, 3)) ** 2)
+        angle = np.arctan2(*global_sum(comm, [harmonic.imag, harmonic.real])) / 4
+        return [v * np.cos(theta) + w * np.sin(theta) for theta in (angle, angle + np.pi / 4)]
+
+    def _lowest_mode(self, negative: bool, seed: int = 0) -> np.ndarray | None:
+        """Of K v = λ v, with the right side on the displacement alone, by inverse iteration in a Krylov space."""
+        layout, newton = self._layout, self._newton
+        u = layout.blocks[layout.u]
+        newton.renew()
+
+        def response(load: np.ndarray) -> np.ndarray:
+            b = np.zeros(layout.owned)
+            b[u] = load
+            y = newton.inverse(self._system.free_part(b), 1e-6)
+            return np.full_like(b, np.nan) if y is None else y
+
+        for space in arnoldi(self._system.comm, lambda load: response(load)[u], self._noise[seed][u], 30):
+            real = [pair for pair in space.pairs() if abs(pair[0].imag) < 1e-3 * abs(pair[0])]
+            wanted = [pair for pair in real if pair[0].real < 0 or not negative]
+            if wanted:
+                _, coordinates, residual = max(wanted, key=lambda pair: abs(pair[0]))
+                if residual < 1e-4:
+                    return response(coordinates.real @ space.basis)
+        return None
