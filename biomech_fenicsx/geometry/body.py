@@ -84,7 +84,7 @@ class Body(Domain):
         """This body as a checkpoint of format 1 knows it, so that such a run goes on with the equations that it had.
 
         An artery then had three equal cells through each layer by default, functions were sampled at the nodes,
-        and a cap pulled along its undeformed normal.
+        a cap pulled along its undeformed normal, and a sector's lumen was closed in another way.
         """
         unmoved = self.remake_as_released and not self.describe().get("nodes_moved")
         body = self.remake_as_released() if self.remake_as_released and unmoved else copy.copy(self)

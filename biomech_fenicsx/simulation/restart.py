@@ -137,7 +137,7 @@ def _differences(old: Any, new: Any, key: str = "") -> list[str]:
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
         # Format 1 gave every law the options of fibres, whether it used them or not.
-        idle = [name for name in old if name.startswith(("tension_only", "i4_0")) and name not in new]
+        idle = [name for name in old if str(name).startswith(("tension_only", "i4_0")) and name not in new]
         names = [name for name in old | new if name not in ("petsc_options", "stability", *idle)]
         return [
             found for name in names for found in _differences(old.get(name), new.get(name), f"{key}.{name}")

@@ -5,6 +5,7 @@ ones too: stiffness has been lost since if, and only if, M⁻¹K has a negative 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 from ..runtime.parallel import global_max, global_sum
 from .inertia import SymmetricFactors
 from .newton import Newton
-from .preconditioner import LDLT, has_package, negative_pivots
-from .spectrum import Operator, arnoldi, noise
+from .preconditioner import LDLT, MULTIGRID, has_package, negative_pivots
+from .spectrum import Operator, arnoldi, noise, solve
 
 REDUNDANT = "the constraints leave a part of the pressure undetermined"
 _UNSYMMETRIC = (
@@ -173,14 +174,13 @@ class StabilityTest:
 
     def _lowest_mode(self, negative: bool, seed: int = 0) -> np.ndarray | None:
         """Of K v = λ v, with the right side on the displacement alone, by inverse iteration in a Krylov space."""
-        layout, newton = self._layout, self._newton
+        layout, inverse = self._layout, self._inverse()
         u = layout.blocks[layout.u]
-        newton.renew()
 
         def response(load: np.ndarray) -> np.ndarray:
             b = np.zeros(layout.owned)
             b[u] = load
-            y = newton.inverse(self._system.free_part(b), 1e-6)
+            y = inverse(self._system.free_part(b))
             return np.full_like(b, np.nan) if y is None else y
 
         for space in arnoldi(self._system.comm, lambda load: response(load)[u], self._noise[seed][u], 30):
@@ -191,3 +191,12 @@ class StabilityTest:
                 if residual < 1e-4:
                     return response(coordinates.real @ space.basis)
         return None
+
+    def _inverse(self) -> Callable[[np.ndarray], np.ndarray | None]:
+        """K⁻¹ at the last state linearised. Multigrid would not converge where K is nearly singular."""
+        system, newton = self._system, self._newton
+        M = self._factorise() if newton.preconditioner.method is MULTIGRID else None
+        if M is not None and M.negative is not None:
+            return lambda b: solve(system.comm, lambda v: M.solve(system.apply(v)), M.solve(b), 1e-6)
+        newton.renew()
+        return lambda b: newton.inverse(b, 1e-6)

@@ -39,7 +39,7 @@ Path("interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
 main(["fit", "study.toml", "--out", "fit"])
 bf.run("cube.toml", out="finished", progress=False)
 bf.sweep("cube.toml", out="sweep", grid={"materials.0.parameters.c10": [1, 2]}, part=(0, 2))
-for name, load in {"organ": 0.75, "gripped": 0.5, "ring": 0.5}.items():
+for name, load in {"organ": 0.75, "gripped": 0.5, "ring": 0.5, "plain": 0.5}.items():
     case = read_case(Path(f"{name}.toml"), {}, MPI.COMM_WORLD)
     interrupt(
         case.model(Path(), MPI.COMM_WORLD), f"half-{name}", load, probes=case.probes, gauges=case.gauges

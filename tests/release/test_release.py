@@ -74,7 +74,7 @@ def test_a_finished_run_opens_resumes_and_repeats(stored):
     assert_history(bf.run(programs.STORED / "finished/summary.json", progress=False), old.history)
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("organ", 2), ("gripped", 3), ("ring", None)])
+@pytest.mark.parametrize(("name", "ranks"), [("organ", 2), ("gripped", 3), ("ring", None), ("plain", 2)])
 def test_a_half_finished_run_resumes(name, ranks, stored):
     folder = stored / f"half-{name}"
     before = bf.read_results(folder)

@@ -105,6 +105,9 @@ class Lumen:
         if body.reduction == "axisymmetric":
             radius_squared = position[..., 0] ** 2 + position[..., 1] ** 2
             return body.depth * np.sum(radius_squared / 2 * areas[..., 0] @ weights)
+        if body.as_released and body.description.get("sector", 360) < 360:
+            position += self._X.mean(axis=0)  # each point of a rim was joined straight to the axis
+            return np.sum(np.sum(position[..., :2] * areas[..., :2], axis=2) @ weights) / 2
         flux = np.sum(np.sum(position * areas, axis=2) @ weights)
         return (flux - sum(self._flux_of_closure(x, *loop) for loop in self._loops)) / 3
 

@@ -1,0 +1,55 @@
+"""A user's law does what it seems to say, or the user is told."""
+
+import pytest
+import ufl
+from helpers import cube, solve
+
+import biomech_fenicsx as bf
+
+
+def pulled(material):
+    return solve(cube(material, bf.Displacement("xmax", x=0.5)))
+
+
+def foam(C, mu, lam):
+    J = ufl.sqrt(C.I3)
+    return mu / 2 * (C.I1 - 3) - mu * ufl.ln(J) + lam / 2 * ufl.ln(J) ** 2
+
+
+@pytest.mark.parametrize("options", [{}, {"split": False}, {"bulk_modulus": 10}])
+def test_terms_in_the_volume_that_cannot_act_get_a_warning(options):
+    (warning,) = bf.Material(foam, {"mu": 10, "lam": 10}, **options).warnings()
+    assert "uses I3" in warning and "split = false" in warning
+
+
+def test_a_compressible_law_of_ones_own():
+    (warning,) = pulled(bf.Material(foam, {"mu": 10, "lam": 10})).summary["warnings"]
+    assert "uses I3" in warning
+    result = pulled(bf.Material(foam, {"mu": 10, "lam": 10}, split=False, bulk_modulus=1e-6))
+    found = [result.history[name][-1] for name in ("xmax.reaction_x", "strip.volume_ratio")]
+    assert found == pytest.approx([9.614, 1.2118], rel=1e-4) and not result.summary["warnings"]
+
+
+def test_a_law_has_the_switch_of_fibres_only_if_it_uses_it():
+    def always(C, mu, k):
+        return mu * (C.I1 - 3) + k * (C.I4[0] - 1) ** 2
+
+    def in_tension(C, mu, k):
+        return mu * (C.I1 - 3) + k * C.e[0] ** 2
+
+    values = {"mu": 1, "k": 10}
+    assert "tension_only" not in bf.Material(always, values, fibre_angles=[0]).parameters
+    with pytest.raises(bf.InputError, match=r"tension_only has no effect .* C.e\[0\]"):
+        bf.Material(always, values | {"tension_only": True}, fibre_angles=[0])
+    slack = bf.Material(in_tension, values | {"tension_only": True}, fibre_angles=[0])
+    assert bf.curve(slack, at=[0.9]).cauchy[0, 0, 0] == pytest.approx(2 * (0.81 - 1 / 0.9))
+
+
+def test_a_broken_power_of_a_strain_starts_from_rest():
+    def generalised_yeoh(C, c, k, n):
+        return c * (C.I1 - 3) + k * (C.I1 - 3) ** n
+
+    material, s = bf.Material(generalised_yeoh, {"c": 5, "k": 1, "n": 1.5}), 1.5
+    exact = 2 * (s - 1 / s**2) * (5 + 1.5 * (s**2 + 2 / s - 3) ** 0.5)
+    assert pulled(material).history["xmax.reaction_x"] == pytest.approx([exact])
+    assert bf.curve(material, at=[1, s]).cauchy[:, 0, 0] == pytest.approx([0, s * exact])

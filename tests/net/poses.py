@@ -1,0 +1,198 @@
+"""One problem, posed in different ways. `answer` gives its result as the plain pose would."""
+
+import json
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import meshio
+import numpy as np
+import ufl
+from balance import assert_balance, assert_round_trip
+from problems import PROBLEMS
+from scipy.spatial.transform import Rotation
+
+import biomech_fenicsx as bf
+from biomech_fenicsx.geometry.cells import Cell
+from biomech_fenicsx.geometry.vtk_cells import vtk_type
+
+LENGTH = 1.0
+MESHIO = {
+    "hexahedron": "hexahedron27",
+    "tetrahedron": "tetra10",
+    "quadrilateral": "quad9",
+    "triangle": "triangle6",
+}
+
+
+@dataclass
+class Pose:
+    rebuilt: bool = False  # from its nodes and cells, in another order; through a file if it is solid
+    moved: bool = False
+    si: bool = False  # in m and Pa
+    naming: str = "name"
+    sector: float = 90
+    solid: bool = False  # in three dimensions, though a section would do
+    levels: int = 1
+    split: bool = False  # half of each load in a second stage
+    R: np.ndarray = field(default_factory=lambda: np.eye(3))
+    shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
+
+    def place(self, problem):
+        if self.moved:
+            turns = {None: [0.4, -0.9, 0.6], "plane-strain": [0, 0, 0.7], "axisymmetric": [0, 0, 0]}
+            shifts = {None: [31, -17, 8], "plane-strain": [31, -17, 0], "axisymmetric": [0, 0, 8]}
+            self.R = Rotation.from_rotvec(turns[problem.reduction]).as_matrix()
+            self.shift = np.array(shifts[problem.reduction], dtype=float)
+
+    @property
+    def mm(self):
+        return 1e-3 if self.si else 1
+
+    @property
+    def kPa(self):
+        return 1e3 if self.si else 1
+
+
+def build_body(problem, pose, folder):
+    radius, thickness = problem.number("radius", 0.9, 1.3), problem.number("thickness", 0.2, 0.35)
+    body = bf.artery(
+        radius * pose.mm,
+        {"wall": thickness * pose.mm},
+        LENGTH * pose.mm,
+        sector=pose.sector,
+        opening_angle=60 * (problem.opening == "opened"),
+        cells=(2, round(pose.sector / 22.5), 2),
+        cell_type="tetrahedron" if problem.mesh == "tetrahedron" else "hexahedron",
+        reduction=None if pose.solid else problem.reduction,
+    )
+    tags = {name: tag for tag, name in body.surface_tags.items()}
+    names = tags if pose.naming == "tag" or pose.rebuilt else {name: name for name in tags}
+    if pose.naming == "plane":
+        names |= {"bottom": {"z": 0}, "top": {"z": LENGTH * pose.mm}}
+    if not pose.rebuilt:
+        return body, names, []
+    cuts = [bf.Sliding(names[name]) for name in body.symmetry_planes]
+    other = _rebuilt(body, pose, folder)
+    other.depth = body.depth
+    return other.orient(bf.frames.Cylindrical(pose.R[:, 2], pose.shift)), names, cuts
+
+
+def _rebuilt(body, pose, folder):
+    rng, geometry = np.random.default_rng(1), body.mesh.geometry
+    new_number = rng.permutation(len(geometry.x))
+    x = (geometry.x @ pose.R.T + pose.shift)[np.argsort(new_number)]
+    cells = new_number[geometry.dofmaps[0]]
+    facets = np.vstack([body.surfaces[name] for name in body.surface_tags.values()])
+    tags = np.repeat(
+        list(body.surface_tags), [len(body.surfaces[name]) for name in body.surface_tags.values()]
+    )
+    faces, cells = cells[facets[:, :1], body.cell.facet_nodes[facets[:, 1]]], rng.permutation(cells)
+    if body.reduction:
+        element = basix.ufl.element("Lagrange", body.cell.name, 2, shape=(2,))
+        mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), x[:, body.flat == 0])
+        mesh.topology.create_connectivity(1, 2)
+        local, values = dolfinx.io.distribute_entity_data(mesh, 1, faces, tags.astype(np.int32))
+        marked = dolfinx.mesh.meshtags_from_entities(mesh, 1, dolfinx.graph.adjacencylist(local), values)
+        return bf.from_dolfinx(mesh, facet_tags=marked, reduction=body.reduction)
+    blocks = [
+        (MESHIO[cell.name], nodes[:, vtk_type(cell)[1]])
+        for cell, nodes in [(body.cell, cells), (Cell(body.cell.facet_name, 2), faces)]
+    ]
+    groups = [np.ones(len(cells), dtype=int), tags]
+    mesh = meshio.Mesh(x, blocks, cell_data={"gmsh:physical": groups, "gmsh:geometrical": groups})
+    mesh.write(folder / "tube.msh", "gmsh22", binary=False)
+    return bf.read_mesh(folder / "tube.msh")
+
+
+def build_material(problem, pose):
+    def stiffer_outside(x):
+        x = (x - pose.shift) @ pose.R / pose.mm
+        return 1 + np.hypot(x[:, 0], x[:, 1]) / 2
+
+    angle, kPa = problem.number("angle", 25, 50), pose.kPa
+    return bf.Material(
+        "hgo",
+        {"c10": problem.number("c10", 15, 25) * kPa, "k1": problem.number("k1", 5, 15) * kPa, "k2": 1},
+        fibre_angles=[0, angle, -angle],
+        bulk_modulus=800 * kPa if problem.formulation == "penalty" else None,
+        variation={"c10": stiffer_outside} if problem.variation == "varying" else None,
+    )
+
+
+def build_supports(problem, pose, on):
+    bottom, top = on.get("bottom", "bottom"), on.get("top", "top")
+    section = problem.reduction == "plane-strain" and not pose.solid
+    ends = [] if section else [bf.Sliding(bottom), bf.Sliding(top)]
+    force = problem.number("force", 1, 3) * pose.sector / 90 * pose.kPa * pose.mm**2
+    if problem.support == "spring":
+        held = ends if problem.reduction == "plane-strain" else ends[:1]
+        return [*held, bf.Spring(on["outer"], problem.number("spring", 2, 6) * pose.kPa / pose.mm)]
+    return {
+        "sliding": ends,
+        "stretched": [bf.Sliding(bottom), bf.Grip(top, extension=0.1 * LENGTH * pose.mm, sliding=True)],
+        "pulled": [bf.Sliding(bottom), bf.Grip(top, force=force, sliding=True)],
+        "clamped": [bf.Grip(bottom)],
+    }[problem.support]
+
+
+def build_loads(problem, pose, on):
+    """All of them keep the symmetry about the axis, but those across a plane section."""
+    if problem.load == "volume":
+        return [bf.Cavity(on["inner"], volume_ratio=problem.number("volume", 1.1, 1.3))]
+    along = pose.R[:, 0 if problem.reduction == "plane-strain" else 2]
+    loads = [bf.ClosedEnd(on.get("top", "top"), on["inner"])] if problem.load == "cap" else []
+    for stage in range(1, 2 + pose.split):
+        size = problem.number("load", 2, 4) * pose.kPa / (1 + pose.split)
+        loads += [bf.Pressure(on["inner"], size, stage=stage)]
+        loads += {
+            "two-pressures": [bf.Pressure(on["outer"], size / 3, stage=stage)],
+            "weight": [bf.BodyForce(size / 4 * along / pose.mm, stage=stage)],
+            "traction": [bf.Traction(on["outer"], size / 20 * along, stage=stage)],
+            "active": [bf.ActiveStress(size, stage=stage)],
+        }.get(problem.load, [])
+    return loads
+
+
+def answer(problem, pose, folder=None):
+    """Motions, forces and other numbers, in mm and kPa, for a sector of 90°. It checks the balance of forces."""
+    pose.place(problem)
+    body, on, cuts = build_body(problem, pose, folder)
+    material = build_material(problem, pose)
+    terms = [*cuts, *build_supports(problem, pose, on), *build_loads(problem, pose, on)]
+    options = {"formulation": problem.formulation, "units": bf.Units("m", "Pa") if pose.si else None}
+    model = bf.Model(body, material, terms, **options)
+    if problem.shape == "imaged":
+        model = bf.Model(bf.unloaded(model, progress=False), material, terms, **options)
+    summary = bf.solve(model, levels=pose.levels, progress=False).summary
+    assert summary["stable"], summary["stability"]
+    if problem.shape == "imaged":
+        assert_round_trip(model, body)
+    assert_balance(model, summary, pose)
+
+    inner, outer = (
+        summary["surfaces"][body.surface_tags[on[name]] if pose.rebuilt else name]
+        for name in ("inner", "outer")
+    )
+    share, (region,) = 90 / pose.sector, summary["regions"].values()
+    cavity = max(summary["cavities"].values(), key=lambda each: each["cavity_pressure"])
+    axis, mm, kPa = pose.R[:, 2], pose.mm, pose.kPa
+    return {  # a number that may be zero is added to one of its usual size
+        "radii": [inner["mean_radius"] / mm, outer["mean_radius"] / mm],
+        "areas": [inner["area"] * share / mm**2, outer["area"] * share / mm**2],
+        "rise": [1 + outer["mean_displacement"] @ axis / mm],
+        "reaction": [10 + outer["reaction"] @ axis * share / (kPa * mm**2)],
+        "cavity": [cavity["cavity_volume"] * share / mm**3, cavity["cavity_pressure"] / kPa],
+        "energy": [region["energy"] * share / (kPa * mm**3)],
+        "peak": [summary["peak_stress"]["value"] / kPa, 1 + summary["peak_stress"]["error"]],
+    }
+
+
+if __name__ == "__main__":
+    found = answer(PROBLEMS[int(sys.argv[1])], Pose(), Path())
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(found))

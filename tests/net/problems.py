@@ -1,0 +1,75 @@
+"""Seeded tubes, drawn so that every pair of features meets."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+FEATURES = {
+    "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian"],
+    "mesh": ["hexahedron", "tetrahedron", "plane-strain", "axisymmetric"],
+    "load": ["pressure", "two-pressures", "volume", "cap", "weight", "traction", "active"],
+    "support": ["sliding", "stretched", "pulled", "clamped", "spring"],
+    "opening": ["closed", "opened"],
+    "shape": ["unloaded", "imaged"],
+    "variation": ["uniform", "varying"],
+}
+# Pairs that cannot be posed, with the reason that the toolkit gives.
+REFUSED = {
+    ("opened", "imaged"): "not recovered with .* an opening angle",
+    ("volume", "imaged"): "not recovered with .* a prescribed volume",
+    ("cap", "imaged"): "not recovered with closed ends",
+    ("plane-strain", "cap"): "'top' is empty|unknown surface 'top'",
+    ("plane-strain", "stretched"): "is empty|unknown surface",
+    ("plane-strain", "pulled"): "is empty|unknown surface",
+    ("plane-strain", "clamped"): "is empty|unknown surface",
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    formulation: str
+    mesh: str
+    load: str
+    support: str
+    opening: str
+    shape: str
+    variation: str
+    seed: int = 0
+
+    @property
+    def features(self):
+        return [getattr(self, name) for name in FEATURES]
+
+    @property
+    def pairs(self):
+        return set(itertools.combinations(self.features, 2))
+
+    @property
+    def reduction(self):
+        return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
+
+    def __str__(self):
+        return "/".join(self.features)
+
+    def number(self, name, low, high):
+        """The same one whenever it is asked for."""
+        return np.random.default_rng([self.seed, *name.encode()]).uniform(low, high)
+
+
+EVERY = [Problem(*features) for features in itertools.product(*FEATURES.values())]
+
+
+def covering():
+    """Greedily, each with as many new pairs as possible."""
+    allowed = [problem for problem in EVERY if not problem.pairs & REFUSED.keys()]
+    allowed = [(allowed[i], allowed[i].pairs) for i in np.random.default_rng(0).permutation(len(allowed))]
+    missing, chosen = set().union(*(pairs for _, pairs in allowed)), []
+    while missing:
+        best, pairs = max(allowed, key=lambda each: len(each[1] & missing))
+        chosen.append(Problem(*best.features, seed=len(chosen)))
+        missing -= pairs
+    return chosen
+
+
+PROBLEMS = covering()
