@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from helpers import ROOT
@@ -45,3 +46,25 @@ def test_an_installed_copy_inflates_an_artery(source, tmp_path):
         ).stdout
     )
     assert summary["surfaces"]["inner"]["mean_radius"] == pytest.approx(1.1893, rel=3e-3)
+
+
+@pytest.mark.slow
+def test_the_lowest_versions_that_are_allowed_work(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = project["dependencies"] + project["optional-dependencies"]["solver"]
+    lowest = [requirement.replace(">=", "==") for requirement in needed]
+    shell(sys.executable, "-m", "venv", tmp_path, check=True)
+    tools = ["pytest", "hypothesis", "openpyxl", "xlwt"]
+    job = shell(tmp_path / "bin/pip", "install", "--only-binary=:all:", *lowest, *tools)
+    assert job.returncode == 0, job.stderr
+    tests = [
+        "core",
+        "labdata",
+        "fitting/test_fitting.py",
+        "case/test_case.py",
+        "geometry/test_import.py",
+        "results",
+    ]
+    arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", *(ROOT / "tests" / name for name in tests)]
+    job = shell(tmp_path / "bin/python", *arguments, env=os.environ | {"PYTHONPATH": str(ROOT)})
+    assert job.returncode == 0, job.stdout

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import ufl
-from rows import Row
+from rows import Row, solve_stable
 
 import biomech_fenicsx as bf
 
@@ -55,7 +55,7 @@ def errors(cells, cell_type="hexahedron", compressible=False, **options):
         Manufactured(compressible, 2 * options.get("degree", 2) + 2),
     ]
     model = bf.Model(body, material, loads, **options)
-    bf.solve(model, levels=1, progress=False)
+    solve_stable(model, levels=1)
     (solid,), (u, p, _) = model.solids, exact(body.mesh, compressible)
     pressure = solid.unknowns[0].function
     if options["formulation"] == "penalty":  # which has no pressure field

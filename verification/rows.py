@@ -1,11 +1,21 @@
-"""A line of the verification page."""
+"""A line of the verification page, and the solve behind it."""
 
 from dataclasses import dataclass
+
+import biomech_fenicsx as bf
+
+
+def solve_stable(model, **options):
+    """Solve a problem that is known to be stable, and see that it is found so."""
+    result = bf.solve(model, progress=False, **options)
+    if not result.summary["stable"] or result.summary["critical_load"] is not None:
+        raise SystemExit(f"A stable problem was not found so: {result.summary['stability']}")
+    return result
 
 
 @dataclass
 class Row:
-    """`tolerance` is relative, and `slack` absolute. Without either the row is shown but not judged."""
+    """`tolerance` is relative, and `slack` absolute. The larger counts."""
 
     quantity: str
     reference: float
@@ -16,7 +26,7 @@ class Row:
     @property
     def holds(self):
         allowed = max(self.tolerance * abs(self.reference), self.slack)
-        return not allowed or abs(self.result - self.reference) <= allowed
+        return abs(self.result - self.reference) <= allowed
 
     def __str__(self):
         error = self.result - self.reference

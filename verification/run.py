@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import buckling
 import published
 import rates
 
@@ -14,10 +15,10 @@ HEAD = """<!-- Written by `make verify`. -->
 # Verification
 
 Every problem is solved on the default settings, with no load step chosen by hand. `make verify` solves them again and
-fails if a result leaves its tolerance; the code is in `verification/`. A row without a tolerance is for information."""
+fails if a result leaves its tolerance; the code is in `verification/`. Each problem that is stable must be found so."""
 
 sections, failures = [HEAD], []
-for problem in [*published.PROBLEMS, *rates.PROBLEMS]:
+for problem in [*published.PROBLEMS, *buckling.PROBLEMS, *rates.PROBLEMS]:
     if sys.argv[1:] and problem.__name__ not in sys.argv[1:]:
         continue
     start, rows = time.monotonic(), list(problem())

@@ -24,7 +24,7 @@ def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:
 
 def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, Any]) -> str:
     where = f"where it is most distorted, at {place(worst['position'])}"
-    if findings.spurious:
+    if findings.spurious_at is not None:
         return (
             "The cells have lost stability, which the body need not have. Refine the mesh "
             f'{where}, or try formulation = "three-field" on hexahedra.'

@@ -40,18 +40,19 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
             f"{findings.stabilised_at / model.stages:.2%} of the load on, a term in (J - 1)² of "
             f"{findings.stabilisation:g} shear moduli resists that. It stiffens a coarse mesh, so refine to check."
         )
-    if findings.critical_time is None:
-        if findings.stable is False:
-            yield "the last state is unstable, and cannot exist. Solve from rest to find the critical load."
+    if findings.spurious_at is not None:
+        yield (
+            f"the cells become unstable at {findings.spurious_at / model.stages:.2%} of the load, in a mode that "
+            "changes their volume from point to point and that the body does not have. Refine the mesh, or try "
+            'formulation = "three-field" on hexahedra.'
+        )
+    if findings.critical_time is None and findings.stable is False:
+        yield "the last state is unstable, and cannot exist. Solve from rest to find the critical load."
+    if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return
     load = f"{findings.critical_time / model.stages:.2%} of the load"
     mode = "The field buckling_mode shows how."
-    if findings.spurious:
-        yield (
-            f"the cells become unstable at {load}, in a mode that changes their volume from point to point and that "
-            f'the body does not have. {mode} Refine the mesh there, or try formulation = "three-field" on hexahedra.'
-        )
-    elif findings.kind == BIFURCATION and follows:
+    if findings.kind == BIFURCATION and follows:
         yield f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}"
     elif findings.kind == BIFURCATION:
         state = "is unstable, and cannot exist" if findings.stable is False else "is stable again"

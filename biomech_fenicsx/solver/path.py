@@ -27,7 +27,7 @@ class Findings:
     """Attributes:
     stable, reason: The `Verdict` on the last state.
     critical_time, kind: Where stability was first lost, and how.
-    spurious: Whether the mode there is one of the cells, which the body does not have.
+    spurious_at: Where the cells first had a mode that the body does not have, and could not be stiffened.
     snapped: Whether the path has been taken up again beyond a limit point.
     stabilisation, stabilised_at: What had to be added to keep the cells stable, and from which time.
     """
@@ -36,7 +36,7 @@ class Findings:
     reason: str = "no load was reached"
     critical_time: float | None = None
     kind: str = ""
-    spurious: bool = False
+    spurious_at: float | None = None
     snapped: bool = False
     stabilisation: float = 0.0
     stabilised_at: float | None = None
@@ -145,8 +145,8 @@ class LoadPath:
             return False
         if self._stabilise(start, modes[0]):
             return True
-        self._note(BIFURCATION, (last_stable.time + steps.time) / 2, modes[0])
-        if self.follows and not self.findings.spurious:
+        is_the_bodys = self._note(BIFURCATION, (last_stable.time + steps.time) / 2, modes[0])
+        if self.follows and is_the_bodys:
             steps.go_to(last_stable)
             if not (yield from self._detour(goal, self._most_stable(modes, goal))):
                 raise ConvergenceError("the buckled branch does not carry more")
@@ -160,8 +160,8 @@ class LoadPath:
             return True
         if not modes or (rate := self._rate_at_limit(goal)) is None:
             raise stall
-        self._note(LIMIT, steps.time, modes[0])
-        if not self.findings.spurious and (yield from self._detour(goal, rate)):
+        is_the_bodys = self._note(LIMIT, steps.time, modes[0])
+        if is_the_bodys and (yield from self._detour(goal, rate)):
             self.findings.snapped = True
             return False
         if not self.follows:
@@ -194,10 +194,14 @@ class LoadPath:
             -change if change is not None and layout.norm(change[u]) > 5 * layout.norm(steps.x[u]) else None
         )
 
-    def _note(self, kind: str, time: float, mode: np.ndarray) -> None:
-        self.findings.spurious = self._is_spurious(mode)
-        if self.findings.critical_time is None:
-            self.findings.critical_time, self.findings.kind, self.mode = time, kind, mode
+    def _note(self, kind: str, time: float, mode: np.ndarray) -> bool:
+        """Keep the first critical point, and say whether this one is the body's and not the cells'."""
+        findings, spurious = self.findings, self._is_spurious(mode)
+        if findings.critical_time is None:
+            findings.critical_time, findings.kind, self.mode = time, kind, mode
+        if spurious and findings.spurious_at is None:
+            findings.spurious_at = time
+        return not spurious
 
     def _is_spurious(self, mode: np.ndarray) -> bool:
         """Whether a mode changes the volume from point to point, in a material that does not let it."""
@@ -217,12 +221,13 @@ class LoadPath:
         if not (stronger and model.can_be_stabilised and self._is_spurious(mode)):
             return False
         end, before = self.steps.position, findings.stabilisation
-        model.stabilise(stronger[0])
         self.steps.go_to(Position(start.time, start.x))
-        if not self.steps.settle():
-            model.stabilise(before)
-            self.steps.go_to(end)
-            return False
+        for share in (0.03, 0.1, 0.3, 1):  # all at once it would bend a slender body too far back
+            model.stabilise(before + share * (stronger[0] - before))
+            if not self.steps.settle():
+                model.stabilise(before)
+                self.steps.go_to(end)
+                return False
         findings.stabilisation = stronger[0]
         findings.stabilised_at = start.time if findings.stabilised_at is None else findings.stabilised_at
         return True
