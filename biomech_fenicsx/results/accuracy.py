@@ -13,16 +13,16 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import place
 from ..core.units import Units
+from ..geometry import Body
 from ..geometry.surfaces import among
 from ..runtime.parallel import global_max
 from .corners import singular_corner
 from .fields import Recovery
 
-# Both were chosen on tubes of fibrous walls, whose exact stress is known.
-_TRACTION_FACTOR = (
-    2.5  # the stress along a surface has a larger error than that across it, which alone is seen
-)
+# These were chosen on tubes of fibrous walls, whose exact stress is known.
+_TRACTION_FACTOR = 2.5  # only the stress across a surface is seen, and that along it has the larger error
 _VOLUME_FACTOR = 3.0  # J - 1 is an error of strain, and a tissue's stress changes faster than its strain
+_SIMPLEX_FACTOR = 0.4  # many tetrahedra meet at a node, and their mean is much better than the worst of them
 _COARSE, _SINGULAR = 0.05, 0.02  # the estimates above which a run warns
 
 
@@ -59,7 +59,7 @@ class PeakStress:
 
 def peak_stress(system: System, recoveries: Sequence[Recovery]) -> PeakStress:
     """Of the state that the recoveries have last evaluated, whose forces the system has last summed."""
-    body, comm = system.model.body, system.comm
+    body = system.model.body
     by_cell = [recovery.by_cell(recovery.cauchy) for recovery in recoveries]
     nodal = [recovery.nodes.average(stress) for recovery, stress in zip(recoveries, by_cell, strict=True)]
     imbalance = _surface_imbalance(system, recoveries, nodal)
@@ -69,21 +69,28 @@ def peak_stress(system: System, recoveries: Sequence[Recovery]) -> PeakStress:
         nodes, principal = recovery.nodes, np.linalg.eigvalsh(mean)
         largest = np.where(-principal[:, 0] > principal[:, 2], principal[:, 0], principal[:, 2])
         jump = np.linalg.norm(own - mean[nodes.of_cell], axis=(2, 3)).max(axis=1)
+        jump *= _SIMPLEX_FACTOR if body.cell.simplex else 1
         size = np.abs(largest)[nodes.of_cell].max(axis=1)
         traction, volume = imbalance[nodes.cells], size * recovery.volume_defects()
         bound = size + np.linalg.norm([jump, _TRACTION_FACTOR * traction, _VOLUME_FACTOR * volume], axis=0)
-        peaks += [(abs(largest[i]), largest[i], nodes.points[i].tolist()) for i in _top(np.abs(largest))]
-        bounds += [(bound[i], body.cell_points(nodes.cells[i]).tolist()) for i in _top(bound)]
-    (size, value, position), (bound, cell) = (max(comm.allreduce(found)) for found in (peaks, bounds))
+        peaks.append((np.abs(largest), nodes.points, largest))
+        corners = body.cell_points(nodes.cells)
+        bounds.append((bound, corners.mean(axis=1), corners))
+    (size, position, value), (bound, centre, cell) = (_largest(body, found) for found in (peaks, bounds))
 
     round_off = 1e-5 * max(solid.stiffness for solid in system.model.solids)
     error = float((bound - size) / max(size, round_off))
-    singularity = singular_corner(system.model, np.array(cell)) if error > _SINGULAR else None
-    return PeakStress(float(value), position, error, np.mean(cell, axis=0).tolist(), singularity)
+    singularity = singular_corner(system.model, cell) if error > _SINGULAR else None
+    return PeakStress(float(value), position.tolist(), error, centre.tolist(), singularity)
 
 
-def _top(values: np.ndarray) -> list[int]:
-    return [int(values.argmax())] if len(values) else []
+def _largest(body: Body, parts: Sequence[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, ...]:
+    """The row of (size, position, ...) with the largest size. Among equals the position decides, and not round-off."""
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    sizes, order = columns[0], columns[1] @ [1, np.e / 7, np.pi / 23]
+    equal = np.flatnonzero(sizes >= (1 - 1e-6) * global_max(body.comm, sizes))
+    mine = [(order[i], *(column[i] for column in columns)) for i in equal[np.argsort(order[equal])[:1]]]
+    return min(body.comm.allreduce(mine), key=lambda row: row[0])[1:]
 
 
 def _surface_imbalance(

@@ -60,7 +60,8 @@ class LoadPath:
 
     def reach(self, goal: float, change: np.ndarray | None = None) -> Iterator[None]:
         """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there."""
-        self.steps.release()
+        if change is None:  # or else it has the release in it
+            self.steps.release()
         start = self.tested or self.steps.position
         guarded = self.findings.stable is not False
         stall = self._advance(goal, change)

@@ -59,7 +59,7 @@ class Continuation:
     def go_to(self, position: Position) -> None:
         """Go on from a state that was reached before, or in another way."""
         self.time, self.x, behind, self._step = position
-        self._path, self._settled = list(behind), self._settled or self.time > 0
+        self._path, self._settled = list(behind), bool(self.time or self._system.layout.norm(self.x))
 
     def settle(self) -> bool:
         """Solve again at the present time, to the full accuracy, and say whether that succeeds."""

@@ -58,7 +58,7 @@ def test_a_modulus_that_varies_across_a_strip():
         [70]
     )
     with pytest.raises(bf.InputError, match="c10 varies to a value that is not above 0"):
-        cube(bf.Material("neo-hookean", {"c10": 10}, variation={"c10": lambda x: x[:, 1]}))
+        cube(bf.Material("neo-hookean", {"c10": 10}, variation={"c10": lambda x: x[:, 1] - 0.2}))
 
 
 def test_springs_carry_a_body_force():

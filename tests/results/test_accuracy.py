@@ -56,7 +56,8 @@ def seeded_tube(seed):
 
 @pytest.mark.slow
 def test_the_estimate_is_within_a_factor_of_three():
-    true, estimate = np.transpose([seeded_tube(seed) for seed in range(45)])
+    """The estimate's weights were chosen on other seeds."""
+    true, estimate = np.transpose([seeded_tube(seed) for seed in range(1000, 1045)])
     ratios = (estimate / true)[true > 0.01]
     assert len(ratios) >= 30 and ratios.min() > 1 / 3 and ratios.max() < 3
 

@@ -103,7 +103,12 @@ def test_a_warning_is_that_of_the_worst_level_even_across_a_restart(tmp_path):
         grips = [bf.Grip("xmin"), bf.Grip("xmax", extension=8), *more]
         return bf.Model(bf.strip((10, 4, 1), cells=(4, 2, 1)), RUBBER, grips)
 
-    (at_the_peak,) = solve(strip()).summary["warnings"]
+    def warnings(model, **options):
+        return [
+            text.replace(" at 50% of the load", "") for text in solve(model, **options).summary["warnings"]
+        ]
+
+    of_the_volume, of_the_stress = warnings(strip())
     cycle = strip(bf.Grip("xmax", extension=-8, stage=2))
-    assert solve(cycle, out=tmp_path).summary["warnings"] == [at_the_peak]
-    assert solve(cycle, out=tmp_path, resume=True).summary["warnings"] == [at_the_peak]
+    assert warnings(cycle, out=tmp_path) == [of_the_volume, of_the_stress]
+    assert warnings(cycle, out=tmp_path, resume=True) == [of_the_volume, of_the_stress]
