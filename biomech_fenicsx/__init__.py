@@ -26,6 +26,8 @@ _EXPORTS = {
         "BodyForce",
         "Cavity",
         "ClosedEnd",
+        "Contact",
+        "Rotation",
         "Spring",
         "Displacement",
         "Grip",
@@ -80,12 +82,14 @@ if TYPE_CHECKING:
     from .mechanics import BodyForce as BodyForce
     from .mechanics import Cavity as Cavity
     from .mechanics import ClosedEnd as ClosedEnd
+    from .mechanics import Contact as Contact
     from .mechanics import Context as Context
     from .mechanics import Displacement as Displacement
     from .mechanics import Grip as Grip
     from .mechanics import Model as Model
     from .mechanics import Pressure as Pressure
     from .mechanics import Restraint as Restraint
+    from .mechanics import Rotation as Rotation
     from .mechanics import Sliding as Sliding
     from .mechanics import Spring as Spring
     from .mechanics import Term as Term

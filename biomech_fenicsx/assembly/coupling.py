@@ -17,11 +17,11 @@ class Coupling:
     def __init__(self, number: CoupledNumber, integrals: Sequence[Assembler], layout: Layout) -> None:
         self._number, self._integrals, self._layout = number, integrals, layout
 
-    def set(self, time: float, x: np.ndarray) -> None:
-        self._number.constant.value = self._number.evaluate(self._layout.state(time, x))
+    def set(self, clock: float, x: np.ndarray) -> None:
+        self._number.constant.value = self._number.evaluate(self._layout.state(clock, x))
 
-    def linearise(self, time: float, x: np.ndarray) -> None:
-        self._time, self._x = time, x.copy()
+    def linearise(self, clock: float, x: np.ndarray) -> None:
+        self._clock, self._x = clock, x.copy()
         present = self._number.constant.value.copy()
         units, base = np.eye(present.size).reshape(-1, *present.shape), self._residual_at(0 * present)
         self._slopes = np.array([self._residual_at(unit) - base for unit in units])
@@ -32,8 +32,8 @@ class Coupling:
         return np.sum([integral.residual() for integral in self._integrals], axis=0)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """Its share of the Jacobian times a scaled vector, as an assembler gives it."""
-        stepped = self._layout.state(self._time, self._x + 1j * _STEP * x)
+        """Its share of the Jacobian clocks a scaled vector, as an assembler gives it."""
+        stepped = self._layout.state(self._clock, self._x + 1j * _STEP * x)
         return np.ravel(self._number.evaluate(stepped)).imag / _STEP @ self._slopes
 
     def row(self) -> Blocks | None:

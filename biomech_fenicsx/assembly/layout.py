@@ -101,8 +101,8 @@ class Layout:
         """From what an assembler gives to the owned, scaled equations."""
         return self.summed(self.scale * residual)
 
-    def state(self, time: float, x: np.ndarray) -> State:
-        return State(time, {unknown: self.scale[block] * x[block] for unknown, block in self.blocks.items()})
+    def state(self, clock: float, x: np.ndarray) -> State:
+        return State(clock, {unknown: self.scale[block] * x[block] for unknown, block in self.blocks.items()})
 
     def to_functions(self, x: np.ndarray) -> None:
         values = self.values(x)

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 
 from ..mechanics import Model
 from ..mechanics.integrals import Integral
+from ..mechanics.model import AppliedTerm
 from ..runtime.kernels import Kernel
 from ..runtime.parallel import global_max
 from .coupling import Coupling
@@ -35,6 +36,7 @@ class System:
         self.integrals: list[Assembler] = []
         self._external: list[Assembler] = []
         self._on_surfaces: list[Assembler] = []
+        self._of_term: dict[AppliedTerm, list[Assembler]] = {}
         self._couplings: list[Coupling] = []
         for applied in model.terms:
             kinds = {
@@ -43,6 +45,7 @@ class System:
             own = list(kinds)
             self._on_surfaces += [each for each in own if kinds[each] == "exterior_facet"]
             self.integrals += own
+            self._of_term[applied] = own
             self._external += own if applied.external else []
             self._couplings += [
                 Coupling(number, own, self.layout) for number in applied.context.coupled_numbers
@@ -78,7 +81,7 @@ class System:
         """Put a state in the model's functions, with all that follows from it."""
         self.layout.to_functions(x)
         for coupling in self._couplings:
-            coupling.set(self.model.time, x)
+            coupling.set(self.model.clock, x)
         for values, kernel in self._point_values.items():
             values.update(kernel.compiled.eval(self.model.body.mesh, values.cells), tangent)
 
@@ -88,6 +91,12 @@ class System:
         for update in self._multiplier_updates:
             update()
         return bool(self._multiplier_updates)
+
+    def start_from(self, time: float, x: np.ndarray) -> None:
+        """Take a state for that of the last step, for the terms that depend on the way."""
+        if self.model.has_memory:
+            self.layout.to_functions(x)
+            self.model.remember(time)
 
     def deformation(self, x: np.ndarray) -> np.ndarray:
         """F at this rank's quadrature points."""
@@ -118,6 +127,10 @@ class System:
         """The force of the loads at each node, in the state that `forces` was last given."""
         return -self.layout.nodal(self._summed(self._on_surfaces if on_surfaces else self._external))
 
+    def forces_of(self, applied: AppliedTerm) -> np.ndarray:
+        """The same for one term."""
+        return -self.layout.nodal(self._summed(self._of_term[applied]))
+
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
         with np.errstate(all="ignore"):
@@ -126,7 +139,7 @@ class System:
     def on_supports(self, x: np.ndarray) -> np.ndarray:
         """x, with the displacements that the supports prescribe now."""
         supports, x = self.model.supports, self.free_part(x)
-        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.time)
+        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.clock)
         return x
 
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -152,7 +165,7 @@ class System:
         for integral in self.integrals:
             integral.linearise()
         for coupling in self._couplings:
-            coupling.linearise(self.model.time, x)
+            coupling.linearise(self.model.clock, x)
 
     def stiffness(self, x: np.ndarray) -> np.ndarray:
         """K x, where K = ∂r/∂x at the last state linearised."""

@@ -8,96 +8,24 @@ from mpi4py import MPI
 
 from ..core.errors import InputError, at
 from ..core.units import Units
-from ..core.validation import choice, count
+from ..core.validation import count
 from ..geometry import Body
 from ..laws import Material
-from ..mechanics import (
-    ActiveStress,
-    BodyForce,
-    Cavity,
-    ClosedEnd,
-    Displacement,
-    Grip,
-    Model,
-    Pressure,
-    Sliding,
-    Spring,
-    Term,
-    Traction,
-)
+from ..mechanics import Model, Term
+from ..mechanics.timeline import MOST_LEVELS
 from ..results import Result
 from ..runtime.parallel import Comm, collective_errors
-from ..simulation.simulation import MOST_LEVELS, solve
+from ..simulation.simulation import solve
 from ..simulation.unloading import unloaded, unloaded_after
 from .geometry import build_body, orient
 from .materials import MaterialTable
 from .tables import Table, apply_settings, read_table
+from .terms import BoundaryTable, LoadTable
 
 
 class _Units(Table):
     length: str | None = None
     stress: str | None = None
-
-
-class _Components(Table):
-    x: Any = None
-    y: Any = None
-    z: Any = None
-
-
-class _Boundary(Table):
-    on: Any
-    pressure: Any = None
-    traction: Any = None
-    displacement: _Components | None = None
-    sliding: bool | None = None
-    grip: str | None = None
-    force: Any = None
-    extension: Any = None
-    spring: Any = None
-    normal_spring: Any = None
-    closes: Any = None
-    volume: Any = None
-    volume_ratio: Any = None
-    stage: int = 1
-
-    def build(self) -> list[Term]:
-        kinds: dict[str, Any] = {
-            "pressure": lambda value: Pressure(self.on, value, stage=self.stage),
-            "traction": lambda value: Traction(self.on, value, stage=self.stage),
-            "displacement": lambda value: Displacement(self.on, **value.given(), stage=self.stage),
-            "sliding": lambda value: value and Sliding(self.on, stage=self.stage),
-            "spring": lambda value: Spring(self.on, value),
-            "normal_spring": lambda value: Spring(self.on, value, normal=True),
-            "closes": lambda value: ClosedEnd(self.on, value, stage=self.stage),
-            "volume": lambda value: Cavity(self.on, volume=value, stage=self.stage),
-            "volume_ratio": lambda value: Cavity(self.on, volume_ratio=value, stage=self.stage),
-            "grip": lambda value: Grip(
-                self.on,
-                force=self.force,
-                extension=self.extension,
-                sliding=choice("grip", value, {"rigid": False, "sliding": True}),
-                stage=self.stage,
-            ),
-        }
-        if self.grip is None and (self.force is not None or self.extension is not None):
-            raise InputError('a force or an extension needs a grip. Add grip = "rigid" or "sliding".')
-        if not (given := self.given("on", "stage", "force", "extension")):
-            raise InputError(f"nothing acts on {self.on!r}. Add one of: {', '.join(kinds)}.")
-        return [boundary for key, value in given.items() if (boundary := kinds[key](value))]
-
-
-class _Load(Table):
-    region: Any = None
-    body_force: Any = None
-    active_stress: Any = None
-    stage: int = 1
-
-    def build(self) -> list[Term]:
-        kinds: dict[str, Any] = {"body_force": BodyForce, "active_stress": ActiveStress}
-        if not (given := self.given("region", "stage")):
-            raise InputError(f"it has no load. Add one of: {', '.join(kinds)}.")
-        return [kinds[key](value, region=self.region, stage=self.stage) for key, value in given.items()]
 
 
 class _Solver(Table):
@@ -114,6 +42,7 @@ class _Solver(Table):
 
 class _Output(Table):
     levels: int | None = None
+    times: Any = None
 
 
 class _Problem(Table):
@@ -121,8 +50,8 @@ class _Problem(Table):
 
     units: _Units = _Units()
     materials: list[MaterialTable]
-    boundaries: list[_Boundary] = []
-    loads: list[_Load] = []
+    boundaries: list[BoundaryTable] = []
+    loads: list[LoadTable] = []
     fibres: dict[str, Any] | None = None
     solver: _Solver = _Solver()
 
@@ -136,7 +65,7 @@ class _Problem(Table):
             for key in ("boundaries", "loads"):
                 for i, table in enumerate(getattr(self, key)):
                     with at(f"{key}.{i}"):
-                        terms += table.build()
+                        terms += table.build(folder)
         return materials, terms, self.solver.given("stability", "petsc_options") | {"units": units}
 
     def _materials(self, folder: Path) -> dict[Any, Material]:
@@ -181,7 +110,7 @@ class Case(_Problem):
         model = Model(body, materials, terms, **options)
         if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
-        count("imaged_after_stage", stage, most=model.stages)
+        count("imaged_after_stage", stage, most=model.timeline.end)
         rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
         rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
         return Model(rest, materials, terms, **options)

@@ -78,7 +78,9 @@ def _finer(geometry: dict[str, Any], n: int) -> tuple[int, dict[str, Any]]:
         return 2**n, {"geometry.refine": geometry.get("refine", 0) + n}
     through = geometry["cells"][0]
     settings: dict[str, Any] = {"geometry.cells": [(n + 1) * cells for cells in geometry["cells"]]}
-    if "grading" in geometry and through > 1:  # the new cells split the old ones
+    if (
+        geometry["kind"] == "artery" and "grading" in geometry and through > 1
+    ):  # the new cells split the old ones
         settings["geometry.grading"] = geometry["grading"] ** ((through - 1 / (n + 1)) / (through - 1))
     return n + 1, settings
 
@@ -86,7 +88,7 @@ def _finer(geometry: dict[str, Any], n: int) -> tuple[int, dict[str, Any]]:
 def _rows(results: Sequence[Result], factors: Sequence[int]) -> list[dict[str, Any]]:
     units = Units(**results[0].summary["case"]["units"])
     columns = {"peak_stress": (units.stress, [result.summary["peak_stress"]["value"] for result in results])}
-    for name in list(results[0].history)[2:]:
+    for name in list(results[0].history)[3:]:
         quantity = name.rpartition(".")[2]
         unit = max((unit_of(each, units) for each in (quantity, quantity.rpartition("_")[0])), key="-".__ne__)
         columns[name] = (unit, [float(result.history[name][-1]) for result in results])

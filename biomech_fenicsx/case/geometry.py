@@ -68,10 +68,14 @@ class _Artery(_Shape):
 
 class _Strip(_Shape):
     size: Any
+    grading: float | None = None
+    focus: dict[str, Any] | None = None
 
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         options: dict[str, Any] = self.options()
         options["size"] = [convert("size", x, units.length) for x in entries("size", self.size, 3)]
+        if self.focus is not None:
+            options["focus"] = {axis: convert("focus", x, units.length) for axis, x in self.focus.items()}
         return geometry.strip(**options, comm=comm)
 
 
@@ -124,8 +128,15 @@ class _FileField(Table):
     array: str | None = None
 
 
+class _Scattered(Table):
+    points: Any
+    values: Any
+
+
 def source(value: Any, folder: Path) -> Any:
-    """A field: "file.py:function", the path of a file, or { path, array }."""
+    """A field: "file.py:function", the path of a file, { path, array }, or { points, values }."""
+    if isinstance(value, dict) and "points" in value:
+        return frames.Scattered(**_Scattered.check(value).given())
     if isinstance(value, str) and ".py:" in value:
         return load_name(value, folder)[0]
     table = _FileField.check({"path": value} if isinstance(value, str) else value)

@@ -204,21 +204,36 @@ class Domain:
 
     def plane(self, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A point of a surface, which must be flat, and its outward unit normal."""
+        centre, normal, flat = self._best_plane(facets)
+        if not flat:
+            raise InputError("the surface is not flat. Give each plane a name of its own.")
+        outward = global_sum(self.comm, np.sum(self.facet_normals(facets) @ normal))
+        return centre, normal * np.copysign(1, outward) + 0.0
+
+    def is_flat(self, facets: np.ndarray) -> bool:
+        return self._best_plane(facets)[2]
+
+    def _best_plane(self, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         x = self.facet_points(facets).reshape(-1, 3)
         centre = global_sum(self.comm, x.sum(axis=0)) / global_sum(self.comm, len(x))
         x = (x - centre) / self.size
         normal = np.linalg.eigh(global_sum(self.comm, x.T @ x) + np.diag(self.flat))[1][:, 0]
         normal[np.abs(normal) < 1e-12] = 0
-        if global_max(self.comm, np.abs(x @ normal)) > 1e-6:
-            raise InputError("the surface is not flat. Give each plane a name of its own.")
-        outward = global_sum(self.comm, np.sum(self.facet_normals(facets) @ normal))
-        return centre, normal * np.copysign(1, outward) + 0.0
+        return centre, normal, global_max(self.comm, np.abs(x @ normal)) <= 1e-6
 
     def area(self, facets: np.ndarray) -> float:
         """That of an undeformed surface."""
+        return self.depth * float(global_sum(self.comm, self._on_facets(facets)[1].sum()))
+
+    def centroid(self, facets: np.ndarray) -> np.ndarray:
+        x, areas = self._on_facets(facets)
+        return global_sum(self.comm, np.einsum("fq,fqi->i", areas, x)) / global_sum(self.comm, areas.sum())
+
+    def _on_facets(self, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quadrature points of each facet, and the areas that they stand for."""
         facet = Cell(self.cell.facet_name, self.cell.order)
         points, weights = facet.quadrature(6)
         x, *tangents = np.einsum("dqn,fni->dfqi", facet.basis(points), self.facet_points(facets))
         sizes = np.linalg.norm(np.cross(tangents[0], self.flat if self.reduction else tangents[1]), axis=2)
         sizes = sizes * x[..., 0] if self.reduction == "axisymmetric" else sizes
-        return self.depth * float(global_sum(self.comm, np.sum(sizes @ weights)))
+        return x, sizes * weights

@@ -15,6 +15,7 @@ from ..laws.functions import Expr
 from .domain import Domain
 from .laplace import potential
 from .sampling import FileField, Source, by_cell, sample, sample_at, through_points
+from .scattered import Scattered as Scattered
 from .surfaces import On
 
 __all__ = ["Cylindrical", "FileField", "Laplace", "Sampled", "Uniform"]
@@ -173,7 +174,7 @@ class Sampled(Frame):
 
 
 def describe_source(source: Source) -> Any:
-    if isinstance(source, FileField):
+    if isinstance(source, FileField | Scattered):
         return source.describe()
     return (
         f"{getattr(getattr(source, '__code__', None), 'co_filename', '')}:{getattr(source, '__name__', '')}"

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..runtime.parallel import Comm, on_root
 from .body import Body
 from .cells import Cell
-from .gmsh_session import gmsh_session
+from .gmsh_session import gmsh_session, named_curves_and_points
 from .meshdata import MeshData
 from .partition import distribute
 
@@ -76,5 +76,7 @@ def _read(model: Any, top: int) -> MeshData:
             data.surfaces[name] = data.facets_with(np.vstack([cell.facets[:0], *corners]))
             data.surface_tags[tag] = name
     data.drop_unused_points()
+    for name, members in named_curves_and_points(model, top).items():
+        data.node_sets[name] = np.flatnonzero(np.isin(np.asarray(data.node_ids), node[members]))
     data.node_ids = None
     return data

@@ -25,3 +25,10 @@ def gmsh_session() -> Iterator[Any]:
         gmsh.model.remove()
         if ours:
             gmsh.finalize()
+
+
+def named_curves_and_points(model: Any, top: int) -> dict[str, Any]:
+    """Gmsh's tags of the nodes of each named group that is less than a surface of the mesh."""
+    groups = [group for dim in range(top - 1) for group in model.getPhysicalGroups(dim)]
+    named = {name: group for group in groups if (name := model.getPhysicalName(*group))}
+    return {name: model.mesh.getNodesForPhysicalGroup(*group)[0] for name, group in named.items()}

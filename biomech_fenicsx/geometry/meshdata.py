@@ -18,6 +18,7 @@ class MeshData:
     surfaces: dict[str, np.ndarray] = field(default_factory=dict)  # rows of (cell, facet)
     region_tags: dict[int, str] = field(default_factory=dict)
     surface_tags: dict[int, str] = field(default_factory=dict)
+    node_sets: dict[str, np.ndarray] = field(default_factory=dict)  # by the file's numbers, if there is one
     oriented: bool = True  # whether its maker may be expected to number all cells the same way round
 
     # For an imported mesh: how many nodes and cells its file has, and which of them these are.

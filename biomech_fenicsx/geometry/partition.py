@@ -1,6 +1,6 @@
 """Sharing out among the ranks a mesh that the first one holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import basix.ufl
@@ -21,12 +21,14 @@ class FileNumbering:
     Attributes:
         sizes: How many nodes and cells the file has.
         nodes, cells: For each cell, the file's numbers of its nodes, and its own.
+        node_sets: The file's numbers of the nodes of each named set, curve or point.
         scale: The factor from the file's coordinates to the mesh's.
     """
 
     sizes: tuple[int, int]
     nodes: np.ndarray
     cells: np.ndarray
+    node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     scale: float = 1.0
 
 
@@ -75,6 +77,7 @@ def distribute(comm: Comm, data: MeshData | None) -> Partition:
         sizes=groups.file_sizes or (node_count, cell_count),
         nodes=nodes if groups.node_ids is None else groups.node_ids[nodes],
         cells=numbers if groups.cell_ids is None else groups.cell_ids[numbers],
+        node_sets=groups.node_sets,
     )
     tags = groups.region_tags, groups.surface_tags
     return Partition(comm, mesh, groups.cell, numbers, regions, surfaces, *tags, file, warnings)

@@ -14,7 +14,7 @@ from ..core.errors import InputError, at
 from ..core.files import decode, read_bytes
 from ..core.validation import choice
 from ..laws.functions import Expr
-from ..runtime.parallel import collective_errors, on_root
+from ..runtime.parallel import Comm, collective_errors, on_root
 from .cells import Cell
 from .domain import Domain
 
@@ -34,7 +34,7 @@ class FileField:
     def describe(self) -> dict[str, Any]:
         return {"path": str(Path(self.path).resolve())} | ({"array": self.array} if self.array else {})
 
-    def _read(self, widths: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
+    def read(self, widths: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
         """The table, and the positions of its rows if the file tells them."""
         from .formats import READERS, read_raw
 
@@ -56,16 +56,16 @@ class FileField:
             except (ValueError, OSError) as error:
                 raise InputError(f"it is no table of numbers: {error}") from None
 
-    def values(self, body: Domain, widths: tuple[int, ...]) -> np.ndarray:
+    def values(self, body: Domain, widths: tuple[int, ...], signed: bool = False) -> np.ndarray:
         if body.coarser:
             coarse, refinement = body.coarser
-            values = self.values(coarse, widths)
-            if values.shape[2] > 1:  # fibres have no sense, and opposite ones would cancel
+            values = self.values(coarse, widths, signed)
+            if values.shape[2] > 1 and not signed:  # fibres have no sense, and opposite ones would cancel
                 vectors = values.reshape(*values.shape[:2], values.shape[2] // 3, 3)
                 vectors *= np.where(np.sum(vectors * vectors[:, :1], axis=3, keepdims=True) < 0, -1, 1)
                 values = vectors.reshape(values.shape)
             return refinement.corner_values(values)
-        table, points = body.comm.bcast(on_root(body.comm, lambda: self._read(widths)))
+        table, points = body.comm.bcast(on_root(body.comm, lambda: self.read(widths)))
         table, corners = table.reshape(len(table), -1), len(Cell(body.cell.name, 1).nodes)
         nodes, cells = body.file.sizes
         with at(self.path), collective_errors(body.comm):
@@ -109,9 +109,13 @@ def sample_at(
 ) -> np.ndarray:
     """A function's values by cell, point of the reference cell, and component."""
     body = body.imaged or body
-    x = body.cell.basis(points)[0] @ body.cell_points(body.cells())
+    return values_at(body.comm, source, widths, body.cell.basis(points)[0] @ body.cell_points(body.cells()))
+
+
+def values_at(comm: Comm, source: Callable[..., Any], widths: tuple[int, ...], x: np.ndarray) -> np.ndarray:
+    """A function's values at positions, with its components on the last axis."""
     name = getattr(source, "__name__", source)
-    with collective_errors(body.comm):
+    with collective_errors(comm):
         try:
             with np.errstate(all="ignore"):
                 values = np.asarray(
@@ -125,7 +129,7 @@ def sample_at(
             raise InputError(
                 f"the function {name} returns the shape {values.shape}. Give {widths[0]} number(s) for each position."
             )
-    return values.reshape(*x.shape[:2], int(np.prod(values.shape[1:])))
+    return values.reshape(*x.shape[:-1], int(np.prod(values.shape[1:])))
 
 
 def by_cell(body: Domain, values: np.ndarray) -> Expr:

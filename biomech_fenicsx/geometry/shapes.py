@@ -16,13 +16,13 @@ import numpy as np
 import ufl
 
 from ..core.errors import InputError
-from ..core.validation import choice, count, entries, positive
+from ..core.validation import choice, count, entries, number, positive
 from ..laws.functions import Expr
 from ..point.opening import OpenRings
 from ..runtime.memory import require_room
 from ..runtime.parallel import Comm, on_root
 from .body import Body
-from .domain import REDUCTIONS
+from .domain import AXES, REDUCTIONS
 from .frames import Cylindrical
 from .gmsh_model import mesh_with_gmsh
 from .meshdata import MeshData
@@ -160,6 +160,8 @@ def strip(
     size: Sequence[float],
     *,
     cells: Sequence[int] = (10, 4, 2),
+    grading: float = 1,
+    focus: Mapping[str, float] | None = None,
     cell_type: str = "hexahedron",
     order: int = 1,
     reduction: str | None = None,
@@ -169,23 +171,53 @@ def strip(
 
     With the `reduction` "plane-strain" only z = 0 is meshed. With "axisymmetric" it is a solid cylinder about
     z, whose radius is the length.
+
+    Args:
+        focus: The coordinates at which the cells are smallest, such as {"x": 0, "z": 2}. It has nodes on them.
+        grading: About how many times larger the cells are at the face that is farthest from the focus.
     """
     size = [positive("each entry of size", value) for value in entries("size", size, 3)]
     counts = _counts(comm, cells, cell_type, order, reduction)
+
+    if not 1 <= number("grading", grading) <= 1e4 or (grading > 1 and not focus):
+        raise InputError(
+            "grading must lie between 1 and 10,000, and needs a focus, such as {'x': 0, 'z': 2}."
+        )
+    foci = {choice("coordinate", axis, AXES): number("focus", x) for axis, x in (focus or {}).items()}
+    borders = {axis: _graded(size[axis], counts[axis], x, grading) for axis, x in foci.items()}
 
     def box() -> MeshData:
         sides = [(n, (f"{x}min", f"{x}max")) for n, x in zip(counts, "xyz", strict=True)]
         data = _block(
             ["strip"], sides, {"plane-strain": 2, "axisymmetric": 1}.get(reduction or ""), cell_type, order
         )
+        graded = {axis: np.interp(data.points[:, axis], range(len(x)), x) for axis, x in borders.items()}
         data.points = data.points / counts * size
+        for axis, x in graded.items():
+            data.points[:, axis] = x
         return data
 
     body = Body(distribute(comm, on_root(comm, box)), reduction)
     body.axes.assumed = False
     body.depth = size[2] if reduction == "plane-strain" else body.depth
     body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}
+    if focus:
+        body.description |= {"grading": grading, "focus": {"xyz"[axis]: x for axis, x in foci.items()}}
     return body
+
+
+def _graded(length: float, cells: int, focus: float, grading: float) -> np.ndarray:
+    """The borders of cells whose size grows in proportion to their distance from a focus, plus a constant."""
+    if not 0 <= focus <= length or (0 < focus < length and cells < 2):
+        raise InputError(f"the focus must lie between 0 and {length:g}, with a cell on each side of it.")
+    sides = np.array([focus, length - focus])
+    rate = max(grading - 1, 1e-6) / sides.max()
+    spans = np.log1p(rate * sides)
+    left = int(np.clip(round(cells * spans[0] / spans.sum()), focus > 0, cells - (focus < length)))
+    before, after = (
+        np.expm1(np.linspace(0, x, n + 1)) / rate for x, n in zip(spans, (left, cells - left), strict=True)
+    )
+    return np.concatenate([[0], (focus + np.concatenate([-before[::-1], after[1:]]))[1:-1], [length]])
 
 
 def _meshing(counts: list[int], cell_type: str, order: int, reduction: str | None) -> dict[str, Any]:

@@ -18,11 +18,13 @@ class Surface:
     Attributes:
         label: Its name in messages and column headers.
         facets: This rank's, as rows of (cell, facet in that cell).
+        nodes: For a point, an edge or a set of nodes: which of the displacement's, that this rank owns, it has.
     """
 
     label: str
     facets: np.ndarray
     comm: Comm
+    nodes: np.ndarray | None = None
 
     def covers(self, other: "Surface") -> bool:
         return not global_sum(self.comm, np.sum(~among(other.facets, self.facets)))
@@ -31,7 +33,9 @@ class Surface:
         return bool(global_sum(self.comm, np.sum(among(other.facets, self.facets))))
 
     def is_same(self, other: "Surface") -> bool:
-        return self.covers(other) and other.covers(self)
+        if self.nodes is None or other.nodes is None:
+            return self.nodes is other.nodes and self.covers(other) and other.covers(self)
+        return not global_sum(self.comm, np.sum(self.nodes != other.nodes))
 
 
 def facet_keys(facets: np.ndarray) -> np.ndarray:

@@ -14,13 +14,15 @@ from ..core.errors import InputError
 from ..core.units import Units
 from ..core.validation import choice, count, number_array, positive
 from ..geometry import Body
+from ..geometry.node_sets import surface_or_nodes
 from ..geometry.surfaces import On, Surface, among
 from ..laws.functions import Expr
 from ..runtime.parallel import global_sum
+from .amplitudes import Amplitude
 from .cavities import Cavities
 from .configuration import Forward
 from .options import Options
-from .state import CoupledNumber, Load, NamedConstants, Parameter, PointValues, State, Unknown, ramp
+from .state import CoupledNumber, Load, NamedConstants, Parameter, PointValues, Reading, State, Unknown, Watch
 
 _FAMILIES = {"Lagrange": "Lagrange", "P": "Lagrange", "Q": "Lagrange", "CG": "Lagrange", "DG": "DG"}
 
@@ -47,6 +49,9 @@ class Setting:
     cavities: Cavities
     unknowns: list[Unknown]
     fillings: list[Filling] = field(default_factory=list)
+    given: list[tuple[Any, "Context"]] = field(
+        default_factory=list
+    )  # each of the user's terms, with its context
 
 
 @dataclass
@@ -80,8 +85,8 @@ class Context:
         body, units: Those of the model.
     """
 
-    def __init__(self, setting: Setting, name: str, stage: int = 1) -> None:
-        self.setting, self.name, self.stage = setting, name, stage
+    def __init__(self, setting: Setting, name: str, amplitude: Amplitude | None = None) -> None:
+        self.setting, self.name, self.amplitude = setting, name, amplitude or Amplitude.of_stage(1)
         self.body, self.units, self.cavities = setting.body, setting.units, setting.cavities
         self._configuration = configuration = setting.configuration
         self.u, self.v = configuration.u, setting.displacement.test
@@ -95,6 +100,19 @@ class Context:
         self.point_values: list[PointValues] = []
         self.multiplier_updates: list[Callable[[], None]] = []
         self.finite: Expr | None = None  # its form counts as undefined wherever this is not finite
+        self.amplitudes: list[Amplitude] = []  # that it follows
+        self.drives: list[Amplitude] = []  # those of them that prescribe a motion or a volume
+        self.step_limits: list[tuple[Amplitude, float]] = []  # the most that one may change in a step
+        self.memories: list[tuple[Expr, Expr]] = []  # each function, and its copy from the last step
+        self._timed: list[tuple[Expr, Callable[[float, float], Any]]] = []
+        self.readings: list[Reading] = []
+        self.watches: list[Watch] = []
+        self.totals: dict[str, ufl.Form] = {}  # outputs that it has made along with its form
+        self.fields: dict[
+            str, Callable[[State, np.ndarray], np.ndarray]
+        ] = {}  # at the nodes, from its forces there
+        self.outlines: list[Callable[[State], Any]] = []  # of things to draw beside the body
+        self.untestable = ""  # why it makes a test of stability meaningless, if it does
 
     @cached_property
     def P(self) -> Expr:
@@ -156,6 +174,10 @@ class Context:
             raise InputError("the surface lies inside the body. Exclude the region on one side of it.")
         return surface
 
+    def place(self, on: On) -> Surface:
+        """A surface, or else a point, an edge or a set of nodes."""
+        return surface_or_nodes(self.body, self.setting.displacement.space, on)
+
     def constant(self, value: Any) -> dolfinx.fem.Constant:
         return dolfinx.fem.Constant(self.body.mesh, np.array(value, dtype=float))
 
@@ -165,7 +187,7 @@ class Context:
         return self._declare(name, Parameter(self.constant(value), value))
 
     def load(self, name: str, value: Any) -> Expr:
-        """A parameter that rises from zero in the term's stage, and is recorded: a number, or a vector of three."""
+        """A parameter that follows the term's stage or amplitude, and is recorded: a number, or a vector of three."""
         return self.load_on(self.name, None, name, value)
 
     def load_on(self, heading: str, entities: np.ndarray | None, name: str, value: Any) -> Expr:
@@ -175,9 +197,10 @@ class Context:
             raise InputError(
                 f"the load {name} must be a number or a vector of three. Declare each part apart."
             )
-        load = Load(self.constant(0 * value), value, self.stage, heading, name, entities)
+        load = Load(self.constant(0 * value), value, self.amplitude, heading, name, entities)
         if name not in self.parameters:
             self.loads.append(load)
+            self.amplitudes.append(self.amplitude)
         return self._declare(name, load)
 
     def _declare(self, name: str, parameter: Parameter) -> Expr:
@@ -269,11 +292,24 @@ class Context:
         self.coupled_numbers.append(CoupledNumber(self.constant(np.zeros(shape)), evaluate, conjugate))
         return self.coupled_numbers[-1].constant
 
-    def set_time(self, time: float) -> None:
+    def of_time(self, value: Callable[[float, float], Any], *amplitudes: Amplitude) -> Expr:
+        """A constant that is a function of the time, and of the time of the last step, through some amplitudes."""
+        self.amplitudes += amplitudes
+        self._timed.append((self.constant(value(0, 0)), value))
+        return self._timed[-1][0]
+
+    def before(self, function: Expr) -> Expr:
+        """An unknown as it was after the last step. A state must be an equilibrium if that is the state itself."""
+        self.memories.append((function, function.copy()))
+        return self.memories[-1][1]
+
+    def set_time(self, clock: float, before: float) -> None:
         for parameter in self.parameters.values():
             parameter.constant.value = parameter.value
         for load in self.loads:
-            load.constant.value = load.value * ramp(time, load.stage)
+            load.constant.value = load.value * load.amplitude(clock)
+        for constant, value in self._timed:
+            constant.value = value(clock, before)
 
 
 def _element(element: Any) -> tuple[Any, ...]:

@@ -17,7 +17,9 @@ from ..core.units import Units
 from ..core.validation import choice, count, entries
 from ..geometry import Body
 from ..geometry.surfaces import On
+from ..runtime.parallel import Comm, on_root
 from . import materials as filling
+from .amplitudes import Amplitude
 from .cavities import Cavities
 from .configuration import Forward
 from .context import Context, Setting, unique
@@ -30,8 +32,13 @@ from .solid import Solid
 from .state import State, Unknown
 from .supports import Sliding, Supports
 from .term import Term
+from .timeline import Timeline
 
 _INPUTS = ("body", "materials", "boundaries", "options", "units", "allow_unstable", "free_body")
+NOT_INVERTIBLE = (
+    "a shape is not recovered with closed ends, a prescribed volume, contact, a rotation, a torque, a preloaded grip, "
+    "sliding on a curved surface, a term of your own, an opening angle or a degree above 2."
+)
 _FIXED = "a model's {} cannot be edited, since its equations are already made. Build a new Model."
 
 
@@ -124,6 +131,7 @@ class Model:
         self.options = Options(formulation, degree, rule, integration, tangent)
         self.stages = _stage_count(self.boundaries)
         self.materials = filling.fixed(materials, self.units.stress)
+        self._amplitudes = [_amplitude_of(term, body.comm) for term in self.boundaries]
         self._build(Forward)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -149,6 +157,8 @@ class Model:
         solids, values = self._add_solids(setting)
         others = self._add_others(setting)
         self.terms = solids + others
+        if configuration is not Forward and not all(applied.term.invertible for applied in others):
+            raise InputError(NOT_INVERTIBLE)
         for applied in others:
             with at(applied.term):
                 for solid in self.solids:
@@ -170,6 +180,18 @@ class Model:
         self.values = ParameterValues(values, terms)
         self.warnings = [*self.body.warnings, *self.cavities.warnings(), *self.values.warnings]
         self._description = self._describe(others)
+        followed = [
+            each for applied in others for each in applied.context.amplitudes
+        ] + self.supports.amplitudes
+        given = [
+            each
+            for each, term in zip(self._amplitudes, self.boundaries, strict=True)
+            if term.amplitude is not None
+        ]
+        later = [Amplitude.of_stage(stage) for stage in range(2, self.stages + 1)]
+        self.timeline = Timeline([*followed, *given, *later], self.stages, by_stages=not given)
+        self.has_memory = any(applied.context.memories for applied in others)
+        self._before = self.timeline.clock(0)
         self.set_time(0)
 
     def _setting(self, configuration: type[Forward]) -> Setting:
@@ -202,13 +224,19 @@ class Model:
         return applied, values
 
     def _add_others(self, setting: Setting) -> list[AppliedTerm]:
+        """The given terms, and then the parts that they need."""
+        pairs = zip(self.boundaries, self._amplitudes, strict=True)
+        setting.given = [(term, Context(setting, str(term), amplitude)) for term, amplitude in pairs]
+        terms = list(setting.given)
+        for term, context in setting.given:
+            with at(term):
+                terms += [(part, Context(setting, str(part))) for part in term.parts(context)]
         applied: list[AppliedTerm] = []
-        for term in self.boundaries:
-            name = None
-            if term.table == "terms":  # the others are recorded under their surface or region
+        for term, context in terms:
+            if name := term.heading(context):
                 taken = [*self.body.surfaces, *self.body.regions, *(other.name or "" for other in applied)]
-                name = unique(str(term), taken)
-            applied.append(AppliedTerm(term, Context(setting, name or str(term), term.stage), name=name))
+                name = context.name = unique(name, taken)
+            applied.append(AppliedTerm(term, context, name=name))
         return applied
 
     def _add_pressures_and_supports(self, setting: Setting, others: list[AppliedTerm]) -> None:
@@ -222,9 +250,7 @@ class Model:
         for plane in self.body.symmetry_planes:
             holds += Sliding(plane).holds(Context(setting, plane))
         restraints = [(applied.term, restraint) for applied in others for restraint in applied.restraints]
-        self.supports = Supports(
-            self.configuration, self.u.space, holds, restraints, self.stages, self.free_body
-        )
+        self.supports = Supports(self.configuration, self.u.space, holds, restraints, self.free_body)
         self.cavities.find(self.supports.planes())
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
             raise InputError(
@@ -245,7 +271,7 @@ class Model:
     def state(self) -> State:
         """The one that the functions hold now."""
         owned = {w: w.space.dofmap.index_map.size_local * w.space.dofmap.bs for w in self.unknowns}
-        return State(self.time, {w: w.function.x.array[:size] for w, size in owned.items()})
+        return State(self.clock, {w: w.function.x.array[:size] for w, size in owned.items()})
 
     def assign(self, values: ParameterValues) -> None:
         """Put values in the forms."""
@@ -266,21 +292,43 @@ class Model:
             solid.constants.update({"stabilisation": factor})
 
     def set_time(self, time: float) -> None:
-        """Set the loads. Time runs from 0 to 1 in the first stage, from 1 to 2 in the second, and so on."""
-        self.time = time
+        """Set the loads, for a time of the solver. See `Timeline`."""
+        self.time, self.clock = time, self.timeline.clock(time)
         for applied in self.terms:
-            applied.context.set_time(time)
+            applied.context.set_time(self.clock, self._before)
 
-    def is_driven(self, stage: int) -> bool:
-        """Whether a stage prescribes a motion or a volume, and not only forces."""
-        volumes = [pressure.stage for pressure in self.cavities.pressures if pressure.unknown]
-        return self.supports.move_in(stage) or stage in volumes
+    def remember(self, time: float) -> None:
+        """Take the state that the functions hold for that of the last step, which ended at this time."""
+        for applied in self.terms:
+            for function, before in applied.context.memories:
+                before.x.array[:] = function.x.array
+        self._before = self.timeline.clock(time)
+        self.set_time(self.time)
+
+    def _change(self, amplitude: Amplitude, interval: int) -> float:
+        return abs(amplitude(self.timeline.clock(interval)) - amplitude(self.timeline.clock(interval - 1)))
+
+    def moves_in(self, interval: int) -> bool:
+        """Whether a support moves in an interval of the timeline."""
+        return any(self._change(amplitude, interval) for amplitude in self.supports.amplitudes)
+
+    def is_driven(self, interval: int) -> bool:
+        """Whether an interval prescribes a motion or a volume, and not only forces."""
+        drives = [each for applied in self.terms for each in applied.context.drives]
+        return self.moves_in(interval) or any(self._change(amplitude, interval) for amplitude in drives)
+
+    def longest_step(self, interval: int) -> float:
+        """That the terms allow, as a fraction of the interval."""
+        limits = [limit for applied in self.terms for limit in applied.context.step_limits]
+        return 1 / max([1, *(self._change(amplitude, interval) / most for amplitude, most in limits)])
 
     def _describe(self, others: list[AppliedTerm]) -> dict[str, Any]:
         tables: dict[str, list[dict[str, Any]]] = {"boundaries": [], "loads": []}
-        for applied in others:
-            name = {"name": applied.name} if applied.name else {}
-            tables.setdefault(applied.term.table, []).append(name | applied.term.describe(self.units))
+        for applied in others[: len(self.boundaries)]:
+            table = ({"name": applied.name} if applied.name else {}) | applied.term.describe(self.units)
+            if applied.term.amplitude is not None:
+                table["amplitude"] = applied.context.amplitude.pairs()
+            tables.setdefault(applied.term.table, []).append(table)
         choices = {"allow_unstable": self.allow_unstable, "free_body": self.free_body}
         return copy.deepcopy(
             {
@@ -311,7 +359,7 @@ def _add_forms(applied: AppliedTerm, setting: Setting) -> None:
     applied.integrals = integrals_of(applied.term.weak_form(applied.context), setting)
     for integral in applied.integrals:
         require_valid(integral, setting, tested=True)
-    for name, form in applied.term.outputs(applied.context).items():
+    for name, form in (applied.context.totals | dict(applied.term.outputs(applied.context))).items():
         if name == "force" or name in applied.context.parameters:
             raise InputError(
                 f"{name!r} already names its force or a parameter. Give the output another name."
@@ -333,8 +381,20 @@ def _require_equations(terms: list[AppliedTerm], unknowns: list[Unknown]) -> Non
                 )
 
 
+def _amplitude_of(term: Term, comm: Comm) -> Amplitude:
+    if term.amplitude is None:
+        return Amplitude.of_stage(term.stage)
+    with at(term):
+        if not term.timed:
+            raise InputError("it has nothing that an amplitude could scale. Remove the amplitude.")
+        if term.stage != 1:
+            raise InputError("it has both a stage and an amplitude. Keep one.")
+        return comm.bcast(on_root(comm, lambda: Amplitude.read(term.amplitude)))
+
+
 def _stage_count(terms: list[Term]) -> int:
     used = {count(f"the stage of the {term}", term.stage, most=1000) for term in terms} or {1}
-    if skipped := set(range(1, max(used))) - used:
+    skipped = set(range(1, max(used))) - used
+    if skipped and all(term.amplitude is None for term in terms):
         raise InputError(f"nothing acts in stage {min(skipped)}. Number the stages 1, 2, 3 without a gap.")
     return max(used)

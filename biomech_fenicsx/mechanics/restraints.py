@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ..geometry.surfaces import On, Surface
+from .amplitudes import Amplitude
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,48 @@ class Restraint:
     elastic: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Hold:
-    """A direction along which a surface is moved by so much in a stage, or, if that is None, moves as one.
+@dataclass(frozen=True, kw_only=True)
+class RestraintAtPoints(Restraint):
+    """One that resists rigid motions only at some `points` of this rank, each along its row of `along`.
 
     Attributes:
+        remark: Why it holds less than a user may think, for the message about a missing support.
+    """
+
+    points: np.ndarray
+    along: np.ndarray
+    remark: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """A rotation by an `angle` in radians, times an amplitude, about a unit `axis` through an `origin`."""
+
+    angle: float
+    axis: np.ndarray
+    origin: np.ndarray
+    amplitude: Amplitude
+
+    def __call__(self, x: np.ndarray, clock: float) -> np.ndarray:
+        """Where it takes some points, by Rodrigues's formula."""
+        angle, across = self.angle * self.amplitude(clock), np.cross(self.axis, x - self.origin)
+        return x + np.sin(angle) * across + (1 - np.cos(angle)) * np.cross(self.axis, across)
+
+
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """A direction along which a surface is moved by a `displacement` times an amplitude.
+
+    Attributes:
+        displacement: One number, or one for each node that this rank owns. If it is None, the surface moves as one.
+        amplitude: None if the surface goes only where its other holds take it.
         may_pin: Whether the surface may be anchored in its plane, if nothing else keeps the body from drifting.
+        turn: A rotation of the surface, which all its holds follow.
     """
 
     surface: Surface
     direction: np.ndarray
-    displacement: float | None
-    stage: int
+    displacement: float | np.ndarray | None
+    amplitude: Amplitude | None
     may_pin: bool = False
+    turn: Turn | None = None

@@ -9,11 +9,7 @@ import numpy as np
 
 from ..geometry.surfaces import facet_keys
 from ..laws.functions import Expr
-
-
-def ramp(time: float, stage: int) -> float:
-    """How far a stage has got, from 0 to 1. Time runs from 0 to 1 in the first, from 1 to 2 in the second."""
-    return min(max(time - (stage - 1), 0.0), 1.0)
+from .amplitudes import Amplitude
 
 
 @dataclass(eq=False)
@@ -76,8 +72,12 @@ class Unknown:
 class State:
     """The entries that this rank owns of each unknown. They are complex while a derivative is taken."""
 
-    time: float
+    clock: float
     values: Mapping[Unknown, np.ndarray]
+
+    def number(self, unknown: Unknown) -> complex:
+        """The value of one that is a single number, on all ranks together."""
+        return unknown.space.mesh.comm.allreduce(self.values[unknown].sum())
 
 
 class NamedConstants:
@@ -106,13 +106,13 @@ class Parameter:
 
 @dataclass(eq=False)
 class Load(Parameter):
-    """A parameter that rises from zero to its `value` in a stage, and is recorded as `heading.quantity`.
+    """A parameter that is its `value` times an amplitude, and is recorded as `heading.quantity`.
 
     Attributes:
         entities: The cells or facets on which it acts. Loads of one quantity on the same ones are added up.
     """
 
-    stage: int
+    amplitude: Amplitude
     heading: str
     quantity: str
     entities: np.ndarray | None
@@ -143,3 +143,21 @@ class PointValues:
     expression: Expr
     cells: np.ndarray
     update: Callable[[np.ndarray, bool], None]
+
+
+@dataclass(eq=False)
+class Reading:
+    """A number or a vector that is recorded as `heading.quantity`, in a `group` of the summary."""
+
+    group: str
+    heading: str
+    quantity: str
+    evaluate: Callable[[State], Any]
+
+
+@dataclass(eq=False)
+class Watch:
+    """A number that is measured at each level. The largest decides whether the run ends with a `warning`."""
+
+    measure: Callable[[State], float]
+    warning: Callable[[float], str | None]

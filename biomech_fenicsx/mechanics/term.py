@@ -25,13 +25,17 @@ class Term:
 
     Args:
         stage: In which its loads rise.
+        amplitude: In place of a stage, the factor on its loads: pairs of (time, factor), or a table's file.
     """
 
     _: KW_ONLY
     stage: int = 1
+    amplitude: Any = None
 
     name = ""
-    table = "terms"  # of the case, in which it is described
+    table = "terms"  # of the case, in which it is described, if it is
+    group = "terms"  # of the summary, if it is recorded under a name
+    timed = True  # whether it has anything that an amplitude could scale
     follows = False  # whether its forces turn with the body
     invertible = False  # whether its form also holds on the loaded shape, from which `unloaded` starts
 
@@ -49,6 +53,14 @@ class Term:
 
     # What the toolkit's own terms declare beside those.
 
+    def heading(self, c: Context) -> str | None:
+        """The name under which its force and outputs are recorded. Most go under their surface or region instead."""
+        return str(self) if self.table == "terms" else None
+
+    def parts(self, c: Context) -> Sequence["Term"]:
+        """Further terms that it needs on this body, beside the other terms that are given."""
+        return []
+
     def holds(self, c: Context) -> Sequence[Hold]:
         """Displacements that it prescribes exactly, at the nodes."""
         return []
@@ -63,7 +75,8 @@ class Term:
 
     def describe(self, units: Units) -> dict[str, Any]:
         """Its entry in the record of a case."""
-        attributes = {name: _plain(value) for name, value in vars(self).items() if not name.startswith("_")}
+        own = {name: value for name, value in vars(self).items() if name != "amplitude"}
+        attributes = {name: _plain(value) for name, value in own.items() if not name.startswith("_")}
         return {"class": type(self).__name__, "attributes": attributes}
 
     def __str__(self) -> str:
@@ -117,3 +130,15 @@ class InRegion(Term):
 
     def __str__(self) -> str:
         return f"{type(self).__name__} in {'the body' if self.region is None else self.region}"
+
+
+@dataclass(frozen=True, eq=False)
+class Part(Term):
+    """What a given term, its `owner`, needs beside itself. The record of the case leaves it out."""
+
+    owner: Term
+
+    table = ""
+
+    def __str__(self) -> str:
+        return str(self.owner)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..mechanics import Model
+from ..runtime.parallel import global_max
 
 _KINK = np.cos(np.radians(40))  # between two normals; less may be a smooth surface in flat facets
 _OBLIQUE = 0.3  # a cosine, above which two directions do not count as being at right angles
@@ -11,6 +12,8 @@ _OBLIQUE = 0.3  # a cosine, above which two directions do not count as being at 
 def singular_corner(model: Model, cell_points: np.ndarray) -> str | None:
     """The kind of such a place that a cell touches, if any. All ranks must call it, with the same cell."""
     body = model.body
+    if _has_a_lone_support(model, cell_points):
+        return "a support at a point or an edge"
     corners = body.cell.facets.shape[1]
     x = body.facet_points(body.boundary)[:, :corners]
     distances = np.linalg.norm(x[:, :, None] - cell_points, axis=3)
@@ -41,3 +44,14 @@ def _kind(solids: np.ndarray, centres: np.ndarray, normals: np.ndarray, held: np
     if len(set(solids[np.linalg.norm(free_normals, axis=1) > _OBLIQUE])) > 1:
         return "an edge where two materials reach a free surface"
     return None
+
+
+def _has_a_lone_support(model: Model, cell_points: np.ndarray) -> bool:
+    body, space = model.body, model.u.space
+    for place in model.supports.node_sets.values():
+        assert place.nodes is not None
+        lone = place.nodes & (body.facet_count(space, place.facets).array[: len(place.nodes)] == 0)
+        x = space.tabulate_dof_coordinates()[: len(lone)][lone]
+        if global_max(body.comm, np.linalg.norm(x[:, None] - cell_points, axis=2) < 1e-9 * body.size):
+            return True
+    return False

@@ -13,6 +13,7 @@ import ufl
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..mechanics import Model
+from ..mechanics.contact.shapes import Outline
 from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..runtime.kernels import Kernel, compile_all
@@ -98,10 +99,10 @@ class Recovery:
         return self.nodes.average(self.by_cell(values))
 
     def motion(self, values: np.ndarray) -> np.ndarray:
-        """At the nodes, from the entries of a function of the displacement's space."""
+        """At the nodes, from values at those of the displacement."""
         basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
         dofs = self._model.displacement.function_space.dofmap.list[self._solid.cells]
-        return self.nodes.average(basis @ values.reshape(-1, 3)[dofs])
+        return self.nodes.average(np.einsum("mn,cn...->cm...", basis, values[dofs], optimize=True))
 
     def fields(self) -> Fields:
         """Those of the state last evaluated."""
@@ -110,12 +111,17 @@ class Recovery:
         turned, stretches = np.linalg.qr(self._F)
         turned = turned * np.sign(np.diagonal(stretches, axis1=2, axis2=3))[:, :, None]
         cauchy = self._at_nodes(self.cauchy)
+        squares, axes = np.linalg.eigh(self._F @ self._F.mT)
+        log_strain = self._at_nodes(axes * np.log(squares)[:, :, None] @ axes.mT / 2)
         fields = {
             "displacement": self.motion(self._displacement),
             "cauchy": cauchy,
             "cauchy_local": self._at_nodes(turned.mT @ self.cauchy @ turned),
             "principal_stresses": np.linalg.eigvalsh(cauchy)[:, ::-1],
             "green_strain": self._at_nodes(self.green_strain),
+            "log_strain": log_strain,
+            "principal_strains": np.linalg.eigvalsh(log_strain)[:, ::-1],
+            "von_mises": von_mises(cauchy),
             "J": self._at_nodes(self.J),
             "pressure": -np.trace(cauchy, axis1=1, axis2=2) / 3,
         }
@@ -123,7 +129,9 @@ class Recovery:
             fibres = _padded(self._solid.material.directions @ self._F.mT, self._families)
             stretches = np.linalg.norm(fibres, axis=3)
             fields["fibre_stretch"] = self._at_nodes(stretches)
-            fields |= _fibre_fields(self._at_nodes(fibres / stretches[..., None]))
+            fibres = fibres / stretches[..., None]
+            fields["fibre_stress"] = self._at_nodes(np.sum(fibres @ self.cauchy * fibres, axis=3))
+            fields |= _fibre_fields(self._at_nodes(fibres))
         if self._constraints:
             fields["multipliers"] = self._at_nodes(
                 _padded(self._multipliers[..., None], self._constraints)[..., 0]
@@ -137,9 +145,11 @@ class NodalFields:
     They are worked out when first wanted, which must be before the next state is evaluated.
     """
 
-    def __init__(self, recoveries: Sequence[Recovery], grids: Grids, motions: Fields) -> None:
-        """`motions` are further fields, as entries of the displacement's space."""
-        self._recoveries, self._grids, self._motions = recoveries, grids, motions
+    def __init__(
+        self, recoveries: Sequence[Recovery], grids: Grids, motions: Fields, tools: Sequence[Outline]
+    ) -> None:
+        """`motions` are further fields, at the nodes of the displacement."""
+        self._recoveries, self._grids, self._motions, self._tools = recoveries, grids, motions, tools
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -147,12 +157,21 @@ class NodalFields:
             each.fields() | {name: each.motion(x) for name, x in self._motions.items()}
             for each in self._recoveries
         ]
-        return Snapshot(self._grids, fields)
+        return Snapshot(self._grids, fields, self._tools)
 
     @cached_property
     def pieces(self) -> list[Piece]:
         pairs = zip(self._recoveries, self.snapshot.fields, strict=True)
         return [(recovery.nodes, with_unit_fibres(fields)) for recovery, fields in pairs]
+
+
+def von_mises(stress: np.ndarray) -> np.ndarray:
+    deviator = stress - np.trace(stress, axis1=-2, axis2=-1)[..., None, None] / 3 * np.eye(3)
+    return np.sqrt(1.5 * np.sum(deviator**2, axis=(-2, -1)))
+
+
+def largest_principal(stress: np.ndarray) -> np.ndarray:
+    return np.linalg.eigvalsh(stress)[..., -1]
 
 
 def _fit(cell: Cell, degree: int, points: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -11,7 +11,13 @@ import numpy as np
 from ..core.files import as_text
 from ..core.units import Units
 
-_SUFFIXES = {"principal_stresses": "123", "fibre_stretch": range(1, 100), "multipliers": range(1, 100)}
+_SUFFIXES = {
+    "principal_stresses": "123",
+    "principal_strains": "123",
+    "fibre_stretch": range(1, 100),
+    "fibre_stress": range(1, 100),
+    "multipliers": range(1, 100),
+}
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
@@ -19,7 +25,7 @@ _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 def unit_of(quantity: str, units: Units) -> str:
     """The unit of a measure or a field; "-" if it has none."""
     kinds = {
-        units.length: ("mean_radius", "mean_displacement", "displacement", "position"),
+        units.length: ("mean_radius", "mean_displacement", "displacement", "position", "travel"),
         units.stress: (
             "cauchy",
             "cauchy_local",
@@ -29,10 +35,19 @@ def unit_of(quantity: str, units: Units) -> str:
             "multipliers",
             "cavity_pressure",
             "active_stress",
+            "von_mises",
+            "fibre_stress",
+            "contact_pressure",
+            "mean_von_mises",
+            "von_mises_99",
+            "mean_principal_stress",
+            "principal_stress_99",
         ),
         units.force: ("reaction", "force"),
-        f"{units.force} {units.length}": ("energy",),
-        f"{units.length}^2": ("area",),
+        f"{units.force} {units.length}": ("energy", "moment", "torque"),
+        "degree": ("angle",),
+        "s": ("time",),
+        f"{units.length}^2": ("area", "contact_area"),
         f"{units.length}^3": ("volume", "cavity_volume"),
         f"{units.stress}/{units.length}": ("body_force",),
     }
@@ -44,14 +59,14 @@ class History:
 
     def __init__(self, units: Units) -> None:
         self._units = units
-        self.units = {"load": "-", "stage": "-"}
+        self.units = {"load": "-", "stage": "-", "time": "s"}
         self.rows: list[dict[str, float]] = []
 
     def row(
-        self, load: float, stage: int, groups: Mapping[str, Mapping[str, Mapping[str, Any]]]
+        self, when: Mapping[str, float], groups: Mapping[str, Mapping[str, Mapping[str, Any]]]
     ) -> dict[str, float]:
         """One level's outputs, a number to a column."""
-        row = {"load": load, "stage": stage}
+        row = dict(when)
         for kind, group in groups.items():
             for name, outputs in group.items():
                 for quantity, value in outputs.items():
@@ -68,7 +83,7 @@ class History:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(
-            as_text(name if name in ("load", "stage") else f"{name} [{unit}]")
+            as_text(name if name in ("load", "stage", "time") else f"{name} [{unit}]")
             for name, unit in self.units.items()
         )
         writer.writerows([row.get(name, np.nan) for name in self.units] for row in self.rows)

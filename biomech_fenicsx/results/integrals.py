@@ -32,22 +32,22 @@ class Totals:
         return self._body.depth * global_sum(self._body.comm, mine)
 
 
-class Force(Totals):
-    """A force on the body, from its `work` on a `translation` along each axis in turn."""
+class Resultant(Totals):
+    """A force on the body and its moment, from its `work` on each of the six `rigid` motions in turn."""
 
-    def __init__(self, model: Model, work: Sequence[Integral], translation: dolfinx.fem.Constant) -> None:
+    def __init__(self, model: Model, work: Sequence[Integral], rigid: dolfinx.fem.Constant) -> None:
         super().__init__(model, work)
-        self._translation = translation
+        self._rigid = rigid
 
     def _assemble(self, form: Any) -> np.ndarray:
-        force = np.zeros(3)
-        for axis in range(3):
-            self._translation.value = np.eye(3)[axis]
-            force[axis] = dolfinx.fem.assemble_scalar(form)
-        return force
+        resultant = np.zeros(6)
+        for motion in range(6):
+            self._rigid.value = np.eye(6)[motion]
+            resultant[motion] = dolfinx.fem.assemble_scalar(form)
+        return resultant
 
     def evaluate(self) -> np.ndarray:
-        return super().evaluate() if self.kernels else np.zeros(3)
+        return super().evaluate() if self.kernels else np.zeros(6)
 
 
 class _SurfaceTotals(Totals):
@@ -71,12 +71,16 @@ def surface_totals(model: Model, surfaces: dict[str, np.ndarray]) -> dict[str, T
     }
 
 
-def external_work(model: Model, integrals: Sequence[Integral], translation: Expr) -> list[Integral]:
-    """That of a term's integrals, with a translation for the virtual displacement."""
-    found = []
+def external_work(model: Model, integrals: Sequence[Integral], rigid: Expr) -> list[Integral]:
+    """That of a term's integrals on a translation and a spin of the deformed body about the origin."""
+    translation, spin = (ufl.as_vector([rigid[i + k] for k in range(3)]) for i in (0, 3))
+    motion, found = (
+        translation + ufl.cross(spin, ufl.SpatialCoordinate(model.body.mesh) + model.displacement),
+        [],
+    )
     for integral in integrals:
         virtual_work = -integral.tested_by(model.u).integrand
-        work = expand_derivatives(ufl.replace(virtual_work, {model.u.test: translation}))
+        work = expand_derivatives(ufl.replace(virtual_work, {model.u.test: motion}))
         if not isinstance(work, ufl.classes.Zero):
             found.append(replace(integral, integrand=work))
     return found

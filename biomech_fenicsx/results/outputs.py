@@ -10,16 +10,18 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import InputError
-from ..geometry.surfaces import each, label
 from ..mechanics import Model
+from ..mechanics.model import AppliedTerm
 from ..mechanics.state import Load
 from ..runtime.parallel import global_max, global_sum
 from .accuracy import PeakStress, peak_stress
 from .fields import NodalFields, Recovery
-from .integrals import Force, Totals, external_work, on_surface, surface_totals
+from .integrals import Resultant, Totals, external_work
+from .regions import regions
 from .section import start_of_section
 from .sensors import Sensors
 from .snapshot import Grids
+from .surfaces import Surfaces
 
 type Group = dict[str, dict[str, Any]]  # quantities by name, for each of several things by name
 
@@ -50,29 +52,21 @@ class Outputs:
         )
         self._loads = _by_heading(model)
 
-        surfaces = _surfaces(model)
-        self._totals = surface_totals(model, surfaces)
-        self._shares = {name: model.supports.shares(facets) for name, facets in surfaces.items()}
-
-        self._terms: dict[str, dict[str, Totals]] = {}
-        translation, supporting = dolfinx.fem.Constant(body.mesh, np.zeros(3)), []
+        self._surfaces = Surfaces(system)
+        self._terms: dict[AppliedTerm, dict[str, Totals]] = {}
+        rigid = dolfinx.fem.Constant(body.mesh, np.zeros(6))
         for applied in model.terms:
-            restrained = [restraint.on for restraint in applied.restraints if restraint.on is not None]
-            work = external_work(model, applied.integrals, translation) if applied.name or restrained else []
-            if restrained:
-                supporting += on_surface(model, work, body.facets(restrained))
             if applied.name:
+                force = Resultant(model, external_work(model, applied.integrals, rigid), rigid)
                 own = {name: Totals(model, integrals) for name, integrals in applied.outputs.items()}
-                self._terms[applied.name] = {"force": Force(model, work, translation), **own}
-        self._weak_reactions = {
-            name: Force(model, on_surface(model, supporting, facets), translation)
-            for name, facets in surfaces.items()
-        }
+                self._terms[applied] = {"force": force, **own}
+        watches = [(str(each.term), watch) for each in model.terms for watch in each.context.watches]
+        self._watches = {f"{name} {i}": watch for i, (name, watch) in enumerate(watches)}
 
-        totals = [*self._totals.values(), *self._weak_reactions.values()]
-        totals += [total for outputs in self._terms.values() for total in outputs.values()]
-        self.kernels = [kernel for owner in self._recoveries for kernel in owner.kernels]
-        self.kernels += [kernel for total in totals for kernel in total.kernels]
+        totals = [total for outputs in self._terms.values() for total in outputs.values()]
+        self.kernels = [
+            kernel for owner in (*self._recoveries, self._surfaces, *totals) for kernel in owner.kernels
+        ]
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
         return Sensors(self._model.body, self._recoveries, self._grids, probes, gauges)
@@ -91,24 +85,33 @@ class Outputs:
             may_turn = all(applied.term.follows for applied in model.terms if applied.integrals)
             x = x.copy()
             layout.nodal(x)[:] = model.supports.centred(layout.nodal(x), may_turn)
+        self._system.start_from(time, x)
         forces = layout.nodal(self._system.forces(x))
         self._require_idle_anchors(forces)
 
         for recovery in self._recoveries:
             recovery.update()
         peak = peak_stress(self._system, self._recoveries) if time > 0 and (last or time % 1 == 0) else None
-        others = {} if mode is None else {"buckling_mode": layout.values(mode)[layout.positions[layout.u]]}
-        fields = NodalFields(self._recoveries, self._grids, others)
+        state = model.state
+        outlines = [outline(state) for applied in model.terms for outline in applied.context.outlines]
+        fields = NodalFields(self._recoveries, self._grids, self._further_fields(forces, mode), outlines)
         groups = {
-            "surfaces": {name: self._surface(name, forces) for name in self._totals},
-            "regions": self._regions(),
+            "surfaces": self._surfaces.measure(forces),
+            "regions": regions(model.body, self._recoveries),
             "cavities": self._cavities(),
             **sensors.read(fields),
-            "terms": {
-                name: {quantity: total.evaluate().tolist() for quantity, total in outputs.items()}
-                for name, outputs in self._terms.items()
-            },
+            "terms": {},
+            "tools": {},
         }
+        for applied, totals in self._terms.items():
+            values = {quantity: total.evaluate() for quantity, total in totals.items()}
+            values["force"] = values["force"][:3]
+            groups[applied.term.group][applied.name] = {
+                quantity: x.tolist() for quantity, x in values.items()
+            }
+        for reading in (reading for applied in model.terms for reading in applied.context.readings):
+            value = np.asarray(reading.evaluate(state)).tolist()
+            groups[reading.group].setdefault(reading.heading, {})[reading.quantity] = value
         loads = {
             heading: {
                 quantity: sum(load.constant.value for load in same) for quantity, same in quantities.items()
@@ -117,6 +120,24 @@ class Outputs:
         }
         return Measurement(time, loads, groups, fields, self._errors(x), peak)
 
+    def _further_fields(self, forces: np.ndarray, mode: np.ndarray | None) -> dict[str, np.ndarray]:
+        """At the displacement's nodes, ghosts included."""
+        system, model, layout = self._system, self._model, self._system.layout
+        fields = {"reaction": self._surfaces.nodal_reactions(forces)}
+        for applied in model.terms:
+            for name, field in applied.context.fields.items():
+                fields[name] = fields.get(name, 0) + field(model.state, system.forces_of(applied))
+        if mode is not None:
+            fields["buckling_mode"] = layout.nodal(mode)
+
+        def with_ghosts(values: np.ndarray) -> np.ndarray:
+            x = np.zeros(layout.owned)
+            layout.nodal(x)[:] = values if values.ndim > 1 else values[:, None]
+            table = layout.with_ghosts(x)[layout.positions[layout.u]].reshape(-1, 3)
+            return table if values.ndim > 1 else table[:, 0]
+
+        return {name: with_ghosts(values) for name, values in fields.items()}
+
     def _errors(self, x: np.ndarray) -> dict[str, float]:
         """That of the volume, and the size of each unknown whose size is assumed, over that size."""
         layout = self._system.layout
@@ -124,7 +145,7 @@ class Outputs:
         for unknown, block in layout.blocks.items():
             if unknown.size_is_assumed:
                 errors[unknown.name] = global_max(layout.comm, np.abs(x[block])) / layout.u.size()
-        return errors
+        return errors | {name: watch.measure(self._model.state) for name, watch in self._watches.items()}
 
     def warnings(self, largest: Mapping[str, float]) -> Iterator[str]:
         """Reasons not to trust a run, given the largest of each of its levels' `errors`."""
@@ -133,6 +154,9 @@ class Outputs:
                 "the mesh is too coarse for this deformation: an incompressible material changes volume by "
                 f"{error:.0%} from point to point (root mean square). Refine it, and see that the result stays."
             )
+        for name, watch in self._watches.items():
+            if name in largest and (warning := watch.warning(largest[name])):
+                yield warning
         for unknown in self._model.unknowns:
             if (ratio := largest.get(unknown.name)) and not 1e-4 < ratio < 1e6:
                 yield (
@@ -152,30 +176,6 @@ class Outputs:
                 "Hold a part of it in all directions."
             )
 
-    def _surface(self, name: str, forces: np.ndarray) -> dict[str, Any]:
-        body = self._model.body
-        reference, area, radius, *displacement = self._totals[name].evaluate().tolist()
-        reaction = body.depth * self._model.supports.reaction(self._shares[name], forces)
-        return {
-            "area": area,
-            **({"mean_radius": radius / reference} if body.axis else {}),
-            "mean_displacement": [component / reference for component in displacement],
-            "reaction": (reaction + self._weak_reactions[name].evaluate()).tolist(),
-        }
-
-    def _regions(self) -> Group:
-        body = self._model.body
-        by_cell = np.zeros((3, len(body.cells())))
-        for solid, recovery in zip(self._model.solids, self._recoveries, strict=True):
-            densities = np.array([np.ones_like(recovery.J), recovery.J, recovery.energy])
-            by_cell[:, solid.cells] = np.sum(recovery.volumes * densities, axis=2)
-        regions = {}
-        for name, cells in body.regions.items():
-            before, after, energy = global_sum(body.comm, by_cell[:, cells].sum(axis=1)).tolist()
-            if before:
-                regions[name] = {"volume": after, "volume_ratio": after / before, "energy": energy}
-        return regions
-
     def _cavities(self) -> Group:
         state = self._model.state
         return {
@@ -190,16 +190,6 @@ class Outputs:
 def least_force(model: Model) -> float:
     """The scale of forces in a body without load, which would otherwise be round-off."""
     return 1e-3 * model.solids[0].stiffness * model.body.cell_size ** (model.body.cell.dim - 1)
-
-
-def _surfaces(model: Model) -> dict[str, np.ndarray]:
-    body = model.body
-    surfaces = {name: facets for name, facets in body.surfaces.items() if global_sum(body.comm, len(facets))}
-    planes = [one for on in model.named_surfaces() for one in each(on) if isinstance(one, Mapping)]
-    surfaces |= {label(plane): body.facets(plane) for plane in planes}
-    if body.reduction == "axisymmetric":  # the axis is no surface
-        return {name: facets for name, facets in surfaces.items() if body.area(facets) > 1e-12 * body.size**2}
-    return surfaces
 
 
 def _by_heading(model: Model) -> dict[str, dict[str, list[Load]]]:

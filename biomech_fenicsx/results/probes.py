@@ -54,6 +54,7 @@ class Probe:
             basis, nodes = grid.cell.basis(found.X[None])[0, 0], grid.of_cell[found.cell]
             values = {name: np.tensordot(basis, field[nodes], 1) for name, field in fields.items()}
             values["principal_stresses"] = np.linalg.eigvalsh(values["cauchy"])[::-1]
+            values["principal_strains"] = np.linalg.eigvalsh(values["log_strain"])[::-1]
         values = snapshot.grids.allgather(values)[found.rank]
         return {"position": self.point + values["displacement"], **with_unit_fibres(values)}
 

@@ -58,7 +58,7 @@ class Result:
         except Exception as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
         fields = {"points": mesh.points, "cells": mesh.cells[0].data, **mesh.point_data}
-        for name in ("cauchy", "cauchy_local", "green_strain"):
+        for name in {"cauchy", "cauchy_local", "green_strain", "log_strain"} & fields.keys():
             fields[name] = fields[name][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
         return fields | {"region": mesh.cell_data["region"][0]}
 

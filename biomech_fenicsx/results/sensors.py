@@ -22,6 +22,9 @@ _PROBED = (
     "green_strain",
     "J",
     "pressure",
+    "log_strain",
+    "principal_strains",
+    "von_mises",
 )
 
 
@@ -81,7 +84,7 @@ class Sensors:
 
 
 def _plain(values: Fields) -> dict[str, Any]:
-    lists = {name: values.get(name, np.empty(0)) for name in ("fibre_stretch", "multipliers")}
+    lists = {name: values.get(name, np.empty(0)) for name in ("fibre_stretch", "multipliers", "fibre_stress")}
     return {name: values[name].tolist() for name in _PROBED} | {
         n: x[~np.isnan(x)].tolist() for n, x in lists.items()
     }

@@ -1,7 +1,8 @@
 """The outer surface of a result, in triangles: small enough for one rank to hold and draw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Skin:
     points: np.ndarray
     triangles: np.ndarray
     fields: dict[str, np.ndarray]
+    tools: Sequence[Any] = ()  # their outlines
 
     @classmethod
     def gather(cls, snapshot: "Snapshot") -> "Skin | None":
@@ -42,4 +44,5 @@ class Skin:
             np.concatenate([part.points for part in parts]),
             np.concatenate([part.triangles + start for part, start in zip(parts, starts, strict=False)]),
             {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields},
+            snapshot.tools,
         )

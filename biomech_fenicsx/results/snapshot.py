@@ -1,5 +1,6 @@
 """The fields of one state in plain arrays, which hold on to no mesh, solver or communicator of their own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +60,7 @@ class Grids:
 class Snapshot:
     grids: Grids
     fields: list[Fields]  # of each part
+    tools: Sequence[Any] = ()  # their outlines
 
 
 def with_unit_fibres(fields: Fields) -> Fields:

@@ -15,6 +15,7 @@ _ROWS, _COLUMNS = (0, 1, 2, 0, 1, 0), (0, 1, 2, 1, 2, 2)
 _COMPONENTS = {
     "cauchy_local": ("11", "22", "33", "12", "23", "13"),
     "principal_stresses": ("max", "mid", "min"),
+    "principal_strains": ("max", "mid", "min"),
 }
 
 

@@ -42,13 +42,11 @@ def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, A
 
 
 def not_converged(
-    cause: ConvergenceError, time: float, stages: int, advice: str, levels: int, folder: Path | None
+    cause: ConvergenceError, reached: str, advice: str, levels: int, folder: Path | None
 ) -> ConvergenceError:
-    what = f"the load of stage {int(time) + 1}" if stages > 1 else "the load"
-    what = "the release of the stress at rest" if time < 0 else what
     saved = f" in {folder}" if folder else ""
     return ConvergenceError(
-        f"no equilibrium was found beyond {time % 1:.2%} of {what}: {cause}.\n"
+        f"no equilibrium was found beyond {reached}: {cause}.\n"
         f"{advice}\n"
         f"Converged levels kept{saved}: {levels}."
     )

@@ -1,7 +1,6 @@
 """The levels of a run so far, as its summary and history, in memory and in its folder."""
 
 import dataclasses
-import math
 import sys
 from typing import Any
 
@@ -17,6 +16,7 @@ from . import stability
 
 class Record:
     """Attributes:
+    times: The solver's, of all the levels that are wanted.
     last: The last level, or the state at rest before the first.
     failure: Why the run ended early, if it did.
     largest_errors: Over all the levels.
@@ -28,6 +28,7 @@ class Record:
         self._path, self._counts = path, newton.counts
         self._system, self._model = newton.system, newton.system.model
         self.case, self.history = case, History(self._model.units)
+        self.times = self._model.timeline.recorded(case["output"])
         self.last: Measurement | None = None
         self.failure: dict[str, Any] = {}
         self.largest_errors: dict[str, float] = {}
@@ -42,10 +43,12 @@ class Record:
         self.last = level
         for name, error in level.errors.items():
             self.largest_errors[name] = max(error, self.largest_errors.get(name, 0))
-        load, stage = level.time / self._model.stages, max(math.ceil(level.time), 1)
+        timeline = self._model.timeline
+        load = timeline.load(level.time)
+        when = {"load": load, "stage": timeline.stage(level.time), "time": max(timeline.clock(level.time), 0)}
         if level.peak and (not self.worst_peak or level.peak.error >= self.worst_peak[1].error):
             self.worst_peak = (load, level.peak)
-        self.history.rows.append(self.history.row(load, stage, {"loads": level.loads, **level.groups}))
+        self.history.rows.append(self.history.row(when, {"loads": level.loads, **level.groups}))
 
     def show(self, level: Measurement) -> None:
         """Take a state for the last level without a new row, as after a restart. The history gains its columns."""
@@ -62,8 +65,9 @@ class Record:
         assert self.last
         return {
             "format": FORMAT,
-            "converged": self.last.time == model.stages,
-            "load": self.last.time / model.stages,
+            "converged": self.last.time == self.times[-1],
+            "load": model.timeline.load(self.last.time),
+            "time": max(model.timeline.clock(self.last.time), 0),
             **stability.summary(self._path.findings, model),
             "warnings": self._warnings,
             **({"failure": self.failure} if self.failure else {}),

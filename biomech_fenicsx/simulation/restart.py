@@ -70,10 +70,11 @@ def restore(file: Path, record: Record, path: LoadPath) -> Level:
     record.largest_errors = notes.get("largest_errors", {})
     if worst := notes.get("worst_peak"):
         record.worst_peak = (worst[0], PeakStress(**worst[1]))
-    history.units = notes["columns"]
+    history.units |= notes["columns"]
     history.rows = [dict(zip(notes["columns"], row, strict=True)) for row in notes["history"]]
     for row in history.rows:
         row["stage"] = int(row["stage"])
+        row.setdefault("time", row["load"] * newton.system.model.stages)
     vars(newton.counts).update(notes["solver"])
     newton.stopwatch.update({name: x for name, x in notes["solver"].items() if name.endswith("seconds")})
     return times[0], states[0]
@@ -110,6 +111,7 @@ def _is_still_an_equilibrium(system: System, notes: dict[str, Any], x: np.ndarra
 def _imbalance(system: System, time: float, x: np.ndarray) -> tuple[float, float]:
     """The residual of a state, and the size of the forces in it."""
     norm = system.layout.norm
+    system.start_from(time, x)
     system.model.set_time(time)
     forces = system.forces(x)
     size = norm(forces) + norm(system.applied_forces().ravel()) + least_force(system.model)

@@ -27,7 +27,7 @@ class Run:
     ) -> None:
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
-        self._stages, self.record = self._system.model.stages, Record(path, case)
+        self._timeline, self.record = self._system.model.timeline, Record(path, case)
         self._level: restart.Level = (0.0, np.zeros(self._system.layout.owned))
 
     def resume(self) -> None:
@@ -56,7 +56,9 @@ class Run:
             raise self._stopped(str(signal)) from None
 
     def _measure(self, time: float, x: np.ndarray, last: bool = False) -> Measurement:
-        return self._outputs.measure(time, x, self._sensors, self.path.mode, last)
+        return self._outputs.measure(
+            time, x, self._sensors, self.path.mode, last or time == self.record.times[-1]
+        )
 
     def _add_level(self) -> dict[str, Any]:
         self._level = (self._steps.time, self._steps.x)
@@ -98,7 +100,9 @@ class Run:
             last_level=record.last.fields.snapshot,
             last_step=beyond or record.last.fields.snapshot,
             start_of_section=self._outputs.start_of_section,
-            tries=[(time / self._stages, iterations, accepted) for time, iterations, accepted in path.tries],
+            tries=[
+                (self._timeline.load(time), iterations, accepted) for time, iterations, accepted in path.tries
+            ],
         )
         if self._folder and result._report:
             self._folder.write_report(result._report)
@@ -106,7 +110,7 @@ class Run:
 
     @property
     def _load_reached(self) -> float:
-        return max(self._steps.time, 0) / self._stages
+        return self._timeline.load(self._steps.time)
 
     def _ended[E: BiomechError](self, error: E, **notes: Any) -> E:
         self.record.failure = {"message": str(error), "load_reached": self._load_reached, **notes}
@@ -131,5 +135,5 @@ class Run:
         )
         advice = failure.advice(findings, at_limit, self.path.follows, worst)
         time = critical if critical is not None and self.path.on_detour else time
-        error = failure.not_converged(cause, time, self._stages, advice, self.record.levels, folder)
+        error = failure.not_converged(cause, self._timeline.place(time), advice, self.record.levels, folder)
         return self._ended(error, most_distorted=worst)

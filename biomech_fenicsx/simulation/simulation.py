@@ -14,7 +14,7 @@ from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..core.readonly import read_only
-from ..core.validation import choice, count
+from ..core.validation import choice
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..results import Result
@@ -33,8 +33,6 @@ from . import parameters, restart, symmetry
 from .run import Run
 from .stability import CHOICES
 from .states import States
-
-MOST_LEVELS = 10_000
 
 
 class Simulation:
@@ -87,7 +85,8 @@ class Simulation:
     def solve(
         self,
         *,
-        levels: int = 10,
+        levels: int | None = None,
+        times: Sequence[float] | None = None,
         probes: Mapping[str, Sequence[float]] | None = None,
         gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
         out: str | Path | None = None,
@@ -103,7 +102,7 @@ class Simulation:
         Where that start fails, or leads far away, the level is reached in steps as usual.
         """
         self._require_idle()
-        levels = count("levels", levels, most=MOST_LEVELS)
+        output = self.model.timeline.output(levels, times)
         choice("stability", stability, dict.fromkeys(CHOICES))
         if resume and (overwrite or out is None):
             raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
@@ -113,7 +112,7 @@ class Simulation:
         sensors = self._outputs.sensors(probes or {}, gauges or {})
         case = model.describe(self._values)
         case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
-        case["output"] = {"levels": levels}
+        case["output"] = output
         case["solver"] |= {"stability": stability, "petsc_options": dict(petsc_options or {})}
 
         with self._solver(petsc_options) as newton, signals.listening() if out else nullcontext():
@@ -126,10 +125,9 @@ class Simulation:
                 for warning in self._warnings():
                     run.record.warn(warning)
                 run.resume()
-                times = [level / levels for level in range(1, model.stages * levels + 1)]
-                times = [time for time in times if time > run.time]
-                self._follow(run, times, on_level)
-            for name in newton.unused_options() if times else ():
+                goals = [time for time in run.record.times if time > run.time or not run.record.levels]
+                self._follow(run, goals, on_level)
+            for name in newton.unused_options() if goals else ():
                 run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
             return run.result()
 
@@ -234,7 +232,8 @@ class Simulation:
 def solve(
     model: Model,
     *,
-    levels: int = 10,
+    levels: int | None = None,
+    times: Sequence[float] | None = None,
     probes: Mapping[str, Sequence[float]] | None = None,
     gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
     out: str | Path | None = None,
@@ -248,7 +247,9 @@ def solve(
     """Load a model from rest. All ranks must call it.
 
     Args:
-        levels: How many equally spaced load levels to record in each stage. The solver chooses its steps.
+        levels: How many equally spaced load levels to record in each stage, or between two corners of the
+            amplitudes. It is 10 unless there are many corners. The solver chooses its own steps.
+        times: In place of levels, the times to record. The run ends at the last.
         probes: Points of the undeformed body, by name, at which the fields are recorded.
         gauges: Boxes in the undeformed body, each given by two corners, over which strain and stress are averaged.
         out: The folder for summary.json, history.csv, report.html, the fields and the checkpoints.
@@ -268,6 +269,7 @@ def solve(
     with Simulation(model) as simulation:
         return simulation.solve(
             levels=levels,
+            times=times,
             probes=probes,
             gauges=gauges,
             out=out,
@@ -288,8 +290,8 @@ def compile_model(model: Model) -> int:
 
 
 def _report_step(report: reporting.Report, newton: Newton, time: float) -> None:
-    counts, stages = newton.counts, newton.system.model.stages
-    report(max(time, 0) / stages, f"step {counts.steps}, {counts.iterations} iterations")
+    counts = newton.counts
+    report(newton.system.model.timeline.load(time), f"step {counts.steps}, {counts.iterations} iterations")
 
 
 def _call(callback: Callable[[dict[str, Any]], object], summary: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ def summary(findings: Findings, model: Model) -> dict[str, Any]:
     critical = findings.critical_time
     return {
         "stable": findings.stable,
-        "critical_load": None if critical is None else critical / model.stages,
+        "critical_load": None if critical is None else model.timeline.load(critical),
         "stability": _statement(findings, model),
     }
 
@@ -37,12 +37,12 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
     if findings.stabilised_at is not None:
         yield (
             "the cells lost stability before the body did, by changing their volume from point to point. From "
-            f"{findings.stabilised_at / model.stages:.2%} of the load on, a term in (J - 1)² of "
+            f"{model.timeline.load(findings.stabilised_at):.2%} of the load on, a term in (J - 1)² of "
             f"{findings.stabilisation:g} shear moduli resists that. It stiffens a coarse mesh, so refine to check."
         )
     if findings.spurious_at is not None:
         yield (
-            f"the cells become unstable at {findings.spurious_at / model.stages:.2%} of the load, in a mode that "
+            f"the cells become unstable at {model.timeline.load(findings.spurious_at):.2%} of the load, in a mode that "
             "changes their volume from point to point and that the body does not have. Refine the mesh, or try "
             'formulation = "three-field" on hexahedra.'
         )
@@ -50,7 +50,7 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
         yield "the last state is unstable, and cannot exist. Solve from rest to find the critical load."
     if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return
-    load = f"{findings.critical_time / model.stages:.2%} of the load"
+    load = f"{model.timeline.load(findings.critical_time):.2%} of the load"
     mode = "The field buckling_mode shows how."
     if findings.kind == BIFURCATION and follows:
         yield f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}"

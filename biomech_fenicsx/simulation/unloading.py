@@ -1,5 +1,6 @@
 """The stress-free shape of a body that was imaged under load."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from ..geometry.frames import orthonormal, sampled_axes
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..mechanics.configuration import Backward
+from ..mechanics.model import NOT_INVERTIBLE
 from ..runtime.kernels import Kernel, compile_all
 from ..solver.newton import Newton
 from ..solver.stepping import Continuation
@@ -27,23 +29,17 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
     It has curved cells, and the same regions and surfaces. Its frame is carried back with the material, and fibre
     angles apply in that frame. Planes, and fields given as functions, still refer to the imaged shape.
     """
-    return unloaded_after(model, model.stages, petsc_options, progress)
+    return unloaded_after(model, model.timeline.end, petsc_options, progress)
 
 
 def unloaded_after(
-    model: Model, stages: int, petsc_options: Mapping[str, Any] | None, progress: bool
+    model: Model, stages: float, petsc_options: Mapping[str, Any] | None, progress: bool
 ) -> Body:
     """For a shape that was imaged after some stages. The supports of later ones already act, as they do forwards."""
     body = model.body
-    if (
-        body.prestrain is not None
-        or model.options.degree > 2
-        or not all(t.invertible for t in model.boundaries)
-    ):
-        raise InputError(
-            "a shape is not recovered with closed ends, a prescribed volume, a term of your own, an opening angle "
-            "or a degree above 2."
-        )
+    if body.prestrain is not None or model.options.degree > 2:
+        raise InputError(NOT_INVERTIBLE)
+    end = model.timeline.time(stages)
     inverse = model.rebuilt(Backward)
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
     points = None if body.as_released else body.cell.quadrature(model.options.quadrature_degree)[0]
@@ -56,13 +52,13 @@ def unloaded_after(
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
         compile_all(body.comm, [*system.kernels, shape, frame])
-        path = Continuation(newton, lambda time: report(max(time, 0) / stages, f"step {newton.counts.steps}"))
+        path = Continuation(newton, lambda time: report(max(time, 0) / end, f"step {newton.counts.steps}"))
         try:
-            for stage in range(1, stages + 1):
-                path.advance(stage)
+            for corner in range(1, math.ceil(end) + 1):
+                path.advance(min(corner, end))
         except ConvergenceError as cause:
             raise ConvergenceError(
-                f"no stress-free shape was found beyond {max(path.time, 0) / stages:.2%} of the imaged load: "
+                f"no stress-free shape was found beyond {max(path.time, 0) / end:.2%} of the imaged load: "
                 f"{cause}.\n"
                 "The material may be too soft to hold this shape under it. Check both, and their units."
             ) from None

@@ -28,6 +28,7 @@ class ArcLength:
     def states(self, direction: np.ndarray) -> Iterator[Position]:
         """Each state, until the goal is reached or the path is lost. At first the load stands still."""
         here, rise, strain = Position(self._steps.time, self._steps.x), 0.0, _FIRST_STRAIN
+        self._system.start_from(here.time, here.x)
         counts, lowest = self._newton.counts, self._stage - 1 + _LEAST_LOAD * (here.time - self._stage + 1)
         for _ in range(_MOST_STEPS):
             before = counts.iterations

@@ -54,21 +54,32 @@ class LoadPath:
     def __init__(self, steps: Continuation, test: StabilityTest | None, follows: bool) -> None:
         self.steps, self._test, self.follows = steps, test, follows
         self._system, self._why_untested = steps.newton.system, "the test was switched off"
+        for applied in self._system.model.terms if test else []:
+            if applied.context.untestable:
+                self._test, self._why_untested = None, applied.context.untestable
         self.findings, self.on_detour = Findings(), False
         self.mode: np.ndarray | None = None
         self.tested: Position | None = None  # the last state that has had its verdict
 
     def reach(self, goal: float, change: np.ndarray | None = None) -> Iterator[None]:
         """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there."""
-        if change is None:  # or else it has the release in it
+        corners = range(math.floor(self.steps.time) + 1, math.ceil(goal))
+        if corners or change is None:  # or else it has the release in it
             self.steps.release()
+        for corner in corners:
+            yield from self._go(corner, None)
+        if goal > 0:
+            yield from self._go(goal, None if corners else change)
+        yield
+
+    def _go(self, goal: float, change: np.ndarray | None) -> Iterator[None]:
+        """Within one interval of the timeline."""
         start = self.tested or self.steps.position
         guarded = self.findings.stable is not False
         stall = self._advance(goal, change)
         if stall or (self.judge(thorough=goal % 1 == 0) is False and guarded):
             yield from self._with_care(start, goal, guarded, stall)
         self.tested = self.steps.position
-        yield
 
     def _advance(self, goal: float, change: np.ndarray | None = None) -> ConvergenceError | None:
         try:

@@ -47,7 +47,8 @@ class Continuation:
         self.newton, self._system, self._model = newton, newton.system, newton.system.model
         self._on_step = on_step
         self.time, self.x = 0.0, np.zeros(self._system.layout.owned)
-        self._settled, self._loose = False, True
+        self._settled = False
+        self._loose = not self._model.has_memory  # which would keep the errors of loose steps
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
         self._step = 1.0
         self.tries: list[tuple[float, int, bool]] = []  # each step's time, Newton iterations and success
@@ -69,6 +70,7 @@ class Continuation:
         return x is not None
 
     def solve_at(self, time: float, guess: np.ndarray) -> np.ndarray | None:
+        self._system.start_from(self.time, self.x)
         self._model.set_time(time)
         augmented = self._system.update_multipliers(guess)
         x = self.newton.solve(guess)
@@ -110,7 +112,9 @@ class Continuation:
         if self.time == stage - 1 or not self._path:
             self._begin(stage)
         start, first, failures = self.time, self._step, 0
-        for _ in range(_MOST_STEPS):
+        longest = self._model.longest_step(stage)
+        for _ in range(_MOST_STEPS + math.ceil(1 / longest)):
+            self._step = min(self._step, longest)
             # Steps of equal length to the goal, so that no sliver is left over.
             pieces = math.ceil((goal - self.time) / self._step - 0.25)
             ahead = goal if pieces <= 1 else self.time + (goal - self.time) / max(pieces, 2)
@@ -134,6 +138,8 @@ class Continuation:
 
     def jump(self, goal: float, change: np.ndarray) -> bool:
         """Try to reach a time in one step, from the change that a similar path made on the way there."""
+        if self._model.has_memory:
+            return False
         guess, before = self.x + change, self.newton.counts.iterations
         with self.timed():
             x = self.solve_at(goal, guess)
@@ -148,6 +154,7 @@ class Continuation:
         if self._settled:
             return
         system, self._settled = self._system, True
+        system.start_from(0, self.x)
         self._model.set_time(0)
         system.update_multipliers(self.x)
         prestress = system.residual(self.x)
@@ -167,11 +174,12 @@ class Continuation:
 
     def _begin(self, stage: int) -> None:
         """Start from the tangent, with a step that strains the body moderately."""
+        self._system.start_from(self.time, self.x)
         self._model.set_time(self.time)
         self._system.update_multipliers(self.x)
-        if (change := self.newton.response(self.x, stage)) is None:
+        rest = min(stage - self.time, self._model.longest_step(stage))
+        if (change := self.newton.response(self.x, min(self.time + rest, stage))) is None:
             raise ConvergenceError("the stiffness matrix is singular")
-        rest = stage - self.time
         strain = self._system.deformation(self.x + change) - self._system.deformation(self.x)
         self._step = rest * min(
             1, _FIRST_STRAIN / global_max(self._system.comm, np.abs(strain), default=1e-300)
@@ -180,6 +188,7 @@ class Continuation:
         self._path = [(self.time - back, self.x - back / rest * change), (self.time, self.x)]
 
     def _try(self, ahead: float, exact: bool, patient: bool) -> bool:
+        self._system.start_from(self.time, self.x)
         self._model.set_time(ahead)
         layout = self._system.layout
         guess = self._predict(ahead)
@@ -235,7 +244,7 @@ class Continuation:
         for unknown, block in layout.blocks.items():
             states = [x[block] for _, x in self._path]
             s = np.append(times, ahead - self.time)
-            driven = unknown is layout.u and self._model.supports.move_in(math.ceil(ahead))
+            driven = unknown is layout.u and self._model.moves_in(math.ceil(ahead))
             if len(states) == 3 and not driven:
                 s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
             slopes = np.diff(states, axis=0) / np.diff(s[:-1])[:, None]

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 
 from ...core.errors import InputError
-from ..gmsh_session import gmsh_session
+from ..gmsh_session import gmsh_session, named_curves_and_points
 from .raw import RawMesh
 
 
@@ -57,6 +57,7 @@ def _format_4(path: Path) -> RawMesh:
                             raw.regions.get(group, np.arange(0)), start : raw.cell_count
                         ]
                         raw.region_tags[tag] = group
+        raw.lines = {name: node[nodes] for name, nodes in named_curves_and_points(model, 3).items()}
     return raw
 
 

@@ -32,6 +32,7 @@ class RawMesh:
     regions: dict[str, np.ndarray] = field(default_factory=dict)
     surfaces: dict[str, list[np.ndarray]] = field(default_factory=dict)  # rows of corners
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
+    lines: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of named curves and points
     region_tags: dict[int, str] = field(default_factory=dict)
     surface_tags: dict[int, str] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by node, or by volume cell
@@ -56,6 +57,8 @@ class RawMesh:
             elif kind.startswith(("triangle", "quad")):
                 self.surfaces.setdefault(name, []).append(cells[members, : 3 + kind.startswith("quad")])
                 self.surface_tags[tag] = name
+            elif name := (names or {}).get((int(kind.startswith("line")), tag), ""):
+                self.lines[name] = np.union1d(self.lines.get(name, members[:0]), cells[members])
         if volume:
             self.blocks.append((kind, cells))
 
@@ -142,6 +145,9 @@ class RawMesh:
         for name, parts in self.surfaces.items():
             corners = [part for part in parts if part.shape[1] == cell.facets.shape[1]]
             data.surfaces[name] = data.facets_with(np.vstack([cell.facets[:0], *corners]))
+        data.node_sets = {
+            name: x for name, x in (self.lines | self.node_sets).items() if name not in data.surfaces
+        }
         for name, members in self.node_sets.items():
             data.surfaces.setdefault(name, data.outer(data.facets_within(members)))
         data.region_tags = {tag: name for tag, name in self.region_tags.items() if name in data.regions}

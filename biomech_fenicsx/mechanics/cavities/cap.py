@@ -8,6 +8,7 @@ from ...core.errors import InputError
 from ...geometry import Body
 from ...geometry.surfaces import Surface, among
 from ...runtime.parallel import global_max
+from ..amplitudes import Amplitude
 from ..state import State
 from .lumen import Lumen
 from .pressures import FluidPressure
@@ -32,15 +33,17 @@ class Cap:
         self.inside = [pressure for pressure in pressures if pressure.surface.covers(self.rim)]
         self.outside: list[FluidPressure] = []
         self._face = Surface(face.label, face.facets[:0], body.comm)
-        self._stages: list[int] = []
+        self._stages: list[Amplitude] = []
 
-    def extend(self, face: Surface, stage: int) -> np.ndarray:
+    def extend(self, face: Surface, stage: Amplitude) -> np.ndarray:
         """Let it act on a further face, or from an earlier stage, and return the facets that are new."""
         new_facets = face.facets[~among(face.facets, self._face.facets)]
         self._face = Surface(self._face.label, np.vstack([self._face.facets, new_facets]), face.comm)
         self._area = self._body.area(self._face.facets)
         self._stages.append(stage)
         self.outside = [pressure for pressure in self._pressures if pressure.surface.covers(self._face)]
+        if not all(pressure.uniform for pressure in self.inside + self.outside):
+            raise InputError("a cap takes a uniform pressure. Apply the force on this end as a traction.")
         return new_facets
 
     def _opening(self, state: State | None) -> np.ndarray:
@@ -49,7 +52,7 @@ class Cap:
 
     def traction(self, state: State) -> np.ndarray:
         """For each unit of the face's undeformed area. It turns with the opening."""
-        stage = min(self._stages)
+        stage = min(self._stages, key=lambda each: each.start)
         inside = sum(pressure.at(state, stage) for pressure in self.inside)
         outside = sum(pressure.at(state, stage) for pressure in self.outside)
         return (inside - outside) * self._opening(state) / self._area

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...geometry import Body
 from ...geometry.surfaces import Surface
+from ..amplitudes import Amplitude
 from ..state import Unknown
 from .cap import Cap
 from .closure import Plane
@@ -53,7 +54,7 @@ class Cavities:
     def pressures_on(self, surface: Surface) -> list[FluidPressure]:
         return [pressure for pressure in self.pressures if pressure.surface.covers(surface)]
 
-    def close(self, wall: Surface, face: Surface, stage: int) -> tuple[Cap, np.ndarray]:
+    def close(self, wall: Surface, face: Surface, stage: Amplitude) -> tuple[Cap, np.ndarray]:
         """The cap on an end face, and those facets of the face that it did not have yet.
 
         An opening has one cap, however often it is named, and however many faces make up its end.

@@ -3,26 +3,31 @@
 from dataclasses import dataclass
 
 from ...geometry.surfaces import Surface
-from ..state import State, Unknown, ramp
+from ..amplitudes import Amplitude
+from ..state import State, Unknown
 
 
 @dataclass(frozen=True, eq=False)
 class FluidPressure:
-    """A `value` that is reached in a stage, or an `unknown` that gives a cavity its volume.
+    """A `value` times an amplitude, or an `unknown` that gives a cavity its volume.
 
     Attributes:
         walls: The parts of the surface that may each enclose a cavity.
+        uniform: If it is not, the value is its mean.
     """
 
     surface: Surface
     walls: list[Surface]
-    stage: int
+    amplitude: Amplitude
     value: float = 0.0
     unknown: Unknown | None = None
+    uniform: bool = True
 
-    def at(self, state: State, from_stage: int = 1) -> complex:
-        """On something that is added in a later stage than its own, it rises during that one."""
-        if self.unknown is None:
-            return self.value * ramp(state.time, max(self.stage, from_stage))
-        pressure = self.surface.comm.allreduce(state.values[self.unknown].sum())
-        return pressure * (ramp(state.time, from_stage) if from_stage > self.stage else 1)
+    def at(self, state: State, stage: Amplitude | None = None) -> complex:
+        """On something that is added in a later `stage` than its own, it rises during that one."""
+        pressure = state.number(self.unknown) if self.unknown else self.value * self.amplitude(state.clock)
+        return (
+            pressure * stage(state.clock)
+            if stage and stage.start > max(self.amplitude.start, 0)
+            else pressure
+        )

@@ -10,8 +10,9 @@ from ...core.units import Quantity, Units, convert
 from ...core.validation import positive
 from ...geometry.surfaces import On, each
 from ..cavities import FluidPressure
+from ..collocation import declare
 from ..context import Context
-from ..state import State, ramp
+from ..state import State
 from ..term import Boundary
 
 
@@ -39,9 +40,10 @@ class Cavity(Boundary):
     def fluid_pressure(self, c: Context) -> FluidPressure:
         self.entry(c.units)
         wall = c.outer_surface(self.on)
-        c.unknown("pressure")
-        c.unknowns[0].size_is_assumed, c.unknowns[0].is_multiplier = False, True  # it is a stress
-        return FluidPressure(wall, [wall], self.stage, unknown=c.unknowns[0])
+        declare(c, "pressure", True)
+        c.amplitudes.append(c.amplitude)
+        c.drives.append(c.amplitude)
+        return FluidPressure(wall, [wall], c.amplitude, unknown=c.unknowns[0])
 
     def weak_form(self, c: Context) -> ufl.Form:
         wall, (pressure,) = c.outer_surface(self.on), c.unknowns
@@ -53,7 +55,7 @@ class Cavity(Boundary):
 
         def mean_excess(state: State) -> complex:
             """The volume above the prescribed one, for each unit of the wall's area."""
-            prescribed = first + ramp(state.time, self.stage) * (last - first)
+            prescribed = first + c.amplitude(state.clock) * (last - first)
             return (lumen.volume(state) - prescribed) / area
 
         p, q = pressure.function, pressure.test
@@ -71,7 +73,7 @@ class ClosedEnd(Boundary):
     lumen: On
 
     follows = True
-    invertible = False
+    invertible = timed = False
 
     def entry(self, units: Units) -> dict[str, Any]:
         return {"closes": self.lumen}
@@ -79,6 +81,6 @@ class ClosedEnd(Boundary):
     def weak_form(self, c: Context) -> ufl.Form:
         form = ufl.Form([])
         for on in each(self.on):
-            cap, new_facets = c.cavities.close(c.body.surface(self.lumen), c.outer_surface(on), self.stage)
+            cap, new_facets = c.cavities.close(c.body.surface(self.lumen), c.outer_surface(on), c.amplitude)
             form += -ufl.dot(c.coupled(cap.traction, shape=(3,)), c.v) * c.over_facets(new_facets)
         return form

@@ -12,15 +12,20 @@ from ...core.units import Quantity, Units, convert
 from ...core.validation import entries
 from ...laws.functions import Expr
 from ...runtime.parallel import global_sum
+from .. import fields
 from ..context import Context
 from ..solid import Solid
 from ..term import InRegion
 
 
-def _load(term: InRegion, c: Context) -> Expr:
+def _load(term: InRegion, c: Context, given: Any, cells: np.ndarray) -> Expr:
+    """Of a field, which is read in some cells, the factor on it is recorded."""
     ((quantity, value),) = term.entry(c.units).items()
     heading = "body" if term.region is None else str(term.region)
-    return c.load_on(heading, c.body.cells(term.region), quantity, value)
+    if not fields.is_field(given):
+        return c.load_on(heading, c.body.cells(term.region), quantity, value)
+    field = fields.Field(c, given, 1, c.units.stress).in_cells(cells)
+    return c.load_on(heading, None, f"{quantity}_factor", 1) * field
 
 
 @dataclass(frozen=True)
@@ -34,19 +39,22 @@ class BodyForce(InRegion):
         return {"body_force": [convert("body_force", x, unit) for x in entries("body_force", self.vector, 3)]}
 
     def weak_form(self, c: Context) -> ufl.Form:
-        return -ufl.dot(_load(self, c), c.v) * c.dx(self.region)
+        return -ufl.dot(_load(self, c, self.vector, c.body.cells(self.region)), c.v) * c.dx(self.region)
 
 
 @dataclass(frozen=True)
 class ActiveStress(InRegion):
-    """A second Piola-Kirchhoff stress T f ⊗ f along the first fibre family of each material in the region."""
+    """A second Piola-Kirchhoff stress T f ⊗ f along the first fibre family of each material in the region.
 
-    tension: Quantity
+    T is a number or a field.
+    """
+
+    tension: Any
 
     follows = True
 
     def entry(self, units: Units) -> dict[str, Any]:
-        return {"active_stress": convert("active_stress", self.tension, units.stress)}
+        return {"active_stress": fields.entry("active_stress", self.tension, units.stress)}
 
     def added_stress(self, c: Context, solid: Solid) -> Expr | None:
         in_region = np.isin(solid.cells, c.body.cells(self.region))
@@ -58,4 +66,4 @@ class ActiveStress(InRegion):
                 "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
             )
         f = solid.fibre(0)
-        return _load(self, c) * ufl.outer(solid.F * f, f)
+        return _load(self, c, self.tension, solid.cells) * ufl.outer(solid.F * f, f)

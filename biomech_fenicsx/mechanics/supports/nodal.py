@@ -7,13 +7,12 @@ import dolfinx
 import numpy as np
 
 from ...core.errors import InputError, at, place
-from ...geometry.surfaces import among
+from ...geometry.surfaces import Surface, among
 from ...runtime.parallel import collective_errors, global_max, global_sum
 from ..configuration import Forward
-from ..restraints import Hold, Restraint
-from ..state import ramp
+from ..restraints import Hold, Restraint, RestraintAtPoints
 from . import rigid
-from .stages import Motion, motions
+from .motions import Motion, motions
 from .weak import WeakSupport
 
 
@@ -21,11 +20,12 @@ from .weak import WeakSupport
 class _Row:
     """One direction held on one surface, or on some nodes."""
 
-    name: str
-    facets: np.ndarray
-    count: np.ndarray  # of these facets at each node that this rank owns
-    direction: np.ndarray
-    rise: np.ndarray  # of the displacement in each stage
+    motion: Motion
+    count: np.ndarray  # of the surface's facets at each node that this rank owns; at least 1 where it is held
+
+    def __post_init__(self) -> None:
+        self.name, self.facets = self.motion.surface.label, self.motion.surface.facets
+        self.direction = self.motion.direction
 
 
 class Supports:
@@ -35,6 +35,8 @@ class Supports:
         nodes: Those that are held.
         projectors: For each of them, the matrix that keeps the held part of a vector.
         ties: The surfaces that move as one along a direction.
+        amplitudes: Those that the prescribed motions follow.
+        node_sets: The places that are held, and are not made of facets alone.
         drift: The rigid motions of a free body, which the results are cleared of.
     """
 
@@ -44,39 +46,41 @@ class Supports:
         space: dolfinx.fem.FunctionSpace,
         holds: Sequence[Hold],
         restraints: Sequence[tuple[object, Restraint]],
-        stages: int,
         free_body: bool,
     ) -> None:
         """Each restraint comes with the term that declares it, for messages."""
-        self._body, self._space, self._stages = configuration.body, space, stages
+        self._body, self._space, self._sign = configuration.body, space, configuration.sign
         self._x = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
         self._rows = self._as_rows([hold for hold in holds if hold.displacement is not None])
         self.ties = self._as_rows([hold for hold in holds if hold.displacement is None])
+        self.amplitudes = list(dict.fromkeys(each for row in self._rows for each in row.motion.amplitudes))
+        self.node_sets = {
+            hold.surface.label: hold.surface for hold in holds if hold.surface.nodes is not None
+        }
+        self._remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints)]
         self._weak = []
         for term, restraint in restraints:
             with at(term):
                 self._weak.append(WeakSupport.of(self._body, restraint))
         self._hold_the_section()
         self._remove_rigid_motions(holds, free_body)
-        self._solve_at_nodes(configuration.sign)
+        self._solve_at_nodes()
+        self._require_agreement()
         self._require_free_ties()
 
     def _as_rows(self, holds: Sequence[Hold]) -> list[_Row]:
-        def row(motion: Motion) -> _Row:
-            surface = motion.surface
-            return _Row(
-                surface.label, surface.facets, self._count(surface.facets), motion.direction, motion.rise
-            )
+        return [_Row(motion, self._members(motion.surface)) for motion in motions(holds)]
 
-        return [row(motion) for motion in motions(holds, self._stages)]
+    def _members(self, surface: Surface) -> np.ndarray:
+        return np.maximum(self._count(surface.facets), 0 if surface.nodes is None else surface.nodes)
 
     def _count(self, facets: np.ndarray) -> np.ndarray:
         return self._body.facet_count(self._space, facets).array[: len(self._x)].copy()
 
     def _hold(self, nodes: np.ndarray, direction: np.ndarray, name: str) -> None:
         """Keep the nodes of a mask still along a direction."""
-        no_facets = np.empty((0, 2), dtype=int)
-        self._rows.append(_Row(name, no_facets, 1.0 * nodes, direction, np.zeros(self._stages)))
+        nowhere = Surface(name, np.empty((0, 2), dtype=int), self._body.comm)
+        self._rows.append(_Row(Motion(nowhere, direction), 1.0 * nodes))
 
     def _hold_the_section(self) -> None:
         body = self._body
@@ -117,23 +121,40 @@ class Supports:
         if len(free := self._free_motions()):
             raise InputError(
                 f"a support is missing: the body is free to {rigid.name_motions(free)}. "
+                f"{''.join(self._remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
                 "A term of your own that holds the body must say so in `restraints`."
             )
 
-    def _solve_at_nodes(self, sign: int) -> None:
-        """At each node, the least displacement that obeys all its rows, in each stage."""
+    def _solve_at_nodes(self) -> None:
+        """At each node, the least displacement that obeys all its rows is a matrix times what they prescribe."""
         member = np.array([row.count > 0 for row in self._rows]).T
         self.nodes = np.flatnonzero(member.any(axis=1))
-        directions = member[self.nodes, :, None] * np.array([row.direction for row in self._rows])
-        wanted = sign * member[self.nodes, :, None] * np.array([row.rise for row in self._rows])
-        self._inverse = np.linalg.pinv(directions, rcond=1e-8)
-        self.projectors = self._inverse @ directions
+        self._member = member[self.nodes]
+        self._directions = self._member[:, :, None] * np.array([row.direction for row in self._rows])
+        self._inverse = np.linalg.pinv(self._directions, rcond=1e-8)
+        self.projectors = self._inverse @ self._directions
         self.projectors[np.abs(self.projectors) < 1e-14] = 0
-        self._rise = self._inverse @ wanted
 
-        disagree = np.abs(directions @ self._rise - wanted).max(axis=2) > 1e-9 * self._body.size
+    def _wanted(self, clock: float) -> np.ndarray:
+        """What each row prescribes at each of `nodes`."""
+        wanted = np.zeros((*self._member.shape, 1))
+        for i, row in enumerate(self._rows):
+            if row.motion.amplitudes:
+                wanted[:, i, 0] = self._member[:, i] * row.motion.at(clock, self._x, self.nodes)
+        return self._sign * wanted
+
+    def _require_agreement(self) -> None:
+        """At some corners of the amplitudes, and between them, since a whole turn ends where it began."""
+        corners = np.unique([0, *(time for amplitude in self.amplitudes for time in amplitude.times)])
+        corners = corners[:: len(corners) // 30 + 1]
+        disagree = np.zeros_like(self._member)
+        for clock in (*corners, *(corners[1:] - np.diff(corners) / np.pi)):
+            wanted = self._wanted(clock)
+            disagree |= (
+                np.abs(self._directions @ (self._inverse @ wanted) - wanted)[..., 0] > 1e-9 * self._body.size
+            )
         with collective_errors(self._body.comm):
             for node in np.flatnonzero(disagree.any(axis=1))[:1]:
                 names = " and ".join(
@@ -151,7 +172,8 @@ class Supports:
                 if row is not tie and meet and abs(tie.direction @ row.direction) > 1e-9:
                     raise InputError(
                         f"the grip on {tie.name} cannot move, since the support on {row.name} holds some of its "
-                        "nodes along the pull. Leave that component free there."
+                        "nodes along the pull. Leave that component free there. A grip that is loaded by force "
+                        "may be moved in a later stage, but not in an earlier one."
                     )
 
     def _firm(self, rows: list[_Row]) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -208,30 +230,27 @@ class Supports:
             held[tie.count > 0] += np.outer(along - summed / count, tie.direction)
         return held
 
-    def displacement(self, time: float) -> np.ndarray:
+    def displacement(self, clock: float) -> np.ndarray:
         """What is prescribed at each of `nodes`."""
-        return self._rise @ [ramp(time, stage) for stage in range(1, self._stages + 1)]
-
-    def move_in(self, stage: int) -> bool:
-        return stage > 0 and any(row.rise[stage - 1] for row in self._rows)
+        return (self._inverse @ self._wanted(clock))[..., 0]
 
     def _multipliers(self, forces: np.ndarray) -> np.ndarray:
         """The force of each row at each node. Rows that hold the same direction share it equally."""
         return np.einsum("nir,ni->rn", self._inverse, forces[self.nodes])
 
-    def shares(self, facets: np.ndarray) -> list[np.ndarray]:
-        """How much of each row's force, at each node, acts on a surface."""
-        return [
-            (self._count(facets[among(facets, row.facets)]) / np.maximum(row.count, 1))[self.nodes]
-            for row in self._rows
-        ]
+    def shares(self, surface: Surface) -> np.ndarray:
+        """How much of each row's force, at each of `nodes`, acts on a surface."""
 
-    def reaction(self, shares: list[np.ndarray], forces: np.ndarray) -> np.ndarray:
-        """The force that supports apply to a surface, given the unbalanced nodal forces."""
-        reaction = np.zeros(3)
-        for row, share, force in zip(self._rows, shares, self._multipliers(forces), strict=True):
-            reaction += (share @ force) * row.direction
-        return global_sum(self._body.comm, reaction)
+        def share(row: _Row) -> np.ndarray:
+            if surface.nodes is not None and row.motion.surface.is_same(surface):
+                return row.count
+            return self._count(surface.facets[among(surface.facets, row.facets)])
+
+        return np.array([(share(row) / np.maximum(row.count, 1))[self.nodes] for row in self._rows])
+
+    def reactions(self, shares: np.ndarray, forces: np.ndarray) -> np.ndarray:
+        """The force that supports apply to a surface at each of `nodes`, given the unbalanced nodal forces."""
+        return (shares * self._multipliers(forces)).T @ [row.direction for row in self._rows]
 
     def centred(self, u: np.ndarray, may_turn: bool) -> np.ndarray:
         """A displacement without the drift that anchors leave in a free body."""

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.errors import place
 from ...geometry import Body
 from ...runtime.parallel import global_sum
+from ..vectors import tangents
 
 type Held = Sequence[tuple[np.ndarray, np.ndarray]]  # this rank's points, and the direction at all or at each
 type Anchor = tuple[np.ndarray, np.ndarray]  # a node's position, and a direction in which it may be pinned
@@ -47,11 +48,6 @@ def _axes(span: np.ndarray) -> str:
     whole = np.diag(projector) > 1 - 1e-6
     sizes, others = np.linalg.eigh(projector - np.diag(whole))
     return ", ".join([*np.array(list("xyz"))[whole], *map(place, others.T[sizes > 0.5])])
-
-
-def tangents(normal: np.ndarray) -> np.ndarray:
-    """Two unit vectors at right angles to a normal, and to each other."""
-    return np.linalg.svd(normal[None])[2][1:]
 
 
 def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[Anchor]:

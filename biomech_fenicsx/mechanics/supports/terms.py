@@ -1,5 +1,6 @@
-"""The kinds of support. Each acts from the start, and makes its motion during its stage."""
+"""The kinds of support. Each acts from the start, and makes its motion during its stage or with its amplitude."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,88 +12,105 @@ from ...core.units import Quantity, Units, convert
 from ...core.validation import positive
 from ...geometry.domain import AXES
 from ...geometry.surfaces import each
+from .. import fields
 from ..context import Context
-from ..restraints import Hold, Restraint
-from ..term import Boundary
-from .rigid import tangents
+from ..restraints import Hold, Restraint, Turn
+from ..term import Boundary, Term
+from ..vectors import direction, tangents, vector
+from .curved import CurvedSliding
+from .grips import Grip
+
+_MOST_ANGLE = np.radians(20)  # in a step, since a whole turn would look like none
 
 
 @dataclass(frozen=True)
 class Displacement(Boundary):
-    """Prescribes the components that are given, and leaves the others free."""
+    """Prescribes the components that are given, and leaves the others free. Each is a number or a field.
 
-    x: Quantity | None = None
-    y: Quantity | None = None
-    z: Quantity | None = None
+    `on` may also be an edge such as {"x": 0, "z": 0}, a point, or a mesh file's set of nodes.
+
+    Args:
+        field: In place of the components, a field of all three.
+    """
+
+    x: Any = None
+    y: Any = None
+    z: Any = None
+    _: KW_ONLY
+    field: Any = None
+
+    def _components(self) -> dict[str, Any]:
+        given = {axis: value for axis in AXES if (value := getattr(self, axis)) is not None}
+        if bool(given) == (self.field is not None):
+            raise InputError(
+                f"{'a field and a' if given else 'no'} component is given. Set x, y or z, or a field."
+            )
+        if self.field is not None and not fields.is_field(self.field):
+            raise InputError(f"{self.field!r} is no field. Give a function, a table's file, or components.")
+        return given
 
     def entry(self, units: Units) -> dict[str, Any]:
-        given = {axis: value for axis in AXES if (value := getattr(self, axis)) is not None}
-        if not given:
-            raise InputError("no component is given. Set x, y or z.")
-        return {"displacement": {axis: convert(axis, value, units.length) for axis, value in given.items()}}
+        components = {axis: fields.entry(axis, x, units.length) for axis, x in self._components().items()}
+        return {"displacement": components or fields.describe(self.field)}
 
     def holds(self, c: Context) -> list[Hold]:
-        return [
-            Hold(surface, np.eye(3)[AXES[axis]], value, self.stage)
-            for surface in map(c.body.surface, each(self.on))
-            for axis, value in self.entry(c.units)["displacement"].items()
-        ]
+        holds = []
+        for place in map(c.place, each(self.on)):
+            values = {
+                AXES[axis]: fields.at_nodes(c, x, 1, place)[..., 0] for axis, x in self._components().items()
+            }
+            values = values or dict(enumerate(fields.at_nodes(c, self.field, 3, place).T))
+            holds += [Hold(place, np.eye(3)[i], value, c.amplitude) for i, value in values.items()]
+        return holds
+
+
+@dataclass(frozen=True)
+class Rotation(Boundary):
+    """Turns a surface rigidly, along the arc, by an `angle` in degrees about an `axis` through an `origin`.
+
+    A displacement of the same surface adds to it. Under a `Grip` with a force, the surface may move along the axis.
+    """
+
+    angle: Quantity
+    axis: Sequence[float] = (0, 0, 1)
+    origin: Sequence[Quantity] = (0, 0, 0)
+
+    invertible = False
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        axis, origin = direction("axis", self.axis), vector("origin", self.origin, units.length)
+        angle = convert("angle", self.angle, "degree")
+        return {"rotation": {"angle": angle, "axis": axis.tolist(), "origin": origin.tolist()}}
+
+    def holds(self, c: Context) -> list[Hold]:
+        degrees, axis, origin = map(np.array, self.entry(c.units)["rotation"].values())
+        off_the_axis = c.body.reduction == "axisymmetric" and origin[:2].any()
+        if off_the_axis or (c.body.reduction and axis[:2].any()):
+            raise InputError(f"a {c.body.reduction} body turns only about z. Model it in three dimensions.")
+        turn, holds = Turn(np.radians(degrees), axis, origin, c.amplitude), []
+        c.step_limits += [(c.amplitude, _MOST_ANGLE / abs(turn.angle))] if degrees else []
+        for place in map(c.place, each(self.on)):
+            pulled = any(grip.force is not None for grip, _ in Grip.all_on(c, place))
+            directions = tangents(axis) if pulled else np.eye(3)
+            holds += [Hold(place, along, 0.0, None, turn=turn) for along in directions]
+        return holds
 
 
 @dataclass(frozen=True)
 class Sliding(Boundary):
-    """Keeps a flat surface in its plane, without friction: a plane of symmetry."""
+    """Keeps a surface on its undeformed shape, without friction: a plane of symmetry, or a smooth curved bed."""
+
+    timed = False
 
     def entry(self, units: Units) -> dict[str, Any]:
         return {"sliding": True}
 
-    def holds(self, c: Context) -> list[Hold]:
-        surfaces = map(c.body.surface, each(self.on))
-        return [Hold(surface, c.body.normal(surface.facets), 0.0, self.stage) for surface in surfaces]
-
-
-@dataclass(frozen=True)
-class Grip(Boundary):
-    """The jaw of a test machine on a flat face, which it keeps flat and pulls along its normal.
-
-    Args:
-        force: The whole force on the face; a positive one pulls.
-        extension: How far the face is pulled, in place of a force. With neither, the grip stands still.
-        sliding: Whether the face may contract in its plane. Otherwise it is rigid.
-    """
-
-    _: KW_ONLY
-    force: Quantity | None = None
-    extension: Quantity | None = None
-    sliding: bool = False
-
-    def entry(self, units: Units) -> dict[str, Any]:
-        if self.force is not None and self.extension is not None:
-            raise InputError("a grip takes a force or an extension, not both.")
-        kind = {"grip": "sliding" if self.sliding else "rigid"}
-        if self.force is not None:
-            return kind | {"force": convert("force", self.force, units.force)}
-        return kind | {"extension": convert("extension", self.extension or 0, units.length)}
+    def parts(self, c: Context) -> list[Term]:
+        return [CurvedSliding(self, on) for on in each(self.on) if not c.body.is_flat(c.body.facets(on))]
 
     def holds(self, c: Context) -> list[Hold]:
-        extension, holds = self.entry(c.units).get("extension"), []
-        for face in map(c.body.surface, each(self.on)):  # each face of a list has a grip of its own
-            normal = c.body.normal(face.facets)
-            holds.append(Hold(face, normal, extension, self.stage, may_pin=self.sliding))
-            if not self.sliding:
-                holds += [Hold(face, tangent, 0.0, self.stage) for tangent in tangents(normal)]
-        return holds
-
-    def weak_form(self, c: Context) -> ufl.Form | None:
-        if self.force is None:
-            return None
-        surface, form = c.outer_surface(self.on), ufl.Form([])
-        force = c.load_on(surface.label, surface.facets, "force", self.entry(c.units)["force"])
-        # The face moves as one, so only the sum matters. Spread over the mesh's area, it holds on an imaged shape too.
-        for facets in map(c.body.facets, each(self.on)):
-            unit_traction = c.constant(c.body.normal(facets) / c.body.area(facets))
-            form += -force * ufl.dot(unit_traction, c.v) * c.body.weight * c.over_facets(facets).measure
-        return form
+        planes = [surface for surface in map(c.body.surface, each(self.on)) if c.body.is_flat(surface.facets)]
+        return [Hold(plane, c.body.normal(plane.facets), 0.0, c.amplitude) for plane in planes]
 
 
 @dataclass(frozen=True)
@@ -106,6 +124,8 @@ class Spring(Boundary):
 
     stiffness: Quantity
     normal: bool = False
+
+    timed = False
 
     def entry(self, units: Units) -> dict[str, Any]:
         stiffness = convert("a spring's stiffness", self.stiffness, f"{units.stress}/{units.length}")

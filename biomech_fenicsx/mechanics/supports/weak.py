@@ -8,7 +8,7 @@ from ...core.errors import InputError
 from ...core.validation import number_array
 from ...geometry import Body
 from ...runtime.parallel import global_max
-from ..restraints import Restraint
+from ..restraints import Restraint, RestraintAtPoints
 from .rigid import Held
 
 
@@ -19,6 +19,7 @@ class WeakSupport:
     facets: np.ndarray
     directions: np.ndarray | None
     elastic: bool
+    points: Held | None = None  # at which alone it resists, if it has said so
 
     @classmethod
     def of(cls, body: Body, restraint: Restraint) -> "WeakSupport":
@@ -26,9 +27,14 @@ class WeakSupport:
             raise InputError(f"its restraints must be a list of Restraint, and {restraint!r} is none.")
         whole = restraint.on is None
         facets = body.boundary if restraint.on is None else body.facets(restraint.on)
-        return cls(facets, _directions(body, facets, restraint.directions), restraint.elastic or whole)
+        points = [(restraint.points, restraint.along)] if isinstance(restraint, RestraintAtPoints) else None
+        return cls(
+            facets, _directions(body, facets, restraint.directions), restraint.elastic or whole, points
+        )
 
     def held(self, body: Body) -> Held:
+        if self.points is not None:
+            return self.points
         points = body.facet_points(self.facets)
         if self.directions is not None:
             return [(points.reshape(-1, 3), direction) for direction in self.directions]

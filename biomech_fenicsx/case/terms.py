@@ -1,0 +1,154 @@
+"""The [[boundaries]] and [[loads]] tables."""
+
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, at
+from ..core.usercode import load_name
+from ..core.validation import choice
+from ..mechanics import (
+    ActiveStress,
+    BodyForce,
+    Cavity,
+    ClosedEnd,
+    Contact,
+    Displacement,
+    Grip,
+    Pressure,
+    Rotation,
+    Sliding,
+    Spring,
+    Term,
+    Traction,
+)
+from ..mechanics.fields import is_field
+from .geometry import source
+from .tables import Table
+
+
+class _Components(Table):
+    x: Any = None
+    y: Any = None
+    z: Any = None
+
+
+class _Rotation(Table):
+    angle: Any
+    axis: Any = None
+    origin: Any = None
+
+
+class _Contact(Table):
+    shape: str | None = None
+    radius: Any = None
+    centre: Any = None
+    axis: Any = None
+    normal: Any = None
+    edge_radius: Any = None
+    travel: Any = None
+    force: Any = None
+    friction: Any = None
+
+
+def _value(value: Any, folder: Path) -> Any:
+    """A number as it is, or the field that a text or a table names."""
+    names_a_field = isinstance(value, dict) or is_field(value) or (isinstance(value, str) and ".py:" in value)
+    return source(value, folder) if names_a_field else value
+
+
+class _Timed(Table):
+    stage: int = 1
+    amplitude: Any = None
+
+    def timing(self, folder: Path) -> dict[str, Any]:
+        amplitude = {"path": self.amplitude} if isinstance(self.amplitude, str) else self.amplitude
+        if isinstance(amplitude, dict) and isinstance(amplitude.get("path"), str):
+            amplitude = amplitude | {"path": folder / amplitude["path"]}
+        return {"stage": self.stage, "amplitude": amplitude}
+
+
+class BoundaryTable(_Timed):
+    on: Any
+    name: str | None = None
+    pressure: Any = None
+    traction: Any = None
+    displacement: Any = None
+    rotation: _Rotation | None = None
+    contact: _Contact | None = None
+    sliding: bool | None = None
+    grip: str | None = None
+    force: Any = None
+    extension: Any = None
+    torque: Any = None
+    spring: Any = None
+    normal_spring: Any = None
+    closes: Any = None
+    volume: Any = None
+    volume_ratio: Any = None
+
+    def build(self, folder: Path) -> list[Term]:
+        on, when = self.on, self.timing(folder)
+        kinds: dict[str, Any] = {
+            "pressure": lambda value: Pressure(on, _value(value, folder), **when),
+            "traction": lambda value: Traction(on, _value(value, folder), **when),
+            "displacement": lambda value: Displacement(on, **self._components(folder), **when),
+            "rotation": lambda value: Rotation(on, **value.given(), **when),
+            "contact": lambda value: Contact(on, **self._tool(value, folder), **when),
+            "sliding": lambda value: value and Sliding(on, stage=self.stage),
+            "spring": lambda value: Spring(on, value),
+            "normal_spring": lambda value: Spring(on, value, normal=True),
+            "closes": lambda value: ClosedEnd(on, value, stage=self.stage),
+            "volume": lambda value: Cavity(on, volume=value, **when),
+            "volume_ratio": lambda value: Cavity(on, volume_ratio=value, **when),
+            "grip": lambda value: Grip(
+                on,
+                force=self.force,
+                extension=self.extension,
+                torque=self.torque,
+                sliding=choice("grip", value, {"rigid": False, "sliding": True}),
+                **when,
+            ),
+        }
+        if self.grip is None and (self.force, self.extension, self.torque) != (None, None, None):
+            raise InputError(
+                'a force, an extension or a torque needs a grip. Add grip = "rigid" or "sliding".'
+            )
+        if self.name is not None and self.contact is None:
+            raise InputError("only a tool in contact has a name. Remove it.")
+        given = self.given("on", "name", "stage", "amplitude", "force", "extension", "torque")
+        terms = [term for key, value in given.items() if (term := kinds[key](value))]
+        if not given:
+            raise InputError(f"nothing acts on {on!r}. Add one of: {', '.join(kinds)}.")
+        if self.amplitude is not None and not any(term.timed for term in terms):
+            raise InputError("it has nothing that an amplitude could scale. Remove the amplitude.")
+        return terms
+
+    def _components(self, folder: Path) -> dict[str, Any]:
+        with at("displacement"):
+            value = self.displacement
+            if isinstance(value, str) or (isinstance(value, dict) and value.keys() & {"path", "points"}):
+                return {"field": source(value, folder)}
+            return {axis: _value(x, folder) for axis, x in _Components.check(value).given().items()}
+
+    def _tool(self, table: _Contact, folder: Path) -> dict[str, Any]:
+        own = (
+            {"shape": load_name(table.shape, folder)[0]}
+            if ".py:" in (table.shape or "") and table.shape
+            else {}
+        )
+        return table.given() | own | {"name": self.name or ""}
+
+
+class LoadTable(_Timed):
+    region: Any = None
+    body_force: Any = None
+    active_stress: Any = None
+
+    def build(self, folder: Path) -> list[Term]:
+        kinds: dict[str, Any] = {"body_force": BodyForce, "active_stress": ActiveStress}
+        if not (given := self.given("region", "stage", "amplitude")):
+            raise InputError(f"it has no load. Add one of: {', '.join(kinds)}.")
+        return [
+            kinds[key](_value(x, folder), region=self.region, **self.timing(folder))
+            for key, x in given.items()
+        ]

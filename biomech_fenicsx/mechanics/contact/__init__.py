@@ -1,0 +1,5 @@
+"""Contact with rigid tools."""
+
+from .terms import Contact
+
+__all__ = ["Contact"]

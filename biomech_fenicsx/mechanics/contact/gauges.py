@@ -1,0 +1,128 @@
+"""What is measured of a contact at each level: its pressure, and whether it can be believed."""
+
+from collections.abc import Callable
+
+import dolfinx
+import numpy as np
+
+from ...geometry.cells import Cell
+from ...geometry.surfaces import among
+from ...runtime.parallel import global_max
+from ..collocation import Collocation
+from ..context import Context
+from ..state import State, Watch
+from .shapes import Distance, Outline
+
+_MOST_PENETRATION = 0.05  # between the nodes, as a fraction of the cell
+
+
+class Gauges:
+    def __init__(
+        self, c: Context, nodes: Collocation, distance: Distance, centre: Callable[[State], np.ndarray]
+    ) -> None:
+        self._c, self._nodes, self._distance, self._centre = c, nodes, distance, centre
+        self._comm, self._space = c.body.comm, c.setting.displacement.space
+
+    def declare(self) -> None:
+        c = self._c
+        c.watches += [
+            Watch(self._pressure_anywhere, self._if_untouched),
+            Watch(self._penetration, self._if_penetrated),
+            Watch(self._penetration_elsewhere, self._if_penetrated_elsewhere),
+        ]
+        c.fields["contact_pressure"] = self._pressure
+        c.outlines.append(self._outline)
+
+    def _pressure_anywhere(self, state: State) -> float:
+        (pressure,) = (unknown for unknown in self._c.unknowns if unknown.function.name == "pressure")
+        return global_max(self._comm, state.values[pressure]) / pressure.size()
+
+    def _if_untouched(self, pressure: float) -> str | None:
+        if pressure > 1e-8:
+            return None
+        return (
+            f"the tool {self._c.name} never touches {self._nodes.surface.label} at a recorded level. Check its centre "
+            "and its travel. If it is smaller than the cells, refine the mesh."
+        )
+
+    def _penetration(self, state: State) -> float:
+        facet = self._nodes.facet
+        x = facet.basis(facet.quadrature(14)[0])[0] @ self._nodes.deformed()
+        return global_max(self._comm, -self._distance(x - self._centre(state))[0].T / self._nodes.sizes)
+
+    def _if_penetrated(self, depth: float) -> str | None:
+        if depth <= _MOST_PENETRATION:
+            return None
+        return (
+            f"the tool {self._c.name} enters the body between the nodes, by {depth:.0%} of a cell. Refine the mesh "
+            "where they touch, or round the tool's edge."
+        )
+
+    def _penetration_elsewhere(self, state: State) -> float:
+        body = self._c.body
+        facets = body.boundary[~among(body.boundary, self._nodes.surface.facets)]
+        dofs = body.facet_dofs(self._space, facets)
+        X = self._space.tabulate_dof_coordinates()[dofs]
+        gap, _ = self._distance(X + self._c.u.x.array.reshape(-1, 3)[dofs] - self._centre(state))
+        return global_max(self._comm, -gap.T / np.ptp(X, axis=1).max(axis=1))
+
+    def _if_penetrated_elsewhere(self, depth: float) -> str | None:
+        if depth <= _MOST_PENETRATION:
+            return None
+        return (
+            f"a surface other than {self._nodes.surface.label} passes through the tool {self._c.name}, by "
+            f"{depth:.0%} of a cell. Add it to the tool's `on`."
+        )
+
+    def _pressure(self, state: State, forces: np.ndarray) -> np.ndarray:
+        """Each node's force along the tool's normal, over the deformed area that it stands for.
+
+        A corner of a quadratic triangle, and a node on the axis, stand for none. They take their facets' mean.
+        """
+        nodes, x = self._nodes, self._nodes.deformed()
+        _, normal = self._distance(x - self._centre(state))
+        areas = np.abs(np.sum(self._area_vectors(x) * normal, axis=2))
+        area = self._summed(areas)
+        force = np.sum(self._with_ghosts(forces)[nodes.dofs] * normal, axis=2)
+        share = force * np.divide(areas, area[nodes.dofs], out=np.zeros_like(areas), where=areas > 0)
+        around, force_around = (
+            self._summed(np.broadcast_to(y.sum(axis=1)[:, None], y.shape)) for y in (areas, share)
+        )
+        small = area < 0.01 * around
+        force, area = np.where(small, force_around, self._summed(share)), np.where(small, around, area)
+        return np.divide(force, area, out=np.zeros_like(area), where=area > 0).clip(min=0)[: len(forces)]
+
+    def _area_vectors(self, x: np.ndarray) -> np.ndarray:
+        """∫ φ n da on each facet for each shape function φ, but for the sign."""
+        body, facet = self._c.body, self._nodes.facet
+        points, weights = Cell(facet.name, 1).quadrature(6)
+        basis = facet.basis(points)
+        position, *tangents = np.einsum("dqn,fni->dfqi", basis, x)
+        across = np.cross([0, 0, 1], position) if body.reduction == "axisymmetric" else body.flat
+        areas = np.cross(tangents[0], across if body.reduction else tangents[1])
+        return np.einsum("q,qn,fqi->fni", weights, basis[0], areas)
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        """From the nodes of each facet to all nodes."""
+        sums = dolfinx.la.vector(self._space.dofmap.index_map)
+        np.add.at(sums.array, self._nodes.dofs, values)
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        sums.scatter_forward()
+        return sums.array.copy()
+
+    def _with_ghosts(self, forces: np.ndarray) -> np.ndarray:
+        vector = dolfinx.la.vector(self._space.dofmap.index_map, 3)
+        vector.array[: forces.size] = forces.ravel()
+        vector.scatter_forward()
+        return vector.array.reshape(-1, 3).copy()
+
+    def _outline(self, state: State) -> Outline:
+        """The part of the tool that lies over the surface."""
+        x, centre = self._nodes.deformed().reshape(-1, 3), self._centre(state)
+        gap, normal = self._distance(x - centre)
+        least, towards = min(
+            self._comm.allreduce([(gap[i], (-normal[i]).tolist()) for i in np.argsort(gap)[:1]])
+        )
+        x = np.vstack([x, x + (least + 0.2 * self._c.body.size) * np.array(towards)])
+        box = np.array([[s * global_max(self._comm, s * column, -np.inf) for column in x.T] for s in (-1, 1)])
+        return Outline(self._distance, centre, box)

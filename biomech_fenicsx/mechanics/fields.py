@@ -1,0 +1,169 @@
+"""Loads and motions that vary in space."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, at, place
+from ..core.units import convert, factor
+from ..geometry.cells import Cell
+from ..geometry.frames import describe_source
+from ..geometry.nodal import nodal_means
+from ..geometry.node_sets import positions
+from ..geometry.sampling import FileField, Source, by_cell, through_points, values_at
+from ..geometry.scattered import Scattered
+from ..geometry.surfaces import Surface
+from ..laws.functions import Expr
+from ..runtime.parallel import collective_errors, on_root
+from .context import Context
+
+_TABLES = (".csv", ".txt", ".tsv", ".dat", ".xlsx", ".xls", ".ods", ".npy")
+_MESHES = (".vtu", ".vtp", ".xdmf", ".msh")
+
+
+def is_field(value: Any) -> bool:
+    """As against a number, which may be text with a unit."""
+    is_a_file = isinstance(value, str) and value.lower().endswith(_TABLES + _MESHES)
+    return is_a_file or isinstance(value, Path | FileField) or callable(value)
+
+
+def describe(field: Any) -> Any:
+    return describe_source(FileField(field) if isinstance(field, str | Path) else field)
+
+
+def entry(name: str, value: Any, unit: str) -> Any:
+    """A number or a field, as the record of a case has it."""
+    return describe(value) if is_field(value) else convert(name, value, unit)
+
+
+def at_nodes(c: Context, value: Any, width: int, place: Surface) -> np.ndarray:
+    """A displacement: one number, or a field at this rank's nodes, which is zero outside the place."""
+    if not is_field(value):
+        return np.array([convert("a displacement", value, c.units.length)])
+    space = c.setting.displacement.space
+    chosen = c.body.facet_count(space, place.facets).array[: space.dofmap.index_map.size_local] > 0
+    field = Field(c, value, width, c.units.length)
+    return field.at_nodes(chosen if place.nodes is None else place.nodes, place.facets)
+
+
+class Field:
+    """A function, a file or scattered values, with `width` numbers in a `unit` at each point of a term's body."""
+
+    def __init__(self, c: Context, given: Any, width: int, unit: str) -> None:
+        self._c, self._body, self._width = c, c.body.imaged or c.body, width
+        self._source: Source = FileField(given) if isinstance(given, str | Path) else given
+        if isinstance(self._source, FileField) and Path(self._source.path).suffix.lower() in _TABLES:
+            path, comm = Path(self._source.path), c.body.comm
+            with at(path):
+                table = comm.bcast(on_root(comm, lambda: _scattered_table(path, width, c.units.length, unit)))
+                if table is not None:
+                    self._source = Scattered(table[:, :3], table[:, 3:])
+        if isinstance(self._source, Scattered) and self._source.width != width:
+            raise InputError(f"each scattered point needs {width} value(s) here, not {self._source.width}.")
+
+    def _at(
+        self, x: np.ndarray, function: Callable[..., Any], facets: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A function's values at some positions, which are those of `facets` if it acts on a surface."""
+        if isinstance(function, Scattered):
+            if facets is not None and self._body.comm.allreduce(len(facets)):
+                function.require_to_lie_on(self._body, facets)
+            function.require_to_cover(self._body, x.reshape(-1, 3))
+        return self._finite(x, values_at(self._body.comm, function, (self._width,), x))
+
+    def _finite(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        with collective_errors(self._body.comm):
+            for point in x[~np.isfinite(values).all(axis=-1)][:1]:
+                raise InputError(f"its field is not a number at {place(point)}. Mend it there.")
+        return values
+
+    def _from_file(self, cells: np.ndarray) -> np.ndarray:
+        """At the corners of all cells. It may be anything outside those that are used."""
+        assert isinstance(self._source, FileField)
+        values = self._source.values(self._body, (self._width,), signed=True)
+        self._finite(self._body.cell_points(cells)[:, : values.shape[1]], values[cells])
+        return np.nan_to_num(values)
+
+    def _shaped(self, function: Expr) -> Expr:
+        return function if self._width > 1 else function[0]
+
+    def in_cells(self, cells: np.ndarray) -> Expr:
+        """A function is read at the quadrature points."""
+        body = self._body
+        if isinstance(self._source, FileField):
+            return self._shaped(by_cell(self._c.body, self._from_file(cells)))
+        points, _ = body.cell.quadrature(self._c.setting.options.quadrature_degree)
+        values = np.zeros((len(body.cells()), len(points), self._width))
+        values[cells] = self._at(body.cell.basis(points)[0] @ body.cell_points(cells), self._source)
+        return self._shaped(through_points(self._c.body, values, points))
+
+    def on_facets(self, facets: np.ndarray) -> tuple[Expr, np.ndarray]:
+        """Also its mean. A function is read within each facet, so it may jump between them."""
+        body, cell, facet = self._body, Cell(self._body.cell.name, 2), Cell(self._body.cell.facet_name, 2)
+        points, weights = facet.quadrature(4)
+        nodes = (facets[:, :1], cell.facet_nodes[facets[:, 1]])
+        shape = Cell(facet.name, body.cell.order)
+        x, *tangents = np.einsum("dqn,fni->dfqi", shape.basis(points), body.facet_points(facets))
+        if isinstance(self._source, FileField):
+            corners = self._from_file(facets[:, 0])[facets[:, :1], cell.facets[facets[:, 1]]]
+            values = Cell(facet.name, 1).basis(points)[0] @ corners
+        else:
+            values = self._at(x, self._source, facets)
+        sums, counts = (np.zeros((len(body.cells()), len(cell.nodes), n)) for n in (self._width, 1))
+        np.add.at(sums, nodes, np.linalg.pinv(facet.basis(points)[0]) @ values)
+        np.add.at(counts, nodes, 1)
+        areas = weights * np.linalg.norm(
+            np.cross(tangents[0], body.flat if body.reduction else tangents[1]), axis=2
+        )
+        areas = areas * x[..., 0] if body.reduction == "axisymmetric" else areas
+        mean = body.comm.allreduce(np.einsum("fq,fqi->i", areas, values)) / body.comm.allreduce(areas.sum())
+        return self._shaped(by_cell(self._c.body, sums / np.maximum(counts, 1))), mean
+
+    def at_nodes(self, chosen: np.ndarray, facets: np.ndarray) -> np.ndarray:
+        """At the displacement's nodes that this rank owns: zero, but for the `chosen` ones of some facets."""
+        space, body = self._c.setting.displacement.space, self._body
+        found, x = np.zeros((len(chosen), self._width)), positions(self._c.body, space)
+        if isinstance(self._source, FileField):
+            at_corners = self._source.values(body, (self._width,), signed=True)
+            values = Cell(body.cell.name, 1).basis(space.element.interpolation_points)[0] @ at_corners
+            found[chosen] = self._finite(x[chosen], nodal_means(space.dofmap, values)[: len(x)][chosen])
+        else:
+            found[chosen] = self._at(x[chosen], self._source, facets)
+        return found
+
+
+def _scattered_table(path: Path, width: int, length: str, unit: str) -> np.ndarray | None:
+    """Rows of a position and a value, in the model's units. None if the table has no positions."""
+    from ..labdata.headers import listed
+    from ..labdata.tables import read_columns
+
+    if path.suffix == ".npy":
+        table = FileField(path).read((width,))[0]
+        return table if table.shape[1:] == (3 + width,) else None
+    try:
+        columns, table, _ = read_columns(path)
+    except InputError:
+        if width == 1 and path.is_file():  # a single column
+            return None
+        raise
+    if len(columns) == width:
+        return None
+    names = [re.sub(r"[\W_]|[\[(].*", "", " ".join(column.header)).lower() for column in columns]
+    spellings = [("ux", "uy", "uz"), ("u", "v", "w"), ("dx", "dy", "dz"), ("tx", "ty", "tz")]
+    spellings = spellings if width == 3 else [("p",), ("pressure",), ("value",), ("activestress",)]
+    wanted = next((["x", "y", "z", *s] for s in spellings if {"x", "y", "z", *s} <= set(names)), None)
+    if wanted:
+        columns = [columns[names.index(name)] for name in wanted]
+    elif len(columns) != 3 + width or any(name in names[3:] for name in "xyz"):
+        raise InputError(
+            f"it needs the columns x, y, z, {', '.join(spellings[0])}: in that order, or with those headers. "
+            f"There are: {listed(columns)}."
+        )
+    targets = [length] * 3 + [unit] * width
+    scales = [
+        factor(column.unit, to) if column.unit else 1 for column, to in zip(columns, targets, strict=True)
+    ]
+    return table[:, [column.index for column in columns]] * scales

@@ -1,0 +1,184 @@
+"""The jaws of a test machine."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ...core.errors import InputError
+from ...core.units import Quantity, Units, convert
+from ...geometry.surfaces import On, Surface, each
+from ..amplitudes import Amplitude
+from ..collocation import COMPLIANCE, Collocation, declare
+from ..context import Context
+from ..restraints import Hold, Restraint, RestraintAtPoints
+from ..state import Reading
+from ..term import Boundary, Part, Term
+from ..vectors import tangents
+
+type Program = list[tuple[float, Amplitude]]  # values that add up
+
+
+@dataclass(frozen=True)
+class Grip(Boundary):
+    """The jaw of a test machine on a flat face, which it keeps flat and pulls along its normal.
+
+    A grip with a force, and a later one with an extension, preload the face and then move it on from there.
+
+    Args:
+        force: The whole force on the face; a positive one pulls.
+        extension: How far the face is pulled, in place of a force. With neither, the grip stands still.
+        torque: About the outward normal through the centroid of the face, which is then free to turn.
+        sliding: Whether the face may contract in its plane. Otherwise it is rigid.
+    """
+
+    _: KW_ONLY
+    force: Quantity | None = None
+    extension: Quantity | None = None
+    torque: Quantity | None = None
+    sliding: bool = False
+
+    def entry(self, units: Units) -> dict[str, Any]:
+        if self.force is not None and self.extension is not None:
+            raise InputError("a grip takes a force or an extension, not both.")
+        if self.torque is not None and self.sliding:
+            raise InputError("a sliding grip passes no torque. Make it rigid.")
+        given = {
+            "force": (self.force, units.force),
+            "extension": (0 if self._stands_still else self.extension, units.length),
+            "torque": (self.torque, f"{units.force}*{units.length}"),
+        }
+        values = {key: convert(key, value, unit) for key, (value, unit) in given.items() if value is not None}
+        return {"grip": "sliding" if self.sliding else "rigid"} | values
+
+    @property
+    def _stands_still(self) -> bool:
+        return self.force is None and self.extension is None and self.torque is None
+
+    @staticmethod
+    def all_on(c: Context, face: Surface) -> list[tuple["Grip", Context]]:
+        grips = [(term, own) for term, own in c.setting.given if isinstance(term, Grip)]
+        return [pair for pair in grips if any(face.is_same(c.body.surface(on)) for on in each(pair[0].on))]
+
+    def parts(self, c: Context) -> list[Term]:
+        parts: list[Term] = []
+        for on in each(self.on):
+            jaw = _Jaw(c, c.body.surface(on))
+            if jaw.first is c:
+                parts += [_Preload(self, on, jaw)] * jaw.is_preloaded + [_Turntable(self, on)] * bool(
+                    jaw.torques
+                )
+        return parts
+
+    def holds(self, c: Context) -> list[Hold]:
+        entry, holds = self.entry(c.units), []
+        for face in map(c.body.surface, each(self.on)):  # each face of a list has a grip of its own
+            jaw, normal = _Jaw(c, face), c.body.normal(face.facets)
+            if jaw.is_preloaded or "force" in entry:
+                holds.append(Hold(face, normal, None, None, may_pin=self.sliding))
+            elif "extension" in entry:
+                holds.append(Hold(face, normal, entry["extension"], c.amplitude, may_pin=self.sliding))
+            elif not jaw.forces:
+                holds.append(Hold(face, normal, 0.0, None))
+            if not (self.sliding or jaw.torques):
+                holds += [Hold(face, tangent, 0.0, c.amplitude) for tangent in tangents(normal)]
+        return holds
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        entry, surface, form = self.entry(c.units), c.body.surface(self.on), ufl.Form([])
+        if "torque" in entry:  # for the record; the turntable applies it
+            c.load_on(surface.label, surface.facets, "torque", entry["torque"])
+        faces = [face for face in map(c.body.surface, each(self.on)) if not _Jaw(c, face).is_preloaded]
+        for face in faces if "force" in entry else []:
+            force = c.load_on(surface.label, c.outer_surface(self.on).facets, "force", entry["force"])
+            # The face moves as one, so only the sum matters. On the mesh's area, it holds on an imaged shape too.
+            unit_traction = c.constant(c.body.normal(face.facets) / c.body.area(face.facets))
+            form += -force * ufl.dot(unit_traction, c.v) * c.body.weight * c.over_facets(face.facets).measure
+        return form
+
+
+def _total(program: Program, clock: float) -> float:
+    return sum(value * amplitude(clock) for value, amplitude in program)
+
+
+class _Jaw:
+    """What all the grips on one face ask of it."""
+
+    def __init__(self, c: Context, face: Surface) -> None:
+        grips = Grip.all_on(c, face)
+        entries = [(grip.entry(c.units), own.amplitude) for grip, own in grips]
+        self.first = grips[0][1]
+        self.forces, self.extensions, self.torques = (
+            [(entry[key], amplitude) for entry, amplitude in entries if key in entry]
+            for key in ("force", "extension", "torque")
+        )
+        self.locks_at = min((amplitude.start for _, amplitude in self.extensions), default=-np.inf)
+        self.is_preloaded = bool(self.forces) and all(each.end <= self.locks_at for _, each in self.forces)
+
+
+@dataclass(frozen=True, eq=False)
+class _Preload(Part):
+    """Applies the forces, and then locks. From there it moves the face, with whatever force that takes."""
+
+    on: On
+    jaw: _Jaw
+
+    def restraints(self, c: Context) -> list[Restraint]:
+        nowhere = np.empty((0, 3))  # its whole force is a reaction, but under force it holds nothing
+        return [RestraintAtPoints(self.on, elastic=True, points=nowhere, along=nowhere)]
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        jaw, face = self.jaw, c.outer_surface(self.on)
+        area, n = c.body.area(face.facets), c.constant(c.body.normal(face.facets))
+        amplitudes = [amplitude for _, amplitude in jaw.forces + jaw.extensions]
+        locked = c.of_time(lambda now, before: before >= jaw.locks_at, *amplitudes)
+        preload = c.of_time(lambda now, before: _total(jaw.forces, now) / area)
+        advance = c.of_time(lambda now, before: _total(jaw.extensions, now) - _total(jaw.extensions, before))
+        c.drives += [amplitude for _, amplitude in jaw.extensions]
+        stress, test = declare(c, "stress", True)
+
+        traction = locked * stress + (1 - locked) * preload
+        lag = ufl.dot(c.u - c.before(c.u), n) - advance
+        equation = locked * lag + (1 - locked) * (stress - preload) * c.h / c.modulus
+        return -(traction * ufl.dot(n, c.v) + equation * test) * c.ds(self.on)
+
+
+@dataclass(frozen=True, eq=False)
+class _Turntable(Part):
+    """Keeps a face rigid in its plane, but for an unknown angle on which the torques work."""
+
+    on: On
+
+    def _axis(self, c: Context) -> tuple[np.ndarray, np.ndarray]:
+        """The centroid of the face, and its normal."""
+        body, facets = c.body, c.body.facets(self.on)
+        normal = body.normal(facets)
+        if body.reduction == "plane-strain" or body.symmetry_planes or (body.reduction and normal[:2].any()):
+            raise InputError("a torque would break the symmetry of this body. Model all of it.")
+        return (np.zeros(3) if body.reduction else body.centroid(facets)), normal
+
+    def restraints(self, c: Context) -> list[Restraint]:
+        (centre, normal), x = self._axis(c), c.body.facet_points(c.body.facets(self.on)).reshape(-1, 3)
+        outwards = (x - centre - np.outer((x - centre) @ normal, normal)) / c.body.size
+        return [RestraintAtPoints(self.on, tangents(normal).tolist(), points=x, along=outwards)]
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        nodes, (centre, n) = Collocation(c, self.on), map(c.constant, self._axis(c))
+        torques, area = _Jaw(c, nodes.surface).torques, c.body.area(nodes.surface.facets)
+        torque = c.of_time(lambda now, before: _total(torques, now) / area, *(each for _, each in torques))
+        angle, _ = declare(c, "angle", False, size=c.body.cell_size / c.body.size)
+        traction, _ = nodes.multiplier("traction", (3,))
+        unknown = c.unknowns[0]
+        c.readings.append(
+            Reading(
+                "surfaces", nodes.surface.label, "angle", lambda state: np.degrees(state.number(unknown).real)
+            )
+        )
+
+        across = ufl.cross(n, ufl.SpatialCoordinate(c.body.mesh) - centre)
+        turn = ufl.sin(angle) * across + (1 - ufl.cos(angle)) * ufl.cross(n, across)
+        slip = c.u - ufl.dot(c.u, n) * n - turn
+        idle = ufl.dot(traction, n) ** 2 + COMPLIANCE * ufl.dot(traction, traction)
+        energy = (-ufl.dot(traction, slip) - idle / (2 * nodes.stiffness)) * nodes.ds
+        return c.variation(energy - torque * angle * c.ds(self.on))

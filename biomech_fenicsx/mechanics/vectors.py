@@ -1,0 +1,27 @@
+"""Users' points and directions."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.units import convert
+from ..core.validation import entries, number
+
+
+def vector(name: str, value: Any, unit: str) -> np.ndarray:
+    return np.array([convert(name, x, unit) for x in entries(name, value, 3)])
+
+
+def direction(name: str, value: Any) -> np.ndarray:
+    """Made unit."""
+    given = np.array([number(name, x) for x in entries(name, value, 3)])
+    if np.abs(given).max() < 1e-100:
+        raise InputError(f"{name} is zero. Give a direction.")
+    length = np.hypot.reduce(given)
+    return given if abs(length - 1) < 1e-14 else given / length  # a recorded one stays as it is
+
+
+def tangents(normal: np.ndarray) -> np.ndarray:
+    """Two unit vectors at right angles to a normal, and to each other."""
+    return np.linalg.svd(normal[None])[2][1:]
