@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..core.errors import ConvergenceError
-from ..runtime.parallel import global_max
+from ..runtime.parallel import global_max, global_sum
 from .newton import Newton
 
 _CURVATURE = 0.5  # the share of the path's that a prediction follows; all of it tends to overshoot
@@ -21,6 +21,7 @@ _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels
 _FAR = 0.6  # a correction above this share of its step may have led to another branch,
 _HARMLESS = 0.03  # unless it strains and turns the body by less than this
+_ALIGNED = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
 _STRAYS = "every further step leaves the path"
 
 # The cores belong to the ranks. Finding the libraries' thread pools takes longer than a small solve.
@@ -86,8 +87,10 @@ class Continuation:
         """Whether a step has ended so far from its prediction that it may be on another branch."""
         layout = self._system.layout
         u = layout.blocks[layout.u]
-        step = max(layout.norm((guess - start)[u]), layout.norm((x - start)[u]))
-        if layout.norm((x - guess)[u]) <= _FAR * step:
+        predicted, made = (guess - start)[u], (x - start)[u]
+        long, short = layout.norm(predicted), layout.norm(made)
+        falls_short = short < long and global_sum(layout.comm, predicted @ made) > _ALIGNED * long * short
+        if falls_short or layout.norm(made - predicted) <= _FAR * max(long, short):
             return False
         correction = self._system.deformation(x) - self._system.deformation(guess)
         return global_max(self._system.comm, np.abs(correction)) > _HARMLESS
