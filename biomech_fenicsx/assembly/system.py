@@ -25,6 +25,7 @@ from .integrand import Integrand
 from .interface import Assembler
 from .layout import Layout, unroll
 from .matrix import add_blocks, create_matrix
+from .nodal import NodalIntegral
 
 
 class System:
@@ -73,6 +74,8 @@ class System:
         model, integrand = self.model, Integrand(integral, self.model.unknowns)
         if not integrand.tests.used:  # its derivatives have left nothing
             return None
+        if integral.metadata.get("at_nodes"):
+            return NodalIntegral(integral, model.body, self.layout, model.entity_maps)
         if can_be_dense(integral, integrand):
             return DenseIntegral(integral, integrand, model.body, self.layout, model.entity_maps)
         return GeneralIntegral(integral, self.layout, model.entity_maps)

@@ -18,7 +18,7 @@ from ..core.files import as_text, write_text
 from ..core.units import Units
 from ..core.validation import count
 from ..results import Result
-from ..results.history import unit_of
+from ..results.history import unit_of_column
 from ..runtime.parallel import Comm, on_root
 from .case import run
 
@@ -89,8 +89,7 @@ def _rows(results: Sequence[Result], factors: Sequence[int]) -> list[dict[str, A
     units = Units(**results[0].summary["case"]["units"])
     columns = {"peak_stress": (units.stress, [result.summary["peak_stress"]["value"] for result in results])}
     for name in list(results[0].history)[3:]:
-        quantity = name.rpartition(".")[2]
-        unit = max((unit_of(each, units) for each in (quantity, quantity.rpartition("_")[0])), key="-".__ne__)
+        unit = unit_of_column(name, units)
         columns[name] = (unit, [float(result.history[name][-1]) for result in results])
     rows = []
     for name, (unit, values) in columns.items():

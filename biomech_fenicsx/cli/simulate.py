@@ -17,7 +17,12 @@ from .output import stdout_reserved
 _Settings = Annotated[tuple[str, ...], Parameter(name="--set", show_default=False)]
 
 
-def init(name: Path, /, *, template: Literal["artery", "strip", "biaxial", "shear"] = "artery") -> None:
+def init(
+    name: Path,
+    /,
+    *,
+    template: Literal["artery", "strip", "biaxial", "shear", "indentation", "compression"] = "artery",
+) -> None:
     """Write a commented case file that runs as it is.
 
     Args:
@@ -88,7 +93,13 @@ def _surfaces(summary: dict[str, Any]) -> str:
         rows.append(
             [name, values.get("mean_radius"), place(values["mean_displacement"]), place(values["reaction"])]
         )
-    return aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
+    text = aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
+    tools = [
+        [name, place(x["travel"]), place(x["force"]), x["contact_area"]]
+        for name, x in summary["tools"].items()
+    ]
+    head = ["tool", f"travel [{length}]", f"force [{force}]", f"contact area [{length}^2]"]
+    return f"{text}\n\n{aligned([head, *tools])}" if tools else text
 
 
 def converge(

@@ -15,10 +15,10 @@ from ..laws.functions import Expr
 from .domain import Domain
 from .laplace import potential
 from .sampling import FileField, Source, by_cell, sample, sample_at, through_points
-from .scattered import Scattered as Scattered
+from .scattered import Scattered
 from .surfaces import On
 
-__all__ = ["Cylindrical", "FileField", "Laplace", "Sampled", "Uniform"]
+__all__ = ["Cylindrical", "FileField", "Laplace", "Sampled", "Scattered", "Uniform"]
 
 
 @dataclass

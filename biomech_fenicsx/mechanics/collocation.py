@@ -41,6 +41,7 @@ class Collocation:
         self.sizes = np.linalg.norm(corners[:, edges[0]] - corners[:, edges[1]], axis=2).max(axis=1)
         self.stiffness = c.modulus / c.h
         rule = {
+            "at_nodes": True,
             "quadrature_rule": "custom",
             "quadrature_points": self.facet.nodes,
             "quadrature_weights": self._weights,

@@ -112,6 +112,7 @@ class Context:
             str, Callable[[State, np.ndarray], np.ndarray]
         ] = {}  # at the nodes, from its forces there
         self.outlines: list[Callable[[State], Any]] = []  # of things to draw beside the body
+        self.kinked = False  # whether it puts kinks in the path, which no prediction can foresee
         self.untestable = ""  # why it makes a test of stability meaningless, if it does
 
     @cached_property

@@ -151,7 +151,7 @@ def _scattered_table(path: Path, width: int, length: str, unit: str) -> np.ndarr
         raise
     if len(columns) == width:
         return None
-    names = [re.sub(r"[\W_]|[\[(].*", "", " ".join(column.header)).lower() for column in columns]
+    names = [re.sub(r"[\[(].*|[\W_]", "", " ".join(column.header)).lower() for column in columns]
     spellings = [("ux", "uy", "uz"), ("u", "v", "w"), ("dx", "dy", "dz"), ("tx", "ty", "tz")]
     spellings = spellings if width == 3 else [("p",), ("pressure",), ("value",), ("activestress",)]
     wanted = next((["x", "y", "z", *s] for s in spellings if {"x", "y", "z", *s} <= set(names)), None)

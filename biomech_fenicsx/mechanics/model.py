@@ -191,6 +191,7 @@ class Model:
         later = [Amplitude.of_stage(stage) for stage in range(2, self.stages + 1)]
         self.timeline = Timeline([*followed, *given, *later], self.stages, by_stages=not given)
         self.has_memory = any(applied.context.memories for applied in others)
+        self.has_kinks = any(applied.context.kinked for applied in others)
         self._before = self.timeline.clock(0)
         self.set_time(0)
 

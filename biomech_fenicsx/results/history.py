@@ -54,6 +54,13 @@ def unit_of(quantity: str, units: Units) -> str:
     return next((unit for unit, quantities in kinds.items() if quantity in quantities), "-")
 
 
+def unit_of_column(column: str, units: Units) -> str:
+    """The same for a column, whose name may end in a component."""
+    quantity = column.rpartition(".")[2]
+    unit = unit_of(quantity, units)
+    return unit if unit != "-" else unit_of(quantity.rpartition("_")[0], units)
+
+
 class History:
     """A row for each level. Columns have names such as `inner.mean_radius` and `top.reaction_z`."""
 

@@ -23,6 +23,7 @@ def result_of(
     last_step: Snapshot,
     start_of_section: tuple[np.ndarray, np.ndarray],
     tries: Sequence[tuple[float, int, bool]],
+    modulus: float,
 ) -> Result:
     """The report shows the last step, which in a failed run lies beyond the last level. All ranks must call it."""
     skin = cache(partial(Skin.gather, last_level))
@@ -34,6 +35,6 @@ def result_of(
 
     @cache
     def page() -> str:
-        return report(title, summary, history, body, section(), tries) if (body := shown()) else ""
+        return report(title, summary, history, body, section(), tries, modulus) if (body := shown()) else ""
 
     return Result(summary, history, folder, skin, partial(read_at, last_level), page)

@@ -5,8 +5,8 @@ import numpy as np
 from ..core.errors import InputError
 from ..geometry.cells import Cell
 from ..mechanics import Model
+from .curves import Section
 from .probes import read_at
-from .report import Section
 from .snapshot import Snapshot
 
 

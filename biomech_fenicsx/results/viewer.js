@@ -4,8 +4,10 @@
   const data = JSON.parse(element("body-data").textContent);
   const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer;
   const floats = (text) => new Float32Array(bytes(text));
-  const [rest, motion, mode, fibres] = [data.points, data.displacement, data.mode, data.fibres].map(floats);
-  const [triangles, roots] = [data.triangles, data.roots].map((text) => new Uint32Array(bytes(text)));
+  const [rest, motion, mode, fibres, tools] = [data.points, data.displacement, data.mode, data.fibres, data.tools].map(floats);
+  const [skin, roots] = [data.triangles, data.roots].map((text) => new Uint32Array(bytes(text)));
+  // The corners of the tools follow the body's points. They have no value in any field, and so are grey.
+  const withTools = Uint32Array.from([...skin, ...Array.from({ length: tools.length / 3 }, (_, i) => rest.length / 3 + i)]);
   const fields = data.fields.map((field) => ({ ...field, values: floats(field.values) }));
   const canvas = element("body"), context = canvas.getContext("2d"), W = canvas.width, H = canvas.height;
   let [spin, tilt] = data.view, zoom = 1, waiting = false;
@@ -16,11 +18,13 @@
     const [a, b, c, d] = [Math.cos(spin), Math.sin(spin), Math.cos(tilt), Math.sin(tilt)];
     const scale = 0.47 * H * zoom, image = context.createImageData(W, H), pixels = image.data;
     const turn = (x, y, z) => [a * x - b * y, -c * z - d * (b * x + a * y), d * z - c * (b * x + a * y)];
-    const p = new Float32Array(rest.length), depth = new Float32Array(W * H).fill(-Infinity);
+    const p = new Float32Array(rest.length + tools.length), depth = new Float32Array(W * H).fill(-Infinity);
+    const triangles = shape && element("tools").checked ? withTools : skin;
     const buckled = mode.length && field === fields[0];
     for (let i = 0; i < p.length; i += 3) {
       const moved = (k) => motion[i + k] + (buckled ? mode[i + k] : 0);
-      const [x, y, z] = turn(...[0, 1, 2].map((k) => rest[i + k] + shape * moved(k)));
+      const at = (k) => (i < rest.length ? rest[i + k] + shape * moved(k) : tools[i + k - rest.length]);
+      const [x, y, z] = turn(at(0), at(1), at(2));
       p.set([0.44 * W + scale * x, H / 2 + scale * y, scale * z], i);
     }
     for (let t = 0; t < triangles.length; t += 3) {
@@ -82,6 +86,6 @@
     if (step) event.preventDefault(), rotate(0.15 * step[0], 0.15 * step[1]);
   };
   element("zoom").oninput = (event) => ((zoom = 2 ** event.target.value), redraw());
-  for (const id of ["field", "deformed", "fibres"]) element(id).onchange = redraw;
+  for (const id of ["field", "deformed", "fibres", "tools"]) element(id).onchange = redraw;
   draw();
 })();

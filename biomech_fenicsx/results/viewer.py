@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Mapping
 from html import escape
 from importlib import resources
 from typing import Any
@@ -10,21 +11,22 @@ import numpy as np
 
 from ..core.units import Units
 from .skin import Skin
+from .tools import triangles_of
 
 _MOST_TRIANGLES = 150_000
 
 
-def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
-    """`mark` is a point of the undeformed body to ring."""
+def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = None) -> str:
+    """`floors` are the round-off of each unit, and `mark` is a point of the undeformed body to ring."""
     from matplotlib import colormaps
 
+    tools = np.vstack([np.empty((0, 3, 3)), *map(triangles_of, skin.tools)]).reshape(-1, 3)
     skin = _thinned(skin)
     fields, u = skin.fields, skin.fields["displacement"]
     principal = fields["principal_stresses"]
     shown = {
         f"largest principal stress [{units.stress}]": principal[:, 0],
-        f"von Mises stress [{units.stress}]": np.linalg.norm(principal - np.roll(principal, 1, 1), axis=1)
-        / 2**0.5,
+        f"von Mises stress [{units.stress}]": fields["von_mises"],
         **{
             f"local stress {i + 1}{i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i] for i in range(3)
         },
@@ -32,11 +34,13 @@ def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
         "volume ratio J": fields["J"],
         **{f"stretch of fibre {i}": x for i, x in enumerate(fields.get("fibre_stretch", u[:, :0]).T, 1)},
     }
+    if "contact_pressure" in fields:
+        shown[f"contact pressure [{units.stress}]"] = fields["contact_pressure"]
     mode = np.zeros((0, 3))
     if "buckling_mode" in fields:  # it comes first, drawn on top of the displacement
         shown = {"buckling mode [-]": np.linalg.norm(fields["buckling_mode"], axis=1)} | shown
         mode = 0.08 * np.linalg.norm(np.ptp(skin.points + u, axis=0)) * fields["buckling_mode"]
-    both = np.vstack([skin.points, skin.points + u])
+    both = np.vstack([skin.points, skin.points + u, tools])
     centre = (both.min(axis=0) + both.max(axis=0)) / 2
     radius = np.linalg.norm(both - centre, axis=1).max()
     roots = np.unique(np.floor((skin.points + u) / radius * 9), axis=0, return_index=True)[1]
@@ -44,11 +48,12 @@ def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
     data = {
         "points": _packed((skin.points - centre) / radius),
         "displacement": _packed(u / radius),
+        "tools": _packed((tools - centre) / radius),
         "mode": _packed(mode / radius),
         "triangles": _packed(skin.triangles, "<u4"),
         "roots": _packed(np.tile(roots, len(families)), "<u4"),
         "fibres": _packed(families),
-        "fields": list(map(_scaled, shown.values())),
+        "fields": [_scaled(x, floors.get(name.rpartition("[")[2][:-1], 0)) for name, x in shown.items()],
         "colours": colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tolist(),
         "view": [0, np.pi / 2] if np.ptp(skin.points[:, 2]) == 0 else [0.35, 0.5],
         "mark": None if mark is None else int(np.linalg.norm(skin.points - mark, axis=1).argmin()),
@@ -58,6 +63,7 @@ def viewer(skin: Skin, units: Units, mark: Any = None) -> str:
         f'<p><select id="field" aria-label="field">{options}</select> '
         '<label><input type="checkbox" id="deformed" checked> deformed</label> '
         f'<label{" hidden" * (not families)}><input type="checkbox" id="fibres" checked> fibres</label> '
+        f'<label{" hidden" * (not len(tools))}><input type="checkbox" id="tools" checked> tools</label> '
         '<label>zoom <input type="range" id="zoom" min="-1" max="3" step="any" value="0"></label> '
         "Drag the body, or use the arrow keys, to turn it.</p>\n"
         '<canvas id="body" width="960" height="540" tabindex="0"></canvas>\n'
@@ -70,8 +76,9 @@ def _packed(values: Any, kind: str = "<f4") -> str:
     return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
 
 
-def _scaled(values: np.ndarray) -> dict[str, Any]:
+def _scaled(values: np.ndarray, floor: float) -> dict[str, Any]:
     """From 0 to 1, with labels for the colour bar. Round-off in a uniform field gets no colours."""
+    values = np.where(np.abs(values) < floor, 0, values)
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
     span = max(high - low, 1e-3 * abs(high)) or 1

@@ -103,6 +103,7 @@ class Run:
             tries=[
                 (self._timeline.load(time), iterations, accepted) for time, iterations, accepted in path.tries
             ],
+            modulus=min(solid.stiffness for solid in self._system.model.solids),
         )
         if self._folder and result._report:
             self._folder.write_report(result._report)

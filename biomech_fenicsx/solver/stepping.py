@@ -21,6 +21,7 @@ _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels
 _FAR = 0.6  # a correction above this share of its step may have led to another branch,
 _HARMLESS = 0.03  # unless it strains and turns the body by less than this
+_AT_A_KINK = 0.5  # the same, where nodes may come into contact
 _ALIGNED = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
 _STRAYS = "every further step leaves the path"
 
@@ -95,7 +96,9 @@ class Continuation:
         if falls_short or layout.norm(made - predicted) <= _FAR * max(long, short):
             return False
         correction = self._system.deformation(x) - self._system.deformation(guess)
-        return global_max(self._system.comm, np.abs(correction)) > _HARMLESS
+        return global_max(self._system.comm, np.abs(correction)) > (
+            _AT_A_KINK if self._model.has_kinks else _HARMLESS
+        )
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
@@ -205,7 +208,9 @@ class Continuation:
         if self.strays(self.x, self._system.on_supports(guess), x):
             self.newton.failure = _STRAYS
             return False
-        self._iterations = max(self.newton.counts.iterations - before - 2 * exact, 0)
+        self._iterations = max(
+            self.newton.counts.iterations - before - 2 * exact - 2 * self._model.has_kinks, 0
+        )
         if augmented and exact and (x := self._augment(x)) is None:
             return False
         self.time, self.x = ahead, x

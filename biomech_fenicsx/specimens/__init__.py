@@ -1,4 +1,4 @@
-"""The usual tissue tests as finite element models, on a box from the origin to `size`.
+"""The usual tissue tests as finite element models, on a box from the origin to `size`, or on a disc about z.
 
 Further keyword arguments go to `Model`. Pass `gauge(size)` to `solve` for the mean strain and stress at the
 centre, away from the grips.
@@ -12,12 +12,12 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.units import Quantity
 from ..core.validation import choice, entries, number, positive
-from ..geometry import strip
+from ..geometry import Body, strip
 from ..laws import Material
-from ..mechanics import Displacement, Grip, Model
+from ..mechanics import Contact, Displacement, Grip, Model, Sliding
 from ..point.protocols import Protocol
 
-__all__ = ["biaxial", "gauge", "shear", "tension"]
+__all__ = ["biaxial", "compression", "gauge", "indentation", "shear", "tension"]
 
 
 def gauge(size: Sequence[float], fraction: float = 1 / 3) -> list[list[float]]:
@@ -84,3 +84,78 @@ def shear(
     moved = {face: 0.0, across: 0.0, along: number("amount", amount) * size["xyz".index(face)]}
     plates = [Displacement(f"{face}min", 0, 0, 0), Displacement(f"{face}max", *(moved[x] for x in "xyz"))]
     return Model(body, material, plates, **options)
+
+
+def _disc_or_quarter(
+    size: Sequence[float], cells: Sequence[int], grading: float, radius: float
+) -> tuple[Body, list[Sliding]]:
+    """Graded towards a radius on the top face."""
+    *widths, height = (positive("each entry of size", x) for x in entries("size", size))
+    if len(widths) == 1:
+        focus = {"x": min(radius, widths[0]), "z": height}
+        shape, counts = (widths[0], 1, height), (cells[0], 1, cells[-1])
+        return strip(shape, cells=counts, grading=grading, focus=focus, reduction="axisymmetric"), []
+    halves = [width / 2 for width in entries("a block's length and width", widths, 2)]
+    focus = {"x": min(radius, halves[0]), "y": min(radius, halves[1]), "z": height}
+    return strip((*halves, height), cells=cells, grading=grading, focus=focus), [Sliding(["xmin", "ymin"])]
+
+
+def indentation(
+    material: Material,
+    size: Sequence[float],
+    *,
+    radius: float,
+    depth: float,
+    tip: str = "sphere",
+    friction: float | str = 0,
+    amplitude: Any = None,
+    cells: Sequence[int] | None = None,
+    **options: Any,
+) -> Model:
+    """A "sphere" or a flat "punch", named `tip`, pressed along -z into the middle of a layer that is glued to its base.
+
+    Args:
+        size: (radius, thickness) of a disc, for a material that is symmetric about z. Or (length, width, thickness)
+            of a block, of which a quarter is modelled, with a quarter of the force.
+    """
+    radius, depth = positive("radius", radius), positive("depth", depth)
+    is_flat, is_a_disc = choice("tip", tip, {"sphere": False, "punch": True}), len(entries("size", size)) == 2
+    if is_flat:  # the pressure is singular at its edge
+        focus, grading, counts = 0.995 * radius, (400, 12), ((36, 18), (10, 10, 6))
+    else:
+        ratio = max(size[0] / np.sqrt(radius * min(depth, radius)), 1)  # to the radius of the contact
+        focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (10, 10, 6))
+    which = 0 if is_a_disc else 1
+    body, cuts = _disc_or_quarter(size, cells or counts[which], min(grading[which], 1e4), focus)
+    centre = (0, 0, size[-1] + radius * (not is_flat))
+    tool = {"radius": radius, "centre": centre, "travel": (0, 0, -depth), "friction": friction}
+    contact = Contact("zmax", tip, **tool, name="tip", amplitude=amplitude)  # type: ignore[arg-type]
+    return Model(body, material, [*cuts, Displacement("zmin", 0, 0, 0), contact], **options)
+
+
+def compression(
+    material: Material,
+    size: Sequence[float],
+    *,
+    stretch: float,
+    friction: float | str = 0,
+    amplitude: Any = None,
+    cells: Sequence[int] | None = None,
+    **options: Any,
+) -> Model:
+    """Unconfined compression along z between two platens. The half above the middle is modelled, under `platen`.
+
+    Args:
+        size: (radius, height) of a disc, or (length, width, height) of a block, of which a quarter is modelled.
+    """
+    if not positive("the stretch", stretch) < 1:
+        raise InputError(f"the stretch of a compression is below 1, not {stretch:g}.")
+    *widths, height = entries("size", size)
+    half = positive("the height", height) / 2
+    body, cuts = _disc_or_quarter(
+        (*widths, half), cells or ((12, 6) if len(widths) == 1 else (5, 5, 3)), 3, np.inf
+    )
+    faces = ["zmax", "xmax", "ymax"][: 1 + len(widths)]  # the sides may bulge onto the platen
+    platen = {"centre": (0, 0, half), "travel": (0, 0, (stretch - 1) * half), "friction": friction}
+    contact = Contact(faces, "plane", **platen, name="platen", amplitude=amplitude)  # type: ignore[arg-type]
+    return Model(body, material, [*cuts, Sliding("zmin"), contact], **options)

@@ -75,7 +75,7 @@ def test_a_clamp_is_told_from_a_coarse_mesh():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("template", ["artery", "biaxial", "shear", "strip"])
+@pytest.mark.parametrize("template", ["artery", "biaxial", "shear", "strip", "indentation", "compression"])
 def test_a_template_has_its_stress_or_says_why_not(template, tmp_path):
     biomech("init", "case", "--template", template, cwd=tmp_path)
     summary = bf.run(tmp_path / "case.toml", progress=False).summary

@@ -18,7 +18,7 @@ from ..vectors import direction, vector
 from .shapes import SHAPES
 from .tool import STICKING, Drive, Tool
 
-_EDGE = 0.01  # the radius of a punch's edge, as a fraction of its own
+_EDGE = 0.005  # the radius of a punch's edge, as a fraction of its own
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Contact(Boundary):
         centre: Of a sphere or of a punch's face; a point of a plane or of a cylinder's axis.
         axis: Of a cylinder.
         normal: Of a plane or of a punch's face, out of the tool. It is along the travel or force unless given.
-        edge_radius: Of a punch; 1% of its radius unless given.
+        edge_radius: Of a punch; 0.5% of its radius unless given.
         travel: The vector by which the tool moves. Without it or a force, the tool stands still.
         force: The vector that pushes the tool, along which it is then free to move. It starts where it first touches.
         friction: Coulomb's coefficient, or "stick".

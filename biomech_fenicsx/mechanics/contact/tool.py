@@ -103,6 +103,7 @@ class Tool(Part):
         self._require_outside(c)
         motion = _Motion(c, self, nodes)
         p, q = nodes.multiplier("pressure")
+        c.kinked = True
         r = _R * nodes.stiffness
 
         x = ufl.variable(ufl.SpatialCoordinate(c.body.mesh) + c.u - motion.centre)
@@ -202,9 +203,12 @@ def _first_touch(c: Context, tool: Tool, X: np.ndarray) -> np.ndarray:
     """The travel along its force at which a tool meets some nodes. It can always go as far as the least gap."""
     travel, direction = np.zeros(3), tool.drive.first_direction
     for _ in range(2000):
-        gap = -global_max(c.body.comm, -tool.distance(X - tool.centre - travel)[0], -np.inf)
+        gaps, normals = tool.distance(X - tool.centre - travel)
+        gap = -global_max(c.body.comm, -gaps, -np.inf)
         if abs(gap) < 1e-12 * c.body.size:
-            return travel
+            if global_max(c.body.comm, normals[gaps < _TOUCHING * c.body.size] @ direction, -1) > 1e-3:
+                return travel
+            break
         if gap > 1e4 * c.body.size:
             break
         travel = travel + gap * direction

@@ -1,0 +1,157 @@
+"""The plots of a report."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import place
+from ..core.units import Units
+from .history import unit_of, unit_of_column
+
+type Columns = Mapping[str, np.ndarray]
+type Plot = tuple[str, list[str]]  # the column along x, and those along y
+
+_MOST_PLOTS = 4  # of load curves
+
+
+@dataclass
+class Section:
+    """The stress along a line through the wall: by depth, its normal components in the local frame."""
+
+    start: np.ndarray
+    depths: np.ndarray
+    stresses: np.ndarray
+
+
+class RoundOff:
+    """The `floors`, by unit, below which a number is the solver's error and is shown as zero."""
+
+    def __init__(self, history: Columns, units: Units, modulus: float, size: float) -> None:
+        self.units, self._history = units, history
+        stress = max(
+            [modulus, *(np.nanmax(x, initial=0) for name, x in history.items() if "von_mises" in name)]
+        )
+        scales = {
+            "displacement": size,
+            "cauchy": stress,
+            "force": stress * size**2,
+            "moment": stress * size**3,
+        }
+        self.floors = {unit_of(name, units): 1e-8 * scale for name, scale in scales.items()} | {"-": 1e-8}
+        self.floors[units.force] /= 100  # the forces on a slender body are small beside its size
+        self.floors[unit_of("moment", units)] /= 100
+
+    def cleared(self, quantity: str, values: np.ndarray) -> np.ndarray:
+        floor = max(self.floors.get(unit_of(quantity, self.units), 0), 1e-7 * np.abs(values).max(initial=0))
+        return np.where(np.abs(values) > floor, values, 0)
+
+    def real(self, *quantities: str) -> list[str]:
+        """The columns of some quantities that are more than round-off, the largest first."""
+        names = [name for name in self._history if name.rpartition(".")[2].startswith(quantities)]
+        sizes = {name: np.nanmax(np.abs(self._history[name]), initial=0) for name in names}
+        least = 1e-6 * max(sizes.values(), default=0)
+        real = [x for x in names if sizes[x] > max(least, self.floors.get(unit_of_column(x, self.units), 0))]
+        return sorted(real, key=lambda name: -sizes[name])
+
+
+def _load_curves(summary: dict[str, Any], history: Columns, round_off: RoundOff) -> list[Plot]:
+    """Each motion with the load that goes with it, and then the probes in time."""
+    entries = [
+        entry for table in ("boundaries", "loads", "terms") for entry in summary["case"].get(table, [])
+    ]
+    time = "time" if any("amplitude" in entry for entry in entries) else "load"
+    plots: list[Plot] = []
+    for tool in summary["tools"]:
+        for force in [name for name in round_off.real("force_") if name.startswith(f"{tool}.")][:1]:
+            travel = f"{tool}.travel_{force[-1]}"
+            plots.append((travel if travel in round_off.real("travel") else time, [force]))
+    for load in round_off.real("cavity_pressure")[:2]:
+        surface = load.rpartition(".")[0]
+        radius = f"{surface}.mean_radius"
+        plots.append((radius if radius in history else f"{surface}.cavity_volume", [load]))
+    reactions = round_off.real("reaction")
+    if any(entry.keys() & {"rotation", "torque"} for entry in entries):
+        plots += [(time, [moment]) for moment in round_off.real("moment")[:1]]
+    for motion in round_off.real("mean_displacement")[:1] if not summary["tools"] else []:
+        axis = [name for name in reactions if name[-1] == motion[-1]]
+        working = max(axis, key=lambda name: history[name] @ history[motion], default=time)
+        plots.append((motion, [time if plots else working]))
+    plots = [*plots, *((time, [name]) for name in reactions[:1])][:2]
+    for quantity in ("principal_stresses", "displacement"):
+        real = round_off.real(quantity)
+        largest = [
+            [name for name in real if name.rpartition(".")[0] == probe][:1] for probe in summary["probes"]
+        ]
+        plots += [(time, columns[:6])] if (columns := [name for names in largest for name in names]) else []
+    return plots[:_MOST_PLOTS]
+
+
+def figure(
+    summary: dict[str, Any],
+    history: Columns,
+    section: Section | None,
+    tries: Sequence[tuple[float, int, bool]],
+    round_off: RoundOff,
+) -> Any:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    units, plots = round_off.units, _load_curves(summary, history, round_off)
+    stressed = section and round_off.cleared("cauchy", section.stresses).any()
+    count = len(plots) + bool(stressed) + 1
+
+    def label(column: str) -> str:
+        return "fraction of the load" if column == "load" else f"{column} [{unit_of_column(column, units)}]"
+
+    with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
+        rows = math.ceil(count / 2)
+        figure = Figure(figsize=(10, 3.3 * rows))
+        margins = {"left": 0.09, "right": 0.98, "bottom": 0.16 / rows, "top": 1 - 0.06 / rows}
+        grid = figure.add_gridspec(rows, 2, wspace=0.25, hspace=0.3, **margins)
+        panels = [figure.add_subplot(grid[i]) for i in range(count)]
+        for axes, (x, columns) in zip(panels, plots, strict=False):
+            for column in columns:
+                axes.plot(history[x], history[column], ".-", label=column)
+            axes.set(xlabel=label(x), ylabel=label(columns[0]))
+            if len(columns) > 1:
+                axes.set(ylabel=f"at the probes [{unit_of_column(columns[0], units)}]")
+                axes.legend(axes.lines, columns, frameon=False)
+        if section and stressed:
+            _through_the_wall(panels[-2], section, summary["case"], round_off)
+        _steps(panels[-1], tries)
+        for axes in panels[:-1]:
+            _widen_a_constant(axes)
+    return figure
+
+
+def _widen_a_constant(axes: Any) -> None:
+    """Matplotlib would zoom in on its round-off."""
+    for get, set_limits in [(axes.get_xlim, axes.set_xlim), (axes.get_ylim, axes.set_ylim)]:
+        low, high = get()
+        if high - low < 1e-4 * abs(high):
+            set_limits(low - 0.05 * abs(low), high + 0.05 * abs(high))
+
+
+def _through_the_wall(axes: Any, section: Section, case: dict[str, Any], round_off: RoundOff) -> None:
+    tube, units = case["geometry"].get("kind") == "artery" and "fibres" not in case, round_off.units
+    names = ["hoop", "axial", "radial"] if tube else ["local 11", "local 22", "local 33"]
+    axes.plot(section.depths, round_off.cleared("cauchy", section.stresses), label=names)
+    axes.set(xlabel=f"undeformed depth from {place(section.start)} [{units.length}]")
+    axes.set(ylabel=f"Cauchy stress [{units.stress}]")
+    axes.legend(frameon=False)
+
+
+def _steps(axes: Any, tries: Sequence[tuple[float, int, bool]]) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    for success, style, name in [(True, "C0o", "accepted"), (False, "C3x", "cut back")]:
+        if points := [(load, n) for load, n, accepted in tries if accepted == success]:
+            axes.plot(*zip(*points, strict=True), style, label=name, markersize=5, clip_on=False)
+            axes.legend(frameon=False)
+    axes.set(xlabel="fraction of the load", ylabel="Newton iterations in a step", xlim=(0, None))
+    axes.set_ylim(0, 1.4 * max((n for _, n, _ in tries), default=1) + 0.1)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_visible(axes.has_data())
