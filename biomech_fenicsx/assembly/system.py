@@ -52,6 +52,7 @@ class System:
                 Coupling(number, own, self.layout) for number in applied.context.coupled_numbers
             ]
         contexts = [applied.context for applied in model.terms]
+        self._updates = [update for c in contexts for update in c.updates]
         self._multiplier_updates = [update for c in contexts for update in c.multiplier_updates]
 
         points, _ = model.body.cell.quadrature(model.options.quadrature_degree)
@@ -83,6 +84,8 @@ class System:
     def _set(self, x: np.ndarray, tangent: bool = False) -> None:
         """Put a state in the model's functions, with all that follows from it."""
         self.layout.to_functions(x)
+        for update in self._updates:
+            update()
         for coupling in self._couplings:
             coupling.set(self.model.clock, x)
         for values, kernel in self._point_values.items():

@@ -99,6 +99,9 @@ class Context:
         self.coupled_numbers: list[CoupledNumber] = []
         self.point_values: list[PointValues] = []
         self.multiplier_updates: list[Callable[[], None]] = []
+        self.updates: list[
+            Callable[[], None]
+        ] = []  # of functions that follow the state, and only choose a branch
         self.finite: Expr | None = None  # its form counts as undefined wherever this is not finite
         self.amplitudes: list[Amplitude] = []  # that it follows
         self.drives: list[Amplitude] = []  # those of them that prescribe a motion or a volume

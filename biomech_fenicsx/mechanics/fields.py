@@ -21,6 +21,7 @@ from ..runtime.parallel import collective_errors, on_root
 from .context import Context
 
 _TABLES = (".csv", ".txt", ".tsv", ".dat", ".xlsx", ".xls", ".ods", ".npy")
+_HEADERS = {1: ["value", "p", "pressure", "activestress"], 3: ["ux uy uz", "u v w", "dx dy dz", "tx ty tz"]}
 _MESHES = (".vtu", ".vtp", ".xdmf", ".msh")
 
 
@@ -152,8 +153,7 @@ def _scattered_table(path: Path, width: int, length: str, unit: str) -> np.ndarr
     if len(columns) == width:
         return None
     names = [re.sub(r"[\[(].*|[\W_]", "", " ".join(column.header)).lower() for column in columns]
-    spellings = [("ux", "uy", "uz"), ("u", "v", "w"), ("dx", "dy", "dz"), ("tx", "ty", "tz")]
-    spellings = spellings if width == 3 else [("p",), ("pressure",), ("value",), ("activestress",)]
+    spellings = [names.split() for names in _HEADERS[width]]
     wanted = next((["x", "y", "z", *s] for s in spellings if {"x", "y", "z", *s} <= set(names)), None)
     if wanted:
         columns = [columns[names.index(name)] for name in wanted]

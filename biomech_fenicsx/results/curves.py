@@ -72,7 +72,8 @@ def _load_curves(summary: dict[str, Any], history: Columns, round_off: RoundOff)
         surface = load.rpartition(".")[0]
         radius = f"{surface}.mean_radius"
         plots.append((radius if radius in history else f"{surface}.cavity_volume", [load]))
-    reactions = round_off.real("reaction")
+    axial = summary["case"]["geometry"].get("reduction") == "axisymmetric"
+    reactions = round_off.real("reaction_z" if axial else "reaction")
     if any(entry.keys() & {"rotation", "torque"} for entry in entries):
         plots += [(time, [moment]) for moment in round_off.real("moment")[:1]]
     for motion in round_off.real("mean_displacement")[:1] if not summary["tools"] else []:

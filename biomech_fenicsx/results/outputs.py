@@ -64,9 +64,8 @@ class Outputs:
         self._watches = {f"{name} {i}": watch for i, (name, watch) in enumerate(watches)}
 
         totals = [total for outputs in self._terms.values() for total in outputs.values()]
-        self.kernels = [
-            kernel for owner in (*self._recoveries, self._surfaces, *totals) for kernel in owner.kernels
-        ]
+        self.kernels = [kernel for recovery in self._recoveries for kernel in recovery.kernels]
+        self.kernels += [*self._surfaces.kernels, *(kernel for total in totals for kernel in total.kernels)]
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
         return Sensors(self._model.body, self._recoveries, self._grids, probes, gauges)
@@ -106,6 +105,8 @@ class Outputs:
         for applied, totals in self._terms.items():
             values = {quantity: total.evaluate() for quantity, total in totals.items()}
             values["force"] = values["force"][:3]
+            if applied.term.group == "tools" and model.body.reduction == "axisymmetric":
+                values["force"][:2] = 0  # they cancel around the axis
             groups[applied.term.group][applied.name] = {
                 quantity: x.tolist() for quantity, x in values.items()
             }

@@ -14,7 +14,7 @@ def regions(body: Body, recoveries: Sequence[Recovery]) -> dict[str, dict[str, A
     """From the quadrature points. Stresses are weighted by the deformed volume."""
     by_point = np.zeros((5, len(body.cells()), recoveries[0].volumes.shape[1]))
     for each in recoveries:
-        stresses = largest_principal(each.cauchy), von_mises(each.cauchy)
+        stresses = [largest_principal(each.cauchy), von_mises(each.cauchy)]
         by_point[:, each.nodes.cells] = [
             each.volumes,
             each.volumes * each.J,

@@ -39,7 +39,7 @@ def triangles_of(outline: Any) -> np.ndarray:
     x, gap = np.take_along_axis(x[corners], order[..., None], 1), np.take_along_axis(gap[corners], order, 1)
     found = []
     for count, cuts in _CUTS.items():
-        chosen, (inner, outer) = np.sum(gap < 0, axis=1) == count, np.moveaxis(cuts, 2, 0)
+        chosen, (inner, outer) = np.sum(gap < 0, axis=1) == count, np.moveaxis(np.array(cuts), 2, 0)
         g, y = gap[chosen][..., None], x[chosen]
         found.append(y[:, inner] + g[:, inner] / (g[:, inner] - g[:, outer]) * (y[:, outer] - y[:, inner]))
     triangles = np.concatenate([each.reshape(-1, 3, 3) for each in found])

@@ -55,7 +55,7 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
         "fibres": _packed(families),
         "fields": [_scaled(x, floors.get(name.rpartition("[")[2][:-1], 0)) for name, x in shown.items()],
         "colours": colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tolist(),
-        "view": [0, np.pi / 2] if np.ptp(skin.points[:, 2]) == 0 else [0.35, 0.5],
+        "view": _view(skin.points, u),
         "mark": None if mark is None else int(np.linalg.norm(skin.points - mark, axis=1).argmin()),
     }
     options = "".join(f"<option>{escape(name)}</option>" for name in shown)
@@ -70,6 +70,14 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
         f'<script type="application/json" id="body-data">{json.dumps(data)}</script>\n'
         f"<script>{(resources.files(__package__) / 'viewer.js').read_text('utf-8')}</script>"
     )
+
+
+def _view(points: np.ndarray, u: np.ndarray) -> list[float]:
+    """The spin and the tilt. A section is seen from the front, unless it twists out of its plane."""
+    _, y, z = np.ptp(points, axis=0)
+    if z == 0:
+        return [0, np.pi / 2]
+    return [0, 0] if y == 0 and np.abs(u[:, 1]).max() <= 1e-6 * np.abs(u).max() else [0.35, 0.5]
 
 
 def _packed(values: Any, kind: str = "<f4") -> str:

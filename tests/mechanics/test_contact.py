@@ -125,6 +125,13 @@ def test_a_platen_that_sticks_is_a_grip():
     assert stuck == pytest.approx(gripped, rel=1e-6)
 
 
+def test_the_node_on_the_axis_stays_on_the_tool():
+    result = solve(bf.specimens.indentation(RUBBER, (5, 2), radius=2, depth=0.6, cells=(20, 8)))
+    found = result.probe([(0, 0, 2)])
+    assert found["displacement"][0, 2] == pytest.approx(-0.6, rel=1e-6)
+    assert -found["cauchy"][0, 2, 2] == pytest.approx(found["contact_pressure"][0], rel=0.02)
+
+
 class Stop(Exception):
     pass
 
@@ -201,7 +208,7 @@ def test_a_body_that_only_friction_would_hold_is_refused():
     base = bf.Contact("zmin", "plane", centre=(0, 0, 0), normal=(0, 0, 1), friction=0.5)
     with pytest.raises(bf.InputError, match=r"free to move along x, y.*Friction does not count"):
         bf.Model(bf.strip((1, 1, 1), cells=(1, 1, 1)), RUBBER, [base, bf.Pressure("zmax", 1)])
-    with pytest.raises(bf.InputError, match="not recovered with .* contact"):
+    with pytest.raises(bf.InputError, match=r"not recovered with .* contact"):
         bf.unloaded(cube(RUBBER, bf.Contact("zmax", "plane", **DOWN)))
 
 

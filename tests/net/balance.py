@@ -14,11 +14,12 @@ def assert_round_trip(model, imaged):
     np.testing.assert_allclose(loaded, imaged.cell_points(imaged.cells()), rtol=0, atol=1e-7 * imaged.size)
 
 
-def assert_balance(model, summary, pose):
-    """The reactions cancel the loads."""
+def assert_balance(model, summary, pose, grips_react):
+    """The reactions cancel the loads. The force of a preloaded grip is among the reactions."""
     pressure = max(cavity["cavity_pressure"] for cavity in summary["cavities"].values())
     forces = [np.array(summary["surfaces"][name]["reaction"]) for name in model.body.surface_tags.values()]
-    forces += [_force(model, term, pressure, pose) for term in model.boundaries]
+    loads = [term for term in model.boundaries if not (grips_react and isinstance(term, bf.Grip))]
+    forces += [_force(model, term, pressure, pose) for term in loads]
     directions = {None: [0, 1, 2], "plane-strain": [0, 1], "axisymmetric": [2]}[model.body.reduction]
     has_cap = any(isinstance(term, bf.ClosedEnd) for term in model.boundaries)
     allowed = (2e-3 if has_cap else 1e-7) * (np.abs(forces).max() + pose.kPa * pose.mm**2)
@@ -29,6 +30,10 @@ def _force(model, term, pressure, pose):
     body = model.body
     area = ufl.cofac(ufl.Identity(3) + body.grad(model.displacement)) * ufl.FacetNormal(body.mesh)
     match term:
+        case bf.Pressure() if callable(term.pressure):
+            field = dolfinx.fem.Function(dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2)))
+            field.interpolate(lambda x: term.pressure(x.T))
+            return -_integral(body, field * area, term.on)
         case bf.Pressure():
             return -term.pressure * _integral(body, area, term.on)
         case bf.Cavity():

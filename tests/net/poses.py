@@ -14,6 +14,7 @@ import numpy as np
 import ufl
 from balance import assert_balance, assert_round_trip
 from problems import PROBLEMS
+from rigs import NEED_THE_WHOLE, build_rig
 from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
@@ -39,10 +40,12 @@ class Pose:
     solid: bool = False  # in three dimensions, though a section would do
     levels: int = 1
     split: bool = False  # half of each load in a second stage
+    amplitude: bool = False  # the pressure rises in another way
     R: np.ndarray = field(default_factory=lambda: np.eye(3))
     shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
 
     def place(self, problem):
+        self.sector = 360 if problem.rig in NEED_THE_WHOLE else self.sector
         if self.moved:
             turns = {None: [0.4, -0.9, 0.6], "plane-strain": [0, 0, 0.7], "axisymmetric": [0, 0, 0]}
             shifts = {None: [31, -17, 8], "plane-strain": [31, -17, 0], "axisymmetric": [0, 0, 8]}
@@ -125,6 +128,8 @@ def build_material(problem, pose):
 
 
 def build_supports(problem, pose, on):
+    if problem.rig:
+        return build_rig(problem, pose, on, LENGTH)
     bottom, top = on.get("bottom", "bottom"), on.get("top", "top")
     section = problem.reduction == "plane-strain" and not pose.solid
     ends = [] if section else [bf.Sliding(bottom), bf.Sliding(top)]
@@ -148,7 +153,12 @@ def build_loads(problem, pose, on):
     loads = [bf.ClosedEnd(on.get("top", "top"), on["inner"])] if problem.load == "cap" else []
     for stage in range(1, 2 + pose.split):
         size = problem.number("load", 2, 4) * pose.kPa / (1 + pose.split)
-        loads += [bf.Pressure(on["inner"], size, stage=stage)]
+
+        def gradient(x, size=size):
+            return size * (0.5 + (x - pose.shift) @ pose.R[:, 2] / pose.mm)
+
+        when = {"amplitude": [[0, 0], [0.3, 0.5], [1, 1]]} if pose.amplitude else {"stage": stage}
+        loads += [bf.Pressure(on["inner"], gradient if problem.load == "gradient" else size, **when)]
         loads += {
             "two-pressures": [bf.Pressure(on["outer"], size / 3, stage=stage)],
             "weight": [bf.BodyForce(size / 4 * along / pose.mm, stage=stage)],
@@ -169,10 +179,10 @@ def answer(problem, pose, folder=None):
     if problem.shape == "imaged":
         model = bf.Model(bf.unloaded(model, progress=False), material, terms, **options)
     summary = bf.solve(model, levels=pose.levels, progress=False).summary
-    assert summary["stable"], summary["stability"]
+    assert summary["stable"] or problem.rig == "rubbing", summary["stability"]
     if problem.shape == "imaged":
         assert_round_trip(model, body)
-    assert_balance(model, summary, pose)
+    assert_balance(model, summary, pose, grips_react=problem.rig == "preload")
 
     inner, outer = (
         summary["surfaces"][body.surface_tags[on[name]] if pose.rebuilt else name]

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from rigs import NEED_ENDS, RIGS
 
 FEATURES = {
     "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian"],
@@ -36,6 +37,7 @@ class Problem:
     shape: str
     variation: str
     seed: int = 0
+    rig: str = ""
 
     @property
     def features(self):
@@ -50,7 +52,7 @@ class Problem:
         return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
 
     def __str__(self):
-        return "/".join(self.features)
+        return "/".join(self.features).replace(self.support, self.rig or self.support)
 
     def number(self, name, low, high):
         """The same one whenever it is asked for."""
@@ -72,4 +74,16 @@ def covering():
     return chosen
 
 
-PROBLEMS = covering()
+def with_rigs():
+    """Each on every mesh that has room for it. The other features take their turns."""
+    for i, (rig, mesh) in enumerate(itertools.product(RIGS, FEATURES["mesh"])):
+        formulation = FEATURES["formulation"][(i + i // 4) % 4]
+        load = (
+            "gradient" if rig == "measured" else ["pressure", "active", "volume"][i % 3 * (rig != "preload")]
+        )
+        load = "pressure" if rig == "bore" else load
+        if mesh != "plane-strain" or rig not in NEED_ENDS:
+            yield Problem(formulation, mesh, load, "sliding", "closed", "unloaded", "uniform", 100 + i, rig)
+
+
+PROBLEMS = [*covering(), *with_rigs()]

@@ -10,6 +10,7 @@ import pytest
 from helpers import python
 from poses import Pose, answer
 from problems import EVERY, FEATURES, PROBLEMS, REFUSED
+from rigs import NEED_THE_WHOLE
 
 import biomech_fenicsx as bf
 
@@ -22,6 +23,7 @@ POSES = {
     "by plane": {"naming": "plane"},
     "in many levels": {"levels": 7},
     "in two stages": {"split": True},
+    "by an amplitude": {"amplitude": True},
     "whole": {"sector": 360},
     "solid": {"solid": True},
 }
@@ -31,13 +33,17 @@ def can_be_posed(problem, pose):
     has_symmetry = problem.reduction != "plane-strain" or problem.load not in ("weight", "traction")
     return not (
         (pose.rebuilt and problem.opening == "opened")  # only the built-in artery has an opening angle
-        or (pose.split and problem.load == "volume")
+        or ((pose.split or pose.amplitude) and (problem.load == "volume" or problem.rig == "rubbing"))
+        or (pose.split and problem.rig == "preload")  # the grip would lock under another pressure
+        or (pose.sector == 360 and problem.rig in NEED_THE_WHOLE)
         or (pose.solid and not problem.reduction)
         or (pose.sector == 360 and not has_symmetry)
     )
 
 
 def tolerances(problem, pose):
+    if problem.rig == "rubbing" and pose.levels > 1:
+        return {"peak": 0.05, "others": 5e-3}  # what slips depends a little on the steps
     if pose.solid or (pose.sector == 360 and problem.mesh == "tetrahedron"):
         return {"peak": 0.5, "others": 5e-3}  # other cells agree only to the accuracy of the mesh
     return {"peak": 1e-3 if pose.sector == 360 else 1e-6, "others": 1e-6}  # a node on a cut has fewer cells
@@ -68,7 +74,7 @@ def test_every_pair_of_features_is_solved_or_refused():
         for features in itertools.combinations(FEATURES.values(), 2)
         for pair in itertools.product(*features)
     }
-    assert pairs == set().union(*(problem.pairs for problem in PROBLEMS)) | REFUSED.keys()
+    assert pairs == set().union(*(problem.pairs for problem in PROBLEMS if not problem.rig)) | REFUSED.keys()
 
 
 @pytest.mark.parametrize("pair", REFUSED, ids="+".join)

@@ -18,9 +18,15 @@ _MOST_PENETRATION = 0.05  # between the nodes, as a fraction of the cell
 
 class Gauges:
     def __init__(
-        self, c: Context, nodes: Collocation, distance: Distance, centre: Callable[[State], np.ndarray]
+        self,
+        c: Context,
+        nodes: Collocation,
+        distance: Distance,
+        centre: Callable[[State], np.ndarray],
+        start: np.ndarray,
     ) -> None:
         self._c, self._nodes, self._distance, self._centre = c, nodes, distance, centre
+        self._start = start
         self._comm, self._space = c.body.comm, c.setting.displacement.space
 
     def declare(self) -> None:
@@ -119,10 +125,9 @@ class Gauges:
     def _outline(self, state: State) -> Outline:
         """The part of the tool that lies over the surface."""
         x, centre = self._nodes.deformed().reshape(-1, 3), self._centre(state)
-        gap, normal = self._distance(x - centre)
-        least, towards = min(
-            self._comm.allreduce([(gap[i], (-normal[i]).tolist()) for i in np.argsort(gap)[:1]])
-        )
-        x = np.vstack([x, x + (least + 0.2 * self._c.body.size) * np.array(towards)])
+        gap, normal = self._distance(self._nodes.X.reshape(-1, 3) - self._start)
+        _, towards = min(self._comm.allreduce([(gap[i], (-normal[i]).tolist()) for i in np.argsort(gap)[:1]]))
+        apart = -global_max(self._comm, -self._distance(x - centre)[0], -np.inf)
+        x = np.vstack([x, x + (apart + 0.2 * self._c.body.size) * np.array(towards)])
         box = np.array([[s * global_max(self._comm, s * column, -np.inf) for column in x.T] for s in (-1, 1)])
         return Outline(self._distance, centre, box)

@@ -15,8 +15,9 @@ from ...laws.functions import Expr
 from ..context import Context
 from ..term import Boundary, Term
 from ..vectors import direction, vector
+from .motion import Drive
 from .shapes import SHAPES
-from .tool import STICKING, Drive, Tool
+from .tool import STICKING, Tool
 
 _EDGE = 0.005  # the radius of a punch's edge, as a fraction of its own
 
@@ -119,8 +120,11 @@ class Contact(Boundary):
         wanted = [] if callable(self.shape) else list(inspect.signature(shape).parameters)[1:]
         for key in {"radius", "edge_radius", "axis", "normal"}.intersection(given).difference(wanted):
             raise InputError(f"this shape has no {key}. It takes: {', '.join(['centre', *wanted])}.")
-        defaults = {"edge_radius": _EDGE * given.get("radius", 0), "normal": drive.first_direction}
-        sizes = {key: given.get(key, defaults.get(key)) for key in wanted}
+        defaults = {
+            "edge_radius": _EDGE * given.get("radius", 0),
+            "normal": drive.direction if drive.direction.any() else None,
+        }
+        sizes: dict[str, Any] = {key: given.get(key, defaults.get(key)) for key in wanted}
         for key, size in (sizes | {"centre": given.get("centre")} if wanted else {}).items():
             if size is None:
                 raise InputError(f"a {self.shape} needs its {key}. Add it.")

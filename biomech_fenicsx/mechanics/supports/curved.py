@@ -42,7 +42,7 @@ class _Shape:
 
     def _terms(self, d: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
         """The monomials of degree 1 and 2 in the coordinates of the mesh."""
-        axes = np.flatnonzero(self._flat == 0)
+        axes = np.flatnonzero(self._flat == 0).tolist()
         pairs = [(i, j) for i in axes for j in axes if i <= j]
         return np.stack(
             [*(d[..., i] for i in axes), *(d[..., i] * d[..., j] for i, j in pairs)], axis=-1

@@ -87,7 +87,7 @@ class Rotation(Boundary):
         off_the_axis = c.body.reduction == "axisymmetric" and origin[:2].any()
         if off_the_axis or (c.body.reduction and axis[:2].any()):
             raise InputError(f"a {c.body.reduction} body turns only about z. Model it in three dimensions.")
-        turn, holds = Turn(np.radians(degrees), axis, origin, c.amplitude), []
+        turn, holds = Turn(float(np.radians(degrees)), axis, origin, c.amplitude), []
         c.step_limits += [(c.amplitude, _MOST_ANGLE / abs(turn.angle))] if degrees else []
         for place in map(c.place, each(self.on)):
             pulled = any(grip.force is not None for grip, _ in Grip.all_on(c, place))

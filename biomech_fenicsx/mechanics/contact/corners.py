@@ -1,0 +1,51 @@
+"""Nodes that stand for no area: the corners of quadratic triangles, and a quadratic cell's node on the axis.
+
+A smooth pressure gives such a node a force of about zero, which may be a pull. If it were let go for that, the surface
+would dimple. So it stays on the tool while all its neighbours are pressed, and by more than it is pulled.
+"""
+
+import dolfinx
+import numpy as np
+import ufl
+
+from ...laws.functions import Expr
+from ..collocation import Collocation
+from ..context import Context
+
+_REACH = 0.1  # how far a corner is drawn in, so that this does not pull its neighbours off the tool
+
+
+def or_kept_by_its_neighbours(active: Expr, c: Context, nodes: Collocation, p: Expr, opening: Expr) -> Expr:
+    """The condition of contact with those nodes added. `opening` is the gap, as a stress."""
+    if (around := _pressure_around(c, nodes, p)) is None:
+        return active
+    if c.body.reduction:
+        return ufl.Or(active, around > 0)
+    return ufl.Or(active, ufl.And(around > 0, _REACH * (p + around) > opening))
+
+
+def _pressure_around(c: Context, nodes: Collocation, p: Expr) -> Expr | None:
+    """At those nodes, the harmonic mean of their neighbours' pressures. It is zero if one of these is."""
+    space = p.function_space
+    dofs, on_the_axis = space.dofmap.list, space.tabulate_dof_coordinates()[:, 0] < 1e-9 * c.body.size
+    if nodes.facet.order == 2 and nodes.facet.name == "triangle":
+        corners = np.tile(np.arange(6) < 3, (len(dofs), 1))
+    elif nodes.facet.order == 2 and c.body.reduction == "axisymmetric":
+        corners = on_the_axis[dofs]
+    else:
+        return None
+    modulus = c.unknowns[-1].size
+    around, sums = p.copy(), dolfinx.la.vector(space.dofmap.index_map, 2)
+
+    def update() -> None:
+        least = 1e-9 * modulus()  # round-off is no pressure
+        inverses = ~corners / np.where(p.x.array[dofs] > least, p.x.array[dofs], 1e-100)
+        by_facet = np.column_stack([(~corners).sum(axis=1), inverses.sum(axis=1)])
+        sums.array[:], table = 0, sums.array.reshape(-1, 2)
+        np.add.at(table, dofs[corners], by_facet[np.nonzero(corners)[0]])
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        sums.scatter_forward()
+        around.x.array[:] = table[:, 0] / np.maximum(table[:, 1], 1e-300) * (table[:, 1] < 1e50)
+
+    c.updates.append(update)
+    return around

@@ -1,0 +1,117 @@
+"""What drives a tool, and where it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+
+from ...core.errors import InputError
+from ...runtime.parallel import global_max
+from ..amplitudes import Amplitude
+from ..collocation import Collocation, declare
+from ..context import Context
+from ..state import State
+from .shapes import Distance
+
+TOUCHING = 1e-6  # a gap, as a fraction of the body's size
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The vectors of travel and of force, each with its amplitude. Those of a kind add up."""
+
+    travels: list[tuple[np.ndarray, Amplitude]]
+    forces: list[tuple[np.ndarray, Amplitude]]
+
+    def __post_init__(self) -> None:
+        if not self.forces:
+            return
+        d = self.direction
+        if not self.forces[0][0].any():
+            raise InputError("the force is zero, and so has no direction. Give a travel in its place.")
+        askew = [np.cross(force, d) / np.linalg.norm(self.forces[0][0]) for force, _ in self.forces]
+        askew += [travel @ d / (np.linalg.norm(travel) or 1) * d for travel, _ in self.travels]
+        if np.abs(askew).max() > 1e-6:
+            raise InputError("all forces on a tool must lie along one line, and any travel across that line.")
+
+    @property
+    def direction(self) -> np.ndarray:
+        """That of the first force, or else of the first travel. It is zero for a tool that stands still."""
+        vectors = [value for value, _ in self.forces + self.travels if value.any()]
+        return vectors[0] / np.linalg.norm(vectors[0]) if vectors else np.zeros(3)
+
+    @property
+    def amplitudes(self) -> list[Amplitude]:
+        return [amplitude for _, amplitude in self.travels + self.forces]
+
+    def travel(self, clock: float) -> np.ndarray:
+        return sum((value * amplitude(clock) for value, amplitude in self.travels), np.zeros(3))
+
+    def force(self, clock: float) -> float:
+        return sum(value @ self.direction * amplitude(clock) for value, amplitude in self.forces)
+
+
+def all_amplitudes(c: Context) -> set[Amplitude]:
+    return {own.amplitude for _, own in c.setting.given}
+
+
+class Motion:
+    """Where a tool is. Under a force, how far it has gone along that is an unknown.
+
+    Attributes:
+        centre, step, virtual: Its centre, the change of that in this step, and its virtual displacement.
+        form: The balance of the force, less the contact's share.
+        begins: The clock at rest.
+    """
+
+    def __init__(
+        self,
+        c: Context,
+        nodes: Collocation,
+        drive: Drive,
+        distance: Distance,
+        centre: np.ndarray,
+        slips: bool,
+    ) -> None:
+        self._drive = drive
+        self._approach, self._unknown = np.zeros(3), None
+        self.begins = min(0, *(amplitude.times[0] for amplitude in all_amplitudes(c)))
+        c.drives += [amplitude for _, amplitude in drive.travels]
+        self.step = c.of_time(lambda now, before: drive.travel(now) - drive.travel(before), *drive.amplitudes)
+        self.virtual, self.form, along = ufl.zero(3), ufl.Form([]), ufl.zero(3)
+        if drive.forces:
+            self._approach = _first_touch(c, distance, nodes.X.reshape(-1, 3) - centre, drive.direction)
+            s, test = declare(c, "travel", False, size=c.body.cell_size)
+            self._unknown, d = c.unknowns[-1], c.constant(drive.direction)
+            along, self.virtual = s * d, test * d
+            self.step = self.step + (s - c.before(s)) * d if slips else self.step
+            area, unknown = c.body.area(nodes.surface.facets), self._unknown
+            force = c.of_time(lambda now, before: drive.force(now) / area)
+            # This spring is always at rest. It keeps the Jacobian regular while nothing touches.
+            spring = (
+                c.constant(1e-6 / c.body.size) * c.modulus * (s - c.coupled(lambda x: x.number(unknown).real))
+            )
+            self.form = (spring - force) * test * c.over_facets(nodes.surface.facets)
+        self.centre = c.of_time(lambda now, before: centre + self._approach + drive.travel(now)) + along
+
+    def travel(self, state: State) -> np.ndarray:
+        travel = self._approach + self._drive.travel(state.clock)
+        return travel + state.number(self._unknown).real * self._drive.direction if self._unknown else travel
+
+
+def _first_touch(c: Context, distance: Distance, X: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The travel along its force at which a tool meets some nodes. It can always go as far as the least gap."""
+    travel = np.zeros(3)
+    for _ in range(2000):
+        gaps, normals = distance(X - travel)
+        gap = -global_max(c.body.comm, -gaps, -np.inf)
+        if abs(gap) < 1e-12 * c.body.size:
+            if global_max(c.body.comm, normals[gaps < TOUCHING * c.body.size] @ direction, -1) > 1e-3:
+                return travel
+            break
+        if gap > 1e4 * c.body.size:
+            break
+        travel = travel + gap * direction
+    raise InputError(
+        "the tool never touches the surface, if it moves along its force. Check its centre and the sign."
+    )
