@@ -19,6 +19,7 @@ verify: setup  ## the long checks, which rewrite docs/verification.md
 bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves a million unknowns
 	$(RUN) python benchmarks/solvers.py .venv-peers/bin/python $(GROUPS)
 	$(RUN) python benchmarks/assembly.py
+	$(RUN) python benchmarks/contact.py
 	$(RUN) python benchmarks/release.py 98f1ca5
 
 .venv-peers/ready: benchmarks/peers/requirements.txt | setup

@@ -14,8 +14,8 @@ import ufl
 from petsc4py import PETSc
 
 from ..mechanics import Model
+from ..mechanics.applied import AppliedTerm
 from ..mechanics.integrals import Integral
-from ..mechanics.model import AppliedTerm
 from ..runtime.kernels import Kernel
 from ..runtime.parallel import global_max
 from .coupling import Coupling

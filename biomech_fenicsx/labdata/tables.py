@@ -19,6 +19,8 @@ def read_columns(path: Path) -> tuple[list[Column], np.ndarray, np.ndarray]:
         )
     usual = np.bincount(counts[counts >= 2]).argmax()
     start = int(np.argmax(counts >= usual))
+    while start and counts[start - 1] >= usual / 2:  # a row with a bad cell is no header
+        start -= 1
     rows = start + np.flatnonzero(counts[start:])
     filled = ~np.isnan(sheet.numbers[rows]).all(axis=0)
     columns = [column for column in describe_columns(sheet, start) if filled[column.index]]

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,22 +17,20 @@ from ..core.units import Units
 from ..core.validation import choice, count, entries
 from ..geometry import Body
 from ..geometry.surfaces import On
-from ..runtime.parallel import Comm, on_root
 from . import materials as filling
-from .amplitudes import Amplitude
+from .applied import AppliedTerm, add_forms, amplitude_of, require_equations, stage_count, timeline_of
 from .cavities import Cavities
 from .configuration import Forward
 from .context import Context, Setting, unique
 from .formulations import FORMULATIONS
-from .integrals import Integral, as_form, integrals_of, require_valid
+from .integrals import as_form, integrals_of
 from .materials import Assignment, Materials, MaterialValues, Region
 from .options import Options
-from .restraints import Hold, Restraint
+from .restraints import Hold
 from .solid import Solid
 from .state import State, Unknown
 from .supports import Sliding, Supports
 from .term import Term
-from .timeline import Timeline
 
 _INPUTS = ("body", "materials", "boundaries", "options", "units", "allow_unstable", "free_body")
 NOT_INVERTIBLE = (
@@ -40,24 +38,6 @@ NOT_INVERTIBLE = (
     "sliding on a curved surface, a term of your own, an opening angle or a degree above 2."
 )
 _FIXED = "a model's {} cannot be edited, since its equations are already made. Build a new Model."
-
-
-@dataclass(eq=False)
-class AppliedTerm:
-    """A term with what it has declared on a body.
-
-    Attributes:
-        external: Whether its forces are applied to the body, and not the body's own.
-        name: Under which its force and outputs are recorded, if they are.
-    """
-
-    term: Term
-    context: Context
-    external: bool = True
-    name: str | None = None
-    integrals: list[Integral] = field(default_factory=list)
-    restraints: Sequence[Restraint] = ()
-    outputs: dict[str, list[Integral]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -129,9 +109,9 @@ class Model:
         choice("formulation", formulation, FORMULATIONS)
         rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
         self.options = Options(formulation, degree, rule, integration, tangent)
-        self.stages = _stage_count(self.boundaries)
+        self.stages = stage_count(self.boundaries)
         self.materials = filling.fixed(materials, self.units.stress)
-        self._amplitudes = [_amplitude_of(term, body.comm) for term in self.boundaries]
+        self._amplitudes = [amplitude_of(term, body.comm) for term in self.boundaries]
         self._build(Forward)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -170,8 +150,8 @@ class Model:
         self._add_pressures_and_supports(setting, others)
         for applied in others:
             with at(applied.term):
-                _add_forms(applied, setting)
-        _require_equations(others, setting.unknowns)
+                add_forms(applied, setting)
+        require_equations(others, setting.unknowns)
 
         named = {each.name: each.context.parameters for each in others if each.name}
         terms = {
@@ -180,16 +160,7 @@ class Model:
         self.values = ParameterValues(values, terms)
         self.warnings = [*self.body.warnings, *self.cavities.warnings(), *self.values.warnings]
         self._description = self._describe(others)
-        followed = [
-            each for applied in others for each in applied.context.amplitudes
-        ] + self.supports.amplitudes
-        given = [
-            each
-            for each, term in zip(self._amplitudes, self.boundaries, strict=True)
-            if term.amplitude is not None
-        ]
-        later = [Amplitude.of_stage(stage) for stage in range(2, self.stages + 1)]
-        self.timeline = Timeline([*followed, *given, *later], self.stages, by_stages=not given)
+        self.timeline = timeline_of(others, self.supports.amplitudes, self.stages)
         self.has_memory = any(applied.context.memories for applied in others)
         self.has_kinks = any(applied.context.kinked for applied in others)
         self._before = self.timeline.clock(0)
@@ -306,23 +277,6 @@ class Model:
         self._before = self.timeline.clock(time)
         self.set_time(self.time)
 
-    def _change(self, amplitude: Amplitude, interval: int) -> float:
-        return abs(amplitude(self.timeline.clock(interval)) - amplitude(self.timeline.clock(interval - 1)))
-
-    def moves_in(self, interval: int) -> bool:
-        """Whether a support moves in an interval of the timeline."""
-        return any(self._change(amplitude, interval) for amplitude in self.supports.amplitudes)
-
-    def is_driven(self, interval: int) -> bool:
-        """Whether an interval prescribes a motion or a volume, and not only forces."""
-        drives = [each for applied in self.terms for each in applied.context.drives]
-        return self.moves_in(interval) or any(self._change(amplitude, interval) for amplitude in drives)
-
-    def longest_step(self, interval: int) -> float:
-        """That the terms allow, as a fraction of the interval."""
-        limits = [limit for applied in self.terms for limit in applied.context.step_limits]
-        return 1 / max([1, *(self._change(amplitude, interval) / most for amplitude, most in limits)])
-
     def _describe(self, others: list[AppliedTerm]) -> dict[str, Any]:
         tables: dict[str, list[dict[str, Any]]] = {"boundaries": [], "loads": []}
         for applied in others[: len(self.boundaries)]:
@@ -354,48 +308,3 @@ class Model:
     def named_surfaces(self) -> list[On]:
         """As the loads and supports name them."""
         return [table["on"] for table in self._description["boundaries"]]
-
-
-def _add_forms(applied: AppliedTerm, setting: Setting) -> None:
-    applied.integrals = integrals_of(applied.term.weak_form(applied.context), setting)
-    for integral in applied.integrals:
-        require_valid(integral, setting, tested=True)
-    for name, form in (applied.context.totals | dict(applied.term.outputs(applied.context))).items():
-        if name == "force" or name in applied.context.parameters:
-            raise InputError(
-                f"{name!r} already names its force or a parameter. Give the output another name."
-            )
-        applied.outputs[str(name)] = integrals_of(form, setting)
-        for integral in applied.outputs[str(name)]:
-            require_valid(integral, setting, tested=False)
-    if applied.name and not (applied.integrals or applied.outputs):
-        raise InputError("it has no weak form. Give it a method weak_form(self, c) that returns one.")
-
-
-def _require_equations(terms: list[AppliedTerm], unknowns: list[Unknown]) -> None:
-    tested = [w for applied in terms for integral in applied.integrals for w in integral.uses(unknowns)[0]]
-    for applied in terms:
-        for unknown in applied.context.unknowns:
-            if unknown not in tested:
-                raise InputError(
-                    f"the unknown {unknown.name} has no equation. Use its test function in the form."
-                )
-
-
-def _amplitude_of(term: Term, comm: Comm) -> Amplitude:
-    if term.amplitude is None:
-        return Amplitude.of_stage(term.stage)
-    with at(term):
-        if not term.timed:
-            raise InputError("it has nothing that an amplitude could scale. Remove the amplitude.")
-        if term.stage != 1:
-            raise InputError("it has both a stage and an amplitude. Keep one.")
-        return comm.bcast(on_root(comm, lambda: Amplitude.read(term.amplitude)))
-
-
-def _stage_count(terms: list[Term]) -> int:
-    used = {count(f"the stage of the {term}", term.stage, most=1000) for term in terms} or {1}
-    skipped = set(range(1, max(used))) - used
-    if skipped and all(term.amplitude is None for term in terms):
-        raise InputError(f"nothing acts in stage {min(skipped)}. Number the stages 1, 2, 3 without a gap.")
-    return max(used)

@@ -19,6 +19,10 @@ class Timeline:
 
     So every load is linear between whole times, and no step crosses one. The `clock` is the time that amplitudes
     and users mean. Where there are only stages, the two are the same.
+
+    Attributes:
+        motions, drives: The amplitudes of the supports, and of all else that prescribes a motion or a volume.
+        step_limits: The most that an amplitude may change in a step.
     """
 
     def __init__(self, amplitudes: Sequence[Amplitude], stages: int, by_stages: bool) -> None:
@@ -28,6 +32,9 @@ class Timeline:
         self._times = np.arange(len(self._corners), dtype=float)
         self._stages, self.by_stages = stages, by_stages
         self.intervals, self.end = len(self._corners) - 1, float(self._corners[-1])
+        self.motions: list[Amplitude] = []
+        self.drives: list[Amplitude] = []
+        self.step_limits: list[tuple[Amplitude, float]] = []
 
     def clock(self, time: float) -> float:
         return float(np.interp(time, self._times, self._corners))
@@ -42,6 +49,22 @@ class Timeline:
 
     def stage(self, time: float) -> int:
         return min(max(math.ceil(self.clock(time)), 1), self._stages)
+
+    def _change(self, amplitude: Amplitude, interval: int) -> float:
+        return abs(amplitude(self.clock(interval)) - amplitude(self.clock(interval - 1)))
+
+    def moves_in(self, interval: int) -> bool:
+        return any(self._change(amplitude, interval) for amplitude in self.motions)
+
+    def is_driven(self, interval: int) -> bool:
+        """Whether an interval prescribes a motion or a volume, and not only forces."""
+        return any(self._change(amplitude, interval) for amplitude in self.motions + self.drives)
+
+    def longest_step(self, interval: int) -> float:
+        """As a fraction of the interval."""
+        return 1 / max(
+            [1, *(self._change(amplitude, interval) / most for amplitude, most in self.step_limits)]
+        )
 
     def place(self, time: float) -> str:
         """In words, for a message."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import InputError
 from ..mechanics import Model
-from ..mechanics.model import AppliedTerm
+from ..mechanics.applied import AppliedTerm
 from ..mechanics.state import Load
 from ..runtime.parallel import global_max, global_sum
 from .accuracy import PeakStress, peak_stress

@@ -118,7 +118,7 @@ class Continuation:
         if self.time == stage - 1 or not self._path:
             self._begin(stage)
         start, first, failures = self.time, self._step, 0
-        longest = self._model.longest_step(stage)
+        longest = self._model.timeline.longest_step(stage)
         for _ in range(_MOST_STEPS + math.ceil(1 / longest)):
             self._step = min(self._step, longest)
             # Steps of equal length to the goal, so that no sliver is left over.
@@ -183,7 +183,7 @@ class Continuation:
         self._system.start_from(self.time, self.x)
         self._model.set_time(self.time)
         self._system.update_multipliers(self.x)
-        rest = min(stage - self.time, self._model.longest_step(stage))
+        rest = min(stage - self.time, self._model.timeline.longest_step(stage))
         if (change := self.newton.response(self.x, min(self.time + rest, stage))) is None:
             raise ConvergenceError("the stiffness matrix is singular")
         strain = self._system.deformation(self.x + change) - self._system.deformation(self.x)
@@ -199,7 +199,7 @@ class Continuation:
         layout = self._system.layout
         guess = self._predict(ahead)
         augmented = self._system.update_multipliers(guess)
-        if not self._model.is_driven(math.ceil(ahead)):
+        if not self._model.timeline.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
         tolerance = 0 if exact else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         before = self.newton.counts.iterations
@@ -252,7 +252,7 @@ class Continuation:
         for unknown, block in layout.blocks.items():
             states = [x[block] for _, x in self._path]
             s = np.append(times, ahead - self.time)
-            driven = unknown is layout.u and self._model.moves_in(math.ceil(ahead))
+            driven = unknown is layout.u and self._model.timeline.moves_in(math.ceil(ahead))
             if len(states) == 3 and not driven:
                 s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
             slopes = np.diff(states, axis=0) / np.diff(s[:-1])[:, None]

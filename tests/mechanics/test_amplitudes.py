@@ -86,6 +86,7 @@ def test_a_volume_a_cap_and_an_imaged_shape_follow_amplitudes():
         ([[0, 0], [1, np.nan]], "a factor"),
         ("t,a\n0,0\n2,1\n1,1\n", "row 4 has 1 after 2"),
         ("t,a\n0,0\n1,\n2,1\n3,1\n", "row 3 lacks"),
+        ("t,a\nn/a,0\n1,1\n2,1\n", "row 2 lacks"),
         ("t,a,b\n0,0,0\n1,1,1\n", "say which column"),
         ("nothing here\n", "no table of numbers"),
     ],

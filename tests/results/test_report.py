@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -7,7 +8,9 @@ import pytest
 from helpers import MEDIA, RUBBER, cube, inflation, python, solve
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.results.curves import RoundOff
 from biomech_fenicsx.results.section import start_of_section, through_the_wall
+from biomech_fenicsx.results.tools import triangles_of
 
 NAME = "</script><script>alert($\\a$)</script>"
 
@@ -103,3 +106,20 @@ def test_a_failed_run_shows_where_it_was_most_distorted(tmp_path):
 
 def test_the_energy_of_a_stretched_cube():
     assert solve(cube(RUBBER, bf.Displacement("xmax", x=1))).history["strip.energy"] == pytest.approx([20])
+
+
+def test_the_report_shows_tools_and_probes_and_no_round_off(tmp_path):
+    platen = bf.Contact("zmax", "plane", centre=(0, 0, 1), travel=(0, 0, -0.2), name=NAME)
+    result = solve(cube(RUBBER, platen), 2, probes={"middle": (0.5, 0.5, 0.5)}, out=tmp_path)
+    html = (tmp_path / "report.html").read_text()
+    text = Page(html).text
+    assert NAME in text and "middle" in text and Page(html).tags.count("script") == 2
+    assert not re.search(
+        r"\de-\d\d", text[text.index("The last recorded level") : text.index("solver.steps")]
+    )
+    (outline,) = result._skin().tools
+    corners = triangles_of(outline).reshape(-1, 3)
+    assert corners[:, 2].min() == pytest.approx(0.8) and corners[:, 0].max() == pytest.approx(0.8**-0.5)
+
+    round_off = RoundOff(result.history, bf.Units(), 20, 1)
+    assert sorted(round_off.real("reaction")) == ["zmax.reaction_z", "zmin.reaction_z"]
