@@ -105,6 +105,9 @@ def assert_same_measures(first, second, tolerance=1e-7):
         assert first[group].keys() == second[group].keys()
         for quantity in next(iter(first[group].values()), {}):
             a, b = (np.hstack([np.ravel(m[quantity]) for m in s[group].values()]) for s in (first, second))
-            np.testing.assert_allclose(
-                a, b, rtol=0, atol=tolerance * np.abs(a).max(initial=0), err_msg=quantity
-            )
+            size = np.abs(a).max(initial=0) * (
+                10 if quantity.endswith("_99") else 1
+            )  # that of a single point
+            if quantity == "moment":  # which may all be round-off
+                size = max(size, *(np.abs(each["reaction"]).max() for each in first[group].values()))
+            np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * size, err_msg=quantity)

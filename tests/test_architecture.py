@@ -65,4 +65,4 @@ def test_the_laboratory_needs_no_solver_and_nothing_needs_the_inside_of_ffcx():
 
 def test_the_tests_mirror_the_package():
     parts = {module[0] for module in FILES if len(module) > 1}
-    assert parts == {file.parent.name for file in ROOT.glob("tests/*/test_*.py")} - {"release"}
+    assert parts == {file.parent.name for file in ROOT.glob("tests/*/test_*.py")} - {"release", "net"}

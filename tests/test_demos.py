@@ -3,7 +3,7 @@
 import pytest
 from helpers import ROOT, python
 
-QUICK = ("residual_stress", "plain_dolfinx")
+QUICK = ("plain_dolfinx",)
 SCRIPTS = [path for path in ROOT.glob("demos/*.py") if path.stem != "inflation"]  # see test_parallel.py
 
 

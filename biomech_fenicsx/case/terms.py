@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError, at
+import pydantic
+
+from ..core.errors import InputError
 from ..core.usercode import load_name
 from ..core.validation import choice
 from ..mechanics import (
@@ -72,7 +74,7 @@ class BoundaryTable(_Timed):
     name: str | None = None
     pressure: Any = None
     traction: Any = None
-    displacement: Any = None
+    displacement: _Components | None = None
     rotation: _Rotation | None = None
     contact: _Contact | None = None
     sliding: bool | None = None
@@ -85,6 +87,12 @@ class BoundaryTable(_Timed):
     closes: Any = None
     volume: Any = None
     volume_ratio: Any = None
+
+    @pydantic.field_validator("displacement", mode="wrap")
+    @classmethod
+    def _or_a_field(cls, value: Any, as_components: Any) -> Any:
+        is_a_field = isinstance(value, str) or (isinstance(value, dict) and value.keys() & {"path", "points"})
+        return value if is_a_field else as_components(value)
 
     def build(self, folder: Path) -> list[Term]:
         on, when = self.on, self.timing(folder)
@@ -124,11 +132,9 @@ class BoundaryTable(_Timed):
         return terms
 
     def _components(self, folder: Path) -> dict[str, Any]:
-        with at("displacement"):
-            value = self.displacement
-            if isinstance(value, str) or (isinstance(value, dict) and value.keys() & {"path", "points"}):
-                return {"field": source(value, folder)}
-            return {axis: _value(x, folder) for axis, x in _Components.check(value).given().items()}
+        if not isinstance(self.displacement, _Components):
+            return {"field": source(self.displacement, folder)}
+        return {axis: _value(x, folder) for axis, x in self.displacement.given().items()}
 
     def _tool(self, table: _Contact, folder: Path) -> dict[str, Any]:
         own = (

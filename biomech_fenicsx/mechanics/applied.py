@@ -32,6 +32,10 @@ class AppliedTerm:
     restraints: Sequence[Restraint] = ()
     outputs: dict[str, list[Integral]] = field(default_factory=dict)
 
+    def __del__(self) -> None:
+        """The context's callbacks refer to it. That cycle would keep the mesh's communicators, of which MPI has few."""
+        vars(self.context).clear()
+
 
 def add_forms(applied: AppliedTerm, setting: Setting) -> None:
     applied.integrals = integrals_of(applied.term.weak_form(applied.context), setting)

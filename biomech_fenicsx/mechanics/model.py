@@ -161,6 +161,7 @@ class Model:
         self.warnings = [*self.body.warnings, *self.cavities.warnings(), *self.values.warnings]
         self._description = self._describe(others)
         self.timeline = timeline_of(others, self.supports.amplitudes, self.stages)
+        setting.given = []  # which would close a cycle of references
         self.has_memory = any(applied.context.memories for applied in others)
         self.has_kinks = any(applied.context.kinked for applied in others)
         self._before = self.timeline.clock(0)

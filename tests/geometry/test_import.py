@@ -105,6 +105,7 @@ def test_other_formats(kind, suffix, tmp_path):
     patch_test(bf.read_mesh(path, unit="m"), "end" if suffix in ("feb", "inp") else {"x": 2})
 
 
+@pytest.mark.slow
 def test_a_different_fibre_in_every_cell_on_1_2_and_3_ranks(tmp_path):
     points, cells = as_meshio(tmp_path, "tetra")
     fibres = np.random.default_rng(0).normal(size=(len(cells), 3))

@@ -22,6 +22,7 @@ def test_terms_in_the_volume_that_cannot_act_get_a_warning(options):
     assert "uses I3" in warning and "split = false" in warning
 
 
+@pytest.mark.slow
 def test_a_compressible_law_of_ones_own():
     (warning,) = pulled(bf.Material(foam, {"mu": 10, "lam": 10})).summary["warnings"]
     assert "uses I3" in warning

@@ -61,6 +61,7 @@ def test_a_long_table_is_recorded_at_its_corners():
     assert history["xmax.reaction_x"] == pytest.approx(force(1 + np.sin(3 * times[1:]) / 2))
 
 
+@pytest.mark.slow
 def test_a_volume_a_cap_and_an_imaged_shape_follow_amplitudes():
     tube = bf.artery(1, {"wall": 0.2}, 1, reduction="axisymmetric", cells=(2, 1, 2))
     base, rise_and_fall = bf.Displacement("bottom", y=0, z=0), [[0, 0], [5, 1], [6, 0.5]]

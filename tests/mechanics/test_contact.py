@@ -89,6 +89,7 @@ def test_a_force_drives_a_platen_from_afar_onto_a_body_that_lies_on_another():
     assert result.probe([(0, 0, 1), (1, 0, 0)])["contact_pressure"] == pytest.approx(0.8 * platen_force(0.8))
 
 
+@pytest.mark.slow
 def test_a_users_distance_and_a_force_give_what_the_built_in_travel_does():
     pressed = solve(block(roller())).summary["tools"]["roller"]
 

@@ -88,7 +88,14 @@ def test_regions_may_differ_in_compressibility(formulation):
     assert regions["outside"]["volume_ratio"] > 1.03
 
 
-@pytest.mark.parametrize("element", [name for name in ELEMENTS if name != "taylor-hood"])
+@pytest.mark.parametrize(
+    "element",
+    [
+        pytest.param(name, marks=() if name == "augmented" else pytest.mark.slow)
+        for name in ELEMENTS
+        if name != "taylor-hood"
+    ],
+)
 def test_every_element_is_the_same_on_1_and_3_ranks(element, tmp_path):
     settings = [f"solver.{key}={value}" for key, value in ELEMENTS[element].items()]
     settings += ["output.levels=1", "geometry.cells=[2,5,2]", "materials.media.bulk_modulus=5000"]

@@ -169,6 +169,7 @@ def test_a_free_box_is_held_at_three_corners():
     assert solve(model).probe([(1, 1, 1)])["principal_stresses"][0] == pytest.approx([10, 0, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_recovered_shape_inflates_to_the_imaged_one():
     imaged = bf.artery(1.2, {"wall": 0.2}, 2, sector=90, cells=(2, 4, 3), order=1)
     boundaries = [
@@ -188,6 +189,7 @@ def test_the_recovered_shape_inflates_to_the_imaged_one():
     assert np.abs(corners - imaged.cell_points(imaged.cells())).max() < 1e-4 * 1.2
 
 
+@pytest.mark.slow
 def test_organ_keys_of_a_case_on_1_and_3_ranks(tmp_path):
     (tmp_path / "fields.py").write_text("def stiffer(x):\n    return 1 + x[:, 2]\n")
     (tmp_path / "case.toml").write_text("""

@@ -53,7 +53,7 @@ def case(problem, *rest):
     return pytest.param(
         problem,
         *rest,
-        marks=() if problem in QUICK else pytest.mark.slow,
+        marks=() if problem in QUICK and rest != ("solid",) else pytest.mark.slow,
         id="-".join(map(str, (problem, *rest))),
     )
 

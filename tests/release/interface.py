@@ -79,7 +79,11 @@ def interface():
             "case": list(keys(case.Case)),
             "study": list(keys(study.Study)),
             **{f"geometry {shape.__name__[1:].lower()}": list(keys(shape)) for shape in shapes},
-            **{f"fibres {frame.__name__}": [f.name for f in dataclasses.fields(frame)] for frame in frames},
+            **{
+                f"fibres {frame.__name__}": [f.name for f in dataclasses.fields(frame)]
+                for frame in frames
+                if dataclasses.is_dataclass(frame)
+            },
             **{f"law {name}": list(law.parameters) for name, law in catalogue.CATALOGUE.items()},
             "constraints": list(catalogue.CONSTRAINTS),
             "presets": list(catalogue.presets()),

@@ -95,6 +95,7 @@ def test_the_section_crosses_the_wall():
     assert section.stresses[[0, -1], 2] == pytest.approx([-2, 0], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_failed_run_shows_where_it_was_most_distorted(tmp_path):
     with pytest.raises(bf.ConvergenceError):
         solve(inflation(RUBBER, 25, cells=(3, 8, 1)), out=tmp_path)

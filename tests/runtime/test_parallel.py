@@ -23,13 +23,19 @@ def stress_by_position(folder):
     return mesh.point_data["cauchy"][cells[order]]
 
 
+CLAMPED_SECTOR = [
+    "geometry.cells=[2,5,3]",
+    "geometry.sector=70",
+    CLAMPED,
+    "boundaries.top.displacement.z=0.4",
+]
+
+
 @pytest.mark.parametrize(
     ("ranks", "settings"),
     [
-        (
-            (2, 3, 8),
-            ["geometry.cells=[2,5,3]", "geometry.sector=70", CLAMPED, "boundaries.top.displacement.z=0.4"],
-        ),
+        ((2,), CLAMPED_SECTOR),
+        pytest.param((3, 8), CLAMPED_SECTOR, marks=pytest.mark.slow),
         ((3,), ["geometry.cells=[1,12,1]", "geometry.sector=360", "geometry.cell_type=tetrahedron"]),
         ((3,), ["geometry.cells=[1,1,1]", "geometry.sector=20"]),  # one rank has no cell
     ],

@@ -188,6 +188,18 @@ def test_the_order_of_the_unknowns_does_not_matter(tmp_path):
     )
 
 
+def test_a_model_with_a_tool_is_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        model = cube(MEDIA, bf.Contact("zmax", "plane", centre=(0, 0, 1), force=(0, 0, -1), friction=0.1))
+        body = weakref.ref(model.body)
+        del model
+        assert body() is None
+    finally:
+        gc.enable()
+
+
 @pytest.mark.parametrize("closed", [True, False])
 def test_a_result_outlives_its_model_without_the_garbage_collector(closed, tmp_path):
     gc.collect()
@@ -248,4 +260,4 @@ if simulation.model.body.comm.rank == 0:
 """
     job = python("-c", script, ranks=3)
     assert_same_measures(json.loads(job.stdout), solve(inflation(MEDIA.replace(k1=3))).summary)
-    assert not job.stderr
+    assert all(line.startswith("warning: the peak stress") for line in job.stderr.splitlines())

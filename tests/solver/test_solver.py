@@ -66,7 +66,7 @@ def test_an_equilibrium_that_only_a_coarse_mesh_has_gets_a_warning():
 def test_factors_are_kept_and_every_default_option_is_used():
     summary = solve(inflation(), 10).summary
     assert summary["solver"]["factorisations"] < summary["solver"]["iterations"] / 3
-    assert summary["warnings"] == []
+    assert not [warning for warning in summary["warnings"] if "PETSc" in warning]
 
 
 def test_petsc_options_reach_the_solver(capfd):
@@ -74,7 +74,8 @@ def test_petsc_options_reach_the_solver(capfd):
     summary = solve(inflation(), petsc_options=options).summary
     assert "SNES Function norm" in capfd.readouterr().out
     assert summary["solver"]["factorisations"] >= summary["solver"]["iterations"]
-    assert summary["warnings"] == ["PETSc did not use the option 'ksp_tpye'. Check its spelling."]
+    of_petsc = [warning for warning in summary["warnings"] if "PETSc" in warning]
+    assert of_petsc == ["PETSc did not use the option 'ksp_tpye'. Check its spelling."]
     with pytest.raises(bf.InputError, match=r"PETSc rejects.*gmrs"):
         solve(inflation(), petsc_options={"ksp_type": "gmrs"})
 

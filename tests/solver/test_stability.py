@@ -82,6 +82,7 @@ def test_the_critical_load_on_several_ranks(ranks):
     assert float(python(__file__, ranks=ranks).stdout) == pytest.approx(1, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_column_is_followed_into_the_elastica():
     result = solve(column(2), 4, stability="follow")
     assert result.summary["stable"] and 2 * result.summary["critical_load"] == pytest.approx(1, rel=0.02)
