@@ -182,6 +182,7 @@ class Simulation:
         self._solving = True
         try:
             yield self._newton
+            self._test.close()  # factors that are dropped unclosed keep their communicators
         except BaseException as error:
             # After any other error it may have been left in the middle of a step.
             if not isinstance(error, ConvergenceError | Stopped):

@@ -13,6 +13,11 @@ import biomech_fenicsx as bf
 from biomech_fenicsx.cli import main
 
 RELEASED = json.loads((programs.STORED / "interface.json").read_text())
+# Defaults that have become None, to tell whether they are given. None then means what they were.
+SAME_MEANING = {
+    "levels KEYWORD_ONLY 10": "levels KEYWORD_ONLY None",
+    "axis KEYWORD_ONLY 'x'": "axis KEYWORD_ONLY None",
+}
 
 
 @pytest.fixture
@@ -37,7 +42,9 @@ def test_every_released_call_is_still_valid():
     for name, arguments in RELEASED["signatures"].items():
         positional = [argument for argument in arguments if "POSITIONAL" in argument]
         assert present[name][: len(positional)] == positional, name
-        assert set(arguments) <= set(present[name]), name
+        assert {SAME_MEANING.get(old, old) for old in arguments if old not in present[name]} <= set(
+            present[name]
+        ), name
         assert not [new for new in set(present[name]) - set(arguments) if new.endswith(" required")], name
 
 
