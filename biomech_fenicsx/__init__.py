@@ -18,7 +18,7 @@ _EXPORTS = {
     "laws": ["Constraint", "Material", "law"],
     "point": ["MaterialPoint", "NumericalPoint", "Tube", "check", "check_derivatives", "curve"],
     "labdata": ["Experiment", "read_experiments"],
-    "fitting": ["Fit", "fit", "rank"],
+    "fitting": ["Fit", "fit", "fit_each", "rank"],
     "export": ["export_material"],
     "geometry": ["Body", "artery", "from_dolfinx", "from_gmsh", "read_mesh", "strip"],
     "mechanics": [
@@ -66,6 +66,7 @@ if TYPE_CHECKING:
     from .export import export_material as export_material
     from .fitting import Fit as Fit
     from .fitting import fit as fit
+    from .fitting import fit_each as fit_each
     from .fitting import rank as rank
     from .geometry import Body as Body
     from .geometry import artery as artery

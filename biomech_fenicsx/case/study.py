@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, at
-from ..fitting import Fit, fit, rank
+from ..fitting import Cohort, Fit, fit, fit_each, rank
 from ..fitting.ranking import Ranking
-from ..labdata import read_experiments
+from ..labdata import Experiment, read_experiments
 from ..laws.catalogue import find
 from .tables import Table, read_table
+
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
 
 
 class Data(Table):
@@ -24,7 +26,7 @@ class Data(Table):
     mode: Any = None
     sheet: Any = None
     rows: list[int] | None = None
-    unit: str | None = None
+    unit: Any = None
     length: Any = None
     area: Any = None
     axis: Any = None
@@ -32,6 +34,33 @@ class Data(Table):
     weight: float | None = None
     name: str | None = None
     tube: dict[str, Any] | None = None
+    x_unit: Any = None
+    flip: str | None = None
+    tare: Any = None
+    zero: Any = None
+    preload: Any = None
+    cycle: Any = None
+    branch: str | None = None
+    holds: str | None = None
+    block: int | None = None
+    where: dict[str, Any] | None = None
+    specimen: Any = None
+    ratio: float | None = None
+    other_stretch: float | None = None
+    shear: Any = None
+    axial_stretch: float | None = None
+
+    def read(self, folder: Path) -> list[Experiment]:
+        """Of a file, or of every table in a folder."""
+        path = folder / self.file
+        files = [path]
+        if path.is_dir():
+            files = sorted(x for x in path.iterdir() if x.suffix.lower() in _TABLES and x.name[0] not in ".~")
+            if not files or self.name:
+                raise InputError(
+                    f"the folder {path} must hold tables, whose files name them: {', '.join(_TABLES)}."
+                )
+        return [test for file in files for test in read_experiments(file, **self.given("file"))]
 
 
 class Study(Table):
@@ -40,6 +69,7 @@ class Study(Table):
     law: str | None = None
     laws: list[str] | None = None
     data: list[Data]
+    each: bool | None = None
     fixed: dict[str, Any] | None = None
     free: list[str] | None = None
     start: dict[str, Any] | None = None
@@ -57,16 +87,22 @@ class Study(Table):
     volumetric: str | None = None
     split: bool | None = None
 
-    def run(self, folder: Path, progress: bool) -> Fit | Ranking:
+    def run(self, folder: Path, progress: bool) -> Fit | Ranking | Cohort:
         """Paths are relative to `folder`."""
         if (self.law is None) == (self.laws is None):
             raise InputError(
                 "name the law to fit, as in --law ogden. The law `all` ranks every one that suits the data."
             )
-        tests = [
-            test for data in self.data for test in read_experiments(folder / data.file, **data.given("file"))
-        ]
-        options = self.given("law", "laws", "data")
+        by_entry = [data.read(folder) for data in self.data]
+        tests, options = [test for own in by_entry for test in own], self.given("law", "laws", "data", "each")
+        implied = any(data.specimen is not None or (folder / data.file).is_dir() for data in self.data)
+        if self.law not in (None, "all") and (implied if self.each is None else self.each):
+            assert self.law
+            _name_apart(self.data, by_entry)
+            law = self.law if self.law.startswith("zhao-") else find(self.law, folder)
+            return fit_each(law, tests, progress=progress, **options)
+        if self.each:
+            raise InputError("specimens are fitted by one law. Name it, or remove `each`.")
         if self.law is None or self.law == "all":
             return rank(
                 tests, self.laws and [find(law, folder) for law in self.laws], progress=progress, **options
@@ -74,7 +110,18 @@ class Study(Table):
         return fit(self.law if self.law.startswith("zhao-") else find(self.law, folder), tests, **options)
 
 
-def run_study(path: Path, changes: Mapping[str, Any], progress: bool = True) -> Fit | Ranking:
+def _name_apart(data: list[Data], experiments: list[list[Experiment]]) -> None:
+    """Machines give all their files one name, each in a folder of its own. Those are different specimens."""
+    files = {entry.file for entry in data if entry.name is None and entry.specimen is None}
+    for entry, own in zip(data, experiments, strict=True):
+        if entry.file in files and sum(Path(file).stem == Path(entry.file).stem for file in files) > 1:
+            for experiment in own:
+                experiment.specimen = (
+                    entry.file if experiment.specimen == Path(entry.file).stem else experiment.specimen
+                )
+
+
+def run_study(path: Path, changes: Mapping[str, Any], progress: bool = True) -> Fit | Ranking | Cohort:
     with at(path):
         table = {key: x for key, x in read_table(path).items() if key != "laws" or "law" not in changes}
         return Study.check(table | dict(changes)).run(path.parent, progress)

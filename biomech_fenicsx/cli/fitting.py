@@ -15,6 +15,22 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
     return {key: x for key, x in options.items() if x or type(x) in (int, float)}
 
 
+def _one_or_two(text: str) -> Any:
+    values = [number_or_text(part.strip()) for part in text.split(",")]
+    return values if len(values) > 1 else values[0]
+
+
+def _columns(text: str) -> list[str]:
+    """A header may have a comma before its unit, as in "Fz, N"."""
+    from ..labdata.headers import known_unit
+
+    names: list[str] = []
+    for part in text.split(","):
+        is_a_unit = names and part.startswith(" ") and known_unit(part.strip())
+        names.append(f"{names.pop()},{part}" if is_a_unit else part)
+    return names
+
+
 def fit(
     *data: Path,
     law: str | None = None,
@@ -32,6 +48,22 @@ def fit(
     axis: Annotated[str | None, Signed] = None,
     cut: str | None = None,
     tube: tuple[str, ...] = (),
+    x_unit: str | None = None,
+    flip: str | None = None,
+    tare: Annotated[str | None, Signed] = None,
+    zero: Annotated[str | None, Signed] = None,
+    preload: Annotated[str | None, Signed] = None,
+    cycle: Annotated[str | None, Signed] = None,
+    branch: str | None = None,
+    holds: str | None = None,
+    block: int | None = None,
+    where: tuple[str, ...] = (),
+    ratio: Annotated[float | None, Signed] = None,
+    other_stretch: float | None = None,
+    shear: str | None = None,
+    axial_stretch: float | None = None,
+    specimen: str | None = None,
+    each: bool = False,
     terms: int | None = None,
     fibre_angles: Annotated[str | None, Signed] = None,
     fix: tuple[str, ...] = (),
@@ -48,22 +80,38 @@ def fit(
     """Fit a law to test data, and write a material file, JSON, a plot and a report.
 
     Args:
-        data: Files of one kind of test, or a study file (.toml) that lists any.
+        data: Files of one kind of test, a folder with a file for each specimen, or a study file (.toml) that lists any.
         law: A law, or `all` to rank those that suit the data.
-        test: uniaxial, equibiaxial, biaxial, strip, shear or tube.
+        test: uniaxial, equibiaxial, biaxial, strip, shear or tube; or compression, whatever its signs.
         stress: What the load is: nominal, cauchy, pk2 or force.
-        strain: What the deformation is: stretch, engineering, percent, green, log or displacement.
+        strain: What the deformation is: stretch, engineering, percent, green, log, displacement, position or length.
         x: The column of deformation, by header, letter or number; two, with a comma, for a biaxial test.
-        y: The column of load; two for two axes.
+        y: The column of load. A second is the other axis's, a shear test's normal load, or a tube's axial force.
         mode: The column that names each row's test or axis.
         sheet: The sheet of a workbook.
         rows: FIRST,LAST: the lines to use.
         unit: That of the load.
-        length: The gauge length, for a displacement.
-        area: The undeformed area, for a force.
+        length: The gauge length, for a displacement; two for two axes.
+        area: The undeformed area, for a force; two for two axes.
         axis: The loaded axis, or the pair of a shear.
         cut: `peak`, or the largest stretch to use.
         tube: KEY=VALUE for inner_radius, thickness, axial_stretch, opening_angle or measured. May be repeated.
+        x_unit: That of the deformation.
+        flip: Reverse the sign of x, y, both or none.
+        tare: `first`, or a load, to take off all loads.
+        zero: Where the strain is zero: at the `first` row, at the `contact` that the load shows, or at a value.
+        preload: The load at which the strain is zero.
+        cycle: The cycle to use: a number, or `last`.
+        branch: loading, unloading or all.
+        holds: `ends` uses only the end of each hold.
+        block: The block of the file to use, from 1.
+        where: COLUMN=VALUE keeps only those rows. May be repeated.
+        ratio: For one axis of a biaxial test: the other's strain over its own.
+        other_stretch: Or the fixed stretch of the other axis.
+        shear: The column of a biaxial test's measured F12, or those of F12 and F21.
+        axial_stretch: Of a shear test.
+        specimen: The column that names each row's specimen. Each is fitted, and so are all together.
+        each: Fit each file as a specimen, and all together.
         terms: The number of terms of a law such as Ogden's.
         fibre_angles: Degrees from x, with commas between them.
         fix: NAME=VALUE holds a parameter. May be repeated.
@@ -79,23 +127,20 @@ def fit(
     """
     from ..case.study import Study, run_study
     from ..case.tables import parse_setting
-    from ..fitting import Fit
+    from ..fitting import Cohort, Fit
 
     if not data:
         raise InputError("name a data file or a study file: biomech fit DATA --law NAME --test uniaxial.")
-    reading: dict[str, Any] = {
-        "test": test,
-        "stress": stress,
-        "strain": strain,
-        "mode": mode,
-        "sheet": sheet,
-        "unit": unit,
-    }
-    reading |= {
-        key: text and number_or_text(text)
-        for key, text in {"length": length, "area": area, "axis": axis, "cut": cut}.items()
-    }
-    reading |= {"x": x and x.split(","), "y": y and y.split(","), "tube": dict(map(parse_setting, tube))}
+    reading: dict[str, Any] = {"test": test, "stress": stress, "strain": strain, "mode": mode, "sheet": sheet}
+    reading |= {"flip": flip, "branch": branch, "holds": holds, "block": block, "specimen": specimen}
+    reading |= {"ratio": ratio, "other_stretch": other_stretch, "axial_stretch": axial_stretch}
+    values = {"axis": axis, "cut": cut, "tare": tare, "zero": zero, "preload": preload}
+    reading |= {key: text and number_or_text(text) for key, text in values.items()}
+    by_axis = {"length": length, "area": area, "unit": unit, "x_unit": x_unit}
+    reading |= {key: text and _one_or_two(text) for key, text in by_axis.items()}
+    reading |= {key: text and _columns(text) for key, text in {"x": x, "y": y, "shear": shear}.items()}
+    reading |= {key: dict(map(parse_setting, pairs)) for key, pairs in {"tube": tube, "where": where}.items()}
+    reading["cycle"] = cycle and parse_setting(f"cycle={cycle}")[1]
     reading["rows"] = rows and [
         int(n) if n.is_integer() else n for n in numbers("--rows", rows.replace(":", ","))
     ]
@@ -104,6 +149,7 @@ def fit(
         "terms": terms,
         "error": error,
         "stable": stable,
+        "each": each,
         "stress_free": stress_free,
     }
     fitting |= {
@@ -128,22 +174,25 @@ def fit(
             )
         else:
             result = run_study(data[0], fitting, not json)
-        best = (
-            result
-            if isinstance(result, Fit)
-            else next((each for each in result.fits if each.soundness), result.fits[0])
-        )
-        name = f"{data[0].stem}-{best.law.replace(' ', '') if best is result else 'ranking'}"
+        best, kind = _best(result)
+        name = f"{data[0].resolve().stem if data[0].is_dir() else data[0].stem}-{kind}"
         folders = (Path("results", f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
         out = out or next(folder for folder in folders if overwrite or not folder.exists())
-        best.save(out, overwrite=overwrite)
-    report = best.as_dict()
-    if not isinstance(result, Fit):
+        (result if isinstance(result, Cohort) else best).save(out, overwrite=overwrite)
+    report, above = best.as_dict(), ""
+    if isinstance(result, Cohort):
+        report, above = result.as_dict(), f"\n{result}\n\nThe pooled fit:\n\n"
+        write_text(out / "specimens.json", as_json(report) + "\n")
+    elif not isinstance(result, Fit):
         report |= {"ranking": result.rows(), "failed": result.failed}
+        above = f"\n{result}\n\nThe best{' sound' * bool(best.soundness)} law is {best.law}.\n\n"
         write_text(out / "ranking.json", as_json(report) + "\n")
-    ranked = (
-        ""
-        if best is result
-        else f"\n{result}\n\nThe best{' sound' * bool(best.soundness)} law is {best.law}.\n\n"
-    )
-    print(as_json(report) if json else f"{ranked}{best}\n\nThe results are in {out}.")
+    print(as_json(report) if json else f"{above}{best}\n\nThe results are in {out}.")
+
+
+def _best(result: Any) -> tuple[Any, str]:
+    """The fit to save, of a fit, a cohort or a ranking; and a word for the folder."""
+    best = getattr(result, "pooled", result)
+    if hasattr(best, "law"):
+        return best, best.law.replace(" ", "")
+    return next((each for each in result.fits if each.soundness), result.fits[0]), "ranking"

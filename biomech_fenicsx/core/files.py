@@ -37,7 +37,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, stray_bytes: bool = False) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with plain line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 3:  # UTF-16 without its mark
@@ -46,6 +46,9 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+    if stray_bytes and "\0" in text and text.rstrip("\0").count("\0") < 3 + text.count("\n") / 10:
+        # Machines leave a NUL at the end of a text. One within a word or a number must not vanish.
+        text = re.sub(r"(?<=[\w.])\0+(?=[\w.])", "\ufffd", text).replace("\0", "")
     if "\0" in text:
         raise InputError("this is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

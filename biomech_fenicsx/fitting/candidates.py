@@ -271,14 +271,14 @@ class _Predictor:
             state = self.solver.state(y, self.loading.axes, self.candidate.by)
             slopes, start, rows = self.solver.sensitivities(state, self.loading), 0, []
             for experiment, weights in zip(self.experiments, self.weights, strict=True):
-                here = slice(start, start := start + weights.size)
+                here = slice(start, start := start + weights[0, ..., 0, 0].size)
                 measure = experiment.measure.replace("pk2", "nominal")
                 both = np.concatenate([getattr(state[here], measure)[:, None], slopes[measure][here]], axis=1)
-                for i, j in [experiment.protocol.driven[0], (1, 1)][: experiment.stress.shape[1]]:
-                    stress = both[:, :, i, j] / (
-                        state.F[here, i, j, None] if experiment.measure == "pk2" else 1
-                    )
-                    rows.append(np.einsum("rs,rsk->rk", weights, stress.reshape(*weights.shape, -1)))
+                both = both.reshape(*weights.shape[1:3], -1, 9)
+                rows += [
+                    np.einsum("rsc,rskc->rk", column.reshape(*column.shape[:2], 9), both)
+                    for column in weights
+                ]
             table = np.vstack(rows)
         if not np.abs(table).max() < 1e100:
             return None

@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.errors import ConvergenceError
+from ..core.errors import ConvergenceError, InputError
 from ..labdata import Experiment
 from ..laws.parameters import flatten, substitute
 from ..point import check
 from ..point.soundness import Soundness
 from .candidates import Candidate
+from .profile import at_its_bound, on_an_axis, profile
+from .scatter import half_widths
 from .search import Misfit
 from .uncertainty import NOISE, Uncertainty
 
@@ -32,7 +34,16 @@ class Estimate:
             raise ConvergenceError(
                 f"{self.law} has no equilibrium at some of the points. Check for outliers."
             )
-        self.uncertainty = spread = Uncertainty.of(candidate.free, values, *residuals)
+        if np.abs(prediction[0]).max() < 1e-6 * misfit.peak:
+            raise InputError(
+                "the best fit has no stiffness at all, since the load and the deformation have opposite signs. Check "
+                "both: compression is negative."
+            )
+        self._misfit, self._x, self._residuals, self._model = misfit, values, residuals, prediction[0]
+        self._profiled = self._misleading()
+        # The others get their errors with those held, whose slopes would only inflate them.
+        self._slopes = residuals[1] * [i not in self._profiled for i in range(len(values))]
+        self.uncertainty = spread = Uncertainty.of(candidate.free, values, residuals[0], self._slopes)
         errors = {
             name: float(x) if x < np.inf else None for name, x in zip(self.values, spread.errors, strict=True)
         }
@@ -62,9 +73,9 @@ class Estimate:
             len({(e.test, e.protocol.axes.tobytes()) for e in experiments}) == 1
             and experiments[0].test == "uniaxial"
         )
-        self.undetermined = [
-            f.name for f in candidate.free if f.name in spread.undetermined or (f.angle and one_pull)
-        ]
+        loose, placed = set(spread.undetermined), self._profiles()
+        loose -= set(placed)
+        self.undetermined = [f.name for f in candidate.free if f.name in loose or (f.angle and one_pull)]
         self.notes = [*dict.fromkeys(note for e in experiments for note in e.notes), *candidate.notes]
         self.notes += [
             f"{e.name}: the fit uses {_MOST_ROWS} means of neighbouring rows"
@@ -78,20 +89,104 @@ class Estimate:
                 f"within the scatter of the data or {NOISE:.1%} of the peak stress. "
                 "Fix some, or add a test in another direction or mode."
             )
-        reach = np.abs(residuals[1]).max(axis=0)
-        for free, x, slope in zip(candidate.free, values, reach, strict=True):
-            if (
-                slope > 0
-                and min(x - free.low, free.high - x) * slope < 1e-7
-                and free.name not in self.undetermined
-            ):
-                self._warnings.append(
-                    f"{free.name} lies at its bound, where its error and interval mean little."
-                )
+        if not np.isfinite(spread.noise):
+            self.notes.append(
+                "there are no more points than parameters, so nothing is left to give an interval"
+            )
+        self._warnings += [text for name, text in placed.items() if name not in self.undetermined]
         if self.r2 < 0.9:
             self._warnings.append(
                 f"the fit is poor, with R² = {self.r2:.3f}. Check how the data were read, or try --law all."
             )
+        elif poor := self._poor_curves():
+            self._warnings.append(
+                f"the pooled R² of {self.r2:.3f} hides a poor fit of {', '.join(poor[:6])}"
+                f"{' and more' * bool(poor[6:])}. "
+                "Check how those were read. If their stresses are small, --error relative gives them more weight."
+            )
+
+    def _misleading(self) -> list[int]:
+        """The parameters at a bound, and the angles on an axis."""
+        free, (residual, slopes) = self._misfit.free, self._residuals
+        plain, reach = Uncertainty.of(free, self._x, residual, slopes), np.abs(slopes).max(axis=0)
+        return [
+            i
+            for i, (each, x) in enumerate(zip(free, self._x, strict=True))
+            if at_its_bound(each, x, reach[i]) or on_an_axis(each, x, plain.student * plain.errors[i])
+        ]
+
+    def _profile(self, i: int, deviations: list[float]) -> np.ndarray:
+        free, slope = self._misfit.free[i], np.linalg.norm(self._residuals[1][:, i])
+        step = (
+            0.25
+            if free.angle
+            else max(min(deviations), 1e-6) / slope
+            if free.linear
+            else 1e-3 * abs(free.typical)
+        )
+        return profile(
+            self._misfit, self._x, i, step, [(self.uncertainty.student * x) ** 2 for x in deviations]
+        )
+
+    def _profiles(self) -> dict[str, str]:
+        """Give those parameters the intervals of their profiles. For each that is determined, say where it lies."""
+        placed, noise = {}, self.uncertainty.noise
+        for i in self._profiled if np.isfinite(noise) else []:
+            free, x = self._misfit.free[i], self._x[i]
+            (low, high), widest = self._profile(i, [noise, max(noise, NOISE)])
+            if np.isfinite(high - low):
+                self.intervals[free.name] = [float(low), float(high)]
+            if free.angle and np.ptp(widest) < 25:
+                placed[free.name] = (
+                    f"{free.name} lies on or near an axis of the test, where the stress is level in it. Its interval "
+                    "is from the profile of the misfit."
+                )
+            elif not free.angle and np.ptp(widest) < min(
+                0.9 * (free.high - free.low), np.inf if free.linear else 30 * abs(free.typical)
+            ):
+                placed[free.name] = (
+                    f"{free.name} lies at its bound of {min(free.low, free.high, key=lambda end: abs(end - x)):g}, so "
+                    "the law cannot bend further that way. Its interval is from the profile of the misfit."
+                )
+        return placed
+
+    def _poor_curves(self) -> list[str]:
+        poor = []
+        for curve in self.curves:
+            runs = curve.experiment.runs
+            for n, run in enumerate(runs, 1):
+                if (
+                    np.ptp(y := curve.observed[run])
+                    and len(y) > 2
+                    and (r2 := _r2(y, curve.residuals[run])) < 0.8
+                ):
+                    poor.append(f"{curve.name}{f', curve {n}' * (len(runs) > 1)} (R² = {r2:.2f})")
+        return poor
+
+    @cached_property
+    def robust_intervals(self) -> dict[str, list[float] | None]:
+        """See `scatter`. They are never narrower than the plain ones, nor wider than the bounds."""
+        runs, start, spread = list[list[np.ndarray]](), 0, self.uncertainty
+        for experiment in map(thinned, self.experiments):
+            rows = start + np.arange(experiment.stress.size).reshape(experiment.stress.shape[::-1])
+            runs, start = runs + [list(rows[:, run]) for run in experiment.runs], start + rows.size
+        plain = spread.student * spread.errors
+        widths = half_widths(self._residuals[0], self._slopes, self._misfit.weights * self._model, runs)
+        known = np.isfinite(plain) & (plain > 0)
+        inflation = max(np.median(widths[known] / plain[known]), 1) if known.any() else 1
+        found: dict[str, list[float] | None] = {}
+        for i, (free, x, width) in enumerate(
+            zip(self._misfit.free, self._x, np.maximum(widths, plain), strict=True)
+        ):
+            if self.intervals[free.name] is None:
+                ends = np.full(2, np.inf)
+            elif i in self._profiled:
+                (ends,) = self._profile(i, [inflation * spread.noise])
+            else:  # a positive number is less sure upwards
+                up = x * np.expm1(min(width / x, 3)) if free.low == 0 < x and free.high == np.inf else 0
+                ends = np.clip([x - width, x + max(width, up)], free.low, free.high)
+            found[free.name] = ends.tolist() if np.isfinite(ends).all() else None
+        return found
 
     @cached_property
     def soundness(self) -> Soundness | None:

@@ -17,7 +17,7 @@ from ..laws import Law
 from ..laws.catalogue import find
 from ..laws.definition import IN_SCRIPT
 from ..point import check
-from . import presentation
+from . import figures, presentation
 from .candidates import Candidate, LawCandidate
 from .estimate import Estimate, largest_stretch, thinned
 from .report import report
@@ -35,6 +35,7 @@ class Fit(Estimate):
         material: Ready for a model; None for Zhao's printed curves.
         parameters: All of the law's, fixed ones included, and any fitted angle.
         standard_errors, intervals: Of the fitted ones; the intervals are 95%. None where the tests say nothing.
+        robust_intervals: 95% too, but allowing for errors that are alike along a curve, and for scatter between curves.
         r2, r2_by_curve: 1 - (sum of squared residuals)/(that about the mean), unweighted.
         aicc, bic: Information criteria, lower for the better law on the same data and weights.
         undetermined: The parameters that these tests cannot determine.
@@ -50,6 +51,7 @@ class Fit(Estimate):
             "parameters",
             "standard_errors",
             "intervals",
+            "robust_intervals",
             "r2",
             "r2_by_curve",
             "points",
@@ -67,13 +69,16 @@ class Fit(Estimate):
                 name: dict(zip(self.values, row, strict=True))
                 for name, row in zip(self.values, correlations, strict=True)
             },
+            "data": [
+                {"name": e.name, "description": e.description, "options": e.options} for e in self.experiments
+            ],
             "material": self.material and self.material.describe(),
             "soundness": None if self.soundness is None else self.soundness.as_dict(),
         }
 
     def figure(self) -> Any:
         """A Matplotlib figure of the data, the fit with its 95% band, and the residuals."""
-        return presentation.figure(self)
+        return figures.fit_figure(self)
 
     def _repr_html_(self) -> str:
         """The report, for a notebook."""

@@ -5,24 +5,30 @@ from importlib import metadata
 from ..core import page
 from ..core.version import __version__
 from .estimate import Estimate
-from .presentation import figure, parameter_rows
+from .figures import fit_figure, records_figure
+from .presentation import about_the_intervals, curve_rows, parameter_rows
 
 
 def report(fit: Estimate) -> str:
     outcome = f"R² = {fit.r2:.5f} over {fit.points} points. Stresses are in {fit.stress_unit}."
-    curves = [
-        [curve.name, curve.experiment.test, len(curve.observed), fit.r2_by_curve[curve.name]]
-        for curve in fit.curves
-    ]
+    records = records_figure(fit.experiments)
+    raw = (
+        [page.heading("The raw records"), page.picture(records, "each record, with the rows that were used")]
+        if records
+        else []
+    )
     return page.page(
         f"A fit of {fit.law}",
         page.paragraph(outcome, "warning" if fit.warnings else "good"),
         *(page.paragraph(f"Warning: {text}", "warning") for text in fit.warnings),
         page.table(parameter_rows(fit)),
+        page.paragraph(about_the_intervals(fit)),
         page.heading("The data, the fit and the residuals"),
-        page.picture(figure(fit), "the data, the fit with its 95% band, and the residuals"),
+        page.picture(fit_figure(fit), "the data, the fit with its 95% band, and the residuals"),
+        *raw,
         page.heading("Inputs"),
-        page.table([["curve", "test", "points", "R²"], *curves]),
+        page.table(curve_rows(fit)),
+        page.settings({experiment.name: experiment.options for experiment in fit.experiments}),
         *map(page.paragraph, fit.notes),
         page.settings(fit.material.describe() if fit.material else fit.parameters),
         page.heading("Versions"),

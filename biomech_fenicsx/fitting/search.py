@@ -33,7 +33,7 @@ class Misfit:
             [np.sqrt(e.weight) / size for size, (_, e) in zip(sizes, curves, strict=True)]
         )
         strains = [
-            np.abs(e.deformation - (e.deformation.min() if e.tube else e.protocol.rest)).max(axis=1)
+            np.abs(e.deformation[:, :2] - (e.deformation.min() if e.tube else e.protocol.rest)).max(axis=1)
             for _, e in curves
         ]
         self.small = np.concatenate([x <= max(x.max() / 3, np.sort(x)[:3].max()) for x in strains])

@@ -18,6 +18,7 @@ class Uncertainty:
     errors: np.ndarray
     student: float  # the multiple of a standard error that gives a 95% interval
     undetermined: list[str]
+    noise: float  # the standard deviation of a weighted residual
 
     @classmethod
     def of(
@@ -41,7 +42,7 @@ class Uncertainty:
         unit_errors = np.where(
             np.linalg.norm(modes[~kept], axis=0) > 1e-4, np.inf, np.linalg.norm(spread, axis=0)
         )
-        loose = ~(max(noise, NOISE) * unit_errors < 0.5 * reach)
+        loose = ~(max(noise if freedom else 0, NOISE) * unit_errors < 0.5 * reach)
         with np.errstate(invalid="ignore"):
             errors = np.where(np.isinf(unit_errors), np.inf, noise * unit_errors)
         covariance = spread.T @ spread * (noise**2 if freedom else 0)
@@ -50,6 +51,7 @@ class Uncertainty:
             errors,
             float(stdtrit(max(freedom, 1), 0.975)),
             [f.name for f, bad in zip(free, loose, strict=True) if bad],
+            float(noise),
         )
 
     @property

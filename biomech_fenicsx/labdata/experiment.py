@@ -2,20 +2,40 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.units import factor
-from ..core.validation import choice, positive
+from ..core.validation import choice, number, positive
 from ..point.equilibrium import Loading
 from ..point.opening import OpenRings
 from ..point.protocols import TESTS, Protocol
+from .structure import curves_in
 
 MEASURES = dict.fromkeys(("nominal", "cauchy", "pk2"))
 _RADII = {"outer-radius": (1, 1), "inner-radius": (0, 1), "outer-diameter": (1, 2), "inner-diameter": (0, 2)}
 _X, _W = np.polynomial.legendre.leggauss(12)
+
+
+@dataclass
+class RawRecord:
+    """Some rows of a file's first columns of deformation and load, with their `labels`, and which are `used`."""
+
+    labels: list[str]
+    lines: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def of(
+        cls, labels: list[str], lines: np.ndarray, x: np.ndarray, y: np.ndarray, used: np.ndarray
+    ) -> "RawRecord":
+        shown = np.union1d(np.arange(len(x))[:: len(x) // 4000 + 1], used[:: len(used) // 1000 + 1])
+        return cls(labels, lines[shown], x[shown], y[shown], np.isin(shown, used))
 
 
 class Experiment:
@@ -23,17 +43,21 @@ class Experiment:
 
     Args:
         test: One of those of `curve`, or "tube".
-        deformation: The stretch, the amount of shear, or a tube's radius. A biaxial test has two columns.
-        stress: The stress, or a tube's pressure. A test on two axes may have two columns.
+        deformation: The stretch, the amount of shear, or a tube's radius. A biaxial test has two columns, and
+            then any measured F12 and F21.
+        stress: The stress, or a tube's pressure. A second column is that of the second axis, the normal stress in
+            shear, or a tube's axial force over its stress-free section, as a load cell at a closed end reads it.
         measure: "nominal", "cauchy" or "pk2". Shear and tubes need none.
         unit: That of the stress.
         axis: As in `curve`.
         weight: How much each of its points counts in a fit.
         tube: Its stress-free `inner_radius` and `thickness`; optionally its `axial_stretch`, its `opening_angle`,
             and what is `measured`: "outer-radius" (the default), "inner-radius", "outer-diameter" or "inner-diameter".
+        axial_stretch: Of a shear test, across the sheared faces. The shear is then that for each current height.
 
     Attributes:
         notes, warnings: How its file was understood, and what is doubtful in it.
+        specimen: The name under which `fit_each` takes it.
     """
 
     def __init__(
@@ -48,13 +72,19 @@ class Experiment:
         weight: float = 1.0,
         name: str | None = None,
         tube: Mapping[str, Any] | None = None,
+        axial_stretch: float = 1,
     ) -> None:
         choice("test", test, TESTS | {"tube": None})
         self.test, self.protocol = test, Protocol("biaxial" if test == "tube" else test, axis)
         self.name, self.unit, self.weight = name or test, unit, positive("weight", weight)
         self.tube, self.notes, self.warnings = dict(tube or {}), list[str](), list[str]()
+        self.specimen, self.axial_stretch = self.name, positive("axial_stretch", axial_stretch)
+        self.options: dict[str, Any] = {}  # with which it was read
+        self.raw: RawRecord | None = None
+        if self.axial_stretch != 1 and not self.protocol.shears:
+            raise InputError("axial_stretch belongs to a shear test. A tube has it among its own keys.")
         factor(unit, "Pa")
-        if test == "tube" or (self.protocol.shears and measure != "pk2"):
+        if test == "tube" or (self.protocol.shears and measure != "pk2" and self.axial_stretch == 1):
             measure = "cauchy"  # in simple shear the nominal stress is the same
         if measure is None or (self.protocol.shears and measure == "pk2"):
             raise InputError('say which stress this is: "nominal" (force over the first area) or "cauchy".')
@@ -64,8 +94,8 @@ class Experiment:
             np.array(x, dtype=float).reshape(len(x), -1) for x in (deformation, stress)
         )
         axes = 2 if test == "biaxial" else 1
-        if self.deformation.shape[1] != axes or self.stress.shape[1] > (
-            2 if test in ("biaxial", "equibiaxial", "strip") else 1
+        if not axes <= self.deformation.shape[1] <= axes**2 or self.stress.shape[1] > 1 + (
+            test != "uniaxial"
         ):
             raise InputError(
                 f"a {test} test has {axes} column(s) of deformation, and a stress for each loaded axis."
@@ -82,7 +112,7 @@ class Experiment:
         ):
             raise InputError("the numbers are beyond any tissue's. Check the columns and their units.")
         self.thinned(50).states()
-        if test != "tube" and not self.protocol.shears and self.deformation.min() <= 0:
+        if test != "tube" and not self.protocol.shears and self.deformation[:, :2].min() <= 0:
             raise InputError(
                 f"a stretch must be positive, and one is {self.deformation.min():g}. Check the measure of strain."
             )
@@ -93,10 +123,53 @@ class Experiment:
     @property
     def curves(self) -> list[str]:
         """A name for each column of stress."""
+        parts = (
+            ("pressure", "axial force")
+            if self.tube
+            else ("shear", "normal")
+            if self.protocol.shears
+            else self.protocol.labels
+        )
+        return [self.name] if self.stress.shape[1] == 1 else [f"{self.name} {part}" for part in parts[:2]]
+
+    @property
+    def runs(self) -> list[slice]:
+        """The rows of each of the curves that follow one another in it, such as the protocols of a biaxial test."""
+        return curves_in(self.deformation[:, :2])
+
+    @property
+    def description(self) -> str:
+        """Its test, its stress measure and its sign."""
+        x, labels = self.deformation[:, 0], self.protocol.labels
+        span = f"{x.min():.4g} to {x.max():.4g}"
+        if self.tube:
+            return f"tube, pressure in {self.unit}, at a size of {span}"
+        if self.protocol.shears:
+            held = f" at an axial stretch of {self.axial_stretch:g}" * (self.axial_stretch != 1)
+            return f"{self.test} {labels[:2]}{held}, {self.measure} stress in {self.unit}, of {span}"
+        slack = 0.02 * np.ptp(x)
+        signs = [
+            name
+            for name, there in [("tension", x.max() > 1 + slack), ("compression", x.min() < 1 - slack)]
+            if there
+        ]
+        axes = labels[: 1 if self.test == "uniaxial" else 2]
+        load = f"{self.measure} stress in {self.unit}"
+        return f"{self.test} {' and '.join(signs)} along {axes}, {load}, at a stretch of {span}"
+
+    @staticmethod
+    def section_of(tube: Mapping[str, Any]) -> float:
+        """The area of a tube's stress-free wall."""
+        if not {"inner_radius", "thickness"} <= set(tube):
+            raise InputError(
+                "a tube needs its stress-free inner_radius and thickness, in the unit of its radii."
+            )
+        radius, thickness = (positive(key, tube[key]) for key in ("inner_radius", "thickness"))
         return (
-            [self.name]
-            if self.stress.shape[1] == 1
-            else [f"{self.name} {x}" for x in self.protocol.labels[:2]]
+            np.pi
+            * thickness
+            * (2 * radius + thickness)
+            * (1 - number("opening_angle", tube.get("opening_angle", 0)) / 360)
         )
 
     def with_rows(self, deformation: np.ndarray, stress: np.ndarray) -> "Experiment":
@@ -118,14 +191,24 @@ class Experiment:
         )
 
     def states(self) -> tuple[Loading, np.ndarray]:
-        """The uniform states that give each row, and the weight of each state's stress, by row and state."""
+        """The uniform states that give each row, and the weights of their stress tensors in each column of stress.
+
+        The weights are by column, row, state and component. They act on the nominal stress in place of pk2.
+        """
         if self.test == "tube":
             return self._wall()
-        loads = self.deformation[:, [0, -1][: len(self.protocol.driven)]]
-        return self.protocol.loading(loads), np.ones((len(loads), 1))
+        x, (i, j) = self.deformation, self.protocol.driven[0]
+        shear = np.pad(x[:, 2:], [(0, 0), (0, 2 - x[:, 2:].shape[1])])
+        loading = self.protocol.loading(x[:, [0, min(x.shape[1] - 1, 1)][: len(self.protocol.driven)]], shear)
+        loading.F[:] = loading.F * [self.axial_stretch, self.axial_stretch**-0.5, self.axial_stretch**-0.5]
+        rows = (
+            np.linalg.inv(loading.F) if self.measure == "pk2" else np.broadcast_to(np.eye(3), loading.F.shape)
+        )
+        components = [(i, j), (0, 0) if self.protocol.shears else (1, 1)][: self.stress.shape[1]]
+        return loading, np.array([rows[:, None, i, :, None] * np.eye(3)[j] for i, j in components])
 
     def _wall(self) -> tuple[Loading, np.ndarray]:
-        """The pressure is ∫ (σθ - σr)/r dr, and each point of the wall is in a biaxial test."""
+        """The pressure is ∫ (σθ - σr)/r dr and the force π ∫ (2σz - σθ - σr) r dr, from a biaxial test at each r."""
         tube: dict[str, Any] = {
             "axial_stretch": 1,
             "opening_angle": 0,
@@ -137,10 +220,7 @@ class Experiment:
                 key,
                 dict.fromkeys(["inner_radius", "thickness", "axial_stretch", "opening_angle", "measured"]),
             )
-        if not {"inner_radius", "thickness"} <= set(tube):
-            raise InputError(
-                "a tube needs its stress-free inner_radius and thickness, in the unit of its radii."
-            )
+        section = self.section_of(tube)
         rings = OpenRings.of(
             tube["inner_radius"], [positive("thickness", tube["thickness"])], [tube["opening_angle"]]
         )
@@ -156,19 +236,17 @@ class Experiment:
         r = inner + width * (_X + 1) / 2
         hoop = rings.closing * r / np.sqrt(rings.inner**2 + rings.closing * stretch * (r**2 - squares))
         stretches = np.column_stack([hoop.ravel(), np.full(hoop.size, stretch)])
-        return self.protocol.loading(stretches), width * _W / 2 / r
+        dr = (width * _W / 2)[..., None, None]
+        pressure = dr / r[..., None, None] * np.diag([1, 0, 0])
+        force = np.pi * dr * r[..., None, None] * np.diag([-1, 2, 0]) / section
+        return self.protocol.loading(stretches), np.array([pressure, force][: self.stress.shape[1]])
 
-    def failure(self) -> int | None:
-        """The row of the peak, if the load falls by a tenth or more while the specimen is stretched further."""
-        x, y = self.deformation[:, 0], self.stress[:, 0]
-        if self.test in ("biaxial", "tube"):
-            return None
-        window = max(len(y) // 200, 1)
-        smooth = np.diff(np.cumsum([0, *y])[::window]) / window
-        peak = min(int(smooth.argmax()) * window + window // 2, len(y) - 1)
-        beyond = x[::window][: len(smooth)] > x[peak]
-        return (
-            peak
-            if smooth.max() > 0 and beyond.sum() > 1 and np.sort(smooth[beyond])[1] < 0.9 * smooth.max()
-            else None
-        )
+
+def failure(x: np.ndarray, y: np.ndarray) -> int | None:
+    """The row of the peak, if the load falls by a tenth or more while the specimen is stretched further."""
+    window = max(len(y) // 200, 1)
+    smooth = np.diff(np.cumsum([0, *y])[::window]) / window
+    peak = min(int(smooth.argmax()) * window + window // 2, len(y) - 1)
+    beyond = x[::window][: len(smooth)] > x[peak]
+    falls = smooth.max() > 0 and beyond.sum() > 1 and np.sort(smooth[beyond])[1] < 0.9 * smooth.max()
+    return peak if falls else None

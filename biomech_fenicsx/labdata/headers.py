@@ -29,12 +29,14 @@ _MEANINGS = {
     "engineering": r"strain|epsilon|\beps\b|ε",
     "displacement": r"displacement|extension|elongation|\bdisp\b|travel",
     "force": r"force|load",
+    "length": r"\bgap\b|size\b|height|separation|length",
 }
 _KINDS_OF_UNIT = {"Pa": "stress", "N": "force", "m": "displacement"}
 _IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]\s*$")
-_LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*)((?:N/)?[^\s_,/]+)$")
+_LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*|(?<=\w\w\w)-)((?:N/)?[^\s_,/-]+)$")
 _SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
 _SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
+_WEIGHTS = {"g": "gf", "gf": "gf", "kg": "kgf", "kgf": "kgf", "lb": "lbf", "lbs": "lbf", "lbf": "lbf"}
 
 
 @dataclass
@@ -54,7 +56,7 @@ class Column:
 
 def known_unit(text: str) -> tuple[str, str] | None:
     """A unit in its usual spelling, with what it measures. mPa is no stress of a tissue, so it stands for MPa."""
-    unit = _SPELLINGS.get(text.lower(), text)
+    unit = _WEIGHTS.get(text) or _SPELLINGS.get(text.lower(), text)
     if unit.lower() in ("%", "percent"):
         return "%", ""
     for base, kind in _KINDS_OF_UNIT.items() if text else ():
@@ -76,8 +78,13 @@ def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:
     used = np.flatnonzero(numeric.any(axis=1) | sheet.codes.any(axis=1))
     starts = used[:-1][full[used[:-1]] & full[used[1:]]]
     if not len(starts):
+        mixed = [cell for cell in np.argwhere(sheet.codes[:1000] > 0) if numeric[cell[0]].any()]
+        example = "".join(
+            f"Line {row + 1} has {sheet.text(row, i)[:40]!r}, which is no number. " for row, i in mixed[:1]
+        )
         raise InputError(
-            f"no table of numbers was found, reading {sheet.form}. It needs a column of deformation and one of load."
+            f"no table of numbers was found, reading {sheet.form}. {example}It needs a column of deformation and one "
+            "of load."
         )
     return int(starts[0])
 
@@ -93,7 +100,8 @@ def describe_columns(sheet: Sheet, start: int) -> list[Column]:
             break
         rows.insert(0, row)
     columns = [
-        Column(i, [text for row in rows if (text := sheet.text(row, i))]) for i in range(filled.shape[1])
+        Column(i, [text for row in rows if (text := re.sub(r"^#+ *(?=[^\W\d])", "", sheet.text(row, i)))])
+        for i in range(filled.shape[1])
     ]
     for column in columns:
         _interpret(column)
@@ -108,6 +116,7 @@ def _interpret(column: Column) -> None:
         text = found[1] if found else cell
         # Bare letters such as P, T and x are names, whatever Pint could make of them.
         plausible = bracketed or text.lower() in (*_SPELLINGS, "%", "psi") or text in ("mN", "m")
+        plausible = plausible or (text in _WEIGHTS and [text] != column.header)
         if plausible and (unit := known_unit(text)) and not column.unit and text != "n":
             (column.unit, by_unit), name = unit, cell[: found.start()] if found else ""
         words = re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
@@ -118,18 +127,26 @@ def _interpret(column: Column) -> None:
         column.meaning = by_unit
     if by_unit == "force" and column.meaning == "shear":
         column.meaning = by_unit
+    if column.meaning == "length" and by_unit != "displacement":  # such as a size without a unit
+        column.meaning = by_unit
 
 
 def named_column(columns: list[Column], name: Any) -> Column:
     """The column with that header, letter, or number from 1."""
-    key = str(name).strip().lower()
+    key = re.sub(r"^#+ *(?=[^\W\d])", "", str(name).strip().lower())
 
-    def names(column: Column) -> list[str]:
+    def names(column: Column, loosely: bool) -> list[str]:
         cells = [cell.lower() for cell in column.header]
-        return [*cells, " ".join(cells), *(re.sub(r"\s*[\[(][^\[(]*$", "", cell) for cell in cells)]
+        bare = [
+            re.sub(unit, "", cell)
+            for cell in cells
+            for unit in (r"\s*[\[(][^\[(]*$", r"\s*[,_/-]\s*[^,_/-]*$")
+        ]
+        return [*cells, " ".join(cells), *bare[::2]] + (bare[1::2] if loosely else [])
 
-    found = [c for c in columns if key in names(c)] if not isinstance(name, int) else []
+    found = [c for c in columns if key in names(c, False)] if not isinstance(name, int) else []
     found = found or [c for c in columns if key in (c.letter.lower(), str(c.index + 1))]
+    found = found or [c for c in columns if key in names(c, True)]  # without a unit that has no brackets
     if len(found) != 1:
         problem = f"{len(found)} columns are" if found else "no column is"
         raise InputError(

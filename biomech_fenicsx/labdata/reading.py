@@ -1,33 +1,25 @@
 """A laboratory's file as experiments. Whatever is assumed is said, and whatever is ambiguous is refused."""
 
-import re
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError, at
-from ..core.units import Quantity, convert, factor
+from ..core.units import Quantity, factor
 from ..core.validation import choice, count, entries, number, one_or_more, positive
 from ..point.protocols import TESTS
-from .experiment import MEASURES, Experiment
-from .headers import Column, describe_columns, first_data_row, known_unit, listed, named_column
-from .sheets import Sheet, read_sheet
-
-_STRETCH: dict[str, Any] = {
-    "stretch": lambda x: x,
-    "engineering": lambda x: 1 + x,
-    "percent": lambda x: 1 + x / 100,
-    "green": lambda x: np.sqrt(1 + 2 * x),
-    "log": np.exp,
-    "displacement": lambda x: 1 + x,  # once divided by the length
-}
-_TEST_NAMES = {name: name for name in TESTS} | {
-    "pure shear": "strip",
-    "tension": "uniaxial",
-    "compression": "uniaxial",
-}
+from .experiment import Experiment, RawRecord, failure
+from .headers import Column, listed, named_column
+from .measures import Deformation, Load, radii
+from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
+from .preparation import Curve, Preparation
+from .sheets import read_sheet
+from .structure import curves_in
+from .table import Table
 
 
 def read_experiments(
@@ -41,324 +33,252 @@ def read_experiments(
     mode: Any = None,
     sheet: str | int | None = None,
     rows: Sequence[int] | None = None,
-    unit: str | None = None,
-    length: Quantity | None = None,
-    area: Quantity | None = None,
-    axis: Any = "x",
+    unit: str | Sequence[str] | None = None,
+    length: Quantity | Sequence[Quantity] | None = None,
+    area: Quantity | Sequence[Quantity] | None = None,
+    axis: Any = None,
     cut: str | float | None = None,
     weight: float = 1.0,
     name: str | None = None,
     tube: Mapping[str, Any] | None = None,
+    x_unit: str | Sequence[str] | None = None,
+    flip: str | None = None,
+    tare: bool | Quantity | None = None,
+    zero: Quantity | None = None,
+    preload: Quantity | None = None,
+    cycle: int | str | None = None,
+    branch: str | None = None,
+    holds: str | None = None,
+    block: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    specimen: Any = None,
+    ratio: float | None = None,
+    other_stretch: float | None = None,
+    shear: Any = None,
+    axial_stretch: float | None = None,
 ) -> list[Experiment]:
     """Read a CSV, TSV, plain-text, xlsx or xls file. Options are needed only where its header is not clear.
 
     Args:
-        test: "uniaxial", "equibiaxial", "biaxial", "strip", "shear" or "tube".
+        test: "uniaxial", "equibiaxial", "biaxial", "strip", "shear" or "tube". "compression" is a uniaxial test
+            that shortens the specimen, whatever the signs of its columns.
         stress: What the load is: "nominal", "cauchy", "pk2", or "force" on an undeformed `area` (mm² if bare).
-        strain: What the deformation is: "stretch", "engineering", "percent", "green", "log", or "displacement"
-            of a gauge `length` (mm if bare).
-        x, y: The columns of deformation and load, by header, letter or number from 1. Two axes take two of each.
+        strain: What the deformation is: "stretch", "engineering", "percent", "green" or "log"; the "displacement" or
+            absolute "position" of a gauge `length` (mm if bare); or the current "length" or gap.
+        x, y: The columns of deformation and load, by header, letter or number from 1. Two axes take two of each, and
+            may have two lengths, areas and units. A second load is a shear test's normal one, or a tube's axial force.
         mode: A column that names each row's test or axis, such as "fs". Each value becomes an experiment.
         sheet: A workbook's sheet, by name or number from 1.
-        rows: The first and last line to use, counted as an editor does.
-        unit: That of the load.
+        rows, block: The first and last line to use, counted as an editor does; or a block, counted from 1.
+        where: For some columns, the value that a row must have, a list of values, or {"from": 1, "to": 2}.
+        specimen: A column that names each row's specimen. Each becomes an experiment.
+        unit, x_unit: Those of the load and of the deformation.
+        flip: Reverses the sign of "x", "y", "both" or "none".
+        tare: Takes the "first" load off all the others, or else this one.
+        zero: Where the strain is zero: at the "first" row, at the "contact" that the load shows, or at this value.
+        preload: In its place, the load at which the strain is zero.
+        cycle, branch: A cycle by number or "last"; and its "loading" or "unloading" branch, or "all".
+        holds: "ends" keeps only the end of each hold, and "all" keeps the holds in a branch.
         cut: "peak" leaves out the data past failure; a number, those beyond that stretch.
-        axis, weight, name, tube: As for `Experiment`.
+        ratio, other_stretch: For one axis of a biaxial test: the other's strain over its own, or its fixed stretch.
+        shear: The column of a biaxial test's measured F12, or those of F12 and F21.
+        axis, weight, name, tube, axial_stretch: As for `Experiment`.
     """
-    path = Path(file)
-    with at(path):
-        if test is not None:
-            choice("test", test, TESTS | {"tube": None})
-        table = _Table(read_sheet(path, sheet), rows)
-        xs, ys, modes = table.choose(test, stress, strain, x, y, mode)
-        used = table.rows(xs + ys)
-        if test is None and not modes:
-            raise InputError(f"say which test this is: {', '.join(TESTS)} or tube.")
-        experiments = []
-        for label, group in table.groups(used, modes).items():
-            kind, along = _test_of(label, test, axis) if label else (str(test), axis)
-            notes, warnings = list(table.notes), list[str]()
-            if kind == "tube":
-                deformation, tube = table.radii(xs[0], group, dict(tube or {}), notes)
-            else:
-                deformation = np.column_stack(
-                    [table.deformation(c, ys[0], group, kind, strain, length, notes) for c in xs]
-                )
-            loads = [table.load(c, group, kind, stress, unit, area, notes, warnings) for c in ys]
-            if len({measure for _, measure, _ in loads}) > 1:
-                raise InputError(
-                    f"{listed(ys)} hold different stress measures. Say which both are, with `stress`."
-                )
-            stresses = np.column_stack([values * factor(own, loads[0][2]) for values, _, own in loads])
-            title = " ".join(filter(None, [name or ("" if label else path.stem), label]))
-            options = {
-                "measure": loads[0][1],
-                "unit": loads[0][2],
-                "axis": along,
-                "weight": weight,
-                "tube": tube,
-            }
-            experiment = Experiment(kind, deformation, stresses, name=title, **options)
-            experiment.notes, experiment.warnings = [f"{path.name}: {note}" for note in notes], warnings
-            experiments.append(_cut(experiment, cut, group))
-        return experiments
+    options = SimpleNamespace(**locals())
+    with at(Path(file)):
+        return _Reader(options).experiments()
 
 
-def _test_of(label: str, test: str | None, axis: Any) -> tuple[str, Any]:
-    """What a cell of the mode column means: a test, an axis or both. A pair of axes alone is a shear."""
-    words = re.sub(r"[_\s-]+", " ", label.lower()).strip()
-    if match := re.fullmatch(r"(.*?) ?\b([xyz]{1,2}|[fsn]{1,2})", words):
-        words, axis = match[1], match[2]
-        if not words:
-            return (
-                ("uniaxial", axis[0])
-                if axis[0] == axis[1:]
-                else (test or ("shear" if axis[1:] else "uniaxial"), axis)
+class _Reader:
+    def __init__(self, given: SimpleNamespace) -> None:
+        self._given, self._path = given, Path(given.file)
+        if given.test is not None and given.test not in TEST_NAMES:
+            choice("test", given.test, dict.fromkeys([*TESTS, "tube", "compression"]))
+        if given.ratio is not None and given.other_stretch is not None:
+            raise InputError("give either the ratio or the other_stretch, not both.")
+        self._one_axis = given.ratio is not None or given.other_stretch is not None
+        self._how = Preparation(*(getattr(given, field.name) for field in fields(Preparation)))
+        self._table = table = Table(read_sheet(self._path, given.sheet), given.rows)
+        test, has_length = TEST_NAMES.get(given.test), given.length is not None
+        asked = (given.stress, given.strain, given.x, given.y, given.mode)
+        self._xs, self._ys, self._modes = table.choose(test, *asked, self._one_axis, has_length)
+        self._shears, self._specimens = (
+            [named_column(table.columns, name) for name in ([] if names is None else one_or_more(names))]
+            for names in (given.shear, given.specimen)
+        )
+
+    def experiments(self) -> list[Experiment]:
+        given, table = self._given, self._table
+        rows = table.rows(self._xs + self._ys + self._shears)
+        if given.test is None and not self._modes:
+            raise InputError(f"say which test this is: {', '.join(TESTS)}, tube or compression.")
+        all_rows = rows
+        rows = rows if given.block is None else table.in_block(rows, given.block)
+        rows = rows if given.where is None else np.intersect1d(rows, table.where(all_rows, given.where))
+        by_mode = table.groups(all_rows, self._modes, lower=True)
+        by_mode = {label: own for label, group in by_mode.items() if len(own := np.intersect1d(group, rows))}
+        modes, found = modes_of(list(by_mode), given.test, given.axis, given.mode is not None), []
+        for specimen, of_specimen in table.groups(all_rows, self._specimens, lower=False).items():
+            for label, of_mode in by_mode.items():
+                if len(group := np.intersect1d(of_specimen, of_mode)):
+                    names = [given.name or ("" if label or specimen else self._path.stem), specimen, label]
+                    found.append(self._experiment(" ".join(filter(None, names)), modes[label], group))
+                    found[-1].specimen = specimen or given.name or self._path.stem
+        return found
+
+    def _each(self, key: str, columns: list[Column]) -> list[Any]:
+        """An option for each of some columns, from one value or from as many."""
+        values = one_or_more(getattr(self._given, key), len(columns))
+        return entries(f"{key}, unless it is one value,", values, len(columns))
+
+    def _experiment(self, name: str, mode: Mode, rows: np.ndarray) -> Experiment:
+        given, numbers = self._given, self._table.sheet.numbers[rows]
+        notes, warnings, tube = (
+            list(self._table.notes),
+            [mode.warning] * bool(mode.warning),
+            dict(given.tube or {}),
+        )
+        x, y, shear = (
+            numbers[:, [c.index for c in columns]] for columns in (self._xs, self._ys, self._shears)
+        )
+        deformations = self._deformations(mode.test, x, y[:, 0])
+        notes += map(str, deformations)
+        if mode.test == "tube":
+            x = radii(self._xs[0], x[:, 0], self._each("x_unit", self._xs)[0], tube, notes)[:, None]
+        loads = self._loads(mode.test, tube, notes, warnings)
+        headers = " ".join(word for column in self._xs + self._ys for word in column.header).lower()
+        compressive = mode.test == "uniaxial" and (
+            mode.compressive or ("compress" in headers and "tens" not in headers.replace("extens", ""))
+        )
+
+        if mode.test == "uniaxial" and "gap" in headers.split() and deformations[0].measure == "length":
+            compressive = compressive or bool(x.max() - x[0, 0] < 0.02 * np.ptp(x))  # it only closes
+        if len(deformations) == 2 and deformations[0].length and not np.ndim(given.length):
+            notes.append(
+                "one length serves both axes; give two if they differ, as in --length 8,5 --area 5,8"
             )
-    return (test, axis) if test and words not in _TEST_NAMES else (choice("mode", words, _TEST_NAMES), axis)
+
+        curves, parts = curves_in(x), []
+        if len(curves) > 1:
+            starts = ", ".join(str(rows[curve.start] + 1) for curve in curves[:8]) + " and so on" * (
+                len(curves) > 8
+            )
+            hint = "; --specimen COLUMN fits specimens apart" * (mode.test != "biaxial")
+            notes.append(f"{len(curves)} curves follow one another, from the lines {starts}{hint}")
+        for own in curves:
+            curve = Curve(
+                x[own].copy(),
+                y[own].copy(),
+                rows[own] + 1,
+                deformations,
+                loads,
+                given.other_stretch not in (None, 1),
+            )
+            used, deformation, load = curve.prepared(self._how, compressive)
+            kept = _before_the_cut(curve, used, deformation, load, mode.test, given.cut)
+            parts.append((own.start + used[kept], deformation[kept], load[kept]))
+            notes, warnings = notes + curve.notes, warnings + [f"{name}: {text}" for text in curve.warnings]
+        used, deformation, load = map(np.concatenate, zip(*parts, strict=True))
+        deformation, axis = self._completed(mode, deformation, shear[used], deformations)
+        if len(used) == 1 and mode.test != "tube":  # the end of one hold, beside the state at rest
+            rest = (np.arange(deformation.shape[1]) < 2) * (not mode.test.endswith("shear"))
+            deformation, load = np.vstack([rest, deformation]), np.vstack([0 * load, load])
+        experiment = Experiment(
+            mode.test,
+            deformation,
+            load * [each.scale * factor(each.unit, loads[0].unit) for each in loads],
+            measure=loads[0].measure,
+            unit=loads[0].unit,
+            axis=axis,
+            weight=given.weight,
+            name=name,
+            tube=tube or None,
+            axial_stretch=1 if given.axial_stretch is None else given.axial_stretch,
+        )
+        experiment.notes = [f"{self._path.name}: {note}" for note in dict.fromkeys(notes)]
+        experiment.warnings = list(dict.fromkeys(warnings))
+        experiment.options = {key: _plain(value) for key, value in vars(given).items() if value is not None}
+        labels = [" ".join(columns[0].header) or str(columns[0]) for columns in (self._xs, self._ys)]
+        experiment.raw = RawRecord.of(labels, rows + 1, x[:, 0], y[:, 0], used)
+        return experiment
+
+    def _deformations(self, test: str, x: np.ndarray, load: np.ndarray) -> list[Deformation]:
+        each = zip(self._xs, x.T, self._each("x_unit", self._xs), self._each("length", self._xs), strict=True)
+        given = self._given.strain
+        return [
+            Deformation.of(c, own, load, test, given, unit, length)
+            for c, own, unit, length in each
+            if test != "tube"
+        ]
+
+    def _loads(self, test: str, tube: dict[str, Any], notes: list[str], warnings: list[str]) -> list[Load]:
+        stresses, areas = [self._given.stress] * len(self._ys), self._each("area", self._ys)
+        if (
+            test == "tube" and len(self._ys) == 2
+        ):  # the axial force is fitted as a stress, on the wall's section
+            stresses[1], areas[1] = "force", Experiment.section_of(tube)
+        each = zip(self._ys, stresses, self._each("unit", self._ys), areas, strict=True)
+        loads = [
+            Load.of(column, test, stress, unit, area, notes, warnings) for column, stress, unit, area in each
+        ]
+        if len({load.measure for load in loads}) > 1 and test != "tube":
+            raise InputError(
+                f"{listed(self._ys)} hold different stress measures. Say which both are, with `stress`."
+            )
+        return loads
+
+    def _completed(
+        self, mode: Mode, deformation: np.ndarray, shear: np.ndarray, measures: list[Deformation]
+    ) -> tuple[np.ndarray, Any]:
+        """With what the options add to the columns; and the axis."""
+        given, axis = self._given, mode.axis
+        if (self._one_axis or self._shears) and mode.test != "biaxial":
+            raise InputError(
+                f"ratio, other_stretch and shear belong to a biaxial test, and this is {mode.test}."
+            )
+        if self._one_axis:
+            other = (
+                1 + number("ratio", given.ratio) * (deformation - 1)
+                if given.other_stretch is None
+                else positive("other_stretch", given.other_stretch)
+            )
+            deformation = np.hstack(np.broadcast_arrays(deformation, other))
+            axis = in_the_plane(axis) if axis in tuple("xyzfsn") else axis
+        if given.axial_stretch is not None and measures and measures[0].length:  # per current height
+            deformation = deformation / positive("axial_stretch", given.axial_stretch)
+        return np.hstack([deformation, shear]), axis
 
 
-def _cut(experiment: Experiment, cut: str | float | None, lines: np.ndarray) -> Experiment:
-    peak, x = experiment.failure(), experiment.deformation[:, 0]
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _before_the_cut(
+    curve: Curve, used: np.ndarray, x: np.ndarray, y: np.ndarray, test: str, cut: Any
+) -> np.ndarray:
+    """Which of a curve's rows to keep."""
+    x, moving, peak = x[:, 0], np.flatnonzero(~curve.held[used]), None
+    if (
+        test not in ("biaxial", "tube")
+        and len(moving) > 3
+        and (found := failure(x[moving], y[moving, 0])) is not None
+    ):
+        peak = (
+            None
+            if curve.held[min(used[moving[found]] + len(x) // 100 + 2, len(curve.held) - 1)]
+            else moving[found]
+        )
     if cut is None and peak is not None:
-        experiment.warnings.append(
-            f"{experiment.name}: the load peaks at line {lines[peak] + 1}, at a deformation of {x[peak]:.4g}, and then "
+        curve.warnings.append(
+            f"the load peaks at line {curve.lines[used[peak]]}, at a deformation of {x[peak]:.4g}, and then "
             'falls, as it does when a specimen fails. No elastic law does that: use --cut peak (cut = "peak").'
         )
     if cut is None or (cut == "peak" and peak is None):
-        return experiment
+        return np.ones(len(x), dtype=bool)
     limit = x[peak] if cut == "peak" else number('cut, unless it is "peak",', cut)
     keep = x <= limit
     if cut == "peak" and peak is not None and x[0] < x[peak]:
         keep[peak + 1 :] = False
     count(f"the number of rows up to {limit:g}", int(keep.sum()), least=2)
-    experiment.notes.append(
-        f"{experiment.name}: {np.sum(~keep)} rows past a deformation of {limit:.4g} are cut off"
-    )
-    return experiment.with_rows(experiment.deformation[keep], experiment.stress[keep])
-
-
-class _Table:
-    def __init__(self, sheet: Sheet, rows: Sequence[int] | None) -> None:
-        self.sheet, self.notes = sheet, list[str]()
-        self._limits = (
-            None if rows is None else [count("each of rows", row) for row in entries("rows", rows, 2)]
-        )
-        self._start = first_data_row(sheet)
-        if self._limits:  # the header of that block, which may not be the first
-            numeric = (~np.isnan(sheet.numbers[: self._limits[0] - 1])).sum(axis=1) > 1
-            texts = np.flatnonzero(~numeric & sheet.codes[: len(numeric)].any(axis=1))
-            self._start = (
-                int(texts[-1]) + 1 if len(texts) and texts[-1] + 1 < len(sheet.numbers) else self._start
-            )
-        self.columns = describe_columns(sheet, self._start)
-
-    def choose(
-        self, test: str | None, stress: Any, strain: Any, x: Any, y: Any, mode: Any
-    ) -> list[list[Column]]:
-        """The columns of deformation, of load, and of the mode if there is one."""
-        numbers = self.sheet.numbers[self._start :]
-        numeric = [c for c in self.columns if np.isfinite(numbers[:, c.index]).sum() > 1]
-        worded = [
-            c for c in self.columns if c not in numeric and self.sheet.codes[self._start :, c.index].any()
-        ]
-        deformations = [["stretch", "engineering", "green", "log", "shear"], ["displacement"]]
-        loads = [[*MEASURES, "stress"], ["force"]]
-        if test == "tube":
-            deformations, loads = [["radius", "diameter"], ["displacement"]], [["pressure"], ["stress"]]
-        wanted = 2 if test == "biaxial" else 1
-
-        def pick(given: Any, said: Any, meanings: list[list[str]]) -> list[Column]:
-            if given is not None:
-                return [named_column(self.columns, name) for name in one_or_more(given)]
-            matches = ([c for c in numeric if c.meaning in kind] for kind in [[said], *meanings])
-            return next(filter(None, matches), [])
-
-        xs, ys = pick(x, strain, deformations), pick(y, stress, loads)
-        most = 2 if test in ("biaxial", "equibiaxial", "strip") else 1
-        unnamed = [c for c in numeric if c not in xs + ys and not c.meaning]
-        if test != "tube" and wanted == 1 and len(xs) < 2 and len(ys) < 2:
-            # Without a telling header: two columns, or a first that alone starts at a stretch of one.
-            at_one = [
-                c
-                for c in unnamed
-                if abs(np.nanmin(np.abs(numbers[:, c.index] - 1))) < 1e-9
-                and np.nanmin(numbers[:, c.index]) > 0
-            ]
-            bare = (
-                not any(c.header for c in numeric)
-                and not xs + ys
-                and len(numeric) > 1
-                and at_one == numeric[:1]
-            )
-            if bare or len(unnamed) == 2 - len(xs) - len(ys):
-                xs = xs or [unnamed.pop(0)]
-                ys = ys or [unnamed.pop(0)]
-        if (
-            len(xs) != wanted
-            or not (wanted if y is None else 1) <= len(ys) <= most
-            or any(column in ys for column in xs)
-        ):
-            each = "two columns, as in --x B,C --y D,E" if wanted == 2 else "a column, as in --x A --y B"
-            raise InputError(
-                f"it is not clear which columns hold the deformation (x) and the load (y). Give each {each}. "
-                f"Reading {self.sheet.form}, there are: {listed(numeric)}."
-            )
-        modes = (
-            [named_column(self.columns, mode)]
-            if mode is not None
-            else [c for c in worded if c.meaning == "mode"][:1]
-        )
-        self.notes.append(f"read {self.sheet.form}")
-        if others := [c for c in numeric + worded if c not in xs + ys + modes]:
-            self.notes.append(f"not used: {listed(others)}")
-        return [xs, ys, modes]
-
-    def rows(self, columns: list[Column]) -> np.ndarray:
-        """The rows that have data. Only blank ones, and words below the table, are passed over."""
-        sheet, which = self.sheet, [column.index for column in columns]
-        numeric, worded = ~np.isnan(sheet.numbers[:, which]), sheet.codes[:, which] > 0
-        if self._limits:
-            first, last = self._limits[0] - 1, min(self._limits[1], len(numeric))
-        else:
-            first, last = first_data_row(sheet, which), np.flatnonzero(numeric.any(axis=1))[-1] + 1
-            # A damaged first row must not pass for a header.
-            while first and (
-                numeric[first - 1].any() or re.match(r"[-+]?[\d.,]+$", sheet.text(first - 1, which[0]))
-            ):
-                first -= 1
-        rows = first + np.flatnonzero((numeric | worded)[first:last].any(axis=1))
-        for row, i in np.argwhere(~numeric[rows])[:1]:
-            found = repr(sheet.text(rows[row], which[i])) if worded[rows[row], i] else "nothing"
-            raise InputError(
-                f"line {rows[row] + 1} has {found} in {columns[i]}, where a number should be, reading {sheet.form}. "
-                "Correct it, or give the lines to use: --rows FIRST,LAST."
-            )
-        count("the number of rows with data", len(rows), least=2)
-        below = 0 if self._limits else np.sum(worded[last:].any(axis=1))
-        blank = rows[-1] + 1 - rows[0] - len(rows)
-        self.notes.append(
-            f"lines {rows[0] + 1} to {rows[-1] + 1}" + f", but for {blank} blank ones" * bool(blank)
-        )
-        self.notes += [f"{below} lines below them hold no numbers, and are not used"] * bool(below)
-        return rows
-
-    def groups(self, rows: np.ndarray, modes: list[Column]) -> dict[str, np.ndarray]:
-        if not modes:
-            return {"": rows}
-        labels = np.array([self.sheet.text(row, modes[0].index).lower() for row in rows])
-        if (labels == "").any():
-            raise InputError(
-                f"line {rows[labels == ''][0] + 1} has nothing in {modes[0]}. Give every row its mode."
-            )
-        return {str(label): rows[labels == label] for label in dict.fromkeys(labels)}
-
-    def deformation(
-        self,
-        column: Column,
-        load: Column,
-        rows: np.ndarray,
-        test: str,
-        strain: str | None,
-        length: Any,
-        notes: list[str],
-    ) -> np.ndarray:
-        """The stretch, or the amount of shear."""
-        x, shears = self.sheet.numbers[rows, column.index], test.endswith("shear")
-        at_rest = x[
-            np.abs(self.sheet.numbers[rows, load.index])
-            <= 0.05 * np.abs(self.sheet.numbers[rows, load.index]).max()
-        ]
-        measure = strain or (column.meaning if column.meaning in _STRETCH else None)
-        if (
-            measure is None
-            and not shears
-            and not (x.min() > 0.05 and np.abs(at_rest - 1).min(initial=9) < 0.1)
-        ):
-            raise InputError(f"say what {column} holds, with --strain: {', '.join(_STRETCH)}.")
-        if strain is None and measure == "engineering" and column.unit != "%" and np.abs(x).min() > 0.9:
-            raise InputError(
-                f"{column} is called a strain, but is never near 0. Say what it is, with --strain."
-            )
-        measure = measure or ("engineering" if shears else "stretch")
-        to_stretch = choice("measure of strain", measure, _STRETCH)
-        if measure == "displacement":
-            if length is None:
-                raise InputError(
-                    f"{column} is a displacement. Give the gauge length, as in --length '10 mm'."
-                )
-            own = column.unit if column.meaning == "displacement" and column.unit else "mm"
-            x = x * factor(own, "mm") / positive("length", convert("length", length, "mm"))
-        elif column.unit == "%" and measure != "percent":
-            x = x / 100
-        if shears and measure not in ("engineering", "percent", "displacement"):
-            raise InputError(
-                f"{column} is taken for {measure}, not for an amount of shear. Use --strain engineering."
-            )
-        with np.errstate(all="ignore"):
-            stretch = to_stretch(x)
-        if not shears and not (0 < stretch.min() <= stretch.max() < 20):
-            raise InputError(
-                f"read as {measure}, {column} gives impossible stretches. Say what it is, with --strain."
-            )
-        name = (
-            "the amount of shear"
-            if shears
-            else measure + " strain" * (measure in ("engineering", "green", "log"))
-        )
-        notes.append(f"{column} is {name}{', in percent' * (column.unit == '%')}")
-        return stretch - shears
-
-    def radii(
-        self, column: Column, rows: np.ndarray, tube: dict[str, Any], notes: list[str]
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        """In mm, as are the bare sizes of the tube."""
-        side = "inner" if re.search("inner|lum", " ".join(column.header).lower()) else "outer"
-        tube.setdefault("measured", f"{side}-{'diameter' if column.meaning == 'diameter' else 'radius'}")
-        tube |= {key: convert(key, tube[key], "mm") for key in ("inner_radius", "thickness") if key in tube}
-        notes.append(f"{column} is the {tube['measured']} in {column.unit or 'mm'}")
-        return self.sheet.numbers[rows, column.index] * factor(column.unit or "mm", "mm"), tube
-
-    def load(
-        self,
-        column: Column,
-        rows: np.ndarray,
-        test: str,
-        stress: Any,
-        unit: Any,
-        area: Any,
-        notes: list[str],
-        warnings: list[str],
-    ) -> tuple[np.ndarray, str, str]:
-        """The stress, with its measure and its unit."""
-        y, own = self.sheet.numbers[rows, column.index], column.unit
-        measure = stress or (column.meaning if column.meaning in (*MEASURES, "force") else None)
-        if measure is None and test != "tube" and not test.endswith("shear"):
-            raise InputError(
-                f"say which stress {column} is, with --stress: nominal (force over the undeformed area), "
-                "cauchy (over the deformed area), pk2 or force."
-            )
-        if stress is not None:
-            choice("stress measure", stress, MEASURES | {"force": None})
-        own = (known_unit(unit) or [unit])[0] if unit else own
-        if measure == "force" or (stress == "nominal" and column.meaning == "force"):
-            if area is None or not own:
-                raise InputError(
-                    f"{column} is a force. It needs a unit and the undeformed area, as in --unit N --area '1.5 mm^2'."
-                )
-            notes.append(
-                f"{column} is a force in {own}, on an area of {area}{' mm^2' * (not isinstance(area, str))}"
-            )
-            return y * factor(own, "mN") / positive("area", convert("area", area, "mm^2")), "nominal", "kPa"
-        if stress and column.meaning in MEASURES and column.meaning != stress:
-            warnings.append(
-                f"{column} is taken as {stress} stress, as you asked, though its header says {column.meaning}."
-            )
-        if not own:
-            warnings.append(
-                f"no unit was found for {column}, so it is taken as kPa. If that is wrong, use --unit."
-            )
-        notes.append(
-            f"{column} is {'the pressure' if test == 'tube' else (measure or 'shear') + ' stress'} in {own or 'kPa'}"
-        )
-        return y, measure or "cauchy", own or "kPa"
+    curve.notes.append(f"{np.sum(~keep)} rows past a deformation of {limit:.4g} are cut off")
+    return keep

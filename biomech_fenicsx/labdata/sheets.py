@@ -22,6 +22,13 @@ MOST_CELLS = 30_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _TWO_NUMBERS = re.compile(r"[-+.,eE\d\s]*\d\s*[;|\s][-+.,eE\d\s;|]*\d[;|\s]*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Thousands, where they cannot be decimals: beside a decimal mark, in two groups, or apart by an apostrophe.
+_GROUPED = {
+    mark: re.compile(
+        rf"[-+]?[1-9]\d{{0,2}}(([{other}]\d{{3}})+[{mark}]\d+|([{other}]\d{{3}}){{2,}}|(['’\u202f\xa0]\d{{3}})+([{mark}]\d+)?)"
+    )
+    for mark, other in (".,", ",.")
+}
 
 
 @dataclass
@@ -45,7 +52,7 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
         return _grid(rows, _decimal_mark(rows[:300]), form)
     if sheet is not None:
         raise InputError("a sheet is named, but this is a text file. Remove the sheet.")
-    text = decode(data)
+    text = decode(data, stray_bytes=True)
     del data
     lines = text[:100_000].split("\n")[:300] + text[-20_000:].split("\n")[1:]
 
@@ -66,7 +73,10 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
 
 
 def _split(lines: Iterable[str], separator: str, lenient: bool = False) -> Iterator[list[str]]:
-    if separator == " ":  # a unit in brackets stays with the name before it
+    if (
+        separator == " "
+    ):  # a unit in brackets stays with the name before it, and a comment's sign is no column
+        lines = (re.sub(r"^\s*#+ (?=\s*[^\W\d])", "", line) for line in lines)
         yield from (re.findall(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])])?', line) for line in lines)
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -85,6 +95,8 @@ def _split(lines: Iterable[str], separator: str, lenient: bool = False) -> Itera
 
 def _number(cell: str, mark: str) -> float | None:
     cell = cell.strip().strip('"').replace("−", "-")
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^\d{mark}+-]", "", cell)
     if mark == ",":
         cell = cell.replace(".", " ").replace(",", ".")
     cell = cell.replace("D", "e") if cell[:1] != "D" else cell  # as Fortran writes exponents

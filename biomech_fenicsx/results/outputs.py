@@ -174,7 +174,7 @@ class Outputs:
         if on_anchors > 1e-5 * (size + least_force(model)):
             raise InputError(
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
-                "Hold a part of it in all directions."
+                f"{''.join(model.supports.remarks)}Hold a part of it in all directions."
             )
 
     def _cavities(self) -> Group:

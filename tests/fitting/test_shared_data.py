@@ -1,5 +1,7 @@
 """Other laboratories' files, unedited. They are not part of the project."""
 
+import zipfile
+
 import numpy as np
 import pytest
 from helpers import ROOT
@@ -108,3 +110,43 @@ def test_a_block_of_right_ventricle(kind):
         tests += read(f"myocardium/TSL1/{kind}_M{i}.csv", test, x="Strain", y="B", axis=axis, **load)
     fit = bf.fit("holzapfel-ogden", tests, starts=2)
     assert fit.points == 900 and fit.r2 > 0.7
+
+
+def said(experiment):
+    return " ".join(experiment.notes + experiment.warnings)
+
+
+def test_dermis_cycles():
+    """The machine's own labels count 25 cycles."""
+    file, size = "cycles/PA_Belly_Dermis1Data.csv", {"area": 26.902 * 1.422}
+    (whole,) = read(file, "uniaxial", **size)
+    assert "in 25 cycle(s)" in said(whole) and "--branch" in whole.warnings[0]
+    (last,) = read(file, "uniaxial", cycle="last", branch="loading", **size)
+    labelled = {"SetName": "Stretch5", "Cycle": "5-Stretch"}
+    (by_label,) = read(file, "uniaxial", where=labelled, length=12.567, x="Size_mm", **size)
+    assert len(last.stress) == pytest.approx(len(by_label.stress), abs=3)
+    assert bf.fit("demiray", last).r2 > 0.98
+
+
+def test_tendon_relaxation():
+    """The preamble has a hold at a strain of 5%, and the last stress is 11.08 MPa."""
+    file = "relaxation/tendon_Specimen_RawData_1.csv"
+    (whole,) = read(file, "uniaxial", stress="nominal")
+    assert "relaxation test" in said(whole) and "fails" not in said(whole)
+    relaxed = bf.fit("neo-hookean", read(file, "uniaxial", stress="nominal", holds="ends"))
+    assert relaxed.values["c10"] == pytest.approx(11.08 / 2 / (1.05 - 1.05**-2), rel=0.01)
+    (ramp,) = read(file, "uniaxial", stress="nominal", branch="loading")
+    assert len(ramp.stress) == pytest.approx(
+        0.05 * 14.33 / (5 / 60) / 0.1, abs=4
+    )  # by the rate, at 10 rows a second
+
+
+def test_cartilage_on_a_mach_1(tmp_path):
+    """The preamble has three ramps of 0.0393 mm."""
+    file = zipfile.ZipFile(DATA / "relaxation/mach1_examples.zip").extract("Static_data.txt", tmp_path)
+    options = {"x": "Position (z)", "y": "Fz", "length": 1.57, "area": np.pi * 2.4**2}
+    (whole,) = bf.read_experiments(file, "compression", **options)
+    assert all(text in said(whole) for text in ("3 blocks", "3 hold(s)", "--holds ends", "--zero first"))
+    (ends,) = bf.read_experiments(file, "compression", zero="first", tare="first", holds="ends", **options)
+    assert ends.deformation[:, 0] == pytest.approx(1 - 0.0393 / 1.57 * np.arange(1, 4), abs=2e-4)
+    assert bf.fit("neo-hookean", ends).r2 > 0.98

@@ -106,7 +106,7 @@ def test_workbooks(tmp_path):
         (PLAIN.replace("3.25", ""), "line 4 has nothing"),
         (PLAIN.replace("3.25", "nan"), "line 4 has 'nan'"),
         (PLAIN.replace("1.0,0.0", "1.0,O.0"), "line 2 has 'O.0'"),
-        (PLAIN.replace("30.5", '"1,030.5"'), "line 6 has '1,030.5'"),
+        (PLAIN.replace("30.5", '"1,03.5"'), "line 6 has '1,03.5'"),
         (PLAIN.replace("stretch", "strain"), "never near 0"),
         (table("x,pk1", X - 1, Y), "say what column A"),
         (table("stretch,pk1,stretch,pk1", X, Y, X, Y), "not clear which columns"),

@@ -35,6 +35,9 @@ def can_be_posed(problem, pose):
         (pose.rebuilt and problem.opening == "opened")  # only the built-in artery has an opening angle
         or ((pose.split or pose.amplitude) and (problem.load == "volume" or problem.rig == "rubbing"))
         or (pose.split and problem.rig == "preload")  # the grip would lock under another pressure
+        or (
+            pose.sector == 360 and (problem.rig, problem.mesh) == ("rubbing", "tetrahedron")
+        )  # held by friction alone
         or (pose.sector == 360 and problem.rig in NEED_THE_WHOLE)
         or (pose.solid and not problem.reduction)
         or (pose.sector == 360 and not has_symmetry)
@@ -42,8 +45,10 @@ def can_be_posed(problem, pose):
 
 
 def tolerances(problem, pose):
-    if problem.rig == "rubbing" and pose.levels > 1:
-        return {"peak": 0.05, "others": 5e-3}  # what slips depends a little on the steps
+    if problem.rig == "rubbing" and not pose.solid:  # what slips depends a little on the steps
+        return {"peak": 0.05, "others": 5e-3 if pose.levels > 1 else 1e-4}
+    if problem.rig == "measured" and problem.mesh == "tetrahedron" and pose.sector == 360:
+        return {"peak": 0.5, "others": 0.02}  # its edge is singular, and the cuts change the cells there
     if pose.solid or (pose.sector == 360 and problem.mesh == "tetrahedron"):
         return {"peak": 0.5, "others": 5e-3}  # other cells agree only to the accuracy of the mesh
     return {"peak": 1e-3 if pose.sector == 360 else 1e-6, "others": 1e-6}  # a node on a cut has fewer cells

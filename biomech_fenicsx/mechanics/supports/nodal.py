@@ -37,6 +37,7 @@ class Supports:
         ties: The surfaces that move as one along a direction.
         amplitudes: Those that the prescribed motions follow.
         node_sets: The places that are held, and are not made of facets alone.
+        remarks: Why some terms hold less than a user may think.
         drift: The rigid motions of a free body, which the results are cleared of.
     """
 
@@ -57,7 +58,7 @@ class Supports:
         self.node_sets = {
             hold.surface.label: hold.surface for hold in holds if hold.surface.nodes is not None
         }
-        self._remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints)]
+        self.remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints)]
         self._weak = []
         for term, restraint in restraints:
             with at(term):
@@ -121,7 +122,7 @@ class Supports:
         if len(free := self._free_motions()):
             raise InputError(
                 f"a support is missing: the body is free to {rigid.name_motions(free)}. "
-                f"{''.join(self._remarks)}"
+                f"{''.join(self.remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
                 "A term of your own that holds the body must say so in `restraints`."

@@ -1,0 +1,104 @@
+"""The pictures of a fit, and of the records behind it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..labdata import Experiment
+from .estimate import Estimate, FittedCurve
+
+_MOST_CURVES = 4  # in a panel
+_MOST_RECORDS = 12
+
+
+def plain(text: str) -> str:
+    """A user's text, which Matplotlib would take for a formula, or leave out of a legend."""
+    return " " + text.replace("$", r"\$")
+
+
+def axis_labels(experiment: Experiment) -> dict[str, str]:
+    shears, tube = experiment.protocol.shears, experiment.test == "tube"
+    load = "pressure" if tube else "stress" if shears else f"{experiment.measure} stress"
+    load += ", and axial force over the section" * (tube and experiment.stress.shape[1] > 1)
+    x = "radius" if tube else "amount of shear" if shears else "stretch"
+    return {"xlabel": x, "ylabel": f"{load} [{experiment.unit}]"}
+
+
+def _panels(curves: Sequence[FittedCurve]) -> list[list[FittedCurve]]:
+    """Curves of one kind share a panel, as far as they can be told apart. Those of an experiment stay together."""
+    most = max(_MOST_CURVES, math.ceil(len(curves) / 12))
+    kinds: dict[tuple[str, str], list[list[FittedCurve]]] = {}
+    for curve in curves:
+        panels = kinds.setdefault((curve.experiment.test, curve.experiment.measure), [[]])
+        if len(panels[-1]) >= most and panels[-1][-1].experiment is not curve.experiment:
+            panels.append([])
+        panels[-1].append(curve)
+    return [panel for panels in kinds.values() for panel in panels]
+
+
+def draw_curve(axes: Any, curve: FittedCurve, colour: str, label: str | None, band: bool = True) -> None:
+    runs = (
+        curve.experiment.thinned(len(curve.x)).runs if curve.experiment.test == "biaxial" else [slice(None)]
+    )
+    for run in runs:
+        rows = np.arange(len(curve.x))[run]
+        rows = rows if curve.experiment.test == "biaxial" else np.argsort(curve.x)
+        x, model, width = curve.x[rows], curve.model[rows], curve.band[rows]
+        axes.plot(x, model, color=colour, linewidth=1.2)
+        axes.fill_between(x, model - width, model + width, color=colour, alpha=0.2 * band, linewidth=0)
+    axes.plot(curve.x, curve.y, "o", color=colour, markersize=3.5 if len(curve.x) < 200 else 1.5, label=label)
+
+
+def fit_figure(fit: Estimate) -> Any:
+    from matplotlib.figure import Figure
+
+    panels = _panels(fit.curves)
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(1 + 5 * columns, 5.8 * rows), layout="constrained")
+    for part, curves in zip(figure.subfigures(rows, columns, squeeze=False).flat, panels, strict=False):
+        top, bottom = part.subplots(2, 1, sharex=True, height_ratios=(3, 1))
+        for i, c in enumerate(curves):
+            draw_curve(top, c, f"C{i % 10}", plain(f"{c.name[:40]}: R² = {fit.r2_by_curve[c.name]:.4f}"))
+            bottom.plot(
+                c.x, c.y - c.model, "o", color=f"C{i % 10}", markersize=3.5 if len(c.x) < 200 else 1.5
+            )
+        labels = axis_labels(curves[0].experiment)
+        top.set(title=curves[0].experiment.test, ylabel=labels["ylabel"])
+        bottom.axhline(0, color="0.5", linewidth=0.8)
+        bottom.set(xlabel=labels["xlabel"], ylabel="residual")
+        part.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
+    figure.suptitle(plain(f"{fit.law}, with its 95% band"))
+    return figure
+
+
+def records_figure(experiments: Sequence[Experiment]) -> Any:
+    """Each file's own numbers, with the rows that were used. None if no experiment comes from a file."""
+    from matplotlib.figure import Figure
+
+    records = [(e.name, e.raw) for e in experiments if e.raw][:_MOST_RECORDS]
+    if not records:
+        return None
+    figure = Figure(figsize=(11, 0.5 + 2.6 * len(records)), layout="constrained")
+    for row, (name, raw) in zip(figure.subplots(len(records), 3, squeeze=False), records, strict=True):
+        x, y, line = (
+            (raw.x, plain(raw.labels[0][:40])),
+            (raw.y, plain(raw.labels[1][:40])),
+            (raw.lines, "line"),
+        )
+        for axes, ((a, across), (b, up)) in zip(row, [(line, x), (line, y), (x, y)], strict=True):
+            axes.plot(a, b, ".", color="0.75", markersize=2, label="the record")
+            axes.plot(
+                a[raw.used],
+                b[raw.used],
+                ".",
+                color="C3",
+                markersize=3 if raw.used.sum() > 30 else 7,
+                label="used",
+            )
+            axes.set(xlabel=across, ylabel=up)
+        row[1].set_title(plain(name))
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure

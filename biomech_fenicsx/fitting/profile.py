@@ -1,0 +1,61 @@
+"""Intervals from the profile of the misfit, for parameters at which its slope misleads."""
+
+import numpy as np
+
+from .candidates import Free
+from .search import Misfit
+
+
+def at_its_bound(free: Free, x: float, slope: float) -> bool:
+    """`slope` is the largest of the residuals. That of an exponent is round-off so near to zero."""
+    room = min(x - free.low, free.high - x)
+    return not free.angle and (
+        room * slope < 1e-7 < slope * 1e7 if free.linear else room < 1e-6 * abs(free.typical)
+    )
+
+
+def on_an_axis(free: Free, x: float, half_width: float) -> bool:
+    """Whether an angle's interval reaches x or y, where the stress is level in it by symmetry."""
+    return free.angle and abs((x + 45) % 90 - 45) < min(max(half_width, 0.1), 10)
+
+
+def profile(misfit: Misfit, values: np.ndarray, i: int, step: float, rises: list[float]) -> np.ndarray:
+    """For each rise of the cost, how low and how high one parameter can go, with the others fitted again.
+
+    A side on which the cost never rises so far ends at the parameter's bound.
+    """
+    least, ends = misfit.cost(values), np.empty((len(rises), 2))
+    for side, bound in enumerate([misfit.low[i], misfit.high[i]]):
+        x, room = values.copy(), abs(bound - values[i])
+        distances, costs = [0.0], [0.0]
+        while costs[-1] < max(rises) and distances[-1] < room > 1e-3 * step and len(costs) < 20:
+            distances.append(min(2 * distances[-1] or step, room))
+            x[i] = values[i] + np.copysign(distances[-1], side - 0.5)
+            x, cost = _fitted_again(misfit, misfit.inside(x), i)
+            costs.append(max(min(cost - least, 1e300), costs[-1]))
+        reach = np.interp(np.sqrt(rises), np.sqrt(costs), distances, right=room)
+        ends[:, side] = values[i] + np.copysign(reach, side - 0.5)
+    return ends
+
+
+def _fitted_again(misfit: Misfit, x: np.ndarray, fixed: int) -> tuple[np.ndarray, float]:
+    """A few steps of Gauss and Newton in the other parameters, each of which must do better."""
+    others, result = np.arange(len(x)) != fixed, misfit(x)
+    for _ in range(4):
+        if result is None or not others.any():
+            break
+        sizes = np.linalg.norm(result[1][:, others], axis=0) + 1e-300
+        step = np.linalg.lstsq(result[1][:, others] / sizes, result[0], rcond=1e-8)[0] / sizes
+        for fraction in (1, 0.3):
+            trial = x.copy()
+            trial[others] -= fraction * step
+            if (better := misfit(trial := misfit.inside(trial))) and better[0] @ better[0] < result[
+                0
+            ] @ result[0]:
+                break
+        else:
+            break
+        x, result, gain = trial, better, 1 - better[0] @ better[0] / (result[0] @ result[0])
+        if gain < 1e-4:
+            break
+    return x, np.inf if result is None else float(result[0] @ result[0])
