@@ -116,11 +116,15 @@ class _Reader:
         rows = rows if given.block is None else table.in_block(rows, given.block)
         rows = rows if given.where is None else np.intersect1d(rows, table.where(all_rows, given.where))
         by_mode = table.groups(all_rows, self._modes, lower=True)
-        by_mode = {label: own for label, group in by_mode.items() if len(own := np.intersect1d(group, rows))}
+        by_mode = {
+            label: own
+            for label, group in by_mode.items()
+            if len(own := np.intersect1d(group, rows, assume_unique=True))
+        }
         modes, found = modes_of(list(by_mode), given.test, given.axis, given.mode is not None), []
         for specimen, of_specimen in table.groups(all_rows, self._specimens, lower=False).items():
             for label, of_mode in by_mode.items():
-                if len(group := np.intersect1d(of_specimen, of_mode)):
+                if len(group := np.intersect1d(of_specimen, of_mode, assume_unique=True)):
                     names = [given.name or ("" if label or specimen else self._path.stem), specimen, label]
                     found.append(self._experiment(" ".join(filter(None, names)), modes[label], group))
                     found[-1].specimen = specimen or given.name or self._path.stem
