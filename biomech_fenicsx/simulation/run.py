@@ -87,7 +87,7 @@ class Run:
             self._return_to_last_level()
         assert record.last
         warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
-        for warning in (*warnings, *self._outputs.warnings(record.largest_errors)):
+        for warning in (*warnings, *self._outputs.warnings(record.largest_errors if record.levels else {})):
             record.warn(warning)
         if record.worst_peak and (
             doubt := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)

@@ -107,6 +107,7 @@ def indentation(
     radius: float,
     depth: float,
     tip: str = "sphere",
+    edge_radius: float | None = None,
     friction: float | str = 0,
     amplitude: Any = None,
     cells: Sequence[int] | None = None,
@@ -117,11 +118,14 @@ def indentation(
     Args:
         size: (radius, thickness) of a disc, for a material that is symmetric about z. Or (length, width, thickness)
             of a block, of which a quarter is modelled, with a quarter of the force.
+        edge_radius: Of a punch; 0.5% of its radius unless given. A depth of many times that needs a rounder edge.
     """
     radius, depth = positive("radius", radius), positive("depth", depth)
     is_flat, is_a_disc = choice("tip", tip, {"sphere": False, "punch": True}), len(entries("size", size)) == 2
     if is_flat:  # the pressure is singular at its edge
-        focus, grading, counts = 0.995 * radius, (400, 12), ((36, 18), (10, 10, 6))
+        edge = 0.005 * radius if edge_radius is None else positive("edge_radius", edge_radius)
+        focus, counts = max(radius - edge, 0), ((36, 18), (10, 10, 6))
+        grading = (float(np.clip(2 * radius / edge, 20, 400)), 12.0)
     else:
         ratio = max(size[0] / np.sqrt(radius * min(depth, radius)), 1)  # to the radius of the contact
         focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (10, 10, 6))
@@ -129,7 +133,7 @@ def indentation(
     body, cuts = _disc_or_quarter(size, cells or counts[which], min(grading[which], 1e4), focus)
     centre = (0, 0, size[-1] + radius * (not is_flat))
     tool = {"radius": radius, "centre": centre, "travel": (0, 0, -depth), "friction": friction}
-    contact = Contact("zmax", tip, **tool, name="tip", amplitude=amplitude)  # type: ignore[arg-type]
+    contact = Contact("zmax", tip, **tool, edge_radius=edge_radius, name="tip", amplitude=amplitude)  # type: ignore[arg-type]
     return Model(body, material, [*cuts, Displacement("zmin", 0, 0, 0), contact], **options)
 
 
