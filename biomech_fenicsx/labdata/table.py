@@ -117,10 +117,10 @@ class Table:
             self.notes.append(f"not used: {listed(others)}")
         return [xs, ys, modes]
 
-    def _rows_with(self, pattern: re.Pattern[str]) -> np.ndarray:
-        """Which rows have such a word."""
+    def _rows_with(self, pattern: re.Pattern[str], columns: Any = slice(None)) -> np.ndarray:
+        """Which rows have such a word in some columns."""
         matches = np.array([bool(word and pattern.fullmatch(word)) for word in self.sheet.words])
-        return matches[self.sheet.codes].any(axis=1)
+        return matches[self.sheet.codes[:, columns]].any(axis=1)
 
     def _between_blocks(self, which: list[int]) -> np.ndarray:
         """Which rows are dividers, repeat the header, or lie outside the tags that a Mach-1 puts around its data."""
@@ -135,7 +135,9 @@ class Table:
     def rows(self, columns: list[Column]) -> np.ndarray:
         """The rows that have data. Only blank ones, dividers, summaries and words below the table are passed over."""
         sheet, which = self.sheet, [column.index for column in columns]
-        between, summaries = self._between_blocks(which), self._rows_with(_SUMMARY)
+        # A summary is named in the first column, or in place of a number. Elsewhere "peak" may mark a true row.
+        naming = np.union1d([0], np.flatnonzero(np.isfinite(sheet.numbers[self._start :]).mean(axis=0) > 0.5))
+        between, summaries = self._between_blocks(which), self._rows_with(_SUMMARY, naming)
         summaries[: self._start] = False
         summaries &= summaries.sum() < max(10, len(summaries) / 5)  # or else they are labels
         kept = ~(between | summaries)[:, None]

@@ -167,6 +167,13 @@ def test_ordinary_files_are_read(text, options, fitted):
     assert c10(fitted(text, **options)) == pytest.approx(30, rel=1e-5)
 
 
+def test_a_row_that_is_marked_as_the_peak_is_kept(fitted):
+    assert (
+        fitted(HEAD.replace("\n", ",Event\n") + rows(UP, force(UP), [""] * 20 + ["Peak"]), **SIZE).points
+        == 21
+    )
+
+
 def test_a_label_holds_for_the_rows_below_it(fitted):
     x = 1 + UP / 20
     blocks = [("uniaxial", 60 * (x - x**-2)), ("equibiaxial", 60 * (x - x**-5))]
