@@ -61,7 +61,7 @@ class Newton:
         self.system, self.counts, self.stopwatch = system, Counts(), Stopwatch()
         self.failure = ""  # why the last solve failed
         layout = system.layout
-        self._round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
+        self.round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
         self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
         self._evaluated: _Evaluation | None = None
         self._error: float | None = None  # the estimate after the last step, if there is one to trust
@@ -212,7 +212,7 @@ class Newton:
         self.linearise(x.array_r)
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
-        enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self._round_off)
+        enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
         loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
         self._linear_tolerance(min(max(enough, self._contraction**2, 1e-5), loosest))
 
@@ -300,7 +300,7 @@ class Newton:
             self.preconditioner.distrust()
 
     def _target(self, x: np.ndarray, tolerance: float | None = None) -> float:
-        tight = self.snes.stol * self._norm(x) + self._round_off
+        tight = self.snes.stol * self._norm(x) + self.round_off
         return max(tight, self._tolerance if tolerance is None else tolerance)
 
     def _bears_out(self, x: np.ndarray, residual: float) -> bool:
@@ -308,7 +308,7 @@ class Newton:
 
         A preconditioner that is nearly singular sees one mode only, and would hide the others.
         """
-        error = max(self.snes.stol * self.system.layout.norm(x) + self._round_off, self._tolerance)
+        error = max(self.snes.stol * self.system.layout.norm(x) + self.round_off, self._tolerance)
         return residual <= 1e3 * self.system.largest_stiffness * error
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:

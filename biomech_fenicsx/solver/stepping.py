@@ -223,7 +223,9 @@ class Continuation:
         for _ in range(50):
             self._system.update_multipliers(x)
             better = self.newton.solve(x)
-            if better is None or norm(better - x) <= 10 * self.newton.snes.stol * norm(x):
+            if better is None or norm(better - x) <= 10 * (
+                self.newton.snes.stol * norm(x) + 1e3 * self.newton.round_off
+            ):
                 return better
             x = better
         self.newton.failure = "the augmented Lagrangian's multipliers do not settle"
