@@ -10,7 +10,7 @@ import numpy as np
 import biomech_fenicsx as bf
 
 tissue = bf.Material("hgo", {"c10": 5, "k1": 20, "k2": 3}, fibre_angles=[30, -30])
-sphere = bf.specimens.indentation(tissue, (8, 8, 2), radius=1, depth=0.5, cells=(10, 10, 6))
+sphere = bf.specimens.indentation(tissue, (8, 8, 2), radius=1, depth=0.5)
 borders = np.unique(sphere.body.mesh.geometry.x[:, 0].round(9))
 reach = [0, borders[np.abs(borders - 0.7).argmin()]]
 punch = bf.Displacement({"z": 2, "x": reach, "y": reach}, 0, 0, -0.5)

@@ -128,7 +128,7 @@ def indentation(
         grading = (float(np.clip(2 * radius / edge, 20, 400)), 12.0)
     else:
         ratio = max(size[0] / np.sqrt(radius * min(depth, radius)), 1)  # to the radius of the contact
-        focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (12, 12, 6))
+        focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (10, 10, 6))
     which = 0 if is_a_disc else 1
     body, cuts = _disc_or_quarter(size, cells or counts[which], min(grading[which], 1e4), focus)
     centre = (0, 0, size[-1] + radius * (not is_flat))

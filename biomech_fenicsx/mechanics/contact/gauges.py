@@ -13,7 +13,9 @@ from ..context import Context
 from ..state import State, Watch
 from .shapes import Distance, Outline
 
-_MOST_PENETRATION = 0.05  # between the nodes, as a fraction of the cell
+_MOST_PENETRATION = (
+    0.1  # between the nodes, in cells; the rim of a deep contact reaches 0.05 on a good mesh too
+)
 
 
 class Gauges:
