@@ -176,10 +176,8 @@ def test_doubtful_contact_gets_a_warning():
     assert not of_tools(solve(block(roller())))
     (warning,) = of_tools(solve(block(roller(centre=(0, 3, 0)))))
     assert "never touches ymax" in warning
-    (warning,) = of_tools(
-        solve(block(roller(radius=0.15, centre=(0.05, 1.15, 0), travel=(0, -0.1, 0)), cells=(3, 3, 1)))
-    )
-    assert "enters the body between the nodes" in warning
+    between_nodes = roller(radius=0.15, centre=(1 / 6, 1.15, 0), travel=(0, -0.1, 0))
+    assert "between the nodes, by 15% of a cell" in of_tools(solve(block(between_nodes, cells=(3, 3, 1))))[-1]
     half = bf.Contact({"y": 1, "x": [0, 1]}, "plane", centre=(0, 1, 0), travel=(0, -0.1, 0))
     (warning,) = of_tools(solve(block(half)))
     assert "a surface other than" in warning
