@@ -73,6 +73,7 @@ def test_init_and_run_write_every_result(capsys):
     )  # nothing is replaced
 
 
+@pytest.mark.slow
 def test_the_strip_template_runs():
     main(["init", "strip", "--template", "strip"])
     assert elongation("strip.toml", settings={"geometry.cells": [6, 2, 1]}) == pytest.approx(2.5)

@@ -125,6 +125,7 @@ def test_zhaos_eq_75():
     assert zhao.separate([-35.6553, 24.23013, 22.52997]) == pytest.approx([-76.863, 42.90786, 39.50754])
 
 
+@pytest.mark.slow
 def test_the_ranking_finds_the_law_that_made_the_data():
     material, rng = bf.Material("demiray", {"c1": 10, "c2": 2}), np.random.default_rng(0)
     tests = [measured(material, test, 1.4, points=20) for test in ("uniaxial", "strip")]

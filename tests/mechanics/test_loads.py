@@ -26,6 +26,7 @@ def test_laplace_fibres_on_a_tube(tmp_path):
         assert np.abs(np.sum(exact * mesh.point_data["fibre_1"], axis=1)).min() > np.cos(np.radians(1))
 
 
+@pytest.mark.slow
 def test_frames_of_every_kind_agree():
     def both_axes(x):
         return np.column_stack([-x[:, 1], x[:, 0], 0 * x, 0 * x[:, 0] + 2])
