@@ -73,7 +73,7 @@ class Curve:
         for hold in structure.holds:
             self.held[hold.start + 1 : hold.stop] = True
         rows = self._chosen(structure, how, lead)
-        self._require_like_signs(lead, zeros[lead], how)
+        self._require_like_signs(zeros[lead], how)
 
         # The way up on which the load begins: that of the chosen cycle, or else the first.
         cycle = next(
@@ -131,7 +131,7 @@ class Curve:
             why = "" if flip else ", since it is called a compression"
             self.notes.append(f"the sign of the {' and the '.join(flipped)} is reversed{why}")
 
-    def _require_like_signs(self, lead: int, zero: float, how: Preparation) -> None:
+    def _require_like_signs(self, zero: float, how: Preparation) -> None:
         if self.x.shape[1] > 1 or not self.deformations:
             return
         x, y = self.x[:, 0], self.y[:, 0]
