@@ -1,7 +1,6 @@
 """Any integral that the dense products cannot take, by DOLFINx's own assembly."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import dolfinx.fem.petsc
@@ -18,14 +17,13 @@ from .layout import Layout
 
 
 class GeneralIntegral:
-    """An `Assembler`, with a form for each block of the residual and of the Jacobian."""
+    """An `Assembler`, with a form for each block of the residual and of the Jacobian. Derivatives come expanded."""
 
     def __init__(
         self, integral: Integral, layout: Layout, entity_maps: Sequence[Any], with_jacobian: bool = True
     ) -> None:
         self._layout = layout
         self._residuals, self._jacobians = {}, {}
-        integral = replace(integral, integrand=expand_derivatives(integral.integrand))
         tests, functions = integral.uses(layout.unknowns)
         for row in tests:
             block = integral.tested_by(row)

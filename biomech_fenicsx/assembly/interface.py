@@ -1,11 +1,11 @@
 """What the system asks of each integral, whichever way it is assembled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from ..runtime.kernels import Kernel
+from ..runtime.kernels import Cached
 
 type Blocks = tuple[
     np.ndarray, np.ndarray, np.ndarray
@@ -19,7 +19,7 @@ class Assembler(Protocol):
         dofs: A row of entries for each cell or facet. The Jacobian couples no others.
     """
 
-    kernels: list[Kernel]
+    kernels: Sequence[Cached]
     dofs: np.ndarray
 
     def residual(self) -> np.ndarray:

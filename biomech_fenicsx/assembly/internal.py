@@ -11,7 +11,7 @@ import ufl
 
 from ..mechanics import Model
 from ..mechanics.state import InternalState
-from ..runtime.kernels import Kernel
+from ..runtime.cellwise import Pointwise
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,10 @@ class InternalStates:
 
     def __init__(self, model: Model, points: np.ndarray) -> None:
         self._model, self.states = model, model.internal_states
-        self.kernels = [
-            Kernel(ufl.as_vector([*state.new, *state.stress]), points, model.entity_maps)
+        self._updates = [
+            Pointwise(ufl.as_vector([*state.new, *state.stress]), model.body.mesh, model.entity_maps).at(
+                state.cells, points
+            )
             for state in self.states
         ]
         rest = [
@@ -56,8 +58,8 @@ class InternalStates:
     def after_step(self) -> Memory:
         """For the unknowns and the time that the model holds now."""
         new, stresses = [], []
-        for state, kernel in zip(self.states, self.kernels, strict=True):
-            values = kernel.compiled.eval(self._model.body.mesh, state.cells)
+        for state, update in zip(self.states, self._updates, strict=True):
+            values = update()
             new.append(values[..., : len(state.new)])
             stresses.append(values[..., len(state.new) :])
         return Memory(self._model.step_start, self._old, new, stresses)

@@ -22,11 +22,10 @@ from .layout import Layout, unroll
 
 
 class NodalIntegral:
-    """An `Assembler`."""
+    """An `Assembler`. The derivatives in its integrand come expanded."""
 
     def __init__(self, integral: Integral, body: Body, layout: Layout, entity_maps: Sequence[Any]) -> None:
         self._layout, self._length = layout, layout.local_size
-        integral = replace(integral, integrand=expand_derivatives(integral.integrand))
         tests, functions = integral.uses(layout.unknowns)
         used = list(dict.fromkeys(tests + functions))
         self._entries = _by_node(used, integral.entities, body, layout)

@@ -14,7 +14,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
 from ..laws.functions import Expr
-from ..runtime.kernels import Kernel
+from ..runtime.cellwise import Pointwise
 from .internal import fill
 from .system import System
 
@@ -57,10 +57,12 @@ class Perturbation:
         self._u = dolfinx.fem.Function(model.u.space)
         twins = self._twins | {model.displacement: self._u}
         self._updates = [
-            Kernel(_derivative(ufl.as_vector(state.new), twins), system.points, model.entity_maps)
+            Pointwise(_derivative(ufl.as_vector(state.new), twins), model.body.mesh, model.entity_maps).at(
+                state.cells, system.points
+            )
             for state in model.internal_states
         ]
-        self.kernels = [kernel for each in self._integrals for kernel in each.kernels] + self._updates
+        self.kernels = [kernel for each in self._integrals for kernel in each.kernels]
 
     @property
     def has_multipliers(self) -> bool:
@@ -85,14 +87,11 @@ class Perturbation:
 
     def internal(self, change: Change, x: np.ndarray) -> list[np.ndarray]:
         """The rates of the internal states after the step, if x are those of the unknowns."""
-        model, layout = self._system.model, self._system.layout
+        layout = self._system.layout
         if self._updates:
             self._set(change, x)
             self._u.x.array[:] = layout.values(x)[layout.positions[layout.u]]
-        return [
-            kernel.compiled.eval(model.body.mesh, state.cells)
-            for state, kernel in zip(model.internal_states, self._updates, strict=True)
-        ]
+        return [update() for update in self._updates]
 
 
 def _derivative(expression: Expr, twins: dict[Expr, Expr]) -> Expr | None:

@@ -8,20 +8,22 @@ The matrix that is factorised is K + stiff P, which is as symmetric as K, whatev
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import ufl
 from petsc4py import PETSc
+from ufl.algorithms import expand_derivatives
 
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
 from ..mechanics.integrals import Integral
-from ..runtime.kernels import Kernel
+from ..runtime.cellwise import LOOPS, Pointwise
 from ..runtime.parallel import global_max
 from .coupling import Coupling
-from .dense import DenseIntegral, can_be_dense
+from .dense import DenseIntegral
 from .general import GeneralIntegral
-from .integrand import Integrand
+from .integrand import integrand_of
 from .interface import Assembler
 from .internal import InternalStates, Memory
 from .layout import Layout, unroll
@@ -58,13 +60,15 @@ class System:
 
         self.points = points = model.body.cell.quadrature(model.options.quadrature_degree)[0]
         F = ufl.Identity(3) + model.body.grad(model.displacement)
-        self._F, self._J = Kernel(F, points), Kernel(ufl.det(F), points)
+        mesh, cells = model.body.mesh, model.body.cells()
+        self._F, self._J = (Pointwise(each, mesh).at(cells, points) for each in (F, ufl.det(F)))
         self._point_values = {
-            values: Kernel(values.expression, points) for c in contexts for values in c.point_values
+            values: Pointwise(values.expression, mesh).at(values.cells, points)
+            for c in contexts
+            for values in c.point_values
         }
         self.internal = InternalStates(model, points)
-        self.kernels = [kernel for integral in self.integrals for kernel in integral.kernels]
-        self.kernels += [self._F, self._J, *self._point_values.values(), *self.internal.kernels]
+        self.kernels = [LOOPS, *(kernel for integral in self.integrals for kernel in integral.kernels)]
         self.largest_stiffness = 1.0  # on the diagonal of the last matrix
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
 
@@ -74,15 +78,16 @@ class System:
         return 1e8 * self.largest_stiffness
 
     def assembler(self, integral: Integral, with_jacobian: bool = True) -> Assembler | None:
-        model, integrand = self.model, Integrand(integral, self.model.unknowns)
-        if not integrand.tests.used:  # its derivatives have left nothing
+        model = self.model
+        if integrand := integrand_of(integral, model.unknowns, model.entity_maps, with_jacobian):
+            return (
+                DenseIntegral(integral, integrand, model.body.cell, self.layout) if integrand.tests else None
+            )
+        integral = replace(integral, integrand=expand_derivatives(integral.integrand))
+        if not integral.uses(model.unknowns)[0]:  # its derivatives have left nothing
             return None
         if integral.metadata.get("at_nodes") and with_jacobian:
             return NodalIntegral(integral, model.body, self.layout, model.entity_maps)
-        if can_be_dense(integral, integrand):
-            return DenseIntegral(
-                integral, integrand, model.body, self.layout, model.entity_maps, with_jacobian
-            )
         return GeneralIntegral(integral, self.layout, model.entity_maps, with_jacobian)
 
     def set_state(self, x: np.ndarray, tangent: bool = False) -> None:
@@ -92,8 +97,8 @@ class System:
             update()
         for coupling in self._couplings:
             coupling.set(self.model.clock, x)
-        for values, kernel in self._point_values.items():
-            values.update(kernel.compiled.eval(self.model.body.mesh, values.cells), tangent)
+        for values, present in self._point_values.items():
+            values.update(present(), tangent)
 
     def update_multipliers(self, x: np.ndarray) -> bool:
         """Give the multipliers of an augmented Lagrangian the values of x, and say whether there are any."""
@@ -130,7 +135,7 @@ class System:
     def deformation(self, x: np.ndarray) -> np.ndarray:
         """F at this rank's quadrature points."""
         self.layout.to_functions(x)
-        return self._F.compiled.eval(self.model.body.mesh, self.model.body.cells())
+        return self._F()
 
     def gradient(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
         """That of a change of the displacement, on the body as x deforms it, at the same points."""
@@ -147,8 +152,7 @@ class System:
     def forces(self, x: np.ndarray) -> np.ndarray:
         """r(x), the unbalanced forces. They are infinite if any cell is inside out, so no solver accepts it."""
         self.set_state(x)
-        J = self._J.compiled.eval(self.model.body.mesh, self.model.body.cells())
-        if global_max(self.comm, -J, default=-1) >= 0:
+        if global_max(self.comm, -self._J(), default=-1) >= 0:
             return np.full_like(x, np.inf)
         return self.summed(self.integrals)
 

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import shlex
 import shutil
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from pathlib import Path
 from ..core.errors import BiomechError, InputError
 from ..core.files import aligned, as_json
 from ..core.version import __version__
+from ..runtime.cache import c_compiler, cache_folder
 from ..runtime.launch import unjoined_tasks
 from .output import stdout_reserved
 
@@ -74,7 +74,7 @@ def _mpirun() -> str:
 
 
 def _compiler() -> str:
-    command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    command = c_compiler()
     source = "#include <Python.h>\n#include <math.h>\n"
     check = [*command, "-I", sysconfig.get_path("include"), "-fsyntax-only", "-xc", "-"]
     if (trial := subprocess.run(check, input=source, capture_output=True, text=True, timeout=60)).returncode:
@@ -83,8 +83,6 @@ def _compiler() -> str:
 
 
 def _cache() -> str:
-    from ..runtime.cache import cache_folder
-
     cache_folder().mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=cache_folder()).close()
     return str(cache_folder())

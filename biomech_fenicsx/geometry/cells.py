@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import basix
 import basix.ufl
@@ -11,6 +12,15 @@ from ..laws.functions import Expr
 
 REACH = 0.1  # of a cell: a point on the true surface may lie just outside the cells that approximate it
 _lagrange = functools.cache(functools.partial(basix.ufl.element, "Lagrange"))
+
+
+class Patch(NamedTuple):
+    """Some cells that share a quadrature rule. On a facet, it has the outward `normal` of the reference cell."""
+
+    cells: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    normal: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,13 @@ class Cell:
         area = np.sqrt(np.linalg.det(edges @ edges.T))
         normal = basix.cell.facet_outward_normals(self.element.cell_type)[number]
         return origin + points @ edges, area * weights, normal
+
+    def patches(self, entities: np.ndarray, degree: int) -> list[Patch]:
+        """The quadrature over some cells, or over some facets, which are rows of (cell, facet in that cell)."""
+        if entities.ndim == 1:
+            return [Patch(entities, *self.quadrature(degree))]
+        cells, numbers = entities.T
+        return [Patch(cells[numbers == n], *self.facet_quadrature(n, degree)) for n in np.unique(numbers)]
 
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         """Our number for each of another program's nodes, given by their reference coordinates."""

@@ -6,6 +6,7 @@ import ufl
 from petsc4py import PETSc
 
 from ..core.errors import InputError
+from ..runtime.cellwise import evaluate
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_max
 from .domain import Domain
@@ -35,8 +36,7 @@ def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.n
     measure = ufl.dx(body.mesh, degree=4)
     a = Kernel(body.weight * ufl.dot(ufl.grad(trial), ufl.grad(test)) * measure)
     L = Kernel(-sink * body.weight * test * measure)
-    sampled = Kernel(ufl.as_vector([phi, *ufl.grad(phi)]), body.cell.nodes)
-    compile_all(body.comm, [a, L, sampled])
+    compile_all(body.comm, [a, L])
 
     A = dolfinx.fem.petsc.assemble_matrix(a.compiled, conditions)
     b = dolfinx.fem.petsc.assemble_vector(L.compiled)
@@ -60,5 +60,6 @@ def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.n
     phi.x.scatter_forward()
     # The gradient jumps between cells; its mean at their common nodes is far nearer the true one.
     dofmap = dolfinx.fem.functionspace(body.mesh, body.cell.element).dofmap
-    values = nodal_means(dofmap, sampled.compiled.eval(body.mesh, body.cells()))[dofmap.list[body.cells()]]
+    sampled = evaluate(ufl.as_vector([phi, *ufl.grad(phi)]), body.mesh, body.cells(), body.cell.nodes)
+    values = nodal_means(dofmap, sampled)[dofmap.list[body.cells()]]
     return values[..., 0], values[..., 1:]

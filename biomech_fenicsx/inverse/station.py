@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly.integrand import structure_of
 from ..core.errors import ConvergenceError, InputError, at
 from ..core.files import as_json
 from ..core.validation import choice
@@ -145,7 +146,9 @@ class Station:
         model = self._trials.model
         x = model.body.cell_points(model.body.cells())
         mesh = [f"{total:.9g}" for total in global_sum(model.body.comm, [len(x), np.sum(x**2)])]
-        laws = [kernel.key for kernel in self._trials.system.kernels]
+        laws = [
+            structure_of(each, model.unknowns).key for applied in model.terms for each in applied.integrals
+        ]
         return hashlib.sha256(
             as_json(
                 [

@@ -9,7 +9,7 @@ import ufl
 
 from ..laws import Material
 from ..laws.symbols import symbols, symmetric
-from .graph import Graph, Node
+from .graph import Graph, Node, vectors
 from .program import Program
 
 
@@ -46,7 +46,7 @@ class Derivatives:
         self.graph = g = Graph()
         self.z = [g.input(i) for i in range(self.size)]
         self.numbers = {name: g.input(self.size + i) for i, name in enumerate(names)}
-        self._add = partial(g.add, inputs={z: self.z, vector: list(self.numbers.values())})
+        self._add = partial(g.add, leaf=vectors({z: self.z, vector: list(self.numbers.values())}))
         self._programs: dict[Any, Program] = {}
 
     @cached_property

@@ -5,8 +5,10 @@ the repetition. On scalars that are stored once each, the same rules take millis
 """
 
 import functools
+import heapq
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,9 @@ from ..core.errors import InputError
 from ..laws.functions import Expr
 
 type Node = int  # a position in the graph; operands come before the nodes that use them
+type Leaf = Callable[
+    [Expr, tuple[int, ...]], Node
+]  # gives the node for a component of a symbol, or of its gradient
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -45,8 +50,15 @@ _BINARY = {
 }  # fmt: skip
 
 
+class Untraceable(InputError):
+    """An expression has a part that a graph cannot hold."""
+
+    def __init__(self, part: str) -> None:
+        super().__init__(f"the law uses UFL's {part}. Write it with elementary functions.")
+
+
 class Graph:
-    """Scalar operations, each stored once. A node is ("number", value), ("input", i) or (name, *operands)."""
+    """Scalar operations, each stored once. A node is ("number", value), ("input", label) or (name, *operands)."""
 
     def __init__(self) -> None:
         self.nodes: list[tuple[Any, ...]] = []
@@ -63,8 +75,8 @@ class Graph:
     def number(self, value: float) -> Node:
         return self._store("number", float(value))
 
-    def input(self, i: int) -> Node:
-        return self._store("input", i)
+    def input(self, label: Hashable) -> Node:
+        return self._store("input", label)
 
     def value(self, node: Node) -> float | None:
         """The node's value, if it is a number."""
@@ -108,31 +120,78 @@ class Graph:
         return sorted(seen)
 
     def gradient(self, output: Node, inputs: Sequence[Node]) -> list[Node]:
-        """Differentiate one node with respect to many inputs, in reverse mode.
+        """Differentiate one node with respect to many inputs, in reverse mode."""
+        weights = {output: self.one}
+        for node, partials in reversed(self._linearised([output], inputs).items()):
+            for x, partial in partials.items():
+                weights[x] = self(
+                    "+", weights.get(x, self.zero), self("*", weights.get(node, self.zero), partial)
+                )
+        return [weights.get(node, self.zero) for node in inputs]
 
-        Reverse mode would multiply an inactive branch, which may be NaN, by zero. So each conditional is
-        differentiated in forward mode, with respect to the safe nodes that it depends on.
+    def jacobian(self, outputs: Sequence[Node], inputs: Sequence[Node]) -> list[list[Node]]:
+        """Differentiate many nodes with respect to many inputs, by eliminating the nodes between them.
+
+        The node that takes the fewest products goes first (Markowitz's rule). For a tangent, that needs far fewer
+        operations than forward mode does.
         """
-        order = self.needed([output])
+        sources = self._linearised(outputs, inputs)
+        between = list(sources)
+        sources |= {-1 - row: {node: self.one} for row, node in enumerate(outputs)}
+        users: dict[Node, set[Node]] = defaultdict(set)
+        for node, partials in sources.items():
+            for x in partials:
+                users[x].add(node)
+
+        def cost(node: Node) -> int:
+            return (len(sources[node]) - 1) * (len(users[node]) - 1)
+
+        queue, remaining = sorted((cost(node), node) for node in between), set(between)
+        while queue:
+            known_cost, node = heapq.heappop(queue)
+            if node not in remaining or known_cost != cost(node):
+                continue
+            remaining.remove(node)
+            for user in sorted(users[node]):
+                outer = sources[user].pop(node)
+                for x, inner in sources[node].items():
+                    sources[user][x] = self("+", sources[user].get(x, self.zero), self("*", outer, inner))
+            for x in sources[node]:
+                users[x] = users[x] - {node} | users[node]
+            for neighbour in remaining & {*sources[node], *users[node]}:
+                heapq.heappush(queue, (cost(neighbour), neighbour))
+        return [[sources[-1 - row].get(x, self.zero) for x in inputs] for row in range(len(outputs))]
+
+    def _linearised(self, outputs: Sequence[Node], inputs: Sequence[Node]) -> dict[Node, dict[Node, Node]]:
+        """For the nodes between the inputs and the outputs, in order: their derivatives by earlier ones.
+
+        An inactive branch may be NaN, and must not be multiplied by zero. So each conditional is differentiated
+        in forward mode, with respect to the safe nodes that it depends on.
+        """
+        order = self.needed(outputs)
         choices = {node for node in order if self.nodes[node][0] == "if"}
-        safe = set(self.needed([output], choices))
+        safe, varying = set(self.needed(outputs, choices)), set(inputs)
         for node in order:
             if self.nodes[node][0] in ("number", "input", "+", "*") and safe.issuperset(self.operands(node)):
                 safe.add(node)
-        weights = {output: self.one}
-        for node in sorted(safe, reverse=True):
-            if weights.get(node, self.zero) == self.zero:
-                continue
-            partials = [(x, self._partial(node, i)) for i, x in enumerate(self.operands(node))]
+            if not varying.isdisjoint(self.operands(node)):
+                varying.add(node)
+        found: dict[Node, dict[Node, Node]] = {}
+        for node in sorted(safe & varying - set(inputs)):
+            partials = [
+                (x, self._partial(node, i)) for i, x in enumerate(self.operands(node)) if x in varying
+            ]
             if node in choices:
-                behind = [x for x in self.needed(self.operands(node), safe) if x in safe]
+                behind = [x for x in self.needed(self.operands(node)[1:], safe) if x in safe]
+                ends = dict.fromkeys([*behind, self.operands(node)[0]], self.zero)
                 partials = [
-                    (x, self._forwards([node], dict.fromkeys(behind, self.zero) | {x: self.one})[0])
-                    for x in behind
+                    (x, self._forwards([node], ends | {x: self.one})[0]) for x in behind if x in varying
                 ]
+            found[node] = {}
             for x, partial in partials:
-                weights[x] = self("+", weights.get(x, self.zero), self("*", weights[node], partial))
-        return [weights.get(node, self.zero) for node in inputs]
+                if partial != self.zero:
+                    found[node][x] = self("+", found[node].get(x, self.zero), partial)
+        return found
 
     def derivatives(self, outputs: Sequence[Node], by: Node) -> list[Node]:
         """Differentiate with respect to one input, in forward mode. As in UFL, an inactive branch has no effect."""
@@ -183,8 +242,8 @@ class Graph:
         }
         return rules[name]() if name in rules else self.zero  # a comparison has no derivative
 
-    def add(self, expressions: Sequence[Expr], inputs: Mapping[Expr, Sequence[Node]]) -> list[Node]:
-        """Add scalar UFL expressions. `inputs` has the nodes that stand for each vector of symbols."""
+    def add(self, expressions: Sequence[Expr], leaf: Leaf) -> list[Node]:
+        """Add scalar UFL expressions."""
         known: dict[tuple[Any, ...], Node] = {}
 
         def scalar(e: Expr, component: tuple[int, ...], indices: Mapping[int, int]) -> Node:
@@ -202,8 +261,8 @@ class Graph:
                     return self.number(e.value())
                 case U.Identity():
                     return self.number(component[0] == component[1])
-                case U.Constant() if e in inputs:
-                    return inputs[e][component[0]]
+                case U.Terminal() | U.Grad():
+                    return leaf(e, component)
                 case U.Variable():
                     return scalar(x[0], component, indices)
                 case U.ListTensor():
@@ -218,6 +277,8 @@ class Graph:
                     i = e.index().count()
                     terms = [scalar(x[0], component, {**indices, i: k}) for k in range(e.dimension())]
                     return functools.reduce(functools.partial(self, "+"), terms)
+                case U.Restricted() | U.CellAvg() | U.FacetAvg() | U.ReferenceValue() | U.Derivative():
+                    raise Untraceable(type(e).__name__)
             a = [scalar(operand, component if operand.ufl_shape else (), indices) for operand in x]
             match e:
                 case U.Conj() | U.Real():
@@ -236,10 +297,19 @@ class Graph:
                     return self("if", self("<", *a), *a)
             name = _BINARY.get(type(e), type(e).__name__.lower())
             if name not in OPERATIONS:
-                raise InputError(
-                    f"the law uses UFL's {type(e).__name__}. Write it with elementary functions."
-                )
+                raise Untraceable(type(e).__name__)
             return self(name, *a)
 
         together = expand_derivatives(as_vector(list(expressions)))
         return [scalar(together, (i,), {}) for i in range(len(expressions))]
+
+
+def vectors(inputs: Mapping[Expr, Sequence[Node]]) -> Leaf:
+    """For expressions in some vectors of symbols, given the nodes that stand for each."""
+
+    def leaf(symbol: Expr, component: tuple[int, ...]) -> Node:
+        if symbol not in inputs:
+            raise Untraceable(type(symbol).__name__)
+        return inputs[symbol][component[0]]
+
+    return leaf

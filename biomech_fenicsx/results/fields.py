@@ -18,7 +18,7 @@ from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..mechanics.state import InternalState
 from ..point.tensors import FULL
-from ..runtime.kernels import Kernel, compile_all
+from ..runtime.cellwise import Pointwise, evaluate
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
 from .snapshot import Fields, Grids, Snapshot, with_unit_fibres
@@ -56,12 +56,13 @@ class Recovery:
             tensor[i, j] for tensor in (stresses[0], solid.local_F, solid.frame) for i, j in np.ndindex(3, 3)
         ]
         scalars = [size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
-        self.kernels = [Kernel(ufl.as_vector([*tensors, *scalars]), points, [solid.entity_map])]
+        where = (body.mesh, [solid.entity_map])
+        self._values = [Pointwise(ufl.as_vector([*tensors, *scalars]), *where).at(solid.cells, points)]
         self._from_reduced = []
         # The stress of a further term is meaningful only at its own points.
         for term, stress in zip(solid.terms[1:], stresses[1:], strict=True):
             own, weights = body.cell.quadrature(solid.quadrature_degree(term.reduced))
-            self.kernels.append(Kernel(stress, own, [solid.entity_map]))
+            self._values.append(Pointwise(stress, *where).at(solid.cells, own))
             self._from_reduced.append(
                 _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)
             )
@@ -70,9 +71,7 @@ class Recovery:
         """Evaluate the present state, in which the materials remember these values."""
         self._remembered = states[self._solid.state] if self._solid.state else np.empty(0)
         self._displacement = self._model.displacement.x.array.reshape(-1, 3).copy()
-        values, *reduced = (
-            kernel.compiled.eval(self._model.body.mesh, self._solid.cells) for kernel in self.kernels
-        )
+        values, *reduced = (present() for present in self._values)
         cauchy, self._F, self._frame = np.moveaxis(values[..., :27].reshape(*values.shape[:2], 3, 3, 3), 2, 0)
         for matrix, stress in zip(self._from_reduced, reduced, strict=True):
             cauchy = cauchy + np.einsum("qr,crij->cqij", matrix, stress)
@@ -218,9 +217,6 @@ def _fibre_fields(fibres: np.ndarray) -> dict[str, np.ndarray]:
 
 def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
     """Write a body as a .vtu file for ParaView, with its regions, its local frame and its fibres."""
-    one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
-    frame = Kernel(one * body.frame, body.cell.nodes)
-    compile_all(body.comm, [frame])
     parts = [
         (cells, by_region(materials)[region]) for region, cells in cells_by_region(body, materials).items()
     ]
@@ -230,7 +226,7 @@ def write_mesh(path: str | Path, body: Body, materials: Materials) -> None:
         nodes = Nodes(
             body, cells, dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, cells)[0], body.cell.order
         )
-        axes = frame.compiled.eval(body.mesh, cells)
+        axes = evaluate(body.frame, body.mesh, cells, body.cell.nodes)
         fields = {f"axis_{i + 1}": nodes.average(axes[..., i]) for i in range(3)}
         if families:
             fields |= _fibre_fields(nodes.average(_padded(material.directions @ axes.mT, families)))

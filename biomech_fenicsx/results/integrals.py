@@ -9,10 +9,12 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
+from ..assembly.integrand import measure
 from ..geometry.surfaces import among
 from ..laws.functions import Expr
 from ..mechanics import Model
 from ..mechanics.integrals import Integral
+from ..runtime.cellwise import Pointwise
 from ..runtime.kernels import Kernel
 from ..runtime.parallel import global_sum
 
@@ -50,25 +52,27 @@ class Resultant(Totals):
         return super().evaluate() if self.kernels else np.zeros(6)
 
 
-class _SurfaceTotals(Totals):
-    def _assemble(self, form: Any) -> np.ndarray:
-        return dolfinx.fem.assemble_vector(form).array.reshape(-1, 6).sum(axis=0)
+class SurfaceTotals:
+    """Of some surfaces: both areas, and the integrals of the radius and the displacement over the undeformed one."""
 
+    def __init__(self, model: Model, surfaces: dict[str, np.ndarray]) -> None:
+        body, u, area = model.body, model.displacement, model.configuration.area_vector
+        origin, axis = (ufl.as_vector(vector.tolist()) for vector in body.axis or (np.zeros(3), np.eye(3)[2]))
+        arm = ufl.cross(axis, ufl.SpatialCoordinate(body.mesh) + u - origin)
+        integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(ufl.dot(arm, arm)), *u])
+        density = Pointwise(integrands * body.weight * measure(body.mesh, "exterior_facet"), body.mesh)
+        self._body = body
+        self._parts = {
+            name: [
+                (patch.weights, density.at(patch.cells, patch.points, patch.normal))
+                for patch in body.cell.patches(facets, model.options.quadrature_degree)
+            ]
+            for name, facets in surfaces.items()
+        }
 
-def surface_totals(model: Model, surfaces: dict[str, np.ndarray]) -> dict[str, Totals]:
-    """The undeformed and the deformed area, and the integrals of the radius and the displacement over the first."""
-    body, u, area = model.body, model.displacement, model.configuration.area_vector
-    origin, axis = (ufl.as_vector(vector.tolist()) for vector in body.axis or (np.zeros(3), np.eye(3)[2]))
-    arm = ufl.cross(axis, ufl.SpatialCoordinate(body.mesh) + u - origin)
-    integrands = ufl.as_vector([1, ufl.sqrt(ufl.dot(area, area)), ufl.sqrt(ufl.dot(arm, arm)), *u])
-    rule = {"quadrature_degree": model.options.quadrature_degree}
-    # Testing with a constant in each cell gives all the integrals from one kernel.
-    ones = ufl.TestFunction(dolfinx.fem.functionspace(body.mesh, ("DG", 0, integrands.ufl_shape)))
-    integrand = ufl.dot(integrands, ones) * body.weight
-    return {
-        name: _SurfaceTotals(model, [Integral(body.mesh, "exterior_facet", facets, integrand, rule)])
-        for name, facets in surfaces.items()
-    }
+    def evaluate(self, name: str) -> np.ndarray:
+        mine = sum((weights @ density().sum(axis=0) for weights, density in self._parts[name]), np.zeros(6))
+        return self._body.depth * global_sum(self._body.comm, mine)
 
 
 def external_work(model: Model, integrals: Sequence[Integral], rigid: Expr) -> list[Integral]:

@@ -70,8 +70,7 @@ class Outputs:
         self._watches = {f"{name} {i}": watch for i, (name, watch) in enumerate(watches)}
 
         totals = [total for outputs in self._terms.values() for total in outputs.values()]
-        self.kernels = [kernel for recovery in self._recoveries for kernel in recovery.kernels]
-        self.kernels += [*self._surfaces.kernels, *(kernel for total in totals for kernel in total.kernels)]
+        self.kernels = [*self._surfaces.kernels, *(kernel for total in totals for kernel in total.kernels)]
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
         return Sensors(self._model.body, self._recoveries, self._grids, probes, gauges)

@@ -10,7 +10,7 @@ from ..assembly.system import System
 from ..geometry.surfaces import Surface, each, label
 from ..mechanics import Model
 from ..runtime.parallel import global_sum
-from .integrals import Resultant, external_work, on_surface, surface_totals
+from .integrals import Resultant, SurfaceTotals, external_work, on_surface
 
 
 class Surfaces:
@@ -22,7 +22,7 @@ class Surfaces:
         self._X = model.u.space.tabulate_dof_coordinates()[: model.u.space.dofmap.index_map.size_local]
         self._shares = {name: model.supports.shares(place) for name, place in self._places.items()}
         facets = {name: place.facets for name, place in self._places.items()}
-        self._totals = surface_totals(model, facets)
+        self._totals = SurfaceTotals(model, facets)
 
         rigid, supporting = dolfinx.fem.Constant(model.body.mesh, np.zeros(6)), []
         self._weak_supports = []
@@ -34,9 +34,7 @@ class Surfaces:
         self._weak = {
             name: Resultant(model, on_surface(model, supporting, own), rigid) for name, own in facets.items()
         }
-        self.kernels = [
-            kernel for total in (*self._totals.values(), *self._weak.values()) for kernel in total.kernels
-        ]
+        self.kernels = [kernel for total in self._weak.values() for kernel in total.kernels]
 
     def measure(self, forces: np.ndarray, only: Container[str] | None = None) -> dict[str, dict[str, Any]]:
         """In the model's present state, which has these unbalanced nodal forces."""
@@ -46,7 +44,7 @@ class Surfaces:
 
     def _shape(self, name: str, u: np.ndarray) -> dict[str, Any]:
         body, nodes = self._model.body, self._places[name].nodes
-        reference, area, radius, *displacement = self._totals[name].evaluate().tolist()
+        reference, area, radius, *displacement = self._totals.evaluate(name).tolist()
         if not reference and nodes is not None:  # the means are those over its nodes
             origin, axis = body.axis or np.zeros((2, 3))
             radii = np.linalg.norm(np.cross(axis, (self._X + u)[nodes] - origin), axis=1)

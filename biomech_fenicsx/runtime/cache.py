@@ -4,6 +4,8 @@ import functools
 import hashlib
 import json
 import os
+import shlex
+import sysconfig
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +19,11 @@ from ..core.files import write_text
 def cache_folder() -> Path:
     default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "biomech-fenicsx"
     return Path(os.environ.get("BIOMECH_CACHE") or default)
+
+
+def c_compiler() -> list[str]:
+    """The command that fills the cache."""
+    return shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
 
 
 def remembered(key: str, work: Callable[[], Any]) -> Any:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-import dolfinx
 import numpy as np
 
 from ..mechanics import Model
 from ..mechanics.solid import Solid
 from ..point import MaterialPoint
-from ..runtime.kernels import Kernel, compile_all
+from ..runtime.cellwise import evaluate
 from ..runtime.parallel import global_max
 
 _STRAINS = np.eye(3) + 0.04 * np.random.default_rng(0).normal(size=(8, 3, 3))
@@ -73,8 +72,6 @@ def _in_local_frame(model: Model, facets: np.ndarray, normal: np.ndarray) -> tup
         # The hoop direction on a cut, and the axial one on a section.
         return np.eye(3)[[1 if normal[2] else 0][: len(facets)]], 1e-6
     centres = body.cell.nodes[body.cell.facets].mean(axis=1)
-    kernel = Kernel(dolfinx.fem.Constant(body.mesh, 1.0) * model.configuration.frame, centres)
-    compile_all(body.comm, [kernel])
     facets = facets[:: len(facets) // 50 + 1]
-    frames = kernel.compiled.eval(body.mesh, np.ascontiguousarray(facets[:, 0], dtype=np.int32))
+    frames = evaluate(model.configuration.frame, body.mesh, facets[:, 0], centres)
     return normal @ frames[np.arange(len(facets)), facets[:, 1]], 0.02

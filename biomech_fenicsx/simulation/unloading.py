@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import dolfinx
 import ufl
 
 from ..assembly.system import System
@@ -18,7 +17,8 @@ from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..mechanics.configuration import Backward
 from ..mechanics.model import NOT_INVERTIBLE
-from ..runtime.kernels import Kernel, compile_all
+from ..runtime.cellwise import evaluate
+from ..runtime.kernels import compile_all
 from ..solver.newton import Newton
 from ..solver.stepping import Continuation
 from .failure import most_distorted
@@ -54,14 +54,11 @@ def unloaded_after(
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
     points = None if body.as_released else body.cell.quadrature(model.options.quadrature_degree)[0]
     axes = body.axes.for_quadrature(model.options.quadrature_degree)
-    shape = Kernel(inverse.displacement, nodes)
-    one = dolfinx.fem.Constant(body.mesh, 1.0)  # ties a uniform frame to the mesh
-    frame = Kernel(one * axes.matrix, nodes if points is None else points)
     with (
         Newton(system, petsc_options) as newton,
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
-        compile_all(body.comm, [*system.kernels, shape, frame])
+        compile_all(body.comm, system.kernels)
         path = Continuation(newton, lambda time: report(max(time, 0) / end, f"step {newton.counts.steps}"))
         try:
             for corner in range(1, math.ceil(end) + 1):
@@ -75,7 +72,8 @@ def unloaded_after(
                 "their units. A thin wall that is flat there must carry the pressure by bending, and may be unable to."
             ) from None
     system.layout.to_functions(path.x)
-    back, columns = (kernel.compiled.eval(body.mesh, body.cells()) for kernel in (shape, frame))
+    back = evaluate(inverse.displacement, body.mesh, body.cells(), nodes)
+    columns = evaluate(axes.matrix, body.mesh, body.cells(), nodes if points is None else points)
     recovered = body.moved(back)
     imaged = sampled_axes(recovered, columns[..., 0], columns[..., 1], points).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged

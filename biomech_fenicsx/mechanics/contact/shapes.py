@@ -10,7 +10,7 @@ import ufl
 from ...core.errors import InputError
 from ...laws.functions import Expr
 from ...laws.symbols import symbols
-from ...point.graph import Graph
+from ...point.graph import Graph, vectors
 from ...point.program import Program
 
 
@@ -58,7 +58,7 @@ class Distance:
             distance = ufl.as_ufl(shape(x, **numbers))
             if distance.ufl_shape:
                 raise ValueError("it gives a vector")
-            (output,) = graph.add([distance], {x: inputs})
+            (output,) = graph.add([distance], vectors({x: inputs}))
         except Exception as error:
             raise InputError(
                 f"its shape failed: {type(error).__name__}: {error}. It takes a UFL vector x, and returns the signed "
