@@ -3,25 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
+from ..runtime.cellwise import LOOPS
 from .layout import Layout
 
 
 def create_matrix(layout: Layout, couplings: Sequence[np.ndarray], upper: bool) -> PETSc.Mat:
     """An empty matrix, or its upper triangle, in which the entries of each row of `couplings` meet each other."""
-    diagonal = np.arange(layout.local_size)[:, None]
-    incidence = scipy.sparse.vstack([_incidence(dofs, layout.local_size) for dofs in (*couplings, diagonal)])
-    # The product is symmetric, and its transpose is already stored by rows.
-    pattern = (incidence.T @ incidence).T.tocsr()
-    if upper:
-        row_numbers = np.repeat(layout.numbers, np.diff(pattern.indptr))
-        pattern.data = layout.numbers[pattern.indices] >= row_numbers
-        pattern.eliminate_zeros()
-
-    everywhere, here = np.diff(pattern.indptr), np.diff(pattern[:, : layout.owned].indptr)
-    elsewhere = everywhere - here
+    here, elsewhere = _row_lengths(layout, [*couplings, np.arange(layout.local_size)[:, None]], upper)
+    everywhere = here + elsewhere
     # The columns of a ghost's row may be of either kind for its owner.
     here[layout.owned :] = elsewhere[layout.owned :] = everywhere[layout.owned :]
     limits = [(here, layout.owned), (elsewhere, layout.size - layout.owned)]
@@ -46,6 +37,13 @@ def add_blocks(
         matrix.setValuesRCV(*indices, values, PETSc.InsertMode.ADD)
 
 
-def _incidence(dofs: np.ndarray, length: int) -> scipy.sparse.csr_array:
-    starts = dofs.shape[1] * np.arange(len(dofs) + 1)
-    return scipy.sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts), (len(dofs), length))
+def _row_lengths(layout: Layout, couplings: Sequence[np.ndarray], upper: bool) -> np.ndarray:
+    """The entries of each local row: in the columns that this rank owns, and in the others."""
+    members = np.concatenate([groups.ravel() for groups in couplings], dtype=np.int32)
+    sizes = np.concatenate([np.full(len(groups), groups.shape[1]) for groups in couplings])
+    groups = np.repeat(np.arange(len(sizes)), sizes)[np.argsort(members, kind="stable")]
+    first, starts = (np.append(0, np.cumsum(n)) for n in (np.bincount(members), sizes))
+    numbers, counts = layout.numbers.astype(np.int64), np.zeros((layout.local_size, 2), dtype=np.int64)
+    arrays = (first, groups, starts, members, numbers, numbers * upper, np.full(len(numbers), -1), counts)
+    LOOPS.compiled.count_entries(layout.local_size, layout.owned, *(array.ctypes.data for array in arrays))
+    return counts.T

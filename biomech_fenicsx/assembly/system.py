@@ -22,7 +22,6 @@ from ..runtime.cellwise import LOOPS, Pointwise
 from ..runtime.parallel import global_max
 from .coupling import Coupling
 from .dense import DenseIntegral
-from .general import GeneralIntegral
 from .integrand import integrand_of
 from .interface import Assembler
 from .internal import InternalStates, Memory
@@ -88,6 +87,8 @@ class System:
             return None
         if integral.metadata.get("at_nodes") and with_jacobian:
             return NodalIntegral(integral, model.body, self.layout, model.entity_maps)
+        from .general import GeneralIntegral  # few models need it, and SciPy is slow to import
+
         return GeneralIntegral(integral, self.layout, model.entity_maps, with_jacobian)
 
     def set_state(self, x: np.ndarray, tangent: bool = False) -> None:

@@ -88,10 +88,25 @@ class Cell:
         """Our number for each of another program's nodes, given by their reference coordinates."""
         return np.linalg.norm(np.asarray(nodes)[:, None] - self.nodes, axis=2).argmin(axis=1)
 
-    def outside(self, point: np.ndarray) -> float:
-        """How far a point in reference coordinates lies outside the cell."""
-        return max(-self.margin(point), 0.0)
+    def outside(self, X: np.ndarray) -> np.ndarray:
+        """How far some points in reference coordinates lie outside the cell."""
+        return np.maximum(-X.min(axis=1), (X.sum(axis=1) if self.simplex else X.max(axis=1)) - 1).clip(min=0)
 
-    def margin(self, point: np.ndarray) -> float:
-        """How far it lies inside."""
-        return float(min(point.min(), 1 - (point.sum() if self.simplex else point.max())))
+    def pull_back(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The reference coordinates of the origin in some cells, by Newton's method; and how far outside it lies.
+
+        That distance is infinite where they are not found.
+        """
+        X, outside = np.tile(self.nodes.mean(axis=0), (len(nodes), 1)), np.full(len(nodes), np.inf)
+        going = np.arange(len(nodes))
+        for iteration in range(20):
+            if not len(going):
+                break
+            x, *slopes = np.einsum("kpn,pni->kpi", self.basis(X[going]), nodes[going])
+            step = (np.linalg.pinv(np.stack(slopes, axis=2)) @ x[..., None])[..., 0]
+            X[going] = np.clip(X[going] - step, -1, 2)
+            distance, found = self.outside(X[going]), np.abs(step).max(axis=1) < 1e-10
+            outside[going[found]] = distance[found]
+            lost = (distance > 0.9) & (iteration > 2)  # the first steps may leave a thin, curved cell
+            going = going[~(found | lost)]
+        return X, outside

@@ -1,6 +1,6 @@
 """Harmonic functions that run from one surface of a body to another."""
 
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
 import ufl
 from petsc4py import PETSc
@@ -19,6 +19,8 @@ def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.n
 
     Without a start, a uniform sink makes it fall away from the end.
     """
+    from dolfinx.fem import petsc  # it is slow to import
+
     space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", 2))
     phi, trial, test = dolfinx.fem.Function(space), ufl.TrialFunction(space), ufl.TestFunction(space)
     held = [
@@ -38,12 +40,12 @@ def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.n
     L = Kernel(-sink * body.weight * test * measure)
     compile_all(body.comm, [a, L])
 
-    A = dolfinx.fem.petsc.assemble_matrix(a.compiled, conditions)
-    b = dolfinx.fem.petsc.assemble_vector(L.compiled)
+    A = petsc.assemble_matrix(a.compiled, conditions)
+    b = petsc.assemble_vector(L.compiled)
     A.assemble()
-    dolfinx.fem.petsc.apply_lifting(b, [a.compiled], [conditions])
+    petsc.apply_lifting(b, [a.compiled], [conditions])
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    dolfinx.fem.petsc.set_bc(b, conditions)
+    petsc.set_bc(b, conditions)
     solver = PETSc.KSP().create(body.comm)
     solver.setOperators(A)
     solver.setType("cg")

@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .cells import REACH, Cell
+from .cells import REACH
 from .domain import Domain
 
 _CANDIDATES = (1, 8, 64)  # the nearest cells that are tried, for the points that are still not found
@@ -36,7 +36,7 @@ def locate(body: Domain, points: np.ndarray) -> Located:
         if first >= len(nodes) or not len(lost := np.flatnonzero(outside > 1e-9)):
             break
         for near in tree.query(points[lost], list(range(first + 1, min(last, len(nodes)) + 1)))[1].T:
-            trial, distance = _pull_back(body.cell, nodes[near] - points[lost, None])
+            trial, distance = body.cell.pull_back(nodes[near] - points[lost, None])
             better = distance < outside[lost]
             outside[lost[better]], cells[lost[better]], X[lost[better]] = (
                 distance[better],
@@ -49,16 +49,3 @@ def locate(body: Domain, points: np.ndarray) -> Located:
     body.comm.Allreduce(MPI.IN_PLACE, owner, MPI.MIN)
     mine = np.flatnonzero((owner == body.comm.rank) & (least <= REACH))
     return Located(least <= REACH, mine, cells[mine], X[mine])
-
-
-def _pull_back(cell: Cell, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Find the reference coordinates of the origin in some cells by Newton's method, and their distance outside."""
-    X = np.tile(cell.nodes.mean(axis=0), (len(nodes), 1))
-    for _ in range(12):
-        x, *slopes = np.einsum("kpn,pni->kpi", cell.basis(X), nodes)
-        step = (np.linalg.pinv(np.stack(slopes, axis=2)) @ x[..., None])[..., 0]
-        X = np.clip(X - step, -1, 2)
-        if np.abs(step).max() < 1e-10:
-            break
-    beyond = np.maximum(-X.min(axis=1), (X.sum(axis=1) if cell.simplex else X.max(axis=1)) - 1)
-    return X, np.where(np.abs(step).max(axis=1) < 1e-6, np.maximum(beyond, 0), np.inf)

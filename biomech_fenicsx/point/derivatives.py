@@ -55,9 +55,9 @@ class Derivatives:
 
     @cached_property
     def hessian(self) -> list[Node]:
-        """By rows. It is symmetric, so only the upper triangle is worked out."""
-        columns = [self.graph.derivatives(self.gradient[: k + 1], by) for k, by in enumerate(self.z)]
-        return [columns[max(i, k)][min(i, k)] for i in range(self.size) for k in range(self.size)]
+        """By rows. It is symmetric, so only the upper triangle is used."""
+        rows = self.graph.jacobian(self.gradient, self.z)
+        return [rows[min(i, k)][max(i, k)] for i in range(self.size) for k in range(self.size)]
 
     def _program(self, order: int, by: tuple[str, ...]) -> Program:
         if (order, by) not in self._programs:

@@ -18,6 +18,7 @@ from ..geometry.surfaces import among
 from ..runtime.parallel import global_max
 from .corners import singular_corner
 from .fields import Recovery
+from .principal import principal_values
 
 # These were chosen on tubes of fibrous walls, whose exact stress is known.
 _TRACTION_FACTOR = 2.5  # only the stress across a surface is seen, and that along it has the larger error
@@ -67,8 +68,8 @@ def peak_stress(system: System, recoveries: Sequence[Recovery]) -> PeakStress:
 
     peaks, bounds = [], []
     for recovery, own, mean in zip(recoveries, by_cell, nodal, strict=True):
-        nodes, principal = recovery.nodes, np.linalg.eigvalsh(mean)
-        largest = np.where(-principal[:, 0] > principal[:, 2], principal[:, 0], principal[:, 2])
+        nodes, principal = recovery.nodes, principal_values(mean)
+        largest = np.where(-principal[:, 2] > principal[:, 0], principal[:, 2], principal[:, 0])
         jump = np.linalg.norm(own - mean[nodes.of_cell], axis=(2, 3)).max(axis=1)
         jump *= _SIMPLEX_FACTOR if body.cell.simplex else 1
         size = np.abs(largest)[nodes.of_cell].max(axis=1)

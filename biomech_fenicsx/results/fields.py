@@ -12,6 +12,7 @@ import ufl
 
 from ..geometry import Body
 from ..geometry.cells import Cell
+from ..geometry.frames import orthonormal
 from ..mechanics import Model
 from ..mechanics.contact.shapes import Outline
 from ..mechanics.materials import Materials, by_region, cells_by_region
@@ -21,6 +22,7 @@ from ..point.tensors import FULL
 from ..runtime.cellwise import Pointwise, evaluate
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
+from .principal import logarithm, principal_values, von_mises
 from .snapshot import Fields, Grids, Snapshot, with_unit_fibres
 from .vtu import write_vtu
 
@@ -52,17 +54,21 @@ class Recovery:
 
         stresses = [term.P * solid.F.T / solid.J for term in solid.terms]
         size = abs(ufl.JacobianDeterminant(body.mesh)) * body.weight
-        tensors = [
-            tensor[i, j] for tensor in (stresses[0], solid.local_F, solid.frame) for i, j in np.ndindex(3, 3)
-        ]
-        scalars = [size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
+        F, frame = solid.local_F, solid.frame
+        green_strain = frame * (F.T * F - ufl.Identity(3)) * frame.T / 2
+        # The local frame turns with the body: its first axis follows the material, and its second stays in
+        # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
+        turned = orthonormal(F[:, 0], F[:, 1])
+        tensors = ufl.as_tensor([ufl.sym(stresses[0]), green_strain, F, F * F.T, turned])
+        scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
         where = (body.mesh, [solid.entity_map])
-        self._values = [Pointwise(ufl.as_vector([*tensors, *scalars]), *where).at(solid.cells, points)]
+        expressions = (tensors, ufl.as_vector(scalars))
+        self._values = [Pointwise(each, *where).at(solid.cells, points) for each in expressions]
         self._from_reduced = []
         # The stress of a further term is meaningful only at its own points.
         for term, stress in zip(solid.terms[1:], stresses[1:], strict=True):
             own, weights = body.cell.quadrature(solid.quadrature_degree(term.reduced))
-            self._values.append(Pointwise(stress, *where).at(solid.cells, own))
+            self._values.append(Pointwise(ufl.sym(stress), *where).at(solid.cells, own))
             self._from_reduced.append(
                 _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)
             )
@@ -71,15 +77,13 @@ class Recovery:
         """Evaluate the present state, in which the materials remember these values."""
         self._remembered = states[self._solid.state] if self._solid.state else np.empty(0)
         self._displacement = self._model.displacement.x.array.reshape(-1, 3).copy()
-        values, *reduced = (present() for present in self._values)
-        cauchy, self._F, self._frame = np.moveaxis(values[..., :27].reshape(*values.shape[:2], 3, 3, 3), 2, 0)
+        tensors, scalars, *reduced = (present() for present in self._values)
+        self.cauchy, self.green_strain, self._F, self._b, self._turned = np.moveaxis(tensors, 2, 0)
         for matrix, stress in zip(self._from_reduced, reduced, strict=True):
-            cauchy = cauchy + np.einsum("qr,crij->cqij", matrix, stress)
-        self.cauchy, self.J = (cauchy + cauchy.mT) / 2, np.linalg.det(self._F)
-        self.green_strain = self._frame @ (self._F.mT @ self._F - np.eye(3)) @ self._frame.mT / 2
-        self.volumes = values[..., 27] * self._weights * self._model.body.depth
-        self.energy, self._slack, self._multipliers = values[..., 28], values[..., 29], values[..., 31:]
-        self._elastic_J = self.J / values[..., 30]
+            self.cauchy = self.cauchy + np.einsum("qr,crij->cqij", matrix, stress)
+        self.J, size, self.energy, self._slack, grown = np.moveaxis(scalars[..., :5], 2, 0)
+        self.volumes = size * self._weights * self._model.body.depth
+        self._multipliers, self._elastic_J = scalars[..., 5:], self.J / grown
 
     def volume_error(self) -> float:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
@@ -104,59 +108,71 @@ class Recovery:
         fitted = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
         return fitted.reshape(cells, len(self._to_nodes), *shape)
 
-    def _at_nodes(self, values: np.ndarray) -> np.ndarray:
-        return self.nodes.average(self.by_cell(values))
+    def _moved_nodes(self, values: np.ndarray) -> np.ndarray:
+        """At the nodes of each cell, from values at those of the displacement."""
+        by_cell = values[self._model.displacement.function_space.dofmap.list[self._solid.cells]]
+        if self.nodes.cell.order == self._solid.degree:
+            return by_cell
+        basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
+        return np.einsum("mn,cn...->cm...", basis, by_cell, optimize=True)
 
     def motion(self, values: np.ndarray) -> np.ndarray:
         """At the nodes, from values at those of the displacement."""
-        basis = Cell(self.nodes.cell.name, self._solid.degree).basis(self.nodes.cell.nodes)[0]
-        dofs = self._model.displacement.function_space.dofmap.list[self._solid.cells]
-        return self.nodes.average(np.einsum("mn,cn...->cm...", basis, values[dofs], optimize=True))
+        return self.nodes.average(self._moved_nodes(values))
 
-    def fields(self) -> Fields:
-        """Those of the state last evaluated."""
-        # The local frame turns with the body: its first axis follows the material, and its second stays in
-        # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
-        turned, stretches = np.linalg.qr(self._F)
-        turned = turned * np.sign(np.diagonal(stretches, axis1=2, axis2=3))[:, :, None]
-        cauchy = self._at_nodes(self.cauchy)
-        squares, axes = np.linalg.eigh(self._F @ self._F.mT)
-        log_strain = self._at_nodes(axes * np.log(squares)[:, :, None] @ axes.mT / 2)
+    def fields(self, motions: Fields) -> Fields:
+        """Those of the state last evaluated, and some further ones that are given at the displacement's nodes."""
+        moved = {
+            name: self._moved_nodes(x) for name, x in ({"displacement": self._displacement} | motions).items()
+        }
+        fitted = {name: self.by_cell(values) for name, values in self._at_points().items()}
+        means = self.nodes.averages(moved | fitted)
+        cauchy, log_strain = means.pop("cauchy"), means.pop("log_strain")
         fields = {
-            "displacement": self.motion(self._displacement),
+            "displacement": means.pop("displacement"),
             "cauchy": cauchy,
-            "cauchy_local": self._at_nodes(turned.mT @ self.cauchy @ turned),
-            "principal_stresses": np.linalg.eigvalsh(cauchy)[:, ::-1],
-            "green_strain": self._at_nodes(self.green_strain),
+            "cauchy_local": means.pop("cauchy_local"),
+            "principal_stresses": principal_values(cauchy),
+            "green_strain": means.pop("green_strain"),
             "log_strain": log_strain,
-            "principal_strains": np.linalg.eigvalsh(log_strain)[:, ::-1],
+            "principal_strains": principal_values(log_strain),
             "von_mises": von_mises(cauchy),
-            "J": self._at_nodes(self.J),
+            "J": means.pop("J"),
             "pressure": -np.trace(cauchy, axis1=1, axis2=2) / 3,
         }
         if self._families:
-            fibres = _padded(self._solid.directions @ self._F.mT, self._families)
-            stretches = np.linalg.norm(fibres, axis=3)
-            fields["fibre_stretch"] = self._at_nodes(stretches)
-            fibres = fibres / stretches[..., None]
-            fields["fibre_stress"] = self._at_nodes(np.sum(fibres @ self.cauchy * fibres, axis=3))
-            fields |= _fibre_fields(self._at_nodes(fibres))
+            fields |= {name: means.pop(name) for name in ("fibre_stretch", "fibre_stress")}
+            fields |= _fibre_fields(means.pop("fibres"))
+        return fields | means
+
+    def _at_points(self) -> Fields:
+        turned = self._turned
+        fields = {
+            "cauchy": self.cauchy,
+            "cauchy_local": np.ascontiguousarray(turned.mT) @ (self.cauchy @ turned),
+            "green_strain": self.green_strain,
+            "log_strain": logarithm(self._b) / 2,
+            "J": self.J,
+        }
+        if self._families:
+            fibres = _padded(np.tensordot(self._F, self._solid.directions, (3, 1)).mT, self._families)
+            fields["fibre_stretch"] = stretches = np.sqrt(np.einsum("cqfi,cqfi->cqf", fibres, fibres))
+            fields["fibres"] = fibres = np.ascontiguousarray(fibres / stretches[..., None])
+            fields["fibre_stress"] = np.einsum("cqfi,cqfi->cqf", fibres @ self.cauchy, fibres)
         if self._constraints:
-            fields["multipliers"] = self._at_nodes(
-                _padded(self._multipliers[..., None], self._constraints)[..., 0]
-            )
+            fields["multipliers"] = _padded(self._multipliers[..., None], self._constraints)[..., 0]
         return fields | self._state_fields()
 
     def _state_fields(self) -> Fields:
         """Tensors are in the local frame. A variable that only other materials have is zero."""
         start, own = 0, {}
         for name, components in self._solid.material.state_at_rest.items():
-            own[name] = self._at_nodes(self._remembered[..., start : start + len(components)])
+            own[name] = self._remembered[..., start : start + len(components)]
             start += len(components)
         fields = {}
         for name, size in self._variables.items():
-            values = own.get(name, np.zeros((len(self.nodes.points), size)))
-            fields[name] = values[:, FULL] if size > 1 else values[:, 0]
+            values = own.get(name, np.zeros((*self.J.shape, size)))
+            fields[name] = values[..., FULL] if size > 1 else values[..., 0]
         return fields
 
 
@@ -174,25 +190,13 @@ class NodalFields:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        fields = [
-            each.fields() | {name: each.motion(x) for name, x in self._motions.items()}
-            for each in self._recoveries
-        ]
+        fields = [each.fields(self._motions) for each in self._recoveries]
         return Snapshot(self._grids, fields, self._tools)
 
     @cached_property
     def pieces(self) -> list[Piece]:
         pairs = zip(self._recoveries, self.snapshot.fields, strict=True)
         return [(recovery.nodes, with_unit_fibres(fields)) for recovery, fields in pairs]
-
-
-def von_mises(stress: np.ndarray) -> np.ndarray:
-    deviator = stress - np.trace(stress, axis1=-2, axis2=-1)[..., None, None] / 3 * np.eye(3)
-    return np.sqrt(1.5 * np.sum(deviator**2, axis=(-2, -1)))
-
-
-def largest_principal(stress: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvalsh(stress)[..., -1]
 
 
 def _fit(cell: Cell, degree: int, points: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The nodes at which fields are written."""
 
+import math
 from functools import cached_property
 
 import dolfinx
@@ -29,6 +30,16 @@ class Nodes:
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean at each node of values given by cell and node."""
         return nodal_means(self._dofmap, values)
+
+    def averages(self, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The same for several fields, with one exchange between the ranks."""
+        widths = [math.prod(x.shape[2:]) for x in fields.values()]
+        columns = [x.reshape(*x.shape[:2], width) for x, width in zip(fields.values(), widths, strict=True)]
+        means = np.split(self.average(np.concatenate(columns, axis=2)), np.cumsum(widths)[:-1], axis=1)
+        return {
+            name: mean.reshape(len(mean), *x.shape[2:])
+            for (name, x), mean in zip(fields.items(), means, strict=True)
+        }
 
     @cached_property
     def right_handed(self) -> np.ndarray:

@@ -7,14 +7,15 @@ import numpy as np
 
 from ..geometry import Body
 from ..runtime.parallel import Comm, global_sum
-from .fields import Recovery, largest_principal, von_mises
+from .fields import Recovery
+from .principal import principal_values, von_mises
 
 
 def regions(body: Body, recoveries: Sequence[Recovery]) -> dict[str, dict[str, Any]]:
     """From the quadrature points. Stresses are weighted by the deformed volume."""
     by_point = np.zeros((5, len(body.cells()), recoveries[0].volumes.shape[1]))
     for each in recoveries:
-        stresses = [largest_principal(each.cauchy), von_mises(each.cauchy)]
+        stresses = [principal_values(each.cauchy)[..., 0], von_mises(each.cauchy)]
         by_point[:, each.nodes.cells] = [
             each.volumes,
             each.volumes * each.J,

@@ -98,7 +98,7 @@ class Result:
         """
         if self._read is None:
             raise InputError(_NEEDS_THE_MESH)
-        values = [self._read(point) for point in points]
+        values = self._read(points)
         return {name: np.array([each[name] for each in values]) for name in values[0]}
 
     def draw(self, axes: Any, name: str = "principal_stresses", component: int | tuple[int, int] = 0) -> None:

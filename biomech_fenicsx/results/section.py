@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..core.errors import InputError
 from ..geometry.cells import Cell
 from ..mechanics import Model
 from .curves import Section
-from .probes import read_at
+from .probes import Probes
 from .snapshot import Snapshot
+
+_REACH = 1e-3  # of a cell: how far outside it a point of the line may lie
 
 
 def start_of_section(model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -27,17 +28,21 @@ def start_of_section(model: Model) -> tuple[np.ndarray, np.ndarray]:
 def through_the_wall(snapshot: Snapshot, start: np.ndarray, normal: np.ndarray) -> Section | None:
     """The stress along the line that runs inwards from a point of the surface."""
 
-    def stress(depth: float) -> np.ndarray | None:
-        try:
-            return np.diag(read_at(snapshot, start - depth * normal, reach=1e-3)["cauchy_local"])
-        except InputError:
-            return None
+    def probes(depths: np.ndarray) -> Probes:
+        return Probes(start - depths[:, None] * normal, snapshot.grids)
 
-    inside, outside = 0.0, float(np.linalg.norm(np.ptp(snapshot.grids.bounds, axis=0))) / 300
-    while stress(outside) is not None:
-        inside, outside = outside, 1.6 * outside
-    for _ in range(6):
-        middle = (inside + outside) / 2
-        inside, outside = (inside, middle) if stress(middle) is None else (middle, outside)
-    found = [(depth, x) for depth in np.linspace(0, inside, 25) if (x := stress(depth)) is not None]
-    return Section(start, *map(np.array, zip(*found, strict=True))) if inside and found else None
+    def last_inside(depths: np.ndarray) -> tuple[float, float]:
+        """The two depths between which the line first leaves the body. It is known to do so by the last."""
+        first = 1 + np.append(probes(depths[1:-1]).outside > _REACH, True).argmax()
+        return depths[first - 1], depths[first]
+
+    size = np.linalg.norm(np.ptp(snapshot.grids.bounds, axis=0))
+    inside, outside = last_inside(np.append(0, size / 300 * 1.6 ** np.arange(14)))
+    for _ in range(2):
+        inside, outside = last_inside(np.linspace(inside, outside, 9))
+    depths = np.linspace(0, inside, 25)
+    line = probes(depths)
+    if not (kept := line.outside <= _REACH).all():
+        line = probes(depths := depths[kept])
+    stresses = [np.diag(values["cauchy_local"]) for values in line.read(snapshot, ["cauchy_local"])]
+    return Section(start, depths, np.array(stresses)) if inside and stresses else None

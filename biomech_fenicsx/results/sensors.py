@@ -10,7 +10,7 @@ from ..core.validation import entries, number
 from ..geometry import Body
 from ..runtime.parallel import global_sum
 from .fields import NodalFields, Recovery
-from .probes import Probe
+from .probes import probes_in_the_body
 from .snapshot import Fields, Grids, Snapshot
 
 _PROBED = (
@@ -41,7 +41,7 @@ class Sensors:
         self._probes, self._gauges = {}, {}
         for name, point in probes.items():
             with at(f"probe {name!r}"):
-                self._probes[str(name)] = Probe(point, grids)
+                self._probes[str(name)] = probes_in_the_body([point], grids)
         for name, box in gauges.items():
             with at(f"gauge {name!r}"):
                 self._gauges[str(name)] = self._inside(box)
@@ -49,14 +49,14 @@ class Sensors:
     def read(self, fields: NodalFields) -> dict[str, Any]:
         """In the state that the recoveries have last evaluated, which has these fields."""
         return {
-            "probes": {name: _plain(probe.read(fields.snapshot)) for name, probe in self._probes.items()},
+            "probes": {name: _plain(probe.read(fields.snapshot)[0]) for name, probe in self._probes.items()},
             "gauges": {name: self._gauge(inside) for name, inside in self._gauges.items()},
         }
 
     def motions(self, u: np.ndarray) -> dict[str, Any]:
         """The probes' displacements and positions alone, from those of the nodes."""
         snapshot = Snapshot(self._grids, [{"displacement": each.motion(u)} for each in self._recoveries])
-        return {name: probe.read(snapshot) for name, probe in self._probes.items()}
+        return {name: probe.read(snapshot)[0] for name, probe in self._probes.items()}
 
     def _inside(self, box: Sequence[Sequence[float]]) -> list[np.ndarray]:
         """Which quadrature points of each solid lie in a box."""

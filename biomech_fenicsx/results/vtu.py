@@ -1,8 +1,8 @@
 """One VTU file for ParaView, to which every rank writes its own part."""
 
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def write_vtu(comm: Comm, path: Path, pieces: Sequence[Piece]) -> None:
         width = f' NumberOfComponents="{first.shape[1]}"' if first.ndim == 2 else ""
         number = first.dtype.name.capitalize().replace("Ui", "UI")
         sections[section] = sections.get(section, "") + (
-            f'<DataArray Name={quoteattr(name)} type="{number}"{width}{labels} format="appended" offset="{start}"/>\n'
+            f'<DataArray Name="{escape(name)}" type="{number}"{width}{labels} format="appended" offset="{start}"/>\n'
         )
     head = (
         '<?xml version="1.0"?>\n'

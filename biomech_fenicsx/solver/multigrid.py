@@ -9,7 +9,6 @@ from typing import Any
 
 import dolfinx
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
 from ..assembly.layout import Layout
@@ -110,6 +109,8 @@ def _numbers_in_the_split(layout: Layout) -> np.ndarray:
 
 def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:
     """The interpolation from linear elements to the displacement's, and their rigid motions."""
+    import scipy.sparse
+
     fine = system.model.displacement.function_space
     coarse = dolfinx.fem.functionspace(fine.mesh, ("Lagrange", 1))
     table = coarse.ufl_element().tabulate(0, fine.element.interpolation_points)[0].round(14)

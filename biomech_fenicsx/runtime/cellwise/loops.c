@@ -233,3 +233,60 @@ EXPORTED void matrices(const Tangent *t, long from, long to, int height, int wid
         }
     }
 }
+
+/* The entries in each row of a matrix, in which all the `members` of each group meet each other. The groups that have
+ * row r are groups[first[r]] to groups[first[r + 1] - 1]. It counts the columns whose global number is at least
+ * lowest[r], apart for those below `owned` and for the others. `seen` starts as -1.
+ */
+EXPORTED void count_entries(long rows, long owned, const int64_t *first, const int64_t *groups, const int64_t *starts,
+                            const int32_t *members, const int64_t *numbers, const int64_t *lowest, int64_t *seen,
+                            int64_t *counts) {
+    for (long r = 0; r < rows; r++)
+        for (const int64_t *g = groups + first[r]; g < groups + first[r + 1]; g++)
+            for (const int32_t *c = members + starts[*g]; c < members + starts[*g + 1]; c++) {
+                counts[2 * r + (*c >= owned)] += (seen[*c] != r) & (numbers[*c] >= lowest[r]);
+                seen[*c] = r;
+            }
+}
+
+/* ---- Principal values ---- */
+
+/* Turn a symmetric matrix in the plane of the axes p and q, so that its entry there vanishes (Jacobi's method). */
+INLINE void rotate(Lanes A[3][3], Lanes V[3][3], const int p, const int q, const int other) {
+    Lanes gap = A[q][q] - A[p][p], shear = 2 * A[p][q], t, c;
+    for (int l = 0; l < LANES; l++) {
+        t[l] = shear[l] / (gap[l] + copysign(sqrt(gap[l] * gap[l] + shear[l] * shear[l]) + 1e-300, gap[l]));
+        c[l] = 1 / sqrt(1 + t[l] * t[l]);
+    }
+    Lanes s = t * c, x = A[other][p], y = A[other][q];
+    A[p][p] -= t * A[p][q];
+    A[q][q] += t * A[p][q];
+    A[p][q] = A[q][p] = (Lanes){0};
+    A[other][p] = A[p][other] = c * x - s * y;
+    A[other][q] = A[q][other] = s * x + c * y;
+    for (int i = 0; i < 3; i++) {
+        x = V[i][p], y = V[i][q];
+        V[i][p] = c * x - s * y, V[i][q] = s * x + c * y;
+    }
+}
+
+/* Of symmetric 3 x 3 matrices, in no order. The vectors are columns. */
+EXPORTED void diagonalise(long count, const double (*matrices)[3][3], double (*values)[3], double (*vectors)[3][3]) {
+    for (long first = 0; first < count; first += LANES) {
+        int lanes = count - first < LANES ? count - first : LANES;
+        Lanes A[3][3] = {0}, V[3][3] = {0};
+        for (int l = 0; l < lanes; l++)
+            for (int i = 0; i < 3; i++)
+                for (int j = 0; j < 3; j++) A[i][j][l] = matrices[first + l][i][j], V[i][j][l] = i == j;
+        for (int sweep = 0; sweep < 5; sweep++) { /* it converges quadratically: four reach round-off */
+            rotate(A, V, 0, 1, 2);
+            rotate(A, V, 0, 2, 1);
+            rotate(A, V, 1, 2, 0);
+        }
+        for (int l = 0; l < lanes; l++)
+            for (int i = 0; i < 3; i++) {
+                values[first + l][i] = A[i][i][l];
+                for (int j = 0; j < 3; j++) vectors[first + l][i][j] = V[i][j][l];
+            }
+    }
+}

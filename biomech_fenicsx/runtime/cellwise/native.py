@@ -19,6 +19,8 @@ LOOPS = Library(
     integrate=[c_void_p, c_int, c_long, c_void_p, c_void_p],
     apply=[c_void_p, c_void_p, c_void_p],
     matrices=[c_void_p, c_long, c_long, c_int, c_int, c_void_p],
+    count_entries=[c_long, c_long, *[c_void_p] * 8],
+    diagonalise=[c_long, c_void_p, c_void_p, c_void_p],
 )
 
 

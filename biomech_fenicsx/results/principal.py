@@ -1,0 +1,37 @@
+"""Principal values of many symmetric tensors, and the von Mises stress."""
+
+import numpy as np
+
+from ..runtime.cellwise import LOOPS
+
+
+def _diagonalised(tensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As NumPy's `eigh`, but in no order, and many times as fast."""
+    tensors = np.ascontiguousarray(tensors, dtype=float)
+    values, vectors = np.empty(tensors.shape[:-1]), np.empty(tensors.shape)
+    LOOPS.compiled.diagonalise(
+        tensors.size // 9, tensors.ctypes.data, values.ctypes.data, vectors.ctypes.data
+    )
+    return values, vectors
+
+
+def principal_values(tensors: np.ndarray) -> np.ndarray:
+    """The largest first."""
+    a, b, c = np.moveaxis(_diagonalised(tensors)[0], -1, 0)
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    return np.stack([np.maximum(high, c), c.clip(low, high), np.minimum(low, c)], axis=-1)
+
+
+def logarithm(tensors: np.ndarray) -> np.ndarray:
+    """Of positive definite ones."""
+    values, axes = _diagonalised(tensors)
+    return axes * np.log(values)[..., None, :] @ np.ascontiguousarray(axes.mT)
+
+
+def von_mises(stress: np.ndarray) -> np.ndarray:
+    def at(i: int, j: int) -> np.ndarray:
+        return stress[..., i, j]
+
+    return np.sqrt(
+        sum((at(i, i) - at(j, j)) ** 2 / 2 + 3 * at(i, j) ** 2 for i, j in ((0, 1), (1, 2), (2, 0)))
+    )
