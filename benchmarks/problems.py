@@ -5,13 +5,20 @@ from pathlib import Path
 
 import biomech_fenicsx as bf
 
-SIZES = {"S": (3, 16, 12), "M": (5, 32, 24), "L": (10, 64, 56)}
+SIZES = {"S": (3, 16, 12), "M": (5, 32, 24), "L": (10, 64, 56), "XL": (13, 82, 72)}
 
 
 def artery(size="S", ends="sliding"):
     body = bf.artery(0.71, {"media": 0.26}, 2, sector=90, cells=SIZES[size], order=1)
     held = {"x": 0, "y": 0, "z": 0} if ends == "clamped" else {"z": 0}
     boundaries = [bf.Pressure("inner", 13.33), bf.Displacement(["bottom", "top"], **held)]
+    return bf.Model(body, bf.Material.preset("rabbit-carotid-media"), boundaries)
+
+
+def clamped():
+    """On curved cells, with 104,704 unknowns. The step rules were not tuned on it."""
+    body = bf.artery(0.71, {"media": 0.26}, 2, sector=90, cells=(6, 28, 22))
+    boundaries = [bf.Pressure("inner", 13.33), bf.Displacement(["bottom", "top"], 0, 0, 0)]
     return bf.Model(body, bf.Material.preset("rabbit-carotid-media"), boundaries)
 
 

@@ -20,7 +20,7 @@ RUNS = {
     "strip": (*["toolkit.py strip"] * 2, 5),
     "ventricle": (*["toolkit.py ventricle"] * 2, 5),
     "medium": (*["toolkit.py artery M"] * 2, 3),
-    "multigrid": (*["toolkit.py artery S --multigrid"] * 2, 3),
+    "multigrid": (*["toolkit.py artery S --pc fieldsplit"] * 2, 3),
     "again": ("again.py --new-models", "again.py", 3),
     "again-levels": ("again.py --new-models --levels 5", "again.py --levels 5", 3),
 }

@@ -29,7 +29,7 @@ GROUPS = {
     "medium": [("toolkit.py artery M", 1), (f"peers/artery_ngsolve.py {M} sliding", 1)],
     # Five of each in turn, since a machine's speed drifts.
     "ranks": [("toolkit.py artery M", 2), ("toolkit.py artery M", 1)] * 5,
-    "large": [("toolkit.py artery M --multigrid", 2), ("toolkit.py artery L", 2)],
+    "large": [("toolkit.py artery M", 2), ("toolkit.py artery L", 2)],
 }
 
 

@@ -1,6 +1,6 @@
 """One problem, solved by the toolkit on its default settings.
 
-python benchmarks/toolkit.py artery S clamped [--levels 20] [--multigrid]
+python benchmarks/toolkit.py artery S clamped [--levels 20] [--pc mg]
 """
 
 import argparse
@@ -13,20 +13,25 @@ import biomech_fenicsx as bf
 parser = argparse.ArgumentParser()
 parser.add_argument("problem", nargs="+")
 parser.add_argument("--levels", type=int, default=1)
-parser.add_argument("--multigrid", action="store_true")
+parser.add_argument("--pc", help="PETSc's pc_type")
 args = parser.parse_args()
 
 name, *options = args.problem
 model = getattr(problems, name)(*options)
-petsc_options = {"pc_type": "fieldsplit"} if args.multigrid else {}
-result = bf.solve(model, levels=args.levels, petsc_options=petsc_options, progress=args.problem[1:2] == ["L"])
+petsc_options = {"pc_type": args.pc} if args.pc else {}
+result = bf.solve(model, levels=args.levels, petsc_options=petsc_options, progress=False)
 summary, solver = result.summary, result.summary["solver"]
-surface = summary["surfaces"][{"artery": "inner", "strip": "ymax", "ventricle": "endocardium"}[name]]
-answer = surface["mean_radius"] if name == "artery" else np.linalg.norm(surface["mean_displacement"])
+surface = summary["surfaces"][{"strip": "ymax", "ventricle": "endocardium"}.get(name, "inner")]
+answer = (
+    surface["mean_radius"]
+    if "mean_radius" in surface and name != "ventricle"
+    else np.linalg.norm(surface["mean_displacement"])
+)
 if model.body.comm.rank == 0:
     print(
         f"toolkit dofs {summary['unknowns']} factorisations {solver['factorisations']} "
         f"solve {solver['seconds']:.2f}s answer {answer:.7f} assembly {solver['assembly_seconds']:.2f}s "
         f"factorisation {solver['factorisation_seconds']:.2f}s newton {solver['iterations']} "
-        f"krylov {solver['linear_iterations']} preconditioner {solver['preconditioner'].split()[-1]}"
+        f"krylov {solver['linear_iterations']} preconditioner {solver['preconditioner'].split()[-1]} "
+        f"cutbacks {solver['cutbacks']} stable {summary.get('stable')}"
     )

@@ -23,11 +23,15 @@ from .integrand import Integrand, Slots
 from .interface import Blocks
 from .layout import Layout
 
-_CHUNK = 50_000  # entries of cell matrices at a time, so that they stay in the processor's cache
+_CHUNK = 120_000  # entries of cell matrices at a time, so that they stay in the processor's cache
 
 
 class DenseIntegral:
-    """An `Assembler`."""
+    """An `Assembler`.
+
+    Attributes:
+        stiffens_cells: Whether it is over cells, and its matrices begin with the displacement's rows and columns.
+    """
 
     def __init__(self, integral: Integral, integrand: Integrand, cell: Cell, layout: Layout) -> None:
         self._length, self.kernels = layout.local_size, [LOOPS]
@@ -36,6 +40,10 @@ class DenseIntegral:
         self._linear = self._batches if integrand.trials else []
         coupled = list(integrand.tests | integrand.trials) if integrand.trials else []
         self.dofs = layout.all_dofs(coupled, [integral.entities])
+        self.stiffens_cells = (
+            integral.kind == "cell" and layout.u in integrand.tests.keys() & integrand.trials
+        )
+        self._is_square = integrand.tests == integrand.trials
 
     def residual(self) -> np.ndarray:
         residual = np.zeros(self._length)
@@ -56,6 +64,10 @@ class DenseIntegral:
     def matrices(self) -> Iterator[Blocks]:
         for batch in self._linear:
             yield from batch.tangent.matrices()
+
+    def frozen(self) -> "Tangent":
+        """A rough copy of the Jacobian of an integral over cells, which is quicker to apply."""
+        return self._linear[0].tangent.frozen(symmetric=self._is_square)
 
     def masses(self) -> Iterator[Blocks]:
         for batch in self._batches:
@@ -107,7 +119,7 @@ def _fields(slots: Slots, layout: Layout, patch: Patch) -> dict[Unknown, Field]:
 
 class _Tangent(Struct):
     _fields_ = [
-        *members(c_int, "test_count trial_count columns stored"),
+        *members(c_int, "test_count trial_count columns stored single"),
         ("cells", c_long),
         *members(c_void_p, "tests trials places values"),
     ]
@@ -117,18 +129,29 @@ class Tangent:
     """Σ weight Tᵀ H B, for the values of H that an array holds when it is used. See `Integrand` for `places`."""
 
     def __init__(self, tests: list[Field], trials: list[Field], places: np.ndarray, H: np.ndarray) -> None:
-        self._tests, self._trials = tests, trials
+        self._tests, self._trials, self._places, self._H = tests, trials, places, H
         self._struct = _Tangent(
             test_count=len(tests),
             trial_count=len(trials),
             columns=places.shape[1],
             stored=H.shape[2],
+            single=H.dtype == np.float32,
             cells=len(tests[0].entries),
             tests=field_array(tests),
             trials=field_array(trials),
             places=places,
             values=H,
         )
+
+    def frozen(self, symmetric: bool) -> "Tangent":
+        """With the present H in single precision. If it is taken to be `symmetric`, only its upper triangle is kept."""
+        places = np.triu(self._places) + np.triu(self._places, 1).T if symmetric else self._places
+        kept = np.unique(places[places >= 0])
+        H = np.empty((*self._H.shape[:2], len(kept), LANES), dtype=np.float32)
+        for start in range(0, len(H), 64):
+            H[start : start + 64] = self._H[start : start + 64].take(kept, axis=2)
+        places = np.where(places < 0, -1, np.searchsorted(kept, places)).astype(np.int32)
+        return Tangent(self._tests, self._trials, places, H)
 
     def add_product(self, x: np.ndarray, y: np.ndarray) -> None:
         LOOPS.compiled.apply(ctypes.addressof(self._struct), x.ctypes.data, y.ctypes.data)

@@ -61,6 +61,11 @@ class Layout:
         owner = np.searchsorted(self._field_starts[:, i], own_numbers, side="right") - 1
         return own_numbers - self._field_starts[owner, i] + self._starts[owner, i]
 
+    def numbers_among(self, chosen: np.ndarray) -> np.ndarray:
+        """The global number of each entry among some, ghosts included. `chosen` says which owned ones those are."""
+        first = self.comm.exscan(int(chosen.sum())) or 0
+        return self.with_ghosts(first + np.cumsum(chosen) - 1.0).astype(PETSc.IntType)
+
     def dofs(self, unknown: Unknown, entities: np.ndarray, nodes: Any = slice(None)) -> np.ndarray:
         """An unknown's entries in each of some cells or facets, by node and component."""
         dofmap = unknown.space.dofmap

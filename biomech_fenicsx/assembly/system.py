@@ -7,7 +7,7 @@ With P the projector onto the directions that supports hold, and Q = I - P, the 
 The matrix that is factorised is K + stiff P, which is as symmetric as K, whatever the directions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..runtime.parallel import global_max
 from .coupling import Coupling
 from .dense import DenseIntegral
 from .integrand import integrand_of
-from .interface import Assembler
+from .interface import Assembler, Blocks
 from .internal import InternalStates, Memory
 from .layout import Layout, unroll
 from .matrix import add_blocks, create_matrix
@@ -72,7 +72,7 @@ class System:
         self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
 
     @property
-    def _stiff(self) -> float:
+    def support_stiffness(self) -> float:
         """Enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8."""
         return 1e8 * self.largest_stiffness
 
@@ -195,7 +195,7 @@ class System:
 
     def _penalty(self, x: np.ndarray) -> np.ndarray:
         """stiff P x. Projected only once, its round-off would be a large force on the motions that are allowed."""
-        return self._stiff * self._held(self._held(x))
+        return self.support_stiffness * self._held(self._held(x))
 
     def _held(self, x: np.ndarray) -> np.ndarray:
         """P x"""
@@ -234,12 +234,8 @@ class System:
             matrix.zeroEntries()
         diagonal = np.arange(layout.owned)[:, None]  # PETSc wants every entry of it, even a zero
         add_blocks(matrix, layout.numbers, diagonal, diagonal, np.zeros(layout.owned))
-        for integral in self.integrals:
-            for blocks in integral.matrices():
-                add_blocks(matrix, layout.numbers, *blocks)
-        for coupling in self._couplings:
-            if row := coupling.row():
-                add_blocks(matrix, layout.numbers, *row)
+        for blocks in self.blocks():
+            add_blocks(matrix, layout.numbers, *blocks)
         matrix.assemble()
         scale = layout.vector()
         scale.array[:] = layout.scale[: layout.owned]
@@ -248,17 +244,29 @@ class System:
         self._add_supports(matrix)
 
     def _add_supports(self, matrix: PETSc.Mat) -> None:
+        for blocks in self.support_blocks(matrix.getDiagonal().array):
+            add_blocks(matrix, self.layout.numbers, *blocks)
+        matrix.assemble()
+
+    def blocks(self, without: Sequence[Assembler] = ()) -> Iterator[Blocks]:
+        """The parts of K, unscaled."""
+        for integral in self.integrals:
+            yield from () if integral in without else integral.matrices()
+        for coupling in self._couplings:
+            yield from filter(None, [coupling.row()])
+
+    def support_blocks(self, diagonal: np.ndarray) -> Iterator[Blocks]:
+        """The parts of stiff P. The diagonal of K decides how stiff that is."""
         layout, supports = self.layout, self.model.supports
-        self.largest_stiffness = global_max(self.comm, np.abs(matrix.getDiagonal().array))
+        self.largest_stiffness = global_max(self.comm, np.abs(diagonal))
 
-        def add(nodes: np.ndarray, blocks: np.ndarray) -> None:
+        def at(nodes: np.ndarray, blocks: np.ndarray) -> Blocks:
             dofs = layout.positions[layout.u][unroll(nodes, 3)]
-            add_blocks(matrix, layout.numbers, dofs, dofs, self._stiff * blocks)
+            return dofs, dofs, self.support_stiffness * blocks
 
-        add(supports.nodes[:, None], supports.projectors)
+        yield at(supports.nodes[:, None], supports.projectors)
         for tie in supports.ties:  # facet by facet, which allows the same motions as P and stays sparse
             nodes = self.model.body.facet_dofs(layout.u.space, tie.facets)
             from_the_mean = np.eye(nodes.shape[1]) - 1 / nodes.shape[1]
             block = np.kron(from_the_mean, np.outer(tie.direction, tie.direction))
-            add(nodes, np.tile(block, (len(nodes), 1, 1)))
-        matrix.assemble()
+            yield at(nodes, np.tile(block, (len(nodes), 1, 1)))

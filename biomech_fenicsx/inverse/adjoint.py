@@ -13,8 +13,9 @@ from ..assembly.system import System
 from ..core.errors import ConvergenceError
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_sum
+from ..solver.factors import factorise
 from ..solver.options import Options
-from ..solver.preconditioner import LU, factorise, lu_methods
+from ..solver.preconditioner import LU, lu_methods
 from .nodal_field import CornerField
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..core.errors import ConvergenceError
 from ..runtime.parallel import Comm, global_sum
 from .newton import Newton
-from .preconditioner import MULTIGRID
 
 _WITH_OLD_FACTORS, _WITH_NEW_FACTORS, _WITH_MULTIGRID = 8, 30, 150  # iterations
 
@@ -21,7 +20,7 @@ def solve_block(newton: Newton, B: np.ndarray, rtol: float) -> np.ndarray:
         return X
     for _ in range(4):
         most = _WITH_NEW_FACTORS if newton.is_fresh else _WITH_OLD_FACTORS
-        if _iterate(newton, X, R, rtol, _WITH_MULTIGRID if M.method is MULTIGRID else most):
+        if _iterate(newton, X, R, rtol, _WITH_MULTIGRID if M.method.iterative else most):
             return X
         if newton.is_fresh:
             M.give_way()

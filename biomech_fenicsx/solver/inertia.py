@@ -4,8 +4,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
+from .factors import factorise, negative_pivots
 from .options import Options
-from .preconditioner import LDLT, factorise, negative_pivots
+from .preconditioner import LDLT
 
 
 class SymmetricFactors:

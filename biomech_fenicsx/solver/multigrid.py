@@ -11,7 +11,6 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from ..assembly.layout import Layout
 from ..assembly.matrix import add_blocks
 from ..assembly.system import System
 
@@ -84,7 +83,9 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
 
     mass, schur = matrix.createSubMatrix(p, p), matrix.createSubMatrix(p, p)
     mass.zeroEntries()
-    numbers = _numbers_in_the_split(layout)
+    others = np.ones(layout.owned, dtype=bool)
+    others[layout.blocks[layout.u]] = False
+    numbers = layout.numbers_among(others)
     for integral in system.integrals:
         for blocks in integral.masses():
             add_blocks(mass, numbers, *blocks)
@@ -97,14 +98,6 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
     schur.axpy(-1, mass)
     B.destroy(), mass.destroy()
     return schur
-
-
-def _numbers_in_the_split(layout: Layout) -> np.ndarray:
-    """The global number of each entry, among those that are not displacements."""
-    other = np.ones(layout.owned, dtype=bool)
-    other[layout.blocks[layout.u]] = False
-    first = layout.comm.exscan(int(other.sum())) or 0
-    return layout.with_ghosts(first + np.cumsum(other) - 1.0).astype(PETSc.IntType)
 
 
 def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:

@@ -18,7 +18,7 @@ from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped
 from ..runtime import signals
 from .options import Options, rejected
-from .preconditioner import MULTIGRID, Preconditioner
+from .preconditioner import Preconditioner
 from .stopwatch import Stopwatch
 
 DEFAULTS: dict[str, Any] = {
@@ -215,7 +215,7 @@ class Newton:
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
-        loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
+        loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
         wanted = np.nanmax(
             [enough, self._contraction**2, 1e-5]
         )  # a wild guess may overflow the preconditioner
@@ -252,7 +252,7 @@ class Newton:
         self.counts.factorisations += 1
         self.counts.preconditioner = self.preconditioner.method.name
         if "ksp_max_it" not in self.options.given:
-            self._ksp.setTolerances(max_it=400 if self.preconditioner.method is MULTIGRID else 30)
+            self._ksp.setTolerances(max_it=self.preconditioner.method.most_iterations)
         self._stale, self._solves, self._spent = False, 0, self.preconditioner.cost
         if self._evaluated:
             self._evaluated.distance = None

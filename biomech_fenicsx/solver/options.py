@@ -33,6 +33,10 @@ class Options:
     def remove(self, names: Iterable[str]) -> None:
         _remove(self._database, names)
 
+    def mark_as_read(self, name: str) -> None:
+        """For one that the toolkit acts on in PETSc's place."""
+        self._database.getString(name, "")
+
     def unused(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not PETSc.Options().used(self.prefix + name)]
 

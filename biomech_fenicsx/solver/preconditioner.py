@@ -1,7 +1,7 @@
 """M, an approximation of the Jacobian that is cheap to invert. The run takes the cheapest that serves."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -10,11 +10,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
-from ..core.errors import BiomechError
+from ..core.errors import BiomechError, InputError
 from ..runtime.memory import available
 from ..runtime.parallel import global_max, global_sum
 from . import multigrid
-from .options import Options, rejected
+from .factors import by_mumps, factorise, lacked_memory, negative_pivots
+from .options import Options
 from .stopwatch import Stopwatch
 
 MUMPS: dict[str, Any] = {
@@ -24,24 +25,35 @@ MUMPS: dict[str, Any] = {
 _COUNTED = {
     "mat_mumps_icntl_13": 1
 }  # ScaLAPACK would leave the last pivots out of the count of negative ones
-_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
-_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _SMALL = 2000  # unknowns, below which a factorisation costs next to nothing
+_LARGE = 3.5e7  # entries of the factors, by estimate, above which two levels are quicker
 
 
 @dataclass(frozen=True)
 class Method:
     """Attributes:
     bytes: What it needs for each entry of a triangular factor, and for each entry of the matrix.
+    coarse: For two levels: how the coarse one is factorised.
     """
 
     name: str
     options: Mapping[str, Any]
     bytes: tuple[float, float]
+    coarse: "Method | None" = None
 
     @property
     def symmetric(self) -> bool:
-        return bool(self.options["pc_type"] == "cholesky")
+        return bool((self.coarse or self).options["pc_type"] == "cholesky")
+
+    @property
+    def iterative(self) -> bool:
+        """Whether it needs many iterations even when it is new."""
+        return self.coarse is not None or self.options["pc_type"] == "fieldsplit"
+
+    @property
+    def most_iterations(self) -> int:
+        """Of GMRES, before it is taken to have failed."""
+        return 100 if self.coarse else 400 if self.iterative else 30
 
 
 SINGLE = Method(
@@ -51,6 +63,10 @@ SINGLE = Method(
 LDLT = Method("LDLT", {"pc_type": "cholesky", "mat_mumps_cntl_1": 1e-4, **MUMPS, **_COUNTED}, (11, 20))
 LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30))
 MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
+
+
+def two_level(coarse: Method) -> Method:
+    return Method("two-level", {}, (coarse.bytes[0] / 6, 10), coarse)
 
 
 def has_package(name: str) -> bool:
@@ -89,41 +105,6 @@ def _has_single_precision() -> bool:
     return not options.unused(["pc_precision"])  # an older PETSc does not know it
 
 
-def _by_mumps(pc: PETSc.PC) -> bool:
-    return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
-
-
-def factorise(
-    pc: PETSc.PC,
-    matrix: PETSc.Mat,
-    options: Options,
-    prepare: Callable[[PETSc.PC, PETSc.Mat], None] | None = None,
-) -> None:
-    """Set up a preconditioner, which may not exist yet. MUMPS gets more workspace until it has enough."""
-    for _ in range(8):
-        if not pc or pc.getFailedReason():  # MUMPS does nothing more once it has failed
-            pc.destroy()
-            pc.create(matrix.comm).setOptionsPrefix(options.prefix)
-            pc.setOperators(matrix)
-        try:
-            pc.setFromOptions()
-            if prepare:
-                prepare(pc, matrix)
-            pc.setUp()
-        except PETSc.Error as error:
-            raise rejected(error) from None
-        if not _by_mumps(pc) or pc.getFactorMatrix().getMumpsInfog(1) not in _OUT_OF_WORKSPACE:
-            return
-        options.set({"mat_mumps_icntl_14": 2 * max(pc.getFactorMatrix().getMumpsIcntl(14), 20)})
-
-
-def negative_pivots(pc: PETSc.PC) -> int | None:
-    """Of LDLᵀ factors by MUMPS; None of any other preconditioner."""
-    if not pc or pc.getFailedReason() or pc.getType() != "cholesky" or not _by_mumps(pc):
-        return None
-    return int(pc.getFactorMatrix().getMumpsInfog(12))
-
-
 class Preconditioner:
     """For PETSc's KSP. `pc` is the PETSc preconditioner at work, and `method` says which it is."""
 
@@ -133,8 +114,8 @@ class Preconditioner:
         self._system, self._options, self._stopwatch = system, options, stopwatch
         self._defaults: list[str] = []
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
-        given = options.given
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
+        self._levels: Any = None  # a `TwoLevel`, if that is the method
         self._b, self._y = system.layout.vector(), system.layout.vector()
         self._memory, size = available(system.comm), system.layout.size
         body, space = system.model.body, system.model.displacement.function_space
@@ -145,20 +126,34 @@ class Preconditioner:
         width = global_max(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
         self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
 
-        if "pc_type" in given:
-            self._methods = [MULTIGRID] if given["pc_type"] == "fieldsplit" else lu_methods() or [LU]
-        else:
-            plain = size < _SMALL or given.get("ksp_type") == "preonly"
-            # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
-            first = SINGLE if system.model.supports.along_the_axes() else LDLT
-            first = first if has_package("mumps") and _has_single_precision() else LDLT
-            symmetric = [] if plain or not has_package("mumps") else [first]
-            # The estimate is rough, and the mesh and the results need room too.
-            direct = [
-                method for method in symmetric + lu_methods() if self._need(method) < 0.6 * self._memory
-            ]
-            self._methods = [*direct, MULTIGRID]
+        self._methods = self._candidates(options.given)
         self._choose()
+
+    def _candidates(self, given: Mapping[str, Any]) -> list[Method]:
+        """In the order in which they are tried."""
+        model, size, kind = self._system.model, self._system.layout.size, given.get("pc_type")
+        if kind == "fieldsplit":
+            return [MULTIGRID]
+        if kind not in (None, "mg"):
+            return lu_methods() or [LU]
+        symmetric, levels = [], []
+        if has_package("mumps"):
+            # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
+            single = model.supports.along_the_axes() and (size >= _SMALL and _has_single_precision())
+            symmetric = [SINGLE if single else LDLT]
+            levels = [two_level(each) for each in (SINGLE, LDLT)[not single :] if model.options.degree > 1]
+        if kind == "mg" and not levels:
+            raise InputError(
+                'pc_type = "mg" needs a degree above 1, and a PETSc with MUMPS. Use "fieldsplit".'
+            )
+        if kind == "mg":
+            return levels
+        exact = given.get("ksp_type") == "preonly"
+        direct = ([] if size < _SMALL or exact else symmetric) + lu_methods()
+        quicker = self._entries[0] > _LARGE and not model.body.reduction and not exact
+        methods = levels[:quicker] + direct + levels[quicker:]
+        # The estimate is rough, and the mesh and the results need room too.
+        return [*(method for method in methods if self._need(method) < 0.6 * self._memory), MULTIGRID]
 
     def _need(self, method: Method) -> float:
         return float(self._entries @ method.bytes)
@@ -190,11 +185,18 @@ class Preconditioner:
         self._options.remove(self._defaults)
         self.pc.destroy()
         self._matrix.destroy()
+        if self._levels:
+            self._levels.close()
+        self._levels = None
+
+    def negative_pivots(self) -> int | None:
+        """The number of M's negative eigenvalues, or a bound above it, if it tells."""
+        return self._levels.negative_pivots() if self._levels else negative_pivots(self.pc)
 
     @property
     def cost(self) -> float:
         """That of a renewal, in Krylov iterations."""
-        if self.method is MULTIGRID:
+        if self.method.iterative:
             return 30
         return (22 if self.method is SINGLE else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
 
@@ -217,7 +219,7 @@ class Preconditioner:
 
     def solve_all(self, rows: np.ndarray) -> np.ndarray:
         """M⁻¹ b for each row."""
-        if len(rows) < 2 or not _by_mumps(self.pc) or self.pc.getFailedReason():
+        if len(rows) < 2 or not by_mumps(self.pc) or self.pc.getFailedReason():
             return np.array([self.solve(b) for b in rows]).reshape(rows.shape)
         layout = self._system.layout
         sizes = ((layout.owned, layout.size), (None, len(rows)))
@@ -236,8 +238,8 @@ class Preconditioner:
         self.distrusted = self.method is SINGLE and LU in self._methods
 
     def give_way(self) -> bool:
-        """GMRES has failed with new factors. Go on to LU, if they were of half the matrix, and say whether so."""
-        self.distrusted = self.method.symmetric and LU in self._methods
+        """GMRES has failed with a new M. Go on to a more exact method, if there is one, and say whether so."""
+        self.distrusted = self.method.symmetric and any(each is not MULTIGRID for each in self._methods)
         return self.distrusted
 
     def renew(self) -> None:
@@ -248,6 +250,8 @@ class Preconditioner:
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
+        if self.method.coarse:
+            return self._set_up_levels(self.method.coarse)
         with self._stopwatch("assembly_seconds"):
             if not self._matrix:
                 self._matrix = self._system.create_matrix(upper=self.method.symmetric)
@@ -256,14 +260,29 @@ class Preconditioner:
         with self._stopwatch("factorisation_seconds"):
             return self._factorise()
 
+    def _set_up_levels(self, coarse: Method) -> bool:
+        from .two_level import TwoLevel  # it needs SciPy, which is slow to import
+
+        if not self._levels:
+            self._levels = TwoLevel(self._system, coarse.options)
+            self.pc.createPython(self._levels, self._system.comm)
+            sizes = (self._system.layout.owned, self._system.layout.size)
+            self._matrix.createConstantDiagonal(
+                (sizes, sizes), 1, self._system.comm
+            )  # PETSc wants only its sizes
+            self.pc.setOperators(self._matrix)
+            self._options.mark_as_read("pc_type")
+        self._levels.renew(self._stopwatch)
+        return not lacked_memory(self._levels.factors)
+
     def _factorise(self) -> bool:
         if self.method is MULTIGRID:
             self.pc.destroy()
         prepare = partial(multigrid.set_up, system=self._system) if self.method is MULTIGRID else None
         factorise(self.pc, self._matrix, self._options, prepare)
-        if not _by_mumps(self.pc):
+        if not by_mumps(self.pc):
             return True
-        if self.pc.getFactorMatrix().getMumpsInfog(1) in _OUT_OF_MEMORY:
+        if lacked_memory(self.pc):
             return False
         return not self.method.symmetric or self._inverts()
 

@@ -13,9 +13,10 @@ import numpy as np
 from ..runtime.parallel import global_max, global_sum
 from .inertia import SymmetricFactors
 from .newton import Newton
-from .preconditioner import LDLT, MULTIGRID, has_package, negative_pivots
+from .preconditioner import LDLT, has_package
 from .spectrum import Operator, arnoldi, noise, solve
 
+_STEPS = 25  # of Arnoldi's method, with factors
 REDUNDANT = "the constraints leave a part of the pressure undetermined"
 _UNSYMMETRIC = (
     "the loads are not conservative, and some motion does negative work. No buckling mode was found, but a "
@@ -89,13 +90,14 @@ class StabilityTest:
 
     def _solver_agrees(self, tolerance: float) -> bool:
         M = self._newton.preconditioner
-        return negative_pivots(M.pc) == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
+        steps = 70 if M.method.iterative else _STEPS
+        return M.negative_pivots() == self._multipliers and self._keeps_its_signs(M.solve, tolerance, steps)
 
     def _own_factors_agree(self, tolerance: float) -> bool:
         M = self._own
         return M is not None and M.negative == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
 
-    def _keeps_its_signs(self, inverse: Operator, tolerance: float) -> bool:
+    def _keeps_its_signs(self, inverse: Operator, tolerance: float, steps: int = _STEPS) -> bool:
         """Whether M⁻¹K is shown to have no negative eigenvalue.
 
         A polynomial with p(0) = 1 and all its roots on the right has |p| ≥ 1 on the negative axis. If it shrinks
@@ -112,7 +114,7 @@ class StabilityTest:
         def preconditioned(v: np.ndarray) -> np.ndarray:
             return weights * inverse(system.apply(v / weights))
 
-        for space in arnoldi(system.comm, preconditioned, weights * start, 25):
+        for space in arnoldi(system.comm, preconditioned, weights * start, steps):
             if space.unexplained() < tolerance:
                 return bool(np.linalg.eigvals(space.H).real.min() > 0)
         return False
@@ -194,7 +196,7 @@ class StabilityTest:
     def _inverse(self) -> Callable[[np.ndarray], np.ndarray | None]:
         """K⁻¹ at the last state linearised. Multigrid would not converge where K is nearly singular."""
         system, newton = self._system, self._newton
-        M = self._factorise() if newton.preconditioner.method is MULTIGRID else None
+        M = self._factorise() if newton.preconditioner.method.iterative else None
         if M is not None and M.negative is not None:
             return lambda b: solve(system.comm, lambda v: M.solve(system.apply(v)), M.solve(b), 1e-6)
         newton.renew()

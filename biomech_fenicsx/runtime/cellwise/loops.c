@@ -165,20 +165,25 @@ EXPORTED void integrate(const Field *tests, int count, long cells, const Lanes *
 /* The tangent H at each point. The rows of all the test fields meet those of all the trial fields. */
 typedef struct {
     int test_count, trial_count, columns, stored;
+    int single; /* whether the values are in single precision, which only `apply` takes */
     long cells;
     const Field *tests, *trials;
     const int32_t *places; /* by row and column: which of the stored values that entry is, or -1 for zero */
     const Lanes *values;
 } Tangent;
 
-/* y += Σ weight Tᵀ H B x */
-EXPORTED void apply(const Tangent *t, const double *x, double *y) {
+INLINE Lanes entry(const Lanes *values, long i, const int single) {
+    const float *short_one = (const float *)values + LANES * i;
+    return single ? (Lanes){short_one[0], short_one[1], short_one[2], short_one[3]} : values[i];
+}
+
+INLINE void add_product(const Tangent *t, const double *x, double *y, const int single) {
     const Field *tests = t->tests, *trials = t->trials;
-    const Lanes *H = t->values;
+    long start = 0; /* of the values at this point */
     Lanes z[t->columns];
     for (long first = 0; first < t->cells; first += LANES) {
         for (const Field *f = trials; f < trials + t->trial_count; f++) interpolate(f, x, first, t->cells);
-        for (int q = 0; q < tests->points; q++, H += t->stored) {
+        for (int q = 0; q < tests->points; q++, start += t->stored) {
             Lanes *next = z;
             for (const Field *f = trials; f < trials + t->trial_count; f++)
                 for (int k = 0, rows = rows_of(f); k < rows; k++) *next++ = f->at_points[q * rows + k];
@@ -187,12 +192,18 @@ EXPORTED void apply(const Tangent *t, const double *x, double *y) {
                 for (int k = 0, rows = rows_of(f); k < rows; k++, place += t->columns) {
                     Lanes sum = {0};
                     for (int j = 0; j < t->columns; j++)
-                        if (place[j] >= 0) sum += H[place[j]] * z[j];
+                        if (place[j] >= 0) sum += entry(t->values, start + place[j], single) * z[j];
                     f->at_points[q * rows + k] = sum;
                 }
         }
         for (const Field *f = tests; f < tests + t->test_count; f++) test(f, y, first, t->cells);
     }
+}
+
+/* y += Σ weight Tᵀ H B x */
+EXPORTED void apply(const Tangent *t, const double *x, double *y) {
+    if (t->single) add_product(t, x, y, 1);
+    else add_product(t, x, y, 0);
 }
 
 /* H B for one shape function of a trial field, into the `at_points` of a test field. `places` is their part of H. */

@@ -1,0 +1,86 @@
+"""The coarse level: a linear displacement on the same mesh, with all the other fields as they are.
+
+Its matrix is Pᵀ K P, for the interpolation P. A linear displacement cannot balance every pressure, so that matrix
+alone would be singular. The nodes that it lacks would give way to those pressures, and their compliance is added.
+"""
+
+import numpy as np
+import scipy.sparse
+from petsc4py import PETSc
+
+from ...assembly.system import System
+from ...geometry.cells import Cell
+from .entries import Entries, Subset, distributed
+
+# The shares of that compliance for a pressure that varies within a cell, and for any pressure. The iterations
+# change little if they are doubled or halved.
+_VARYING, _ANY = 0.3, 0.04
+
+
+class CoarseSpace:
+    """Its unknowns are those entries of the layout that are not at the displacement's further nodes.
+
+    Attributes:
+        interpolation: P, as a PETSc matrix.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._layout = layout = system.layout
+        space, positions = layout.u.space, layout.positions[layout.u]
+        table = Cell(system.model.body.cell.name, 1).basis(space.element.interpolation_points)[0].round(14)
+        self._of_cell = np.kron(table, np.eye(3))
+        self._fields = np.zeros(layout.local_size, dtype=np.int8)  # the number of each entry's unknown
+        for number, unknown in enumerate(layout.unknowns):
+            self._fields[layout.positions[unknown]] = number
+
+        # Any cell of a node tells how it follows the corners.
+        cell, node = np.divmod(np.unique(space.dofmap.list, return_index=True)[1], len(table))
+        nodes, corners = np.arange(len(cell))[:, None], space.dofmap.list[cell, : table.shape[1]]
+        others = np.setdiff1d(np.arange(layout.local_size), positions)[:, None]
+        P = Entries(layout)
+        P.add(others, others, np.ones(len(others)))
+        for axis in range(3):
+            P.add(positions[3 * nodes + axis], positions[3 * corners + axis], table[node])
+        self._P = P.summed()
+
+        self._entries = Subset(layout, self._P.diagonal() == 1)
+        everything = Subset(layout, np.ones(layout.owned, dtype=bool))
+        self.interpolation = distributed(self._P[: layout.owned], everything, self._entries)
+
+    def of_cells(self, rows: np.ndarray, columns: np.ndarray, K: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The coarse blocks for some cells' matrices, whose rows and columns begin with the displacement's.
+
+        With them come the entries that lie in the upper triangle.
+        """
+        P, (fine, coarse) = self._of_cell, self._of_cell.shape
+        KP = np.concatenate([K[:, :, :fine] @ P, K[:, :, fine:]], axis=2)
+        PKP = np.concatenate([P.T @ KP[:, :fine], KP[:, fine:]], axis=1)
+        if np.array_equal(rows, columns):
+            PKP[:, coarse:, coarse:] -= self._compliance(K, self._fields[rows[0, fine:]])
+        rows, columns = (np.delete(each, np.s_[coarse:fine], axis=1) for each in (rows, columns))
+        numbers = self._entries.numbers
+        return rows, columns, PKP, numbers[rows][:, :, None] <= numbers[columns][:, None]
+
+    def _compliance(self, K: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """B diag(A)⁻¹ Bᵀ over the further nodes of each cell."""
+        fine, coarse = self._of_cell.shape
+        stiffness = np.abs(np.einsum("cii->ci", K)[:, None, coarse:fine])
+        G = K[:, fine:, coarse:fine] / np.sqrt(np.where(stiffness > 0, stiffness, np.inf))
+        # The forces of a uniform pressure cancel between neighbouring cells.
+        same = fields[:, None] == fields
+        varying = G - same / same.sum(axis=1) @ G
+        return _VARYING * varying @ varying.mT + _ANY * np.sum(G**2, axis=2, keepdims=True) * np.eye(
+            len(fields)
+        )
+
+    def matrix(self, cells: scipy.sparse.csr_array, rest: scipy.sparse.csr_array) -> PETSc.Mat:
+        """Its upper triangle, from the sum of what `of_cells` has given, and from the rest of the fine matrix."""
+        rest, numbers = (self._P.T @ rest @ self._P).tocoo(), self._entries.numbers
+        rest.data[numbers[rest.row] > numbers[rest.col]] = 0
+        matrix = distributed(cells + rest.tocsr(), self._entries, self._entries)
+        scale = matrix.createVecRight()
+        scale.array[:] = self._layout.scale[self._entries.owned]
+        matrix.diagonalScale(scale, scale)
+        scale.destroy()
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix
