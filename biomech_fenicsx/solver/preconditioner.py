@@ -150,7 +150,7 @@ class Preconditioner:
             return levels
         exact = given.get("ksp_type") == "preonly"
         direct = ([] if size < _SMALL or exact else symmetric) + lu_methods()
-        quicker = self._entries[0] > _LARGE and not model.body.reduction and not exact
+        quicker = bool(self._entries[0] > _LARGE) and not model.body.reduction and not exact
         methods = levels[:quicker] + direct + levels[quicker:]
         # The estimate is rough, and the mesh and the results need room too.
         return [*(method for method in methods if self._need(method) < 0.6 * self._memory), MULTIGRID]
