@@ -147,12 +147,18 @@ class Model:
 
     def with_materials(self, materials: Materials) -> "Model":
         """The same body, terms and options with other materials."""
+        return self._remade(materials, self.options)
+
+    def _with_linear_cells(self) -> "Model":
+        return self._remade(self.materials, Options("stabilised", 1, 2, "full", self.options.tangent))
+
+    def _remade(self, materials: Materials, options: Options) -> "Model":
         choices: dict[str, Any] = {
             "units": self.units,
             "allow_unstable": self.allow_unstable,
             "free_body": self.free_body,
         }
-        return Model(self.body, materials, self.boundaries, **dataclasses.asdict(self.options), **choices)
+        return Model(self.body, materials, self.boundaries, **dataclasses.asdict(options), **choices)
 
     def _build(self, configuration: type[Forward]) -> None:
         """Ask each term for what it has. The weak forms come last, since they may use what others declare."""

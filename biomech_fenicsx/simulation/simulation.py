@@ -33,7 +33,7 @@ from ..solver.path import LoadPath
 from ..solver.stability import StabilityTest
 from ..solver.stepping import Continuation
 from ..solver.time_error import TOLERANCE, checked_tolerance
-from . import parameters, restart, symmetry
+from . import parameters, restart, scout, symmetry
 from .run import Run
 from .sensitivities import Sensitivities
 from .stability import CHOICES
@@ -182,6 +182,8 @@ class Simulation:
         """Only a solve that reaches its end replaces the states, so one that fails does not spoil the next."""
         path, states = run.path.steps, States(times)
         states.add(path.time, path.x)
+        if times and not path.time and self._states.change(0, path.x, times[0], states) is None:
+            scout.send_ahead(path, self._values, times[0])
         for time in times:
             for summary in run.reach(time, self._states.change(path.time, path.x, time, states)):
                 if on_level:

@@ -151,7 +151,9 @@ class Newton:
             self._stale = True
             if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
                 self.counts.linear_iterations += self._ksp.getIterationNumber()
-                if self._fresh and self._ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
+                # Two levels also fail at a bad prediction, for which a shorter step is the cheaper remedy.
+                to_blame = self._fresh and (patient or not self.preconditioner.method.coarse)
+                if to_blame and self._ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
                     self._fresh = not self.preconditioner.give_way()
             elif self.snes.reason != Reason.DIVERGED_LINE_SEARCH:
                 break
@@ -224,6 +226,8 @@ class Newton:
     def _linear_tolerance(self, rtol: float) -> None:
         if "ksp_rtol" not in self.options.given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
+        if "ksp_max_it" not in self.options.given:
+            self._ksp.setTolerances(max_it=self.preconditioner.method.most_iterations(self._ksp.rtol))
 
     def linearise(self, x: np.ndarray, may_renew: bool = True) -> None:
         """Take the Jacobian at x, and new factors of it if those are due."""
@@ -251,8 +255,6 @@ class Newton:
         self.preconditioner.renew()
         self.counts.factorisations += 1
         self.counts.preconditioner = self.preconditioner.method.name
-        if "ksp_max_it" not in self.options.given:
-            self._ksp.setTolerances(max_it=self.preconditioner.method.most_iterations)
         self._stale, self._solves, self._spent = False, 0, self.preconditioner.cost
         if self._evaluated:
             self._evaluated.distance = None

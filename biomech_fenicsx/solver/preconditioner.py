@@ -50,10 +50,11 @@ class Method:
         """Whether it needs many iterations even when it is new."""
         return self.coarse is not None or self.options["pc_type"] == "fieldsplit"
 
-    @property
-    def most_iterations(self) -> int:
+    def most_iterations(self, rtol: float) -> int:
         """Of GMRES, before it is taken to have failed."""
-        return 100 if self.coarse else 400 if self.iterative else 30
+        if self.coarse:
+            return round(15 - 15 * math.log10(max(rtol, 1e-16)))
+        return 400 if self.iterative else 30
 
 
 SINGLE = Method(
@@ -197,7 +198,7 @@ class Preconditioner:
     def cost(self) -> float:
         """That of a renewal, in Krylov iterations."""
         if self.method.iterative:
-            return 30
+            return 16 if self.method.coarse else 30
         return (22 if self.method is SINGLE else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:

@@ -17,7 +17,7 @@ from .time_error import TOLERANCE, TimeError, step_factor
 
 _CURVATURE = 0.5  # the share of the path's that a prediction follows; all of it tends to overshoot
 _FIRST_STRAIN = 0.3  # that the first step of a stage aims at
-_LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
+LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
 _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels, apart from those that the accuracy in time calls for
@@ -67,6 +67,8 @@ class Continuation:
         self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
         self._step = 1.0
         self.trail: tuple[Position, ...] | None = None  # the end of every step from time 0 on, if it is kept
+        # Moves it from rest towards a goal in a cheaper way, as far as it can. It is used once.
+        self.head_start: Callable[[Continuation, float], None] | None = None
         self.tries: list[tuple[float, int, bool]] = []  # each step's time, Newton iterations and success
 
     @property
@@ -142,9 +144,15 @@ class Continuation:
 
     def _step_to(self, goal: float) -> None:
         stage, counts = math.ceil(goal), self.newton.counts
+        start = self.time
+        if self.head_start and not start:
+            lead, self.head_start = self.head_start, None
+            lead(self, goal)
+            if self.time == goal:
+                return
         if self.time == stage - 1 or not self._path:
             self._begin(stage)
-        start, first, failures = self.time, self._step, 0
+        first, failures = self._step, 0
         longest = self._model.timeline.longest_step(stage)
         most = _MOST_TIME_STEPS if self._model.internal_states else _MOST_STEPS
         for _ in range(most + math.ceil(1 / longest)):
@@ -236,7 +244,7 @@ class Continuation:
         augmented = self._system.update_multipliers(guess)
         if not self._model.timeline.is_driven(math.ceil(ahead)):
             guess = self._held_back(guess)
-        tolerance = 0 if exact else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
+        tolerance = 0 if exact else LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         halved = bool(self._model.internal_states) and ahead > 0
         if halved:  # the whole step is only compared with its halves
             tolerance = 1e-3 * self._time_error.tolerance * layout.norm(layout.balance(guess) * guess)

@@ -1,0 +1,104 @@
+"""A head start on the way from rest to a distant level, found with linear cells.
+
+They have a sixth of the unknowns, on the same mesh. Their solution is only a guess, from which Newton's method
+solves the model's own equations. If that fails, or ends far from the guess, load steps go all the way.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..assembly.layout import Layout
+from ..assembly.system import System
+from ..core.errors import ConvergenceError, InputError
+from ..geometry.cells import Cell
+from ..mechanics import Model
+from ..mechanics.model import ParameterValues
+from ..point.tensors import determinant
+from ..runtime.kernels import compile_all
+from ..runtime.parallel import global_max
+from ..solver.newton import Newton
+from ..solver.stepping import LOOSE, Continuation, Position
+
+_SMALL = 5000  # unknowns, below which load steps are as quick
+_FAR = 0.3  # of a stage: a nearer level takes only a step or two
+_STOPS = (0.1, 0.4, 1.0)  # the shares of the way at which the scout's cells are looked at
+# Where J varies more than this within a linear cell, as at a clamp, the quadratic solution is too different.
+_DISTORTED = 0.5
+_NEAR = 0.15  # the largest correction of the guess, as a share of it, that is taken to stay on its branch
+
+
+def send_ahead(steps: Continuation, values: ParameterValues, first_level: float) -> None:
+    """Give some steps a head start, if that is likely to save time."""
+    system = steps.newton.system
+    model = system.model
+    usual = (model.options.formulation, model.options.degree) == ("taylor-hood", 2)
+    smooth = not (model.has_memory or model.has_kinks)
+    if not (usual and smooth and system.layout.size > _SMALL and first_level > _FAR):
+        return
+    try:
+        linear = model._with_linear_cells()
+    except InputError:  # a term may refuse them
+        return
+    if _other_fields(linear) == _other_fields(model):
+        linear.assign(values)
+        scout = System(linear)
+        compile_all(scout.comm, scout.kernels)
+        steps.head_start = partial(_lead, scout)
+
+
+def _other_fields(model: Model) -> list[tuple[str, object]]:
+    return [(unknown.name, unknown.space.ufl_element()) for unknown in model.unknowns[1:]]
+
+
+def _lead(scout: System, steps: Continuation, goal: float) -> None:
+    """Take the steps from rest towards a goal, as far as the scout is a good guide."""
+    newton, layout = steps.newton, steps.newton.system.layout
+    if not (path := [(time, _interpolated(x, scout, layout)) for time, x in _explore(scout, goal)]):
+        return
+    (time, change), u = path[-1], layout.blocks[layout.u]
+    length, before = layout.norm(change[u]), newton.counts.iterations
+    steps.begin_step(time)
+    x = newton.solve(steps.x + change, tolerance=0 if time == goal else LOOSE * length)
+    accepted = x is not None and layout.norm((x - steps.x - change)[u]) <= _NEAR * length
+    steps.count(time, before, accepted)
+    if x is not None and accepted:
+        behind = tuple((earlier, x - change + each) for earlier, each in path)
+        steps.go_to(Position(time, x, steps.memory, behind, step=time))
+
+
+def _explore(scout: System, goal: float) -> list[tuple[float, np.ndarray]]:
+    """The scout's last few times, each with its change of state since rest. After any trouble there are none."""
+    with Newton(scout, {"snes_stol": 1e-3}) as newton:
+        steps = Continuation(newton)
+        try:
+            steps.release()
+            rest, last, distortion = steps.x, steps.position, 0.0
+            for time in goal * np.array(_STOPS):
+                steps.advance(time)
+                if (now := _distortion(scout, steps.x)) > _DISTORTED:
+                    steps.go_to(last)
+                    steps.advance(np.interp(_DISTORTED, [distortion, now], [last.time, time]))
+                    break
+                last, distortion = steps.position, now
+        except ConvergenceError:
+            return []
+        return [(time, x - rest) for time, x in steps.position.behind]
+
+
+def _distortion(system: System, x: np.ndarray) -> float:
+    J = determinant(system.deformation(x))
+    return global_max(system.comm, np.ptp(J, axis=1) / J.mean(axis=1))
+
+
+def _interpolated(state: np.ndarray, scout: System, layout: Layout) -> np.ndarray:
+    """A state of the scout, in the model's layout."""
+    linear = scout.layout
+    linear.to_functions(state)
+    x, space = np.zeros(layout.local_size), layout.u.space
+    for ours, theirs in zip(layout.unknowns[1:], linear.unknowns[1:], strict=True):
+        x[layout.positions[ours]] = theirs.function.x.array
+    corners = linear.u.function.x.array.reshape(-1, 3)[linear.u.space.dofmap.list]
+    table = Cell(scout.model.body.cell.name, 1).basis(space.element.interpolation_points)[0]
+    x[layout.positions[layout.u].reshape(-1, 3)[space.dofmap.list]] = table @ corners
+    return (x / layout.scale)[: layout.owned]
