@@ -17,6 +17,9 @@ settings.load_profile("seeded")
 def nothing_compiles(monkeypatch):
     import ffcx.compiler
 
+    from biomech_fenicsx.runtime.cellwise.tracing import Tracer
+
     monkeypatch.setattr(
         ffcx.compiler, "compile_ufl_objects", lambda *a, **k: pytest.fail("a kernel was compiled")
     )
+    monkeypatch.setattr(Tracer, "add", lambda *a, **k: pytest.fail("an expression was traced"))

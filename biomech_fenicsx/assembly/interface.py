@@ -7,9 +7,8 @@ import numpy as np
 
 from ..runtime.kernels import Cached
 
-type Blocks = tuple[
-    np.ndarray, np.ndarray, np.ndarray
-]  # the rows, the columns and the values of some matrices
+# The rows, the columns and the values of some matrices.
+type Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Assembler(Protocol):
@@ -19,8 +18,11 @@ class Assembler(Protocol):
         dofs: A row of entries for each cell or facet. The Jacobian couples no others.
     """
 
-    kernels: Sequence[Cached]
     dofs: np.ndarray
+
+    @property
+    def kernels(self) -> Sequence[Cached]:
+        """What must be compiled before it is used."""
 
     def residual(self) -> np.ndarray:
         """At the state that the model's functions hold."""

@@ -43,7 +43,9 @@ class Result:
     history: dict[str, np.ndarray] = field(repr=False)
     folder: Path | None
     _skin: Callable[[], Skin | None] | None = field(default=None, repr=False)
-    _read: Callable[[Sequence[float]], dict[str, np.ndarray]] | None = field(default=None, repr=False)
+    _read: Callable[[Sequence[Sequence[float]]], list[dict[str, np.ndarray]]] | None = field(
+        default=None, repr=False
+    )
     _report: Callable[[], str] | None = field(default=None, repr=False)
 
     def fields(self, level: int | None = None) -> dict[str, np.ndarray]:

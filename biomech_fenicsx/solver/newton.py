@@ -18,7 +18,7 @@ from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped
 from ..runtime import signals
 from .options import Options, rejected
-from .preconditioner import Preconditioner
+from .preconditioner import MULTIGRID, Preconditioner
 from .stopwatch import Stopwatch
 
 DEFAULTS: dict[str, Any] = {
@@ -61,6 +61,7 @@ class Newton:
         PETSc.garbage_cleanup(system.comm)  # on several ranks, dropped solvers wait for this
         self.system, self.counts, self.stopwatch = system, Counts(), Stopwatch()
         self.failure = ""  # why the last solve failed
+        self.slowest = 0.0  # the largest contraction of its iterations
         layout = system.layout
         self.round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
         self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
@@ -139,7 +140,7 @@ class Newton:
             self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
         self._x.array[:] = self.system.on_supports(x)
         self._weights = self.system.layout.balance(x)
-        self._tolerance, self._evaluated = tolerance, None
+        self._tolerance, self._evaluated, self.slowest = tolerance, None, 0.0
         for _ in range(4):
             self.failure = ""
             self._fresh, self._error, self._contraction = False, None, 1.0
@@ -217,17 +218,16 @@ class Newton:
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
-        loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
-        wanted = np.nanmax(
-            [enough, self._contraction**2, 1e-5]
-        )  # a wild guess may overflow the preconditioner
+        loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
+        # A wild guess may overflow the preconditioner.
+        wanted = np.nanmax([enough, self._contraction**2, 1e-5])
         self._linear_tolerance(min(wanted, loosest))
 
     def _linear_tolerance(self, rtol: float) -> None:
         if "ksp_rtol" not in self.options.given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
         if "ksp_max_it" not in self.options.given:
-            self._ksp.setTolerances(max_it=self.preconditioner.method.most_iterations(self._ksp.rtol))
+            self._ksp.setTolerances(max_it=self.preconditioner.most_iterations(self._ksp.rtol))
 
     def linearise(self, x: np.ndarray, may_renew: bool = True) -> None:
         """Take the Jacobian at x, and new factors of it if those are due."""
@@ -275,6 +275,7 @@ class Newton:
         state, full = x.array_r, self.system.free_part(step.array_r)
         length = self._norm(full)
         fraction = self._longest_fraction(state, full)
+        self.slowest = max(self.slowest, self._contraction)
         self._error = self._estimated_error(state, length, fraction)
         if self._error is None and not self._may_go_on():
             self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED

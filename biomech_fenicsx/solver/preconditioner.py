@@ -50,12 +50,6 @@ class Method:
         """Whether it needs many iterations even when it is new."""
         return self.coarse is not None or self.options["pc_type"] == "fieldsplit"
 
-    def most_iterations(self, rtol: float) -> int:
-        """Of GMRES, before it is taken to have failed."""
-        if self.coarse:
-            return round(15 - 15 * math.log10(max(rtol, 1e-16)))
-        return 400 if self.iterative else 30
-
 
 SINGLE = Method(
     "single-precision LDLT", {"pc_type": "cholesky", "pc_precision": "single", **MUMPS, **_COUNTED}, (6.5, 20)
@@ -116,6 +110,7 @@ class Preconditioner:
         self._defaults: list[str] = []
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
+        self._allowance = 1  # multiplies the iterations that two levels may take
         self._levels: Any = None  # a `TwoLevel`, if that is the method
         self._b, self._y = system.layout.vector(), system.layout.vector()
         self._memory, size = available(system.comm), system.layout.size
@@ -201,6 +196,12 @@ class Preconditioner:
             return 16 if self.method.coarse else 30
         return (22 if self.method is SINGLE else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
 
+    def most_iterations(self, rtol: float) -> int:
+        """Of GMRES, before it is taken to have failed."""
+        if self.method.coarse:
+            return round(self._allowance * (8 - 12 * math.log10(max(rtol, 1e-16))))
+        return 400 if self.method.iterative else 30
+
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
         """GMRES begins with the residual that Newton's method has just measured, so the last result is kept."""
         last = self._last
@@ -239,7 +240,11 @@ class Preconditioner:
         self.distrusted = self.method is SINGLE and LU in self._methods
 
     def give_way(self) -> bool:
-        """GMRES has failed with a new M. Go on to a more exact method, if there is one, and say whether so."""
+        """GMRES has failed with a new M. Allow it more iterations, or go on to a more exact method, if possible."""
+        exacter = any(not each.iterative for each in self._methods)
+        if self.method.coarse and self._allowance < (2 if exacter else 8):
+            self._allowance *= 2
+            return True
         self.distrusted = self.method.symmetric and any(each is not MULTIGRID for each in self._methods)
         return self.distrusted
 

@@ -257,6 +257,8 @@ class Continuation:
         self._iterations = max(
             self.newton.counts.iterations - before - 2 * exact - 2 * self._model.has_kinks, 0
         )
+        if self.newton.preconditioner.method.iterative and self.newton.slowest > 0.45:
+            self._iterations += 2  # the next step grows less, since an iterative method fails slowly
         if augmented and exact and (x := self._augment(x)) is None:
             return False
         if halved:

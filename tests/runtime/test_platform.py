@@ -7,7 +7,6 @@ from types import SimpleNamespace
 from mpi4py import MPI
 
 import dolfinx
-import numpy as np
 import pytest
 import ufl
 from helpers import MEDIA, RUBBER, assert_same_measures, biomech, cube, inflation, python, solve
@@ -110,15 +109,15 @@ def test_a_petsc_without_mumps(packages, used, monkeypatch):
 
 
 def test_a_remembered_kernel_takes_the_right_functions_after_a_purge(tmp_path, monkeypatch):
-    """Two expressions of one structure, whose functions were made in opposite orders."""
+    """Two forms of one structure, whose functions were made in opposite orders."""
     monkeypatch.setenv("BIOMECH_CACHE", str(tmp_path))
     mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
     f, g = (dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0))) for _ in range(2))
     f.x.array[:], g.x.array[:] = 6, 3
 
     def evaluated(expression):
-        compile_all(mesh.comm, [kernel := Kernel(expression, np.array([[0.2, 0.2]]))])
-        return kernel, kernel.compiled.eval(mesh, np.array([0], dtype=np.int32)).item()
+        compile_all(mesh.comm, [kernel := Kernel(expression * ufl.dx)])
+        return kernel, round(dolfinx.fem.assemble_scalar(kernel.compiled), 12)
 
     kernel, first = evaluated(f / g)
     assert (first, evaluated(g / f)[1]) == (2, 0.5)

@@ -30,7 +30,7 @@ def test_the_preconditioner_follows_the_memory(monkeypatch):
     monkeypatch.setenv("BIOMECH_MEMORY", "0.045")
     tight = run()
     names = [summary["solver"]["preconditioner"] for summary in (exact, default, tight)]
-    assert names == ["LU", "single-precision LDLT", "multigrid"]
+    assert names == ["LU", "single-precision LDLT", "two-level"]
     assert [radius(default), radius(tight)] == pytest.approx([radius(exact)] * 2, rel=1e-8)
     monkeypatch.setenv("BIOMECH_MEMORY", "0.01")
     with pytest.raises(bf.BiomechError, match=r"do not fit in memory.*of the job's 0.01 GB"):

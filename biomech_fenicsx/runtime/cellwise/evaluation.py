@@ -77,7 +77,7 @@ class Routine:
         """Fill an array that `by_lanes` has made. `normal` is that of the reference facet on which the points lie."""
         values: dict[Any, Any] = {None: normal}
         for constant, _ in self._constants:
-            if constant not in values:
+            if constant is not None and constant not in values:
                 values[constant] = constant.value.ravel()
         self._uniform.T[:] = [values[constant][component] for constant, component in self._constants]
         code = ctypes.addressof(self._struct)

@@ -47,9 +47,8 @@ class TwoLevel:
     def _assemble(self) -> None:
         system, layout, lines = self._system, self._layout, line_numbers(self._system)
         coarse, within_lines, rest = (Entries(layout) for _ in range(3))
-        volumes = [
-            each for each in system.integrals if isinstance(each, DenseIntegral) and each.stiffens_cells
-        ]
+        dense: list[DenseIntegral] = [each for each in system.integrals if isinstance(each, DenseIntegral)]
+        volumes = [each for each in dense if each.stiffens_cells]
         self._tangents: list[Tangent] = [each.frozen() for each in volumes]
         for integral in volumes:
             for rows, columns, K in integral.matrices():
