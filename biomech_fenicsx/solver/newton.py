@@ -67,6 +67,7 @@ class Newton:
         self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
         self._evaluated: _Evaluation | None = None
         self._error: float | None = None  # the estimate after the last step, if there is one to trust
+        self._nonlinearity = 5.0  # a step's expected contraction, over its share of the solution
         self._stale, self._fresh, self._spent, self._solves = True, False, 0.0, 0
         self.linearised: tuple[float, np.ndarray] | None = None  # the time and the state of the Jacobian
 
@@ -220,7 +221,9 @@ class Newton:
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
         loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
         # A wild guess may overflow the preconditioner.
-        wanted = np.nanmax([enough, self._contraction**2, 1e-5])
+        self._share = self._before / max(self._norm(x.array_r), self.round_off)
+        expected = min(self._contraction**2, self._nonlinearity * self._share)
+        wanted = np.nanmax([enough, expected, 1e-5])
         self._linear_tolerance(min(wanted, loosest))
 
     def _linear_tolerance(self, rtol: float) -> None:
@@ -275,7 +278,7 @@ class Newton:
         state, full = x.array_r, self.system.free_part(step.array_r)
         length = self._norm(full)
         fraction = self._longest_fraction(state, full)
-        self.slowest = max(self.slowest, self._contraction)
+        self._learn()
         self._error = self._estimated_error(state, length, fraction)
         if self._error is None and not self._may_go_on():
             self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
@@ -283,6 +286,13 @@ class Newton:
         self._judge_preconditioner(state, length)
         step.array[:] = fraction * full
         return True
+
+    def _learn(self) -> None:
+        """From the last contraction. Where the linear tolerance has set that, it is only a bound on the nonlinearity."""
+        self.slowest = max(self.slowest, self._contraction)
+        if 0 < self._share < math.inf and math.isfinite(self._contraction):
+            measured, is_bound = self._contraction / self._share, self._contraction < 3 * self._ksp.rtol
+            self._nonlinearity = min(self._nonlinearity, measured) if is_bound else measured
 
     def _longest_fraction(self, x: np.ndarray, step: np.ndarray) -> float:
         """The first that contracts the distance from equilibrium, or else the last that is tried."""

@@ -13,9 +13,9 @@ from ..assembly.internal import Memory
 from ..core.errors import ConvergenceError
 from ..runtime.parallel import global_max, global_sum
 from .newton import Newton
+from .prediction import MOST_STATES, extrapolate, halfway
 from .time_error import TOLERANCE, TimeError, step_factor
 
-_CURVATURE = 0.5  # the share of the path's that a prediction follows; all of it tends to overshoot
 _FIRST_STRAIN = 0.3  # that the first step of a stage aims at
 LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
@@ -64,7 +64,7 @@ class Continuation:
         self._excess = 0.0  # the last step's error in time, over the tolerance
         self._settled = False
         self._loose = not self._model.has_memory  # which would keep the errors of loose steps
-        self._path: list[tuple[float, np.ndarray]] = []  # the last three states of this stage
+        self._path: list[tuple[float, np.ndarray]] = []  # the last few states of this stage
         self._step = 1.0
         self.trail: tuple[Position, ...] | None = None  # the end of every step from time 0 on, if it is kept
         # Moves it from rest towards a goal in a cheaper way, as far as it can. It is used once.
@@ -240,9 +240,9 @@ class Continuation:
     def _try(self, ahead: float, exact: bool, patient: bool) -> bool:
         self.begin_step(ahead)
         layout, self._excess = self._system.layout, 0.0
-        guess = self._predict(ahead)
+        guess, smooth = self._predict(ahead)
         augmented = self._system.update_multipliers(guess)
-        if not self._model.timeline.is_driven(math.ceil(ahead)):
+        if not (smooth or self._model.timeline.is_driven(math.ceil(ahead))):
             guess = self._held_back(guess)
         tolerance = 0 if exact else LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         halved = bool(self._model.internal_states) and ahead > 0
@@ -269,7 +269,7 @@ class Continuation:
     def _accept(self, time: float, x: np.ndarray) -> None:
         """The end of the step that is set up."""
         self.time, self.x, self.memory = time, x, self._system.memory_after(x)
-        self._path, self._settled = [*self._path[-2:], (time, x)], True
+        self._path, self._settled = [*self._path, (time, x)][-MOST_STATES:], True
         self._extend_trail()
 
     def _extend_trail(self) -> None:
@@ -282,8 +282,9 @@ class Continuation:
         start, kept = self.position, False
         whole = self._compared(x, self._system.memory_after(x))
         units = [self._model.body.size, *(solid.stiffness for solid in self._model.solids if solid.state)]
+        middle = halfway(*zip(*self._path[-2:], (ahead, x), strict=True))
         try:
-            for time, guess in [((self.time + ahead) / 2, self._interpolate(ahead, x)), (ahead, x)]:
+            for time, guess in [((self.time + ahead) / 2, middle), (ahead, x)]:
                 if (end := self.solve_at(time, guess)) is None:
                     return False
                 self._accept(time, end)
@@ -297,13 +298,6 @@ class Continuation:
 
     def _compared(self, x: np.ndarray, memory: Memory) -> list[np.ndarray]:
         return [self._system.layout.nodal(x), *memory.stresses]
-
-    def _interpolate(self, ahead: float, x: np.ndarray) -> np.ndarray:
-        """Halfway to a state ahead, on the parabola through it and the last two."""
-        time, earlier = self._path[-2]
-        step, slope_behind = ahead - self.time, (self.x - earlier) / (self.time - time)
-        bend = ((x - self.x) / step - slope_behind) / (ahead - time)
-        return (self.x + x) / 2 - _CURVATURE * bend * step**2 / 4
 
     def _augment(self, x: np.ndarray) -> np.ndarray | None:
         """Uzawa's iteration: solve again with the multipliers brought up to date, until that changes nothing."""
@@ -334,28 +328,12 @@ class Continuation:
         fraction = next((f for f in 0.75 ** np.arange(12) if resistance(f) <= drive), 0)
         return guess - (1 - fraction) * move
 
-    def _predict(self, ahead: float) -> np.ndarray:
-        """Extrapolate each field, along an axis on which its last states are evenly spread."""
-        layout = self._system.layout
-        times = np.array([t for t, _ in self._path]) - self.time
-        guess = self.x.copy()
+    def _predict(self, ahead: float) -> tuple[np.ndarray, bool]:
+        """Extrapolate each field, and say whether the path of the displacement is smooth."""
+        layout, guess, smooth = self._system.layout, self.x.copy(), {}
+        times = np.array([*(time for time, _ in self._path), ahead]) - self.time
         for unknown, block in layout.blocks.items():
-            states = [x[block] for _, x in self._path]
-            s = np.append(times, ahead - self.time)
             driven = unknown is layout.u and self._model.timeline.moves_in(math.ceil(ahead))
-            if len(states) == 3 and not driven:
-                s = _straightened(s, layout.norm(states[1] - states[0]), layout.norm(states[2] - states[1]))
-            slopes = np.diff(states, axis=0) / np.diff(s[:-1])[:, None]
-            bend = _CURVATURE * (slopes[-1] - slopes[0]) / (s[-2] - s[0])
-            guess[block] += (s[-1] - s[-2]) * (slopes[-1] + bend * (s[-1] - s[-3]))
-        return guess
-
-
-def _straightened(times: np.ndarray, first: float, second: float) -> np.ndarray:
-    """Four times on the axis ln(t + shift), on which the first two intervals are as `first` is to `second`.
-
-    A stiffening tissue deforms like the logarithm of its load. Any other keeps the axis that it has.
-    """
-    t = times - times[0]
-    axes = np.log1p(t / (t[1] * np.logspace(-6, 9, 301)[:, None]))
-    return axes[np.abs(axes[:, 1] / axes[:, 2] * (first + second) - first).argmin()]
+            states = [x[block] for _, x in self._path]
+            guess[block], smooth[unknown] = extrapolate(times, states, layout.norm, straighten=not driven)
+        return guess, smooth[layout.u]
