@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import biomech_fenicsx as bf
 
@@ -34,6 +33,8 @@ compressible = bf.solve(
 across = result.probe([(r * np.cos(0.7), r * np.sin(0.7), 0.2) for r in np.linspace(0.3, 0.4, 9)])
 
 if artery.comm.rank == 0:
+    from matplotlib.figure import Figure  # only this rank draws
+
     # An incompressible tube also has a semi-analytic solution.
     tube = bf.Tube(inner_radius=0.3, layers=[(0.1, wall)])
     pressure, radius = result.history["inner.pressure"], result.history["outer.mean_radius"]

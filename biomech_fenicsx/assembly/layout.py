@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..mechanics.state import State, Unknown
-from ..runtime.parallel import Comm
+from ..runtime.parallel import Comm, global_sum
 
 
 class Layout:
@@ -125,7 +125,7 @@ class Layout:
 
     def norm(self, x: np.ndarray) -> float:
         with np.errstate(over="ignore"):
-            return float(np.sqrt(self.comm.allreduce(float(x @ x))))
+            return float(np.sqrt(global_sum(self.comm, x @ x)))
 
 
 def unroll(nodes: np.ndarray, components: int) -> np.ndarray:

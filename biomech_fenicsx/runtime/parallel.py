@@ -33,7 +33,12 @@ def global_sum(comm: Comm, values: Any) -> np.ndarray:
 def global_max(comm: Comm, values: Any, default: float = 0.0) -> float:
     """The largest entry on any rank, with NaN counted as infinite. A rank may have none."""
     mine = float(np.max(values, initial=default))
-    return float(comm.allreduce(np.inf if np.isnan(mine) else mine, MPI.MAX))
+    comm.Allreduce(MPI.IN_PLACE, largest := np.array(np.inf if np.isnan(mine) else mine), MPI.MAX)
+    return float(largest)
+
+
+def on_any_rank(comm: Comm, holds: object) -> bool:
+    return bool(global_sum(comm, bool(holds)))
 
 
 def lasting(comm: Comm) -> Comm:
@@ -72,10 +77,11 @@ def collective_errors(comm: Comm) -> Iterator[None]:
     except Exception as error:
         known = isinstance(error, BiomechError)
         wait(comm)
+        on_any_rank(comm, True)
         comm.allgather(error if known else RuntimeError(f"on rank {comm.rank}, {error!r}"))
         raise
     wait(comm)
-    for failure in comm.allgather(None):
+    for failure in comm.allgather(None) if on_any_rank(comm, False) else ():
         if failure is not None:
             raise failure
 

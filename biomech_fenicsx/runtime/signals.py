@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..core.errors import Stopped
-from .parallel import Comm
+from .parallel import Comm, on_any_rank
 
 _heard: list[str] = []  # kept until it stops a run: one that comes as a run ends stops the next
 
@@ -38,4 +38,5 @@ def listening() -> Iterator[None]:
 
 def heard(comm: Comm) -> str:
     """The name of a signal that any rank has had, or nothing."""
-    return comm.allreduce(_heard[0] if _heard and _listens() else "", max)
+    mine = _heard[0] if _heard and _listens() else ""
+    return comm.allreduce(mine, max) if on_any_rank(comm, mine) else ""

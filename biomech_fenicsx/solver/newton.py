@@ -17,6 +17,7 @@ from petsc4py import PETSc
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped
 from ..runtime import signals
+from ..runtime.parallel import on_any_rank
 from .options import Options, rejected
 from .preconditioner import MULTIGRID, Preconditioner
 from .stopwatch import Stopwatch
@@ -103,7 +104,8 @@ class Newton:
 
     def unused_options(self) -> list[str]:
         """The options that PETSc has not read. Defaults that the user's own made needless do not count."""
-        return self.options.unused(self.options.given or DEFAULTS)
+        unused = self.options.unused(self.options.given or DEFAULTS)
+        return list(self.system.comm.bcast(unused))  # only the first rank may have factors
 
     def reset_counts(self) -> None:
         self.counts = Counts(preconditioner=self.counts.preconditioner)
@@ -195,7 +197,7 @@ class Newton:
 
     def _residual(self, x: np.ndarray) -> np.ndarray:
         """The residual. SNES asks again for that of the step which `_damp` has just tried."""
-        if self._evaluated is None or self.system.comm.allreduce(not np.array_equal(x, self._evaluated.x)):
+        if self._evaluated is None or on_any_rank(self.system.comm, not np.array_equal(x, self._evaluated.x)):
             with self.stopwatch("assembly_seconds"):
                 self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
         return self._evaluated.residual

@@ -30,12 +30,15 @@ class Options:
             self._names.add(name)
             self._database[name] = None if value is True else value  # a monitor would take "true" for a file
 
+    def get(self, name: str) -> str:
+        return str(self._database.getString(name, ""))
+
     def remove(self, names: Iterable[str]) -> None:
         _remove(self._database, names)
 
     def mark_as_read(self, name: str) -> None:
         """For one that the toolkit acts on in PETSc's place."""
-        self._database.getString(name, "")
+        self.get(name)
 
     def unused(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not PETSc.Options().used(self.prefix + name)]

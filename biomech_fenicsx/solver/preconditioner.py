@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from ..assembly.system import System
 from ..core.errors import BiomechError, InputError
 from ..runtime.memory import available
-from ..runtime.parallel import global_max, global_sum
+from ..runtime.parallel import global_max, global_sum, on_any_rank
 from . import multigrid
 from .factors import by_mumps, factorise, lacked_memory, negative_pivots
 from .options import Options
@@ -187,7 +187,7 @@ class Preconditioner:
 
     def negative_pivots(self) -> int | None:
         """The number of M's negative eigenvalues, or a bound above it, if it tells."""
-        return self._levels.negative_pivots() if self._levels else negative_pivots(self.pc)
+        return negative_pivots(self.pc)
 
     @property
     def cost(self) -> float:
@@ -207,7 +207,7 @@ class Preconditioner:
         last = self._last
         if self.pc.getFailedReason():
             y.set(math.inf)
-        elif last and not self._system.comm.allreduce(not np.array_equal(last[0], b.array_r)):
+        elif last and not on_any_rank(self._system.comm, not np.array_equal(last[0], b.array_r)):
             y.array[:] = last[1]
         else:
             self.pc.apply(b, y)
@@ -286,11 +286,7 @@ class Preconditioner:
             self.pc.destroy()
         prepare = partial(multigrid.set_up, system=self._system) if self.method is MULTIGRID else None
         factorise(self.pc, self._matrix, self._options, prepare)
-        if not by_mumps(self.pc):
-            return True
-        if lacked_memory(self.pc):
-            return False
-        return not self.method.symmetric or self._inverts()
+        return not lacked_memory(self.pc) and (not self.method.symmetric or self._inverts())
 
     def _inverts(self) -> bool:
         """Whether M⁻¹ undoes the Jacobian. Half of an unsymmetric matrix will not, nor 7 digits of a stiff one."""

@@ -322,7 +322,7 @@ class Continuation:
         def resistance(fraction: float) -> float:
             with np.errstate(all="ignore"):
                 forces = self._system.residual(guess - (1 - fraction) * move)
-                return float(self._system.comm.allreduce(move @ forces))
+                return float(global_sum(self._system.comm, move @ forces))
 
         drive = abs(resistance(0))
         fraction = next((f for f in 0.75 ** np.arange(12) if resistance(f) <= drive), 0)
