@@ -5,8 +5,8 @@ alone would be singular. The nodes that it lacks would give way to those pressur
 """
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
+from scipy.sparse import csr_array, diags_array
 
 from ...assembly.system import System
 from ...geometry.cells import Cell
@@ -69,13 +69,18 @@ class CoarseSpace:
         # The forces of a uniform pressure cancel between neighbouring cells.
         same = fields[:, None] == fields
         varying = G - same / same.sum(axis=1) @ G
-        return _VARYING * varying @ varying.mT + _ANY * np.sum(G**2, axis=2, keepdims=True) * np.eye(
-            len(fields)
-        )
+        diagonal = np.sum(G**2, axis=2, keepdims=True) * np.eye(len(fields))
+        return _VARYING * varying @ varying.mT + _ANY * diagonal
 
-    def matrix(self, cells: scipy.sparse.csr_array, rest: scipy.sparse.csr_array) -> PETSc.Mat:
-        """Its upper triangle, from the sum of what `of_cells` has given, and from the rest of the fine matrix."""
-        rest, numbers = (self._P.T @ rest @ self._P).tocoo(), self._entries.numbers
+    def matrix(self, cells: csr_array, rest: csr_array, diagonal: np.ndarray) -> PETSc.Mat:
+        """Its upper triangle, from the sum of what `of_cells` has given, and from the rest of the fine matrix.
+
+        The `diagonal` of the fine matrix gives the compliance for multipliers on surfaces, such as those of contact.
+        """
+        further = (self._P.diagonal() != 1) & (diagonal != 0)
+        compliance = (self._fields > 0) * (rest[:, further] ** 2 @ (1 / np.abs(diagonal[further])))
+        rest = (self._P.T @ rest @ self._P - diags_array(compliance)).tocoo()
+        numbers = self._entries.numbers
         rest.data[numbers[rest.row] > numbers[rest.col]] = 0
         matrix = distributed(cells + rest.tocsr(), self._entries, self._entries)
         scale = matrix.createVecRight()

@@ -57,12 +57,11 @@ class TwoLevel:
         for blocks in system.blocks(without=volumes):
             rest.add(*blocks)
         self._rest = rest.summed().copy()
-        for blocks in system.support_blocks(
-            layout.summed(within_lines.summed().diagonal() + self._rest.diagonal())
-        ):
+        diagonal = layout.summed(within_lines.summed().diagonal() + self._rest.diagonal())
+        for blocks in system.support_blocks(diagonal):
             rest.add(*blocks)
 
-        self._coarse = self._space.matrix(coarse.summed(), rest.summed())
+        self._coarse = self._space.matrix(coarse.summed(), rest.summed(), layout.with_ghosts(diagonal))
         self._coarse.setOptionsPrefix(self._options.prefix)
         D = rest.summed().tocoo()
         D = scipy.sparse.csr_array((D.data * _on_a_line(lines, D.row, D.col), D.coords), D.shape)
