@@ -18,13 +18,13 @@ verify: setup  ## the long checks, which rewrite docs/verification.md
 	$(RUN) python verification/run.py
 	$(RUN) pytest --numprocesses 2 -m slow
 
-bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves a million unknowns
+bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves one and two million unknowns
 	$(RUN) python benchmarks/solvers.py .venv-peers/bin/python $(GROUPS)
 	$(RUN) python benchmarks/assembly.py
 	$(RUN) python benchmarks/contact.py
 	$(RUN) python benchmarks/inverse.py
 	$(RUN) python benchmarks/release.py 98f1ca5
-	$(RUN) python benchmarks/family.py 98f1ca5
+	$(RUN) python benchmarks/family.py 98f1ca5 --peers .venv-peers/bin/python
 
 .venv-peers/ready: benchmarks/peers/requirements.txt | setup
 	$(RUN) python -m venv .venv-peers

@@ -1,137 +1,69 @@
-"""A seeded family of problems, each timed as a whole process beside an earlier commit.
+"""A seeded family of problems, each timed as a whole process beside an earlier commit and beside NGSolve.
 
-python benchmarks/family.py COMMIT [SEED] [COUNT]
+python benchmarks/family.py COMMIT [--seed 1] [--count 20] [--peers PYTHON_WITH_PEERS]
 
-Each is a case file that `biomech run` solves on one core, with the kernels in the cache and the default settings. Tune
-on one seed, and report another. The times are those of the processor, and the better of two runs.
+Each is a case file that `biomech run` solves on one core, with the kernels in the cache and the default settings.
+Seed 0 is for tuning, so report another. The two commits take turns, and the better of two runs counts.
 """
 
+import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import tomli_w
+from family_cases import write_case
+from timing import ROOT, checked_out, run
 
-ROOT = Path(__file__).resolve().parents[1]
-HELD = {"x": 0, "y": 0, "z": 0}
-
-
-def material(rng):
-    angle = float(rng.integers(25, 60))
-    laws = [
-        {"law": "hgo", "parameters": {"c10": 20, "k1": rng.uniform(20, 200), "k2": rng.uniform(2, 10)}},
-        {"law": "demiray", "parameters": {"c1": 50, "c2": rng.uniform(2, 8)}},
-        {"law": "yeoh", "parameters": {"c": [30, 10, rng.uniform(20, 80)]}, "bulk_modulus": 5000},
-    ]
-    chosen = laws[rng.integers(3)]
-    return chosen | ({"fibre_angles": [angle, -angle]} if chosen["law"] == "hgo" else {})
+parser = argparse.ArgumentParser()
+parser.add_argument("commit")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--count", type=int, default=20)
+parser.add_argument("--peers", type=lambda path: Path(path).absolute())
+args = parser.parse_args()
 
 
-def artery(rng, size, _):
-    geometry = {
-        "kind": "artery",
-        "inner_radius": 1,
-        "length": 2,
-        "sector": 90,
-        "cells": [2, 3 * size, 2 * size],
-    }
-    geometry["layers"] = [{"name": "wall", "thickness": rng.uniform(0.15, 0.4)}]
-    ends = {"on": ["bottom", "top"], "displacement": HELD if rng.random() < 0.5 else {"z": 0}}
-    return geometry, [{"on": "inner", "pressure": rng.uniform(8, 16)}, ends], "inner"
-
-
-def strip(rng, size, _):
-    geometry = {"kind": "strip", "size": [10, 4, 1], "cells": [4 * size, 2 * size, 2]}
-    pull = HELD | {"x": rng.uniform(1, 2.5)}
-    return geometry, [{"on": "xmin", "displacement": HELD}, {"on": "xmax", "displacement": pull}], "ymax"
-
-
-def block(rng, size, _):
-    geometry = {"kind": "strip", "size": [3, 3, 3], "cells": [size + 2] * 3}
-    load = {"on": "zmax", "traction": [rng.uniform(2, 5), 0, rng.uniform(2, 8)]}
-    return geometry, [{"on": "zmin", "displacement": HELD}, load], "zmax"
-
-
-def wall(rng, size, folder):
-    """A thin tube with a bulge, as a mesh file, since older commits cannot grow a wall round a lumen."""
-    import meshio
-
-    counts = (2, 4 * size + 8, 3 * size + 7)
-    depth, turn, z = np.meshgrid(
-        [0, 1], np.arange(counts[1]) / counts[1], np.linspace(0, 1, counts[2]), indexing="ij"
+def solve(package, folder):
+    job = run(
+        "-m",
+        "biomech_fenicsx",
+        "run",
+        "case.toml",
+        "--out",
+        "run",
+        "--overwrite",
+        package=package,
+        cwd=folder,
     )
-    bulge = rng.uniform(0.3, 0.6) * np.sin(np.pi * z) ** 4
-    radius = 5 * (1 + bulge + 0.08 * depth)
-    x = np.stack(
-        [radius * np.cos(2 * np.pi * turn) + 2 * bulge, radius * np.sin(2 * np.pi * turn), 30 * z], axis=-1
-    )
-    n = np.arange(depth.size).reshape(counts)
-    following = np.roll(n, -1, axis=1)
-    quads = [
-        np.stack([n[i, :, :-1], following[i, :, :-1], following[i, :, 1:], n[i, :, 1:]], -1).reshape(-1, 4)
-        for i in (0, 1)
-    ]
-    cells = [("hexahedron", np.hstack(quads)), ("quad", quads[0])]
-    tags = [np.full(len(quads[0]), tag) for tag in (1, 2)]
-    data = {"gmsh:physical": tags, "gmsh:geometrical": tags}
-    names = {"wall": np.array([1, 3]), "inner": np.array([2, 2])}
-    meshio.write(
-        folder / "wall.msh", meshio.Mesh(x.reshape(-1, 3), cells, cell_data=data, field_data=names), "gmsh22"
-    )
-    ends = {"on": [{"z": 0}, {"z": 30}], "displacement": HELD}
-    return (
-        {"kind": "file", "path": "wall.msh"},
-        [{"on": "inner", "pressure": rng.uniform(3, 6)}, ends],
-        "inner",
-    )
+    return job.seconds, json.loads((folder / "run/summary.json").read_text())
 
 
-def write_case(seed, member, folder):
-    """Returns its name, and the surface whose area is its answer."""
-    rng, shape = np.random.default_rng([seed, member]), (artery, strip, block, artery, wall)[member % 5]
-    geometry, boundaries, surface = shape(rng, int(rng.integers(1, 5)), folder)
-    case = {"geometry": geometry, "materials": [material(rng)], "boundaries": boundaries}
-    if shape is wall:
-        case["fibres"] = {"kind": "cylindrical"}
-    elif rng.random() < 0.3:
-        geometry["cell_type"] = "tetrahedron"
-    (folder / "case.toml").write_text(tomli_w.dumps(case))
-    return (
-        f"{shape.__name__}, {case['materials'][0]['law']}, {geometry.get('cell_type', 'hexahedron')}",
-        surface,
-    )
+def solve_with_ngsolve(folder, surface):
+    """Its seconds leave out compiling, for which it has no cache."""
+    run(ROOT / "benchmarks/peers/family_mesh.py", cwd=folder)
+    job = run(ROOT / "benchmarks/peers/family_ngsolve.py", surface, cwd=folder, python=args.peers)
+    return job.seconds - job.number("compile"), job.number("answer")
 
 
-def run(package, folder):
-    environment = os.environ | {"PYTHONPATH": str(package), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-m", "biomech_fenicsx", "run", "case.toml", "--out", "run", "--overwrite"]
-    start = os.times()
-    job = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=1800)
-    if job.returncode:
-        sys.exit(f"a case failed in {package}:\n{job.stderr}\n{(folder / 'case.toml').read_text()}")
-    seconds = sum(os.times()[2:4]) - sum(start[2:4])
-    return seconds, json.loads((folder / "run/summary.json").read_text())
-
-
-commit, seed, count = sys.argv[1], *(int(x) for x in [*sys.argv[2:], *["1", "20"][len(sys.argv) - 2 :]])
-with tempfile.TemporaryDirectory() as scratch:
-    (earlier := Path(scratch, "earlier")).mkdir()
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-    gains = []
-    for member in range(count):
-        name, surface = write_case(seed, member, Path(scratch))
-        turns = [[run(package, Path(scratch)) for package in (earlier, ROOT)] for _ in range(2)]
+gains = {args.commit: [], "NGSolve": []}
+with checked_out(args.commit) as earlier, tempfile.TemporaryDirectory() as scratch:
+    for member in range(args.count):
+        name, surface = write_case(args.seed, member, folder := Path(scratch))
+        _, *turns = (
+            [solve(package, folder) for package in (earlier, ROOT)] for _ in range(3)
+        )  # one fills the cache
         old, new = (min(turn[side][0] for turn in turns) for side in (0, 1))
         before, now = (summary["surfaces"][surface]["area"] for _, summary in turns[0])
-        gains.append(old / new)
-        print(
-            f"{name:32} {turns[0][1][1]['unknowns']:6} unknowns {old:6.1f} s to {new:6.1f} s, {old / new:.2f} times as "
-            f"fast; answers differ by {abs(now / before - 1):.0e}",
-            flush=True,
+        others = {args.commit: (old, before)} | (
+            {"NGSolve": solve_with_ngsolve(folder, surface)} if args.peers else {}
         )
-print(f"geometric mean {np.exp(np.mean(np.log(gains))):.2f}, worst {min(gains):.2f}")
+        line = f"{name:28} {turns[0][1][1]['unknowns']:6} unknowns {new:5.1f} s"
+        for other, (seconds, answer) in others.items():
+            gains[other].append(seconds / new)
+            line += (
+                f"; {other} {seconds:5.1f} s, ratio {seconds / new:5.2f}, off by {abs(answer / now - 1):.0e}"
+            )
+        print(line, flush=True)
+for other, ratios in gains.items():
+    if ratios:
+        print(f"{other}: geometric mean {np.exp(np.mean(np.log(ratios))):.2f}, worst {min(ratios):.2f}")

@@ -15,9 +15,9 @@ def artery(size="S", ends="sliding"):
     return bf.Model(body, bf.Material.preset("rabbit-carotid-media"), boundaries)
 
 
-def clamped():
-    """On curved cells, with 104,704 unknowns. The step rules were not tuned on it."""
-    body = bf.artery(0.71, {"media": 0.26}, 2, sector=90, cells=(6, 28, 22))
+def clamped(size=None):
+    """On curved cells. The default size has 104,704 unknowns."""
+    body = bf.artery(0.71, {"media": 0.26}, 2, sector=90, cells=SIZES.get(size, (6, 28, 22)))
     boundaries = [bf.Pressure("inner", 13.33), bf.Displacement(["bottom", "top"], 0, 0, 0)]
     return bf.Model(body, bf.Material.preset("rabbit-carotid-media"), boundaries)
 

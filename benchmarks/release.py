@@ -3,55 +3,91 @@
 python benchmarks/release.py COMMIT [NAME ...]
 """
 
-import os
+import json
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-HERE, COMMIT = Path(__file__).resolve().parent, sys.argv[1]
-# The earlier commit's command, this one's, and the number of turns.
+from timing import ROOT, checked_out, run
+
+
+def script(command, earlier_command=None, ranks=1):
+    """One of this folder."""
+
+    def timed(package, folder):
+        name, *arguments = (command if package == ROOT else earlier_command or command).split()
+        job = run(ROOT / "benchmarks" / name, *arguments, package=package, ranks=ranks)
+        return job.seconds, job.number("solve"), job.memory, job.number("answer")
+
+    return timed
+
+
+def _measures(job, out):
+    summary = json.loads((out / "summary.json").read_text())
+    return job.seconds, summary["solver"]["seconds"], job.memory, summary["surfaces"]["inner"]["mean_radius"]
+
+
+def init(package, folder):
+    """The case that the earlier commit's `biomech init` writes. That commit has the first turn."""
+    if not (folder / "case.toml").exists():
+        run("-m", "biomech_fenicsx", "init", "case.toml", package=package, cwd=folder)
+    job = run(
+        "-m",
+        "biomech_fenicsx",
+        "run",
+        "case.toml",
+        "--out",
+        "run",
+        "--overwrite",
+        package=package,
+        cwd=folder,
+    )
+    return _measures(job, folder / "run")
+
+
+def demo(package, folder):
+    job = run(package / "demos/inflation.py", "--out", "run", package=package, ranks=8, cwd=folder)
+    return _measures(job, folder / "run")
+
+
+# Each with its number of turns, after one that fills the cache.
 RUNS = {
-    "sliding": (*["toolkit.py artery S sliding"] * 2, 5),
-    "levels": (*["toolkit.py artery S sliding --levels 20"] * 2, 3),
-    "clamped": (*["toolkit.py artery S clamped"] * 2, 5),
-    "strip": (*["toolkit.py strip"] * 2, 5),
-    "ventricle": (*["toolkit.py ventricle"] * 2, 5),
-    "medium": (*["toolkit.py artery M"] * 2, 3),
-    "multigrid": (*["toolkit.py artery S --pc fieldsplit"] * 2, 3),
-    "again": ("again.py --new-models", "again.py", 3),
-    "again-levels": ("again.py --new-models --levels 5", "again.py --levels 5", 3),
+    "init": (init, 5),
+    "demo": (demo, 3),
+    "sliding": (script("toolkit.py artery S sliding"), 3),
+    "levels": (script("toolkit.py artery S sliding --levels 20"), 3),
+    "clamped": (script("toolkit.py artery S clamped"), 3),
+    "strip": (script("toolkit.py strip"), 3),
+    "ventricle": (script("toolkit.py ventricle"), 3),
+    "again": (script("again.py", "again.py --new-models"), 3),
+    "again-levels": (script("again.py --levels 5", "again.py --new-models --levels 5"), 3),
+}
+# One turn each. A small mesh of the same kind fills the cache.
+LONG = {
+    "medium": (script("toolkit.py artery M"), RUNS["sliding"][0]),
+    "curved": (script("toolkit.py clamped"), script("toolkit.py clamped S")),
+    "large": (script("toolkit.py artery L", ranks=2), RUNS["sliding"][0]),
 }
 
-
-def run(package, command):
-    """The seconds of solving, those of the whole process, and the answer."""
-    script, *arguments = command.split()
-    env = os.environ | {"PYTHONPATH": str(package), "OPENBLAS_NUM_THREADS": "1"}
-    start = time.perf_counter()
-    job = subprocess.run(
-        [sys.executable, HERE / script, *arguments], env=env, capture_output=True, text=True, timeout=3600
-    )
-    if job.returncode:
-        sys.exit(f"{command} failed in {package}:\n{job.stderr}")
-    words = job.stdout.split()[1:]
-    facts = dict(zip(words[::2], words[1::2], strict=True))
-    return float(facts["solve"][:-1]), time.perf_counter() - start, float(facts["answer"])
-
-
-with tempfile.TemporaryDirectory() as earlier:
-    archive = subprocess.run(["git", "archive", COMMIT], cwd=HERE.parent, capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-    for name in sys.argv[2:] or RUNS:
-        *commands, turns = RUNS[name]
-        pairs = list(zip([earlier, HERE.parent], commands, strict=True))
-        _, *timed = ([run(*pair) for pair in pairs] for _ in range(turns + 1))  # the first fills the cache
-        old, new = ([statistics.median(turn[side][i] for turn in timed) for i in range(3)] for side in (0, 1))
+with checked_out(sys.argv[1]) as earlier:
+    for name in sys.argv[2:] or [*RUNS, "medium", "curved"]:
+        if name in LONG:
+            (timed, warm_up), turns = LONG[name], 1
+        else:
+            timed, turns = RUNS[name]
+            warm_up = timed
+        with tempfile.TemporaryDirectory() as scratch:
+            _, *results = (
+                [each(package, Path(scratch)) for package in (earlier, ROOT)]
+                for each in [warm_up, *[timed] * turns]
+            )
+        old, new = (
+            [statistics.median(turn[side][i] for turn in results) for i in range(4)] for side in (0, 1)
+        )
         print(
-            f"{name:13} solving {old[0]:.3f} s to {new[0]:.3f} s ({new[0] / old[0]:.2f}), "
-            f"whole process {old[1]:.1f} s to {new[1]:.1f} s ({new[1] / old[1]:.2f}), "
-            f"answers differ by {abs(new[2] / old[2] - 1):.0e}",
+            f"{name:13} whole process {old[0]:.1f} s to {new[0]:.1f} s ({old[0] / new[0]:.2f} times as fast), "
+            f"solving {old[1]:.3f} s to {new[1]:.3f} s ({old[1] / new[1]:.2f}), {old[2]:.2f} GB to {new[2]:.2f} GB, "
+            f"answers differ by {abs(new[3] / old[3] - 1):.0e}",
             flush=True,
         )

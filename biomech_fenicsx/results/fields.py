@@ -1,8 +1,9 @@
 """Stresses and strains at the nodes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import basix
@@ -122,11 +123,13 @@ class Recovery:
 
     def fields(self, motions: Fields) -> Fields:
         """Those of the state last evaluated, and some further ones that are given at the displacement's nodes."""
-        moved = {
-            name: self._moved_nodes(x) for name, x in ({"displacement": self._displacement} | motions).items()
-        }
-        fitted = {name: self.by_cell(values) for name, values in self._at_points().items()}
-        means = self.nodes.averages(moved | fitted)
+        moved = {"displacement": self._displacement} | motions
+        means = self.nodes.averages(
+            chain(
+                ((name, self._moved_nodes(values)) for name, values in moved.items()),
+                ((name, self.by_cell(values)) for name, values in self._at_points()),
+            )
+        )
         cauchy, log_strain = means.pop("cauchy"), means.pop("log_strain")
         fields = {
             "displacement": means.pop("displacement"),
@@ -145,23 +148,23 @@ class Recovery:
             fields |= _fibre_fields(means.pop("fibres"))
         return fields | means
 
-    def _at_points(self) -> Fields:
-        turned = self._turned
-        fields = {
-            "cauchy": self.cauchy,
-            "cauchy_local": np.ascontiguousarray(turned.mT) @ (self.cauchy @ turned),
-            "green_strain": self.green_strain,
-            "log_strain": logarithm(self._b) / 2,
-            "J": self.J,
-        }
+    def _at_points(self) -> Iterator[tuple[str, np.ndarray]]:
+        """One by one, since those of a large mesh take much memory."""
+        yield "cauchy", self.cauchy
+        yield "cauchy_local", np.ascontiguousarray(self._turned.mT) @ (self.cauchy @ self._turned)
+        yield "green_strain", self.green_strain
+        yield "log_strain", logarithm(self._b) / 2
+        yield "J", self.J
         if self._families:
             fibres = _padded(np.tensordot(self._F, self._solid.directions, (3, 1)).mT, self._families)
-            fields["fibre_stretch"] = stretches = np.sqrt(np.einsum("cqfi,cqfi->cqf", fibres, fibres))
-            fields["fibres"] = fibres = np.ascontiguousarray(fibres / stretches[..., None])
-            fields["fibre_stress"] = np.einsum("cqfi,cqfi->cqf", fibres @ self.cauchy, fibres)
+            stretches = np.sqrt(np.einsum("cqfi,cqfi->cqf", fibres, fibres))
+            fibres = np.ascontiguousarray(fibres / stretches[..., None])
+            yield "fibre_stretch", stretches
+            yield "fibres", fibres
+            yield "fibre_stress", np.einsum("cqfi,cqfi->cqf", fibres @ self.cauchy, fibres)
         if self._constraints:
-            fields["multipliers"] = _padded(self._multipliers[..., None], self._constraints)[..., 0]
-        return fields | self._state_fields()
+            yield "multipliers", _padded(self._multipliers[..., None], self._constraints)[..., 0]
+        yield from self._state_fields().items()
 
     def _state_fields(self) -> Fields:
         """Tensors are in the local frame. A variable that only other materials have is zero."""

@@ -1,6 +1,7 @@
 """The nodes at which fields are written."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import dolfinx
@@ -11,6 +12,8 @@ from ..geometry.cells import Cell
 from ..geometry.domain import exterior_facets
 from ..geometry.nodal import nodal_means
 from .snapshot import Grid
+
+_MANY = 20_000  # nodes, above which memory matters more than messages
 
 
 class Nodes:
@@ -31,8 +34,11 @@ class Nodes:
         """The mean at each node of values given by cell and node."""
         return nodal_means(self._dofmap, values)
 
-    def averages(self, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The same for several fields, with one exchange between the ranks."""
+    def averages(self, named: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        """The same for several fields. Small ones share one exchange between the ranks."""
+        if self.index_map.size_global > _MANY:
+            return {name: self.average(values) for name, values in named}
+        fields = dict(named)
         widths = [math.prod(x.shape[2:]) for x in fields.values()]
         columns = [x.reshape(*x.shape[:2], width) for x, width in zip(fields.values(), widths, strict=True)]
         means = np.split(self.average(np.concatenate(columns, axis=2)), np.cumsum(widths)[:-1], axis=1)

@@ -1,5 +1,6 @@
-"""How much memory a job may use."""
+"""How much memory a job may use, and giving back what it no longer needs."""
 
+import ctypes
 import os
 import resource
 from pathlib import Path
@@ -24,6 +25,12 @@ def available(comm: Comm) -> float:
     share = min(_physical(), *_control_groups(), *_slurm_limits()) / _ranks_sharing_the_node(comm)
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     return float(comm.size * comm.allreduce(share if cap < 0 else min(share, cap), MPI.MIN))
+
+
+def give_back() -> None:
+    """Return freed memory to the system. The C library of Linux would keep much of it, in pieces too small to use."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def require_room(comm: Comm, cells: int) -> None:

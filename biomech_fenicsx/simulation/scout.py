@@ -18,14 +18,13 @@ from ..point.tensors import determinant
 from ..runtime.kernels import compile_all
 from ..runtime.parallel import global_max
 from ..solver.newton import Newton
-from ..solver.stepping import LOOSE, Continuation, Position
+from ..solver.stepping import Continuation
 
 _SMALL = 5000  # unknowns, below which load steps are as quick
 _FAR = 0.3  # of a stage: a nearer level takes only a step or two
 _STOPS = (0.1, 0.4, 1.0)  # the shares of the way at which the scout's cells are looked at
 # Where J varies more than this within a linear cell, as at a clamp, the quadratic solution is too different.
 _DISTORTED = 0.5
-_NEAR = 0.15  # the largest correction of the guess, as a share of it, that is taken to stay on its branch
 
 
 def send_ahead(steps: Continuation, values: ParameterValues, first_level: float) -> None:
@@ -44,27 +43,15 @@ def send_ahead(steps: Continuation, values: ParameterValues, first_level: float)
         linear.assign(values)
         scout = System(linear)
         compile_all(scout.comm, scout.kernels)
-        steps.head_start = partial(_lead, scout)
+        steps.head_start = partial(_guesses, scout, system.layout)
 
 
 def _other_fields(model: Model) -> list[tuple[str, object]]:
     return [(unknown.name, unknown.space.ufl_element()) for unknown in model.unknowns[1:]]
 
 
-def _lead(scout: System, steps: Continuation, goal: float) -> None:
-    """Take the steps from rest towards a goal, as far as the scout is a good guide."""
-    newton, layout = steps.newton, steps.newton.system.layout
-    if not (path := [(time, _interpolated(x, scout, layout)) for time, x in _explore(scout, goal)]):
-        return
-    (time, change), u = path[-1], layout.blocks[layout.u]
-    length, before = layout.norm(change[u]), newton.counts.iterations
-    steps.begin_step(time)
-    x = newton.solve(steps.x + change, tolerance=0 if time == goal else LOOSE * length)
-    accepted = x is not None and layout.norm((x - steps.x - change)[u]) <= _NEAR * length
-    steps.count(time, before, accepted)
-    if x is not None and accepted:
-        behind = tuple((earlier, x - change + each) for earlier, each in path)
-        steps.go_to(Position(time, x, steps.memory, behind, step=time))
+def _guesses(scout: System, layout: Layout, goal: float) -> list[tuple[float, np.ndarray]]:
+    return [(time, _interpolated(change, scout, layout)) for time, change in _explore(scout, goal)]
 
 
 def _explore(scout: System, goal: float) -> list[tuple[float, np.ndarray]]:

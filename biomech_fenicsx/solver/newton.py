@@ -19,7 +19,7 @@ from ..core.errors import ConvergenceError, Stopped
 from ..runtime import signals
 from ..runtime.parallel import on_any_rank
 from .options import Options, rejected
-from .preconditioner import MULTIGRID, Preconditioner
+from .preconditioner import Preconditioner
 from .stopwatch import Stopwatch
 
 DEFAULTS: dict[str, Any] = {
@@ -33,7 +33,6 @@ DEFAULTS: dict[str, Any] = {
     "ksp_gmres_restart": 200,
 }
 _FORCING = 0.1  # the linear tolerance of a step that is not expected to be the last
-
 _DIVERGES = "Newton's method diverges"
 _UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
 _HOPELESS = 1e8  # a strain that a residual stands for, beyond which even a factorisation may take minutes
@@ -221,18 +220,20 @@ class Newton:
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
-        loosest = _FORCING / 3 if self.preconditioner.method is MULTIGRID else _FORCING  # a rougher measure
+        loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
         # A wild guess may overflow the preconditioner.
         self._share = self._before / max(self._norm(x.array_r), self.round_off)
         expected = min(self._contraction**2, self._nonlinearity * self._share)
         wanted = np.nanmax([enough, expected, 1e-5])
-        self._linear_tolerance(min(wanted, loosest))
+        self._linear_tolerance(min(wanted, loosest), is_near=self._contraction < 0.1 or self._share < 1e-3)
 
-    def _linear_tolerance(self, rtol: float) -> None:
+    def _linear_tolerance(self, rtol: float, is_near: bool = True) -> None:
+        """`is_near` says whether the state is near equilibrium."""
+        self._is_near = is_near
         if "ksp_rtol" not in self.options.given:
             self._ksp.setTolerances(rtol=rtol, atol=0)
         if "ksp_max_it" not in self.options.given:
-            self._ksp.setTolerances(max_it=self.preconditioner.most_iterations(self._ksp.rtol))
+            self._ksp.setTolerances(max_it=self.preconditioner.most_iterations(self._ksp.rtol, is_near))
 
     def linearise(self, x: np.ndarray, may_renew: bool = True) -> None:
         """Take the Jacobian at x, and new factors of it if those are due."""
@@ -268,6 +269,7 @@ class Newton:
         """Ask for new factors once a solve costs more than the mean since the last ones, theirs included."""
         iterations = self._ksp.getIterationNumber()
         self.counts.linear_iterations += iterations
+        iterations -= min(self._is_near * self.preconditioner.usual_iterations(self._ksp.rtol), iterations)
         self._spent, self._solves = self._spent + iterations, self._solves + 1
         self._stale = iterations > self._spent / self._solves
 
@@ -290,11 +292,11 @@ class Newton:
         return True
 
     def _learn(self) -> None:
-        """From the last contraction. Where the linear tolerance has set that, it is only a bound on the nonlinearity."""
+        """From the last contraction. If the linear tolerance has set that, it only bounds the nonlinearity."""
         self.slowest = max(self.slowest, self._contraction)
         if 0 < self._share < math.inf and math.isfinite(self._contraction):
             measured, is_bound = self._contraction / self._share, self._contraction < 3 * self._ksp.rtol
-            self._nonlinearity = min(self._nonlinearity, measured) if is_bound else measured
+            self._nonlinearity = max(min(self._nonlinearity, measured) if is_bound else measured, 1)
 
     def _longest_fraction(self, x: np.ndarray, step: np.ndarray) -> float:
         """The first that contracts the distance from equilibrium, or else the last that is tried."""

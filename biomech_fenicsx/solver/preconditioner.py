@@ -192,14 +192,19 @@ class Preconditioner:
     @property
     def cost(self) -> float:
         """That of a renewal, in Krylov iterations."""
-        if self.method.iterative:
-            return 16 if self.method.coarse else 30
-        return (22 if self.method is SINGLE else 30) * (self._system.layout.size / 18_000) ** (1 / 3)
+        if self.method is MULTIGRID:
+            return 30
+        at_18000 = 7 if self.method.coarse else 22 if self.method is SINGLE else 30
+        return at_18000 * (self._system.layout.size / 18_000) ** (1 / 3)
 
-    def most_iterations(self, rtol: float) -> int:
-        """Of GMRES, before it is taken to have failed."""
+    def usual_iterations(self, rtol: float) -> float:
+        """Those that GMRES needs with two new levels, once only their slowest modes are left."""
+        return -10 * math.log10(max(rtol, 1e-16)) if self.method.coarse else 0
+
+    def most_iterations(self, rtol: float, is_near: bool) -> int:
+        """Of GMRES, before it is taken to have failed. Far from equilibrium, slow progress is a sign of a bad state."""
         if self.method.coarse:
-            return round(self._allowance * (8 - 12 * math.log10(max(rtol, 1e-16))))
+            return round(self._allowance * (8 + self.usual_iterations(rtol)) * (4 if is_near else 1))
         return 400 if self.method.iterative else 30
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:

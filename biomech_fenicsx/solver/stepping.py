@@ -17,7 +17,7 @@ from .prediction import MOST_STATES, extrapolate, halfway
 from .time_error import TOLERANCE, TimeError, step_factor
 
 _FIRST_STRAIN = 0.3  # that the first step of a stage aims at
-LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
+_LOOSE = 0.02  # the error allowed where no level is recorded, as a fraction of the step
 _GROWTH = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)  # of the step, by the Newton iterations that it took
 _SHORTEST = 1e-4  # step, as a fraction of the load reached in the stage
 _MOST_STEPS = 400  # between two levels, apart from those that the accuracy in time calls for
@@ -25,6 +25,7 @@ _MOST_TIME_STEPS = 20_000
 _FAR = 0.6  # a correction above this share of its step may have led to another branch,
 _HARMLESS = 0.03  # unless it strains and turns the body by less than this
 _AT_A_KINK = 0.5  # the same, where nodes may come into contact
+_NEAR = 0.15  # the largest correction of a head start, as a share of it, that is taken to stay on its branch
 _ALIGNED = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
 _STRAYS = "every further step leaves the path"
 
@@ -65,10 +66,11 @@ class Continuation:
         self._settled = False
         self._loose = not self._model.has_memory  # which would keep the errors of loose steps
         self._path: list[tuple[float, np.ndarray]] = []  # the last few states of this stage
+        self._last_loose = -math.inf  # the time of the last state that was not solved to the full accuracy
         self._step = 1.0
         self.trail: tuple[Position, ...] | None = None  # the end of every step from time 0 on, if it is kept
-        # Moves it from rest towards a goal in a cheaper way, as far as it can. It is used once.
-        self.head_start: Callable[[Continuation, float], None] | None = None
+        # Guesses the way from rest towards a goal: its last few times, with the changes of state. It is used once.
+        self.head_start: Callable[[float], list[tuple[float, np.ndarray]]] | None = None
         self.tries: list[tuple[float, int, bool]] = []  # each step's time, Newton iterations and success
 
     @property
@@ -146,9 +148,8 @@ class Continuation:
         stage, counts = math.ceil(goal), self.newton.counts
         start = self.time
         if self.head_start and not start:
-            lead, self.head_start = self.head_start, None
-            lead(self, goal)
-            if self.time == goal:
+            guesses, self.head_start = self.head_start(goal), None
+            if guesses and self._take_head_start(guesses, goal) and self.time == goal:
                 return
         if self.time == stage - 1 or not self._path:
             self._begin(stage)
@@ -180,6 +181,21 @@ class Continuation:
             if stalled:
                 raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
         raise ConvergenceError(f"{most} steps do not reach the next level")
+
+    def _take_head_start(self, guesses: list[tuple[float, np.ndarray]], goal: float) -> bool:
+        """Solve from the last guess, and go there unless the solution is far from it."""
+        layout, (time, change), before = self._system.layout, guesses[-1], self.newton.counts.iterations
+        u = layout.blocks[layout.u]
+        length = layout.norm(change[u])
+        self.begin_step(time)
+        x = self.newton.solve(self.x + change, tolerance=0 if time == goal else _LOOSE * length)
+        accepted = x is not None and layout.norm((x - self.x - change)[u]) <= _NEAR * length
+        self.count(time, before, accepted)
+        if x is not None and accepted:
+            behind = tuple((earlier, x - change + each) for earlier, each in guesses)
+            self.go_to(Position(time, x, self.memory, behind, step=time))
+            self._last_loose = time
+        return accepted
 
     def _longer(self, step: float) -> float:
         growth = _GROWTH[min(self._iterations, len(_GROWTH) - 1)]
@@ -244,7 +260,7 @@ class Continuation:
         augmented = self._system.update_multipliers(guess)
         if not (smooth or self._model.timeline.is_driven(math.ceil(ahead))):
             guess = self._held_back(guess)
-        tolerance = 0 if exact else LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
+        tolerance = 0 if exact else _LOOSE * layout.norm(layout.balance(guess) * (guess - self.x))
         halved = bool(self._model.internal_states) and ahead > 0
         if halved:  # the whole step is only compared with its halves
             tolerance = 1e-3 * self._time_error.tolerance * layout.norm(layout.balance(guess) * guess)
@@ -264,6 +280,7 @@ class Continuation:
         if halved:
             return self._in_halves(ahead, x)
         self._accept(ahead, x)
+        self._last_loose = self._last_loose if exact else ahead
         return True
 
     def _accept(self, time: float, x: np.ndarray) -> None:
@@ -331,9 +348,11 @@ class Continuation:
     def _predict(self, ahead: float) -> tuple[np.ndarray, bool]:
         """Extrapolate each field, and say whether the path of the displacement is smooth."""
         layout, guess, smooth = self._system.layout, self.x.copy(), {}
-        times = np.array([*(time for time, _ in self._path), ahead]) - self.time
+        # A polynomial of high degree would magnify the errors of loose states.
+        path = self._path[-max(sum(time > self._last_loose for time, _ in self._path), 3) :]
+        times = np.array([*(time for time, _ in path), ahead]) - self.time
         for unknown, block in layout.blocks.items():
             driven = unknown is layout.u and self._model.timeline.moves_in(math.ceil(ahead))
-            states = [x[block] for _, x in self._path]
+            states = [x[block] for _, x in path]
             guess[block], smooth[unknown] = extrapolate(times, states, layout.norm, straighten=not driven)
         return guess, smooth[layout.u]

@@ -13,7 +13,10 @@ from biomech_fenicsx.runtime.cellwise import LOOPS, evaluate
 from biomech_fenicsx.runtime.kernels import compile_all
 
 FUNCTIONS = {
-    **{name: getattr(np, name) for name in "sqrt exp cos sin tan cosh sinh tanh acos asin atan".split()},
+    **{
+        name: getattr(np, name)
+        for name in ["sqrt", "exp", "cos", "sin", "tan", "cosh", "sinh", "tanh", "acos", "asin", "atan"]
+    },
     "ln": np.log,
     "erf": scipy.special.erf,
 }

@@ -12,7 +12,9 @@ from biomech_fenicsx.solver.prediction import extrapolate
 
 
 def predicted(path, times, straighten=False):
-    return extrapolate(np.array(times), [np.atleast_1d(path(t)) for t in times[:-1]], np.linalg.norm, straighten)
+    return extrapolate(
+        np.array(times), [np.atleast_1d(path(t)) for t in times[:-1]], np.linalg.norm, straighten
+    )
 
 
 def test_a_smooth_path_is_extrapolated_to_sixth_order():
@@ -74,18 +76,25 @@ def test_linear_cells_that_are_too_stiff_are_not_followed(monkeypatch):
     """They bend far too little, and would buckle far too late."""
     euler = np.pi**2 * 60 / 12 / 40**2
     loads = [bf.Displacement("xmin", 0, 0, 0), bf.Traction("xmax", [-2 * euler, 0, 0.02 * euler])]
-    led, alone = with_and_without(monkeypatch, bf.Model(bf.strip((20, 1, 1), cells=(10, 1, 1)), RUBBER, loads))
-    assert led["surfaces"]["xmax"]["mean_displacement"][2] / 20 == pytest.approx(0.797, rel=0.02)  # the elastica
+    led, alone = with_and_without(
+        monkeypatch, bf.Model(bf.strip((20, 1, 1), cells=(10, 1, 1)), RUBBER, loads)
+    )
+    assert led["surfaces"]["xmax"]["mean_displacement"][2] / 20 == pytest.approx(
+        0.797, rel=0.02
+    )  # the elastica
     assert_same_measures(led, alone, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_head_start_does_not_jump_over_a_limit_point(monkeypatch):
     def stiffening(C, c, k):
         return c * (C.I1 - 3) + k * (C.I1 - 3) ** 2
 
     tube = bf.artery(1, {"wall": 0.1}, 0.1, sector=90, cells=(1, 6, 1))
     ends = [bf.Sliding("bottom"), bf.Grip("top", force=0, sliding=True), bf.ClosedEnd("top", "inner")]
-    model = bf.Model(tube, bf.Material(stiffening, {"c": 0.5, "k": 0.005}), [bf.Pressure("inner", 0.09), *ends])
+    model = bf.Model(
+        tube, bf.Material(stiffening, {"c": 0.5, "k": 0.005}), [bf.Pressure("inner", 0.09), *ends]
+    )
     led, alone = with_and_without(monkeypatch, model)
     assert led["critical_load"] == pytest.approx(alone["critical_load"], rel=1e-3)
     assert any("limit point" in warning for warning in led["warnings"])

@@ -2,6 +2,7 @@
 
 import json
 
+import meshio
 import numpy as np
 import pytest
 from helpers import MEDIA, RUBBER, assert_same_measures, biomech, cube, inflation, solve
@@ -31,7 +32,7 @@ MODELS = {
     "cavity": lambda: closed([bf.Sliding("top"), bf.Cavity("inner", volume_ratio=1.5)]),
     "closed end": lambda: closed([bf.Pressure("inner", 2), bf.ClosedEnd("top", "inner")]),
     "contact": lambda: cube(
-        RUBBER, bf.Contact("zmax", "plane", centre=(0, 0, 1.1), travel=(0, 0, -0.3)), cells=(2, 2, 2)
+        RUBBER, bf.Contact("zmax", "sphere", radius=2, centre=(0, 0, 3), travel=(0, 0, -0.1)), cells=(3, 3, 2)
     ),
 }
 
@@ -45,17 +46,19 @@ def test_it_gives_the_answer_of_a_factorisation(name):
 
 
 def test_a_turned_block_from_a_file_has_the_closed_form(tmp_path):
-    import meshio
-
-    bf.write_mesh(tmp_path / "box.vtu", bf.strip([1, 1, 1], cells=(3, 2, 4)), RUBBER)
-    mesh, turn = meshio.read(tmp_path / "box.vtu"), Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
-    meshio.write(tmp_path / "turned.vtu", meshio.Mesh(mesh.points @ turn.T + 50, mesh.cells[:1]))
-
-    def face(axis, at):
-        return {"point": list(50 + at * turn[:, axis]), "normal": list(turn[:, axis])}
-
-    body = bf.read_mesh(tmp_path / "turned.vtu")
-    loads = [*(bf.Sliding(face(axis, 0)) for axis in range(3)), bf.Traction(face(0, 1), 35 * turn[:, 0])]
+    turn = Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
+    cells = bf.strip([1, 1, 1], cells=(3, 2, 4), cell_type="tetrahedron", order=1)
+    x, nodes = cells.mesh.geometry.x, cells.mesh.geometry.dofmaps[0]
+    faces = np.vstack([np.delete(nodes, corner, axis=1) for corner in range(4)])
+    planes = {"xmin": (0, 0), "ymin": (1, 0), "zmin": (2, 0), "xmax": (0, 1)}
+    on = [faces[np.isclose(x[faces, axis], at).all(axis=1)] for axis, at in planes.values()]
+    blocks = [("tetra", nodes), *(("triangle", each) for each in on)]
+    tags = [np.full(len(block), tag) for tag, (_, block) in enumerate(blocks, 1)]
+    names = {name: np.array([tag, 2]) for tag, name in enumerate(planes, 2)}
+    data = {"gmsh:physical": tags, "gmsh:geometrical": tags}
+    meshio.Mesh(x @ turn.T + 50, blocks, cell_data=data, field_data=names).write(tmp_path / "a.msh", "gmsh22")
+    body = bf.read_mesh(tmp_path / "a.msh")
+    loads = [bf.Sliding(["xmin", "ymin", "zmin"]), bf.Traction("xmax", 35 * turn[:, 0])]
     result = solve(bf.Model(body, RUBBER, loads), petsc_options=TWO_LEVEL)
     moved = result.probe([turn @ [1, 1, 1] + 50])["displacement"][0]
     assert turn.T @ moved + 1 == pytest.approx([2, 2**-0.5, 2**-0.5], rel=1e-5)  # 2 c10 (λ - 1/λ²) = 35

@@ -14,7 +14,7 @@ from .entries import Entries, Subset, distributed
 
 # The shares of that compliance for a pressure that varies within a cell, and for any pressure. The iterations
 # change little if they are doubled or halved.
-_VARYING, _ANY = 0.3, 0.04
+_VARYING, _ANY = 0.45, 0.07
 
 
 class CoarseSpace:

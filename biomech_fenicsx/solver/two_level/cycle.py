@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
 from ...assembly.dense import DenseIntegral, Tangent
 from ...assembly.system import System
+from ...runtime.memory import give_back
 from ..factors import factorise, negative_pivots
 from ..options import Options
 from ..stopwatch import Stopwatch
 from .coarse import CoarseSpace
-from .entries import Entries, Subset
+from .entries import Entries, Subset, distributed
 from .smoother import Smoother, line_numbers
 
 
@@ -40,11 +40,13 @@ class TwoLevel:
         """Take the last state linearised."""
         self._free()
         with stopwatch("assembly_seconds"):
-            self._assemble()
+            self._smoother = Smoother(self._A, self._assemble())
+        give_back()
         with stopwatch("factorisation_seconds"):
             factorise(self.factors, self._coarse, self._options)
 
-    def _assemble(self) -> None:
+    def _assemble(self) -> PETSc.Mat:
+        """Make the coarse matrix, and return the entries of the fine one that lie within lines."""
         system, layout, lines = self._system, self._layout, line_numbers(self._system)
         coarse, within_lines, rest = (Entries(layout) for _ in range(3))
         dense: list[DenseIntegral] = [each for each in system.integrals if isinstance(each, DenseIntegral)]
@@ -61,11 +63,12 @@ class TwoLevel:
         for blocks in system.support_blocks(diagonal):
             rest.add(*blocks)
 
-        self._coarse = self._space.matrix(coarse.summed(), rest.summed(), layout.with_ghosts(diagonal))
+        self._coarse = self._space.matrix(coarse.taken(), rest.summed(), layout.with_ghosts(diagonal))
         self._coarse.setOptionsPrefix(self._options.prefix)
-        D = rest.summed().tocoo()
-        D = scipy.sparse.csr_array((D.data * _on_a_line(lines, D.row, D.col), D.coords), D.shape)
-        self._smoother = Smoother(self._A, within_lines.summed() + D, Subset(layout, lines >= 0))
+        others, entries = rest.taken().tocoo(), Subset(layout, lines >= 0)
+        others.data *= _on_a_line(lines, others.row, others.col)
+        give_back()
+        return distributed(within_lines.taken() + others, entries, entries)
 
     def _K(self, x: np.ndarray) -> np.ndarray:
         values = self._layout.values(x)

@@ -36,6 +36,11 @@ class Entries:
             self._pending, self._count = [], 0
         return self._sum
 
+    def taken(self) -> scipy.sparse.csr_array:
+        """The sum, which this object then forgets, to save memory."""
+        total, self._sum = self.summed(), scipy.sparse.csr_array(self._sum.shape)
+        return total
+
 
 class Subset:
     """Some entries of a layout, as a vector of their own.

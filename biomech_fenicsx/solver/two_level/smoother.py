@@ -15,9 +15,8 @@ from scipy.spatial import KDTree
 from ...assembly.system import System
 from ..options import Options
 from ..spectrum import arnoldi
-from .entries import Subset, distributed
 
-_DEGREE = 2  # of the polynomial
+_DEGREE = 3  # of the polynomial
 _CLOSER = 0.9  # than its third nearest node, for a node to be joined to another
 # A line that crosses from one rank to another is solved by both.
 _OPTIONS = {
@@ -45,12 +44,9 @@ def line_numbers(system: System) -> np.ndarray:
 class Smoother:
     """For A, the displacement's block of the Jacobian. D has those entries of A that lie within a line."""
 
-    def __init__(
-        self, A: Callable[[np.ndarray], np.ndarray], D: scipy.sparse.csr_array, entries: Subset
-    ) -> None:
-        self._A, self._comm, self._options = A, entries.comm, Options(None)
+    def __init__(self, A: Callable[[np.ndarray], np.ndarray], D: PETSc.Mat) -> None:
+        self._A, self._D, self._comm, self._options = A, D, D.comm.tompi4py(), Options(None)
         self._options.set(_OPTIONS)
-        self._D = distributed(D, entries, entries)
         self._D.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._pc = PETSc.PC().create(self._comm)
         self._pc.setOptionsPrefix(self._options.prefix)
@@ -58,7 +54,7 @@ class Smoother:
         self._pc.setFromOptions()
         self._pc.setUp()
         self._b, self._y = self._D.createVecs()
-        start = self._solve_lines(np.random.default_rng(self._comm.rank).normal(size=entries.sizes[0]))
+        start = self._solve_lines(np.random.default_rng(self._comm.rank).normal(size=D.local_size[0]))
         spaces = list(arnoldi(self._comm, lambda v: self._solve_lines(A(v)), start, 10))
         # Arnoldi's method comes to the largest eigenvalue of D⁻¹ A from below.
         self._largest = 1.15 * np.abs(np.linalg.eigvals(spaces[-1].H)).max() if spaces else np.nan
