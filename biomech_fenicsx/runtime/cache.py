@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept."""
+"""Where compiled kernels, and the results of symbolic work, are kept."""
 
 import functools
 import hashlib

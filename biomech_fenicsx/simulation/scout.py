@@ -15,7 +15,7 @@ from ..geometry.cells import Cell
 from ..mechanics import Model
 from ..mechanics.model import ParameterValues
 from ..point.tensors import determinant
-from ..runtime.kernels import compile_all
+from ..runtime.cellwise import LOOPS
 from ..runtime.parallel import global_max
 from ..solver.newton import Newton
 from ..solver.stepping import Continuation
@@ -33,16 +33,17 @@ def send_ahead(steps: Continuation, values: ParameterValues, first_level: float)
     model = system.model
     usual = (model.options.formulation, model.options.degree) == ("taylor-hood", 2)
     smooth = not (model.has_memory or model.has_kinks)
-    if not (usual and smooth and system.layout.size > _SMALL and first_level > _FAR):
+    # A user's term may keep a part of the model that it was last asked for, or may need a compiler.
+    known = all(type(term).__module__.startswith("biomech_fenicsx.") for term in model.boundaries)
+    if not (usual and smooth and known and system.layout.size > _SMALL and first_level > _FAR):
         return
     try:
         linear = model._with_linear_cells()
-    except InputError:  # a term may refuse them
+    except InputError:  # a support may refuse them
         return
-    if _other_fields(linear) == _other_fields(model):
-        linear.assign(values)
-        scout = System(linear)
-        compile_all(scout.comm, scout.kernels)
+    linear.assign(values)
+    scout = System(linear)
+    if _other_fields(linear) == _other_fields(model) and set(scout.kernels) == {LOOPS}:
         steps.head_start = partial(_guesses, scout, system.layout)
 
 
