@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from family_cases import write_case
-from timing import ROOT, checked_out, run
+from timing import ROOT, checked_out, run, run_case
 
 parser = argparse.ArgumentParser()
 parser.add_argument("commit")
@@ -24,17 +24,7 @@ args = parser.parse_args()
 
 
 def solve(package, folder):
-    job = run(
-        "-m",
-        "biomech_fenicsx",
-        "run",
-        "case.toml",
-        "--out",
-        "run",
-        "--overwrite",
-        package=package,
-        cwd=folder,
-    )
+    job = run_case(package, folder)
     return job.seconds, json.loads((folder / "run/summary.json").read_text())
 
 

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import ROOT, checked_out, run
+from timing import ROOT, checked_out, run, run_case
 
 
 def script(command, earlier_command=None, ranks=1):
@@ -32,18 +32,7 @@ def init(package, folder):
     """The case that the earlier commit's `biomech init` writes. That commit has the first turn."""
     if not (folder / "case.toml").exists():
         run("-m", "biomech_fenicsx", "init", "case.toml", package=package, cwd=folder)
-    job = run(
-        "-m",
-        "biomech_fenicsx",
-        "run",
-        "case.toml",
-        "--out",
-        "run",
-        "--overwrite",
-        package=package,
-        cwd=folder,
-    )
-    return _measures(job, folder / "run")
+    return _measures(run_case(package, folder), folder / "run")
 
 
 def demo(package, folder):

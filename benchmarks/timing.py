@@ -59,6 +59,12 @@ def run(*arguments, package=ROOT, ranks=1, cwd=None, python=sys.executable):
     return Job(time.perf_counter() - start, ranks * usage.ru_maxrss * 1024 / 1e9, output)
 
 
+def run_case(package, folder):
+    """`biomech run` of case.toml. The results go to the subfolder run."""
+    arguments = ["run", "case.toml", "--out", "run", "--overwrite"]
+    return run("-m", "biomech_fenicsx", *arguments, package=package, cwd=folder)
+
+
 @contextmanager
 def checked_out(commit):
     """A folder with the files of a commit."""

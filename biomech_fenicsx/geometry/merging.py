@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ..core.errors import InputError, place
+from ..core.groups import first_of_group
 from .meshdata import MeshData
 from .mixed import MixedMesh, joined, keys, single
 
@@ -32,9 +33,6 @@ class Tie:
 
 def merge_nodes(mesh: MixedMesh, ties: list[Tie], everywhere: bool, distance: float | None) -> int:
     """Merge the coincident nodes across some ties, or all of them, and return how many have gone."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     sizes = np.full(len(mesh.points), np.inf)
     for block in mesh.blocks:
         np.minimum.at(sizes, block.nodes, _shortest(mesh.points[block.corners])[:, None])
@@ -48,9 +46,7 @@ def merge_nodes(mesh: MixedMesh, ties: list[Tie], everywhere: bool, distance: fl
         wanted |= across
     pairs = pairs[wanted]
 
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(sizes),) * 2)
-    group = connected_components(links, directed=False)[1]
-    node = np.unique(group, return_index=True)[1][group]
+    node = first_of_group(pairs, len(sizes))
     mesh.blocks = [replace(block, nodes=node[block.nodes]) for block in mesh.blocks]
     mesh.surfaces = {name: [node[rows] for rows in parts] for name, parts in mesh.surfaces.items()}
     mesh.node_sets = {name: np.unique(node[members]) for name, members in mesh.node_sets.items()}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.errors import InputError
+from ...point.stability import across
 from ..vectors import unit
 from .samples import Samples
 from .triangulation import Triangulation
@@ -67,8 +68,7 @@ class SmoothSurface:
     def _fit(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         near, weights = self._neighbourhood(x, normals)
         n = unit(np.einsum("pk,pki->pi", weights, self.samples.normals[near]))
-        a = unit(np.cross(n, np.eye(3)[np.abs(n).argmin(axis=1)]))
-        b = np.cross(n, a)
+        a, b = np.moveaxis(across(n), -1, 0)
         u, v, height = np.einsum("dpi,pki->dpk", [a, b, n], self.samples.points[near] - x[:, None])
         width = np.sqrt(np.sum(weights * (u**2 + v**2), axis=1))
         u, v = u / width[:, None], v / width[:, None]

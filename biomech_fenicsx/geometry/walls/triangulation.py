@@ -4,16 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ...core.groups import first_of_group
 from ..vectors import unit
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Label the connected components of a graph with `count` nodes, and edges from `first` to `second`."""
-    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), (count, count))
-    return connected_components(links, directed=False)[1]
+    return np.unique(first_of_group(np.column_stack([first, second]), count), return_inverse=True)[1]
 
 
 @dataclass(frozen=True, eq=False)

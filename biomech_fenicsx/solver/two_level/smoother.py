@@ -7,12 +7,11 @@ lines, and each line is solved exactly. Chebyshev's iteration combines those sol
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...assembly.system import System
+from ...core.groups import first_of_group
 from ..options import Options
 from ..spectrum import arnoldi
 
@@ -33,11 +32,11 @@ def line_numbers(system: System) -> np.ndarray:
     x = u.function_space.tabulate_dof_coordinates() + u.x.array.reshape(-1, 3)
     distances, nearest = KDTree(x).query(x, [2, 3, 4])  # the first is the node itself
     close = distances[:, :2] < _CLOSER * distances[:, 2:]
-    links = scipy.sparse.csr_array(
-        (close[close], (np.nonzero(close)[0], nearest[:, :2][close])), (len(x),) * 2
-    )
+    joined = np.where(close, nearest[:, :2], -1)
+    pairs = np.column_stack([np.nonzero(close)[0], joined[close]])
+    mutual = (joined[pairs[:, 1]] == pairs[:, :1]).any(axis=1)
     lines = np.full(layout.local_size, -1, dtype=np.int32)
-    lines[layout.positions[layout.u]] = connected_components(links * links.T, directed=False)[1].repeat(3)
+    lines[layout.positions[layout.u]] = first_of_group(pairs[mutual], len(x)).repeat(3)
     return lines
 
 
