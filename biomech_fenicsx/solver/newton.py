@@ -33,6 +33,8 @@ DEFAULTS: dict[str, Any] = {
     "ksp_gmres_restart": 200,
 }
 _FORCING = 0.1  # the linear tolerance of a step that is not expected to be the last
+_POOR = 15  # iterations of GMRES, above which new factors are not those of the Jacobian
+
 _DIVERGES = "Newton's method diverges"
 _UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
 _HOPELESS = 1e8  # a strain that a residual stands for, beyond which even a factorisation may take minutes
@@ -269,9 +271,11 @@ class Newton:
         """Ask for new factors once a solve costs more than the mean since the last ones, theirs included."""
         iterations = self._ksp.getIterationNumber()
         self.counts.linear_iterations += iterations
+        if self._fresh and iterations > _POOR and not self.preconditioner.method.iterative:
+            self.preconditioner.give_way()
         iterations -= min(self._is_near * self.preconditioner.usual_iterations(self._ksp.rtol), iterations)
         self._spent, self._solves = self._spent + iterations, self._solves + 1
-        self._stale = iterations > self._spent / self._solves
+        self._stale = iterations > self._spent / self._solves or self.preconditioner.distrusted
 
     def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """Shorten the step until it brings equilibrium nearer (Deuflhard's natural monotonicity test).
@@ -310,7 +314,8 @@ class Newton:
         """After a step of that length, if there is an estimate to trust."""
         # On the way down an exponential the contraction is 1/e, however far there is to go.
         if fraction == 1 and self._contraction < 0.25:
-            return length * self._contraction
+            # An M with which GMRES is slow has modes that it takes for too stiff, and so hides their error.
+            return length * self._contraction * max(self._ksp.getIterationNumber() / 3, 1)
         only_round_off_is_left = max(length, self._before) < 30 * self._target(x, tolerance=0)
         return 0.0 if only_round_off_is_left else None
 

@@ -144,4 +144,4 @@ def compare(model):
 if __name__ == "__main__":
     for name in sys.argv[1:]:
         compare(MODELS[name]())
-        print(name, "agrees")
+        print(f"{name} agrees")  # in one piece, since the ranks print at once
