@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a check failed, 2 bad input, 3 no convergence, 4 stopped by a signal."""
     # Nearly all objects made during start-up live until the end, so garbage collection would waste time.
     if arguments is None:
-        gc.set_threshold(100_000)
+        gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # Windows code pages cannot encode the laws' formulas
         if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):

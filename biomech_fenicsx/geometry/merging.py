@@ -12,6 +12,7 @@ from .mixed import MixedMesh, joined, keys, single
 
 _NEAR = 0.01  # of the shortest edge at a node: nearer nodes coincide
 _GAP = 0.1  # of the size of the cells: nearer faces touch
+_FEW = 1500  # points, of which all pairs are compared sooner than SciPy is imported
 _LOOSE = "Mesh the parts together, so that their nodes match."
 
 
@@ -94,21 +95,34 @@ def _shortest(corners: np.ndarray) -> np.ndarray:
     return np.where(lengths >= 1e-6 * lengths.max(axis=0), lengths, np.inf).min(axis=0)
 
 
+def _nearest(points: np.ndarray, count: int) -> np.ndarray:
+    """For each point, so many of them, the nearest first. It is one of those itself."""
+    if len(points) > _FEW:
+        from scipy.spatial import KDTree
+
+        return KDTree(points).query(points, k=count)[1]
+    squares = sum((x[:, None] - x) ** 2 for x in points.T)
+    near = np.argpartition(squares, count - 1)[:, :count]
+    return np.take_along_axis(near, np.take_along_axis(squares, near, 1).argsort(), 1)
+
+
 def _coincident(points: np.ndarray, sizes: np.ndarray, distance: float | None = None) -> np.ndarray:
     """Pairs of nodes, among those that have a finite size."""
-    from scipy.spatial import KDTree
-
     nodes = np.flatnonzero(np.isfinite(sizes))
     reach = _NEAR * sizes if distance is None else np.full(len(sizes), distance)
-    gaps = KDTree(points[nodes]).query(points[nodes], k=2)[0][:, 1]
+    gaps = np.linalg.norm(points[nodes] - points[nodes[_nearest(points[nodes], 2)[:, 1]]], axis=1)
     near = gaps <= reach[nodes]
     nodes = nodes[near]
-    if distance and len(nodes) and distance > 0.4 * sizes[nodes].min():
+    if not len(nodes):
+        return np.empty((0, 2), dtype=int)
+    if distance and distance > 0.4 * sizes[nodes].min():
         raise InputError(
             f"merge_distance would collapse the cells at {place(points[nodes[sizes[nodes].argmin()]])}. "
             "Keep it below 0.4 of their shortest edge."
         )
-    pairs = nodes[KDTree(points[nodes]).query_pairs(reach[nodes].max(initial=0), output_type="ndarray")]
+    from scipy.spatial import KDTree
+
+    pairs = nodes[KDTree(points[nodes]).query_pairs(reach[nodes].max(), output_type="ndarray")]
     return pairs[
         np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) <= reach[pairs].min(axis=1)
     ]
@@ -128,8 +142,6 @@ def _touching(x: np.ndarray, inside: np.ndarray) -> np.ndarray:
 
     The facets are given by their corners, and by the centres of their cells.
     """
-    from scipy.spatial import KDTree
-
     x = x[:, [0, 1, 3, 2]] if x.shape[1] == 4 else x
     centres, edges = x.mean(axis=1), np.roll(x, -1, axis=1) - x
     flat = x.shape[1] == 2
@@ -146,7 +158,7 @@ def _touching(x: np.ndarray, inside: np.ndarray) -> np.ndarray:
     sizes = np.minimum(2 * np.abs(depths), lengths)
 
     found = []
-    for others in KDTree(centres).query(centres, k=min(12, len(x)))[1].T:
+    for others in _nearest(centres, min(12, len(x))).T:
         a = np.flatnonzero(np.sum(normals * normals[others], axis=1) < -0.95)
         pairs = np.column_stack([a, others[a]])
         a, b = np.vstack([pairs, pairs[:, ::-1]]).T

@@ -1,6 +1,5 @@
 """Stresses and strains at the nodes."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
@@ -105,9 +104,7 @@ class Recovery:
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """From the quadrature points of each cell to its nodes."""
-        cells, points, *shape = values.shape
-        fitted = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
-        return fitted.reshape(cells, len(self._to_nodes), *shape)
+        return np.tensordot(self._to_nodes, values, (1, 1)).swapaxes(0, 1)
 
     def _moved_nodes(self, values: np.ndarray) -> np.ndarray:
         """At the nodes of each cell, from values at those of the displacement."""

@@ -23,8 +23,11 @@ from .record import Record
 _CHOICES = ("petsc_options", "stability", "time_tolerance")  # which may change when a run resumes
 
 
-def save(file: Path, record: Record, level: Position, path: LoadPath) -> None:
-    """The last level, and any step beyond it, and then any buckling mode."""
+def save(file: Path, record: Record, level: Position, path: LoadPath, forces: np.ndarray | None) -> None:
+    """The last level, and any step beyond it, and then any buckling mode.
+
+    If the model is in the state of that level, its unbalanced `forces` may be given.
+    """
     steps, history = path.steps, record.history
     system = steps.newton.system
     positions = [level, steps.position] if steps.time > level.time else [level]
@@ -32,7 +35,7 @@ def save(file: Path, record: Record, level: Position, path: LoadPath) -> None:
         "case": record.case,
         "times": [each.time for each in positions],
         "step_starts": [each.memory.start for each in positions],
-        "imbalance": _imbalance(system, positions[-1]) if positions[-1].time else (0, 0),
+        "imbalance": _imbalance(system, positions[-1], forces) if positions[-1].time else (0, 0),
         "columns": history.units,
         "history": np.transpose(list(history.columns().values())),
         "solver": dataclasses.asdict(steps.newton.counts),
@@ -121,11 +124,12 @@ def _is_still_an_equilibrium(system: System, notes: dict[str, Any], position: Po
     return residual + abs(size - size_before) < 3 * residual_before + 1e-6 * size_before
 
 
-def _imbalance(system: System, position: Position) -> tuple[float, float]:
+def _imbalance(system: System, position: Position, forces: np.ndarray | None = None) -> tuple[float, float]:
     """The residual of a state, and the size of the forces in it."""
     norm = system.layout.norm
-    system.return_to(position.time, position.x, position.memory)
-    forces = system.forces(position.x)
+    if forces is None:
+        system.return_to(position.time, position.x, position.memory)
+        forces = system.forces(position.x)
     size = norm(forces) + norm(system.applied_forces().ravel()) + least_force(system.model)
     return norm(system.free_part(forces)), size
 

@@ -85,7 +85,8 @@ class Run:
         self.record.add(level)
         if self.sensitivities and self._differentiated:
             self._add_derivatives(self.sensitivities, level)
-        self._checkpoint()
+        # Those of a free body are not of the state that is saved, since it is measured without its drift.
+        self._checkpoint(None if len(self._system.model.supports.drift) else level.forces)
         return self.record.write(self._folder)
 
     def _add_derivatives(self, sensitivities: Sensitivities, level: Measurement) -> None:
@@ -94,10 +95,10 @@ class Run:
             self.record.history.add_derivatives(name, direction.unit, found[name])
         self._outputs.return_to(self._level)
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, forces: np.ndarray | None = None) -> None:
         if self._folder and not self.path.on_detour:  # from which only the way there tells how to go on
             file = self._folder.checkpoint(self.record.levels)
-            restart.save(file, self.record, self._level, self.path)
+            restart.save(file, self.record, self._level, self.path, forces)
             self._folder.prune()
 
     def _return_to_last_level(self) -> None:

@@ -221,7 +221,7 @@ class Newton:
         self.linearise(x.array_r)
         self._before = self._distance(x.array_r)
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
-        enough = 0.3 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
+        enough = 0.1 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
         loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
         # A wild guess may overflow the preconditioner.
         self._share = self._before / max(self._norm(x.array_r), self.round_off)
