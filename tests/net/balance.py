@@ -13,7 +13,8 @@ def assert_round_trip(model, imaged):
     displacement = u.x.array.reshape(-1, 3)[u.function_space.dofmap.list[body.cells()]]
     displacement = Cell(body.cell.name, model.options.degree).basis(body.cell.nodes)[0] @ displacement
     loaded = body.cell_points(body.cells()) + displacement
-    np.testing.assert_allclose(loaded, imaged.cell_points(imaged.cells()), rtol=0, atol=1e-7 * imaged.size)
+    nodes = imaged.cell_points(imaged.cells())  # the corners come first, and straight cells have no others
+    np.testing.assert_allclose(loaded[:, : nodes.shape[1]], nodes, rtol=0, atol=1e-7 * imaged.size)
 
 
 def assert_balance(model, summary, pose, grips_react):

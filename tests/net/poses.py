@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import dataclass, field
+from string import digits
 from pathlib import Path
 
 from mpi4py import MPI
@@ -69,9 +70,11 @@ def build_body(problem, pose, folder):
         LENGTH * pose.mm,
         sector=pose.sector,
         opening_angle=60 * (problem.opening == "opened"),
-        cells=(2, round(pose.sector / 22.5), 2),
+        # Linear cells need four times as many to follow a circle to 0.2%.
+        cells=(2, round(pose.sector / 22.5) * (4 if problem.linear else 1), 2),
         cell_type="tetrahedron" if problem.mesh == "tetrahedron" else "hexahedron",
         reduction=None if pose.solid else problem.reduction,
+        order=1 if problem.linear else 2,  # curved cells with a linear displacement cannot turn freely
     )
     tags = {name: tag for tag, name in body.surface_tags.items()}
     names = tags if pose.naming == "tag" or pose.rebuilt else {name: name for name in tags}
@@ -96,15 +99,18 @@ def _rebuilt(body, pose, folder):
     )
     faces, cells = cells[facets[:, :1], body.cell.facet_nodes[facets[:, 1]]], rng.permutation(cells)
     if body.reduction:
-        element = basix.ufl.element("Lagrange", body.cell.name, 2, shape=(2,))
+        element = basix.ufl.element("Lagrange", body.cell.name, body.cell.order, shape=(2,))
         mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), x[:, body.flat == 0])
         mesh.topology.create_connectivity(1, 2)
         local, values = dolfinx.io.distribute_entity_data(mesh, 1, faces, tags.astype(np.int32))
         marked = dolfinx.mesh.meshtags_from_entities(mesh, 1, dolfinx.graph.adjacencylist(local), values)
         return bf.from_dolfinx(mesh, facet_tags=marked, reduction=body.reduction)
     blocks = [
-        (MESHIO[cell.name], nodes[:, vtk_type(cell)[1]])
-        for cell, nodes in [(body.cell, cells), (Cell(body.cell.facet_name, 2), faces)]
+        (
+            MESHIO[cell.name] if cell.order == 2 else MESHIO[cell.name].rstrip(digits),
+            nodes[:, vtk_type(cell)[1]],
+        )
+        for cell, nodes in [(body.cell, cells), (Cell(body.cell.facet_name, body.cell.order), faces)]
     ]
     groups = [np.ones(len(cells), dtype=int), tags]
     mesh = meshio.Mesh(x, blocks, cell_data={"gmsh:physical": groups, "gmsh:geometrical": groups})
