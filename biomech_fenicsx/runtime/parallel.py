@@ -105,6 +105,8 @@ def write_blocks(comm: Comm, path: Path, blocks: Sequence[tuple[int, bytes | np.
         with writing(path):
             partial(path).replace(path)
 
+    # MPI would take an array in the order that it has in memory.
+    blocks = [(at, np.ascontiguousarray(x) if isinstance(x, np.ndarray) else x) for at, x in blocks]
     on_root(comm, create)
     try:
         # The prefix stops MPI from reading a colon in the path as the name of a file system.

@@ -3,8 +3,8 @@
 import json
 import sys
 from dataclasses import dataclass, field
-from string import digits
 from pathlib import Path
+from string import digits
 
 from mpi4py import MPI
 

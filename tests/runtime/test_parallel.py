@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from helpers import ROOT, assert_same_measures, biomech, python
 
+from biomech_fenicsx.runtime.parallel import MPI, write_blocks
+
 TEMPLATE = ROOT / "biomech_fenicsx/case/templates/artery.toml"
 CLAMPED = "boundaries.1.displacement={x=0,y=0,z=0}"
 
@@ -54,6 +56,7 @@ def test_results_do_not_depend_on_the_ranks(ranks, settings, tmp_path):
 def test_an_error_on_any_rank_ends_the_job_with_one_message(failing):
     script = f"""
 import biomech_fenicsx as bf
+from biomech_fenicsx.runtime.parallel import MPI, write_blocks
 body = bf.strip([1, 1, 1])
 if body.comm.rank {failing}:
     1 / 0
@@ -79,3 +82,9 @@ def test_a_refusal_is_printed_once(arguments, status, tmp_path):
 def test_demo(tmp_path):
     assert "0.6780         0.7058" in python(ROOT / "demos/inflation.py", "--out", tmp_path, ranks=2).stdout
     assert (tmp_path / "inflation.png").stat().st_size > 10_000
+
+
+def test_an_array_is_written_by_rows_whatever_its_order_in_memory(tmp_path):
+    rows = np.arange(6.0).reshape(2, 3)
+    write_blocks(MPI.COMM_SELF, tmp_path / "file", [(0, np.asfortranarray(rows))])
+    assert np.fromfile(tmp_path / "file").tolist() == [0, 1, 2, 3, 4, 5]
