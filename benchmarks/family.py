@@ -1,6 +1,6 @@
 """A seeded family of problems, each timed as a whole process beside an earlier commit and beside NGSolve.
 
-python benchmarks/family.py COMMIT [--seed 1] [--count 20] [--peers PYTHON_WITH_PEERS]
+python benchmarks/family.py COMMIT [--seed 2] [--count 20] [--peers PYTHON_WITH_PEERS]
 
 Each is a case file that `biomech run` solves on one core, with the kernels in the cache and the default settings.
 Seed 0 is for tuning, so report another. The two commits take turns, and the better of two runs counts.
@@ -17,7 +17,7 @@ from timing import ROOT, checked_out, run, run_case
 
 parser = argparse.ArgumentParser()
 parser.add_argument("commit")
-parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--seed", type=int, default=2)
 parser.add_argument("--count", type=int, default=20)
 parser.add_argument("--peers", type=lambda path: Path(path).absolute())
 args = parser.parse_args()
