@@ -223,9 +223,9 @@ class Newton:
         # Solve no more exactly than Newton's method can use, or than is needed to finish.
         enough = 0.1 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
         loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
-        # A wild guess may overflow the preconditioner.
         self._share = self._before / max(self._norm(x.array_r), self.round_off)
         expected = min(self._contraction**2, self._nonlinearity * self._share)
+        # A wild guess may overflow the preconditioner.
         wanted = np.nanmax([enough, expected, 1e-5])
         self._linear_tolerance(min(wanted, loosest), is_near=self._contraction < 0.1 or self._share < 1e-3)
 

@@ -56,7 +56,6 @@ def test_results_do_not_depend_on_the_ranks(ranks, settings, tmp_path):
 def test_an_error_on_any_rank_ends_the_job_with_one_message(failing):
     script = f"""
 import biomech_fenicsx as bf
-from biomech_fenicsx.runtime.parallel import MPI, write_blocks
 body = bf.strip([1, 1, 1])
 if body.comm.rank {failing}:
     1 / 0
