@@ -13,6 +13,7 @@ import ufl
 
 from ..mechanics.integrals import Integral
 from ..mechanics.state import Unknown
+from ..point import identities
 from ..point.graph import Node, Untraceable
 from ..runtime.cache import remembered, source_checksum
 from ..runtime.cellwise.evaluation import Routine
@@ -62,9 +63,8 @@ def integrand_of(
         except Untraceable:
             return None
 
-    traced = remembered(
-        f"{origin.key} {integral.kind} {with_tangent} {source_checksum(__file__)} {version()}", trace
-    )
+    sources = [source_checksum(file) for file in (__file__, identities.__file__)]
+    traced = remembered(f"{origin.key} {integral.kind} {with_tangent} {sources} {version()}", trace)
     return None if traced is None else Integrand(traced, origin.symbols, unknowns, integral.mesh, entity_maps)
 
 
@@ -86,6 +86,8 @@ def _differentiate(
     flux = [g("*", size, g.derivatives([integrand], by)[0]) for by in virtual_z]
     trials, z = slots([unknown.function for unknown in unknowns], flux if with_tangent else [])
     H = g.jacobian(flux, z)
+    if tests == trials:
+        H = identities.symmetrised(g, H)
     stored = {entry: i for i, entry in enumerate(dict.fromkeys(x for row in H for x in row if x != g.zero))}
     if integral.finite is not None:
         guard = int(tracer.add(ufl.conditional(abs(integral.finite) < 1e300, 1, integral.finite)))
