@@ -350,6 +350,14 @@ def failure(x: np.ndarray, y: np.ndarray) -> int | None:
     window = max(len(y) // 200, 1)
     smooth = np.diff(np.cumsum([0, *y])[::window]) / window
     peak = min(int(smooth.argmax()) * window + window // 2, len(y) - 1)
-    beyond = x[::window][: len(smooth)] > x[peak]
+    beyond = ((x > x[peak]) & _in_the_same_cycle(x, peak))[::window][: len(smooth)]
     falls = smooth.max() > 0 and beyond.sum() > 1 and np.sort(smooth[beyond])[1] < 0.9 * smooth.max()
     return peak if falls else None
+
+
+def _in_the_same_cycle(x: np.ndarray, row: int) -> np.ndarray:
+    """Which rows are. A lower load in another cycle is softening, and no failure. Rows in no order all count."""
+    if np.median(np.abs(np.diff(x))) > 0.05 * np.ptp(x):
+        return np.ones(len(x), dtype=bool)
+    cycle = np.cumsum(x < x[row] - 0.2 * np.ptp(x))
+    return cycle == cycle[row]

@@ -321,6 +321,13 @@ def onset(x: np.ndarray, y: np.ndarray) -> tuple[float, bool]:
     start = minimize_scalar(lambda x: fitted(x)[0], bounds=np.sort(around), options={"xatol": 1e-9}).x
     misfit, (_, slope, *_) = fitted(start)
     is_clear = start > 0.03 and abs(slope) * (1 - start) > 0.35 and misfit < 0.3 * fitted(0)[0]
-    level = y[s < start]
-    is_clear = is_clear and len(level) > 1 and np.ptp(level) < 0.002 + 6 * noise_of(y)
+    is_clear = is_clear and _is_level(s[s < start], y[s < start], noise_of(y))
     return float(np.interp(start, np.maximum.accumulate(s), rows)), bool(is_clear)
+
+
+def _is_level(x: np.ndarray, y: np.ndarray, noise: float) -> bool:
+    """For a load as a share of its rise. In a curve of few rows, the `noise` includes much of the curvature."""
+    if len(y) < 2 or np.ptp(y) >= 0.002 + 6 * noise:
+        return False
+    rises_steadily = len(y) > 3 and np.ptp(y) > 0.002 and np.ptp(x) > 0 and np.corrcoef(x, y)[0, 1] ** 2 > 0.9
+    return not rises_steadily

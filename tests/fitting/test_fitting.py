@@ -200,3 +200,7 @@ def test_from_file_to_fit_to_case(tmp_path, monkeypatch, capsys):
         for file in ("fit/material.toml", "study/material.toml")
     ]
     assert radii[0] == pytest.approx(1.1893, rel=0.01) and radii[1] == pytest.approx(radii[0], rel=1e-6)
+
+
+def test_a_steep_curve_of_few_rows_is_not_taken_for_slack():
+    assert not any(curve.warnings for curve in bf.read_experiments(SAMPLE, "biaxial"))

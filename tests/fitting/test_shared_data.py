@@ -121,6 +121,8 @@ def test_dermis_cycles():
     file, size = "cycles/PA_Belly_Dermis1Data.csv", {"area": 26.902 * 1.422}
     (whole,) = read(file, "uniaxial", **size)
     assert "in 25 cycle(s)" in said(whole) and "--branch" in whole.warnings[0]
+    (softening,) = read(file, "uniaxial", branch="loading", **size)
+    assert "fails" not in said(softening)
     (last,) = read(file, "uniaxial", cycle="last", branch="loading", **size)
     labelled = {"SetName": "Stretch5", "Cycle": "5-Stretch"}
     (by_label,) = read(file, "uniaxial", where=labelled, length=12.567, x="Size_mm", **size)
