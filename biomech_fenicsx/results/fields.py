@@ -1,5 +1,6 @@
 """Stresses and strains at the nodes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
@@ -104,7 +105,9 @@ class Recovery:
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """From the quadrature points of each cell to its nodes."""
-        return np.tensordot(self._to_nodes, values, (1, 1)).swapaxes(0, 1)
+        cells, points, *shape = values.shape
+        at_nodes = self._to_nodes @ values.reshape(cells, points, math.prod(shape))
+        return at_nodes.reshape(cells, len(self._to_nodes), *shape)
 
     def _moved_nodes(self, values: np.ndarray) -> np.ndarray:
         """At the nodes of each cell, from values at those of the displacement."""

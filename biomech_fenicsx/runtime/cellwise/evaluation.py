@@ -16,6 +16,8 @@ from ..structure import Structure
 from .native import LANES, LOOPS, SLOTS, Field, Struct, aligned, by_lanes, field_array, members
 from .tracing import COORDINATES, NORMAL, Tracer, version
 
+_BLOCKS = 8  # of cells, which are reordered at a time
+
 
 class _Code(Struct):
     _fields_ = [*members(c_int, "outputs setup_length length"), *members(c_void_p, "instructions registers")]
@@ -132,8 +134,10 @@ class Values:
         (cells, points, *_), rows = self._shape, self._routine.outputs
         out = by_lanes(cells, points, rows)
         self._routine.run(self._fields, cells, self._normal, out)
-        by_cell = out.transpose(0, 3, 1, 2).reshape(LANES * len(out), points, rows)
-        return by_cell[:cells].reshape(self._shape)
+        by_cell = out.reshape(len(out), LANES, points, rows)
+        for start in range(0, len(out), _BLOCKS):  # in place, since a large mesh has no room for a copy
+            by_cell[start : start + _BLOCKS] = out[start : start + _BLOCKS].transpose(0, 3, 1, 2).copy()
+        return by_cell.reshape(LANES * len(out), points, rows)[:cells].reshape(self._shape)
 
 
 def evaluate(expression: Expr, mesh: dolfinx.mesh.Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
