@@ -76,6 +76,13 @@ class System:
         """Enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8."""
         return 1e8 * self.largest_stiffness
 
+    @property
+    def cells_that_keep_volume(self) -> np.ndarray:
+        """Those of materials that are incompressible, or nearly so."""
+        return np.concatenate(
+            [solid.cells[: None if solid.keeps_volume else 0] for solid in self.model.solids]
+        )
+
     def assembler(self, integral: Integral, with_jacobian: bool = True) -> Assembler | None:
         model = self.model
         if integrand := integrand_of(integral, model.unknowns, model.entity_maps, with_jacobian):
@@ -137,6 +144,11 @@ class System:
         """F at this rank's quadrature points."""
         self.layout.to_functions(x)
         return self._F()
+
+    def volume_ratio(self, x: np.ndarray) -> np.ndarray:
+        """J at the same points."""
+        self.layout.to_functions(x)
+        return self._J()
 
     def gradient(self, x: np.ndarray, change: np.ndarray) -> np.ndarray:
         """That of a change of the displacement, on the body as x deforms it, at the same points."""

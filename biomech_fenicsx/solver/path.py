@@ -222,9 +222,7 @@ class LoadPath:
         """Whether a mode changes the volume from point to point, in a material that does not let it."""
         system = self._system
         gradient = system.gradient(self.steps.x, mode)
-        cells = np.concatenate(
-            [solid.cells[: None if solid.keeps_volume else 0] for solid in system.model.solids]
-        )
+        cells = system.cells_that_keep_volume
         dilatation = np.sum(np.trace(gradient[cells], axis1=2, axis2=3) ** 2)
         dilatation, strain = global_sum(system.comm, [dilatation, np.sum((gradient + gradient.mT) ** 2) / 4])
         return bool(dilatation > _SPURIOUS * strain)

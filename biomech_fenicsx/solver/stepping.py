@@ -25,6 +25,7 @@ _MOST_TIME_STEPS = 20_000
 _FAR = 0.6  # a correction above this share of its step may have led to another branch,
 _HARMLESS = 0.03  # unless it strains and turns the body by less than this
 _AT_A_KINK = 0.5  # the same, where nodes may come into contact
+_CRUMPLED = 0.1  # an unforeseen change of J in one step, as a root mean square
 _NEAR = 0.15  # the largest correction of a head start, as a share of it, that is taken to stay on its branch
 _ALIGNED = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
 _STRAYS = "every further step leaves the path"
@@ -130,6 +131,15 @@ class Continuation:
         return global_max(self._system.comm, np.abs(correction)) > (
             _AT_A_KINK if self._model.has_kinks else _HARMLESS
         )
+
+    def _crumples(self, guess: np.ndarray, x: np.ndarray) -> bool:
+        """Whether cells that should keep their volume have snapped to a shape that keeps it only on average."""
+        cells = self._system.cells_that_keep_volume
+        J, *others = (self._system.volume_ratio(state)[cells] for state in (x, self.x, guess))
+        points, *squares = global_sum(
+            self._system.comm, [J.size, *(np.sum((J - each) ** 2) for each in others)]
+        )
+        return bool(min(squares) > _CRUMPLED**2 * points)
 
     def advance(self, goal: float) -> None:
         """Go on to a time within the present stage, or raise ConvergenceError."""
@@ -267,12 +277,13 @@ class Continuation:
         before = self.newton.counts.iterations
         if (x := self.newton.solve(guess, tolerance, patient)) is None:
             return False
-        if self.strays(self.x, self._system.on_supports(guess), x):
-            self.newton.failure = _STRAYS
-            return False
         self._iterations = max(
             self.newton.counts.iterations - before - 2 * exact - 2 * self._model.has_kinks, 0
         )
+        guess = self._system.on_supports(guess)
+        if self.strays(self.x, guess, x) or (self._iterations > 3 and self._crumples(guess, x)):
+            self.newton.failure = _STRAYS
+            return False
         if self.newton.preconditioner.method.iterative and self.newton.slowest > 0.45:
             self._iterations += 2  # the next step grows less, since an iterative method fails slowly
         if augmented and exact and (x := self._augment(x)) is None:

@@ -98,6 +98,14 @@ def test_a_bent_column_does_not_stall_for_its_cells(formulation):
     assert told == (formulation == "taylor-hood")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("eulers", [1.99, 2.0001, 2.01])
+@pytest.mark.parametrize("side", [0.0199, 0.02, 0.021])
+def test_no_long_step_ends_among_crumpled_cells(eulers, side):
+    """Round-off decides which of these runs tries such a step. It would end at a deflection of 0.65."""
+    assert deflection(solve(column(eulers, side))) == pytest.approx(0.797, rel=0.02)
+
+
 class Stop(Exception):
     pass
 
