@@ -7,7 +7,7 @@ from ..core.errors import InputError, at
 from ..core.validation import one_or_more
 from ..laws import Constraint, Material
 from ..laws.catalogue import CONSTRAINTS, find, preset
-from ..laws.material import overridden
+from ..laws.editing import overridden
 from ..laws.wrappers import ELASTIC, KEYS, find_model
 from .tables import Table, read_table
 

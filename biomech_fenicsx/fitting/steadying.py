@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..core.directions import across
 from ..point import MaterialPoint
 from ..point.derivatives import Derivatives
-from ..point.stability import across, deformations, least_wave_stiffness, typical_modulus
+from ..point.stability import deformations, least_wave_stiffness, typical_modulus
 from ..point.tensors import six
 from .candidates import LawCandidate
 from .search import Misfit

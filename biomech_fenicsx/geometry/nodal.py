@@ -1,7 +1,9 @@
-"""Averaging between cells."""
+"""Values at the nodes, from those of the cells or of their corners."""
 
 import dolfinx
 import numpy as np
+
+from .cells import Cell
 
 
 def nodal_means(dofmap: dolfinx.fem.DofMap, values: np.ndarray) -> np.ndarray:
@@ -16,3 +18,26 @@ def nodal_means(dofmap: dolfinx.fem.DofMap, values: np.ndarray) -> np.ndarray:
     sums.scatter_reverse(dolfinx.la.InsertMode.add)
     sums.scatter_forward()
     return (table[:, :-1] / table[:, -1:]).reshape(-1, *shape)
+
+
+class LinearInterpolation:
+    """How the nodes of a Lagrange space follow the corners of their cells.
+
+    Attributes:
+        table: The weight of each corner of a cell at each of its nodes. The corners are its first nodes.
+        corners, weights: For each node of the space, ghosts included: the nodes that it follows, and their weights.
+    """
+
+    def __init__(self, space: dolfinx.fem.FunctionSpace) -> None:
+        linear = Cell(space.mesh.topology.cell_name(), 1)
+        self.table = linear.basis(space.element.interpolation_points)[0].round(14)
+        self._corners_by_cell = space.dofmap.list[:, : self.table.shape[1]]
+        # Any cell of a node tells how it follows the corners.
+        cell, node = np.divmod(np.unique(space.dofmap.list, return_index=True)[1], len(self.table))
+        self.corners, self.weights = self._corners_by_cell[cell], self.table[node]
+
+    def corners_in(self, linear_space: dolfinx.fem.FunctionSpace) -> np.ndarray:
+        """`corners`, as nodes of a space of degree 1 on the same mesh."""
+        numbers = np.zeros(len(self.corners), dtype=np.int32)
+        numbers[self._corners_by_cell] = linear_space.dofmap.list
+        return numbers[self.corners]

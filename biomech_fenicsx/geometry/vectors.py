@@ -26,8 +26,3 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     """Normalise along the last axis. A zero vector stays zero."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(lengths > 0, lengths, 1)
-
-
-def tangents(normal: np.ndarray) -> np.ndarray:
-    """Two unit vectors at right angles to a normal, and to each other."""
-    return np.linalg.svd(normal[None])[2][1:]

@@ -1,9 +1,7 @@
 """A material: a law with its parameters, fibres and compressibility."""
 
 import copy
-import re
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from ..core.validation import choice, entries, number, number_array, positive
 from .bound import Constraint
 from .catalogue import find, preset
 from .definition import Law
+from .editing import overridden, set_entry, with_units
 from .functions import Expr
 from .parameters import Parameter
 from .reference_state import schedule
@@ -130,10 +129,10 @@ class Material(WrappedLaw):
     def _values(self) -> tuple[dict[str, Any], Quantity | None]:
         """The present parameters and bulk modulus, which may have been edited, as `_read` takes them."""
         parameters = {
-            name: _with_units(value, self._given.get(name), self._unit)
+            name: with_units(value, self._given.get(name), self._unit)
             for name, value in self.parameters.items()
         }
-        return parameters, _with_units(self.bulk_modulus, self._given_bulk_modulus, self._unit)
+        return parameters, with_units(self.bulk_modulus, self._given_bulk_modulus, self._unit)
 
     def _tables(self) -> dict[str, Any]:
         return by_key(self.wrappers, [each.given for each in self.wrappers])
@@ -218,15 +217,15 @@ class Material(WrappedLaw):
         for key, value in changes.items():
             name, (owner, _, entry) = key.partition("[")[0], key.partition(".")
             if name in self.law.parameters:
-                _set_entry(parameters, key, value)
+                set_entry(parameters, key, value)
             elif key in KEYS:
                 replaced[key] = value
             elif entry and owner in tables:
-                _set_entry(tables[owner], entry, value)
+                set_entry(tables[owner], entry, value)
             elif name == "fibre_angle" and self.fibre_angles:
                 options["fibre_angles"] = np.copysign(number(key, value), self.fibre_angles).tolist()
             elif name in options:
-                _set_entry(options, key, value)
+                set_entry(options, key, value)
             else:
                 known = [*self.law.parameters, *options, *(["fibre_angle"] if self.fibre_angles else [])]
                 known += [name for each in self.wrappers for name in each.numbers]
@@ -357,33 +356,6 @@ class Material(WrappedLaw):
         return energy
 
 
-def _with_units(value: Any, given: Any, unit: str) -> Any:
-    """A value in `unit`, as text wherever it was `given` as text. So it keeps its size in a model's own unit."""
-    if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
-        listed = np.iterable(given) and not isinstance(given, str)
-        earlier = dict(enumerate(given)) if listed else {}
-        return [_with_units(item, earlier.get(i), unit) for i, item in enumerate(value)]
-    if isinstance(given, str) and isinstance(value, Real):
-        return given if convert("a stress", given, unit) == value else f"{float(value)!r} {unit}"
-    return value
-
-
-def _set_entry(table: dict[str, Any], key: str, value: Any) -> None:
-    """Set `name`, or `name[i]` in a list."""
-    if not re.fullmatch(r"\w+(\[\d+\])*", key):
-        raise InputError(f"{key!r} names no entry of a list. Write it as mu[0].")
-    name, *positions = re.findall(r"\w+", key)
-    owner: Any = table
-    index: str | int = name
-    for position in map(int, positions):
-        owner, index = table.get(name) if owner is table else owner[index], position
-        if not isinstance(owner, list) or position >= len(owner):
-            raise InputError(
-                f"{key} does not exist, since {name} is {table.get(name)!r}. Entries count from 0."
-            )
-    owner[index] = value
-
-
 def _frame(frame: Any) -> Expr:
     """A user's matrix of local axes, in UFL."""
     if frame is None:
@@ -398,18 +370,3 @@ def _frame(frame: Any) -> Expr:
             "frame must be a 3 x 3 matrix whose columns are unit vectors at right angles to each other."
         )
     return ufl.as_matrix(matrix.tolist())
-
-
-def overridden(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A material's table with some keys, and some parameters, replaced."""
-    fibres = {"fibre_angles", "directions"}
-    kept = {key: value for key, value in table.items() if key not in fibres or not fibres & set(changes)}
-    if "stress_unit" in table and changes.get("stress_unit", table["stress_unit"]) != table["stress_unit"]:
-        raise InputError(
-            f"this material is given in {table['stress_unit']}. Remove stress_unit, and write '5 Pa'."
-        )
-    return (
-        kept
-        | dict(changes)
-        | {"parameters": {**table.get("parameters", {}), **changes.get("parameters", {})}}
-    )

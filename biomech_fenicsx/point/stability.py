@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.directions import across
 from ..core.errors import place
 from .material_point import MaterialPoint
 from .tensors import COUNT, UNITS, fourth_order, six
@@ -21,13 +22,6 @@ def _hemisphere(count: int) -> np.ndarray:
     return np.vstack(
         [_I, np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])]
     )
-
-
-def across(n: np.ndarray) -> np.ndarray:
-    """Two orthonormal columns that are normal to each unit vector."""
-    first = np.cross(n, _I[np.abs(n).argmin(axis=-1)])
-    first /= np.linalg.norm(first, axis=-1, keepdims=True)
-    return np.stack([first, np.cross(n, first)], axis=-1)
 
 
 def least_wave_stiffness(point: MaterialPoint, F: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,10 +11,9 @@ import numpy as np
 from ..assembly.layout import Layout
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, InputError
-from ..geometry.cells import Cell
+from ..geometry.nodal import LinearInterpolation
 from ..mechanics import Model
 from ..mechanics.model import ParameterValues
-from ..point.tensors import determinant
 from ..runtime.cellwise import LOOPS
 from ..runtime.parallel import global_max
 from ..solver.newton import Newton
@@ -75,7 +74,7 @@ def _explore(scout: System, goal: float) -> list[tuple[float, np.ndarray]]:
 
 
 def _distortion(system: System, x: np.ndarray) -> float:
-    J = determinant(system.deformation(x))
+    J = system.volume_ratio(x)
     return global_max(system.comm, np.ptp(J, axis=1) / J.mean(axis=1))
 
 
@@ -83,10 +82,10 @@ def _interpolated(state: np.ndarray, scout: System, layout: Layout) -> np.ndarra
     """A state of the scout, in the model's layout."""
     linear = scout.layout
     linear.to_functions(state)
-    x, space = np.zeros(layout.local_size), layout.u.space
+    x = np.zeros(layout.local_size)
     for ours, theirs in zip(layout.unknowns[1:], linear.unknowns[1:], strict=True):
         x[layout.positions[ours]] = theirs.function.x.array
-    corners = linear.u.function.x.array.reshape(-1, 3)[linear.u.space.dofmap.list]
-    table = Cell(scout.model.body.cell.name, 1).basis(space.element.interpolation_points)[0]
-    x[layout.positions[layout.u].reshape(-1, 3)[space.dofmap.list]] = table @ corners
+    interpolation = LinearInterpolation(layout.u.space)
+    corners = linear.u.function.x.array.reshape(-1, 3)[interpolation.corners_in(linear.u.space)]
+    x[layout.positions[layout.u]] = np.einsum("nc,nci->ni", interpolation.weights, corners).ravel()
     return (x / layout.scale)[: layout.owned]

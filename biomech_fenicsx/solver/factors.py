@@ -70,15 +70,16 @@ class _OnOneRank:
         self._all = PETSc.IS().createStride(size, comm=PETSc.COMM_SELF)
         self._b, self._y = (PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF) for _ in range(2))
         self._pc, self._negative = PETSc.PC(), None
+        self._whole: list[PETSc.Mat] | None = None  # kept, so that MUMPS keeps its analysis
 
     def renew(self, matrix: PETSc.Mat, options: Options) -> int:
         """Returns PETSc's reason for a failure, or 0."""
-        (whole,) = matrix.createSubMatrices(self._all)
+        self._whole = matrix.createSubMatrices(self._all, submats=self._whole)
+        (whole,) = self._whole
         whole.setOptionsPrefix(options.prefix)
         whole.setOption(PETSc.Mat.Option.SYMMETRIC, all(matrix.isSymmetricKnown()))
 
         def work() -> tuple[int, int | None]:
-            self._pc.destroy()
             factorise(self._pc, whole, options)
             return self._pc.getFailedReason(), negative_pivots(self._pc)
 

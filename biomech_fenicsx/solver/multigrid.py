@@ -13,6 +13,7 @@ from petsc4py import PETSc
 
 from ..assembly.matrix import add_blocks
 from ..assembly.system import System
+from ..geometry.nodal import LinearInterpolation
 
 OPTIONS: dict[str, Any] = {
     "pc_type": "fieldsplit",
@@ -106,12 +107,17 @@ def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:
 
     fine = system.model.displacement.function_space
     coarse = dolfinx.fem.functionspace(fine.mesh, ("Lagrange", 1))
-    table = coarse.ufl_element().tabulate(0, fine.element.interpolation_points)[0].round(14)
-    rows, columns = fine.dofmap.index_map.size_local, coarse.dofmap.index_map
-    cell, node = np.divmod(np.unique(fine.dofmap.list, return_index=True)[1][:rows], len(table))
-    corners = columns.local_to_global(coarse.dofmap.list[cell].ravel())
-    starts = table.shape[1] * np.arange(rows + 1)
-    scalar = scipy.sparse.csr_array((table[node].ravel(), corners, starts), (rows, columns.size_global))
+    linear, rows, columns = (
+        LinearInterpolation(fine),
+        fine.dofmap.index_map.size_local,
+        coarse.dofmap.index_map,
+    )
+    corners, weights = (
+        columns.local_to_global(linear.corners_in(coarse)[:rows].ravel()),
+        linear.weights[:rows],
+    )
+    starts = weights.shape[1] * np.arange(rows + 1)
+    scalar = scipy.sparse.csr_array((weights.ravel(), corners, starts), (rows, columns.size_global))
     csr = scipy.sparse.kron(scalar, scipy.sparse.eye_array(3), "csr")
     csr.eliminate_zeros()
     arrays = (csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType), csr.data)
@@ -119,7 +125,7 @@ def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:
     interpolation = PETSc.Mat().createAIJ(sizes, bsize=3, csr=arrays, comm=system.comm)
     x = interpolation.createVecRight()
     place = coarse.tabulate_dof_coordinates()  # of the deformed body, which is the one that turns freely
-    vertices = fine.dofmap.list[:, : table.shape[1]]
+    vertices = fine.dofmap.list[:, : weights.shape[1]]
     place[coarse.dofmap.list] += system.model.displacement.x.array.reshape(-1, 3)[vertices]
     x.array[:] = place[: columns.size_local].ravel()
     return interpolation, PETSc.NullSpace().createRigidBody(x)

@@ -37,6 +37,19 @@ def test_the_preconditioner_follows_the_memory(monkeypatch):
         run()
 
 
+def test_linear_cells_get_the_field_split_when_memory_is_tight(monkeypatch):
+    """They have no coarser level of their own for the two-level method."""
+
+    def run():
+        return solve(inflation(MEDIA, cells=(6, 16, 10), options={"formulation": "stabilised"})).summary
+
+    default = run()
+    monkeypatch.setenv("BIOMECH_MEMORY", "0.022")
+    tight = run()
+    assert tight["solver"]["preconditioner"] == "multigrid"
+    assert radius(tight) == pytest.approx(radius(default), rel=1e-8)
+
+
 def test_an_unsymmetric_jacobian_gets_an_lu():
     """A pressure on a surface with free edges has no potential."""
     beam = bf.strip([6, 1, 0.3], cells=(12, 3, 2))

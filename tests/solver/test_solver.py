@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import MEDIA, RUBBER, cube, finish, inflation, python, solve, start
+from helpers import ADVENTITIA, MEDIA, RUBBER, cube, finish, inflation, python, solve, start
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.assembly.system import System
@@ -90,7 +90,9 @@ def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
 
 
 def test_other_values_and_surfaces_compile_nothing(request):
-    solve(inflation())
+    layers = bf.artery(0.7, {"media": 0.2, "adventitia": 0.1}, 0.5, sector=90, cells=(1, 4, 1))
+    loads = [bf.Pressure("inner", 5), bf.Displacement(["bottom", "top"], z=0)]
+    solve(bf.Model(layers, {"media": MEDIA, "adventitia": ADVENTITIA}, loads))
     request.getfixturevalue("nothing_compiles")
     other = bf.Material("hgo", {"c10": 2, "k1": "3 kPa", "k2": 1, "kappa": 0.1}, fibre_angles=[40, -10])
     body = bf.artery(1, {"a": 0.1, "b": 0.2}, 1, sector=40, cells=(1, 3, 1))

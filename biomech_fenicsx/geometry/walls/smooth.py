@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.directions import across
 from ...core.errors import InputError
-from ...point.stability import across
 from ..vectors import unit
 from .samples import Samples
 from .triangulation import Triangulation

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ...core.directions import across
 from ...core.errors import InputError
 from ...core.units import Quantity, Units, convert
 from ...geometry.surfaces import On, Surface, each
-from ...geometry.vectors import tangents
 from ..amplitudes import Amplitude
 from ..collocation import COMPLIANCE, Collocation, declare
 from ..context import Context
@@ -82,7 +82,7 @@ class Grip(Boundary):
             elif not jaw.forces:
                 holds.append(Hold(face, normal, 0.0, None))
             if not (self.sliding or jaw.torques):
-                holds += [Hold(face, tangent, 0.0, c.amplitude) for tangent in tangents(normal)]
+                holds += [Hold(face, tangent, 0.0, c.amplitude) for tangent in across(normal).T]
         return holds
 
     def weak_form(self, c: Context) -> ufl.Form:
@@ -161,7 +161,7 @@ class _Turntable(Part):
     def restraints(self, c: Context) -> list[Restraint]:
         (centre, normal), x = self._axis(c), c.body.facet_points(c.body.facets(self.on)).reshape(-1, 3)
         outwards = (x - centre - np.outer((x - centre) @ normal, normal)) / c.body.size
-        return [RestraintAtPoints(self.on, tangents(normal).tolist(), points=x, along=outwards)]
+        return [RestraintAtPoints(self.on, across(normal).T.tolist(), points=x, along=outwards)]
 
     def weak_form(self, c: Context) -> ufl.Form:
         nodes, (centre, n) = Collocation(c, self.on), map(c.constant, self._axis(c))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.directions import across
 from ...core.errors import place
 from ...geometry import Body
-from ...geometry.vectors import tangents
 from ...runtime.parallel import global_sum
 
 type Held = Sequence[tuple[np.ndarray, np.ndarray]]  # this rank's points, and the direction at all or at each
@@ -58,8 +58,8 @@ def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[An
     # Along an edge of a box, where the face's contraction does not turn it.
     edge = x[np.isclose(x, corner, atol=1e-9 * body.size, rtol=0).sum(axis=1) >= 2]
     far = (edge if len(edge) > 1 else x)[-1]
-    across = np.cross(normal, far - corner) / np.linalg.norm(far - corner)
-    return [*((corner, tangent) for tangent in tangents(normal)), (far, across)]
+    sideways = np.cross(normal, far - corner) / np.linalg.norm(far - corner)
+    return [*((corner, tangent) for tangent in across(normal).T), (far, sideways)]
 
 
 def pins_far_apart(body: Body, nodes: np.ndarray) -> list[Anchor]:
@@ -106,5 +106,5 @@ def _without_spin(
     sine = np.sum(np.cross(before, after) @ axis)
     cosine = np.sum(np.cross(before, axis) * np.cross(after, axis))
     angle = np.arctan2(*global_sum(body.comm, [sine, cosine]))
-    across = np.cross(axis, after)
-    return u - np.sin(angle) * across + (1 - np.cos(angle)) * np.cross(axis, across)
+    sideways = np.cross(axis, after)
+    return u - np.sin(angle) * sideways + (1 - np.cos(angle)) * np.cross(axis, sideways)

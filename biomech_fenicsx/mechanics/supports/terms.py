@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ...core.directions import across
 from ...core.errors import InputError
 from ...core.units import Quantity, Units, convert
 from ...core.validation import positive
 from ...geometry.domain import AXES
 from ...geometry.fields import describe_field, entry, is_field
 from ...geometry.surfaces import each
-from ...geometry.vectors import direction, tangents, vector
+from ...geometry.vectors import direction, vector
 from .. import fields
 from ..context import Context
 from ..restraints import Hold, Restraint, Turn
@@ -100,7 +101,7 @@ class Rotation(Boundary):
         c.step_limits += [(c.amplitude, _MOST_ANGLE / abs(turn.angle))] if degrees else []
         for place in map(c.place, each(self.on)):
             pulled = any(grip.force is not None for grip, _ in Grip.all_on(c, place))
-            directions = tangents(axis) if pulled else np.eye(3)
+            directions = across(axis).T if pulled else np.eye(3)
             holds += [Hold(place, along, 0.0, None, turn=turn) for along in directions]
         return holds
 

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from scipy.sparse import csr_array, diags_array
 
 from ...assembly.system import System
-from ...geometry.cells import Cell
+from ...geometry.nodal import LinearInterpolation
 from .entries import Entries, Subset, distributed
 
 # The shares of that compliance for a pressure that varies within a cell, and for any pressure. The iterations
@@ -26,21 +26,18 @@ class CoarseSpace:
 
     def __init__(self, system: System) -> None:
         self._layout = layout = system.layout
-        space, positions = layout.u.space, layout.positions[layout.u]
-        table = Cell(system.model.body.cell.name, 1).basis(space.element.interpolation_points)[0].round(14)
-        self._of_cell = np.kron(table, np.eye(3))
+        linear, positions = LinearInterpolation(layout.u.space), layout.positions[layout.u]
+        self._of_cell = np.kron(linear.table, np.eye(3))
         self._fields = np.zeros(layout.local_size, dtype=np.int8)  # the number of each entry's unknown
         for number, unknown in enumerate(layout.unknowns):
             self._fields[layout.positions[unknown]] = number
 
-        # Any cell of a node tells how it follows the corners.
-        cell, node = np.divmod(np.unique(space.dofmap.list, return_index=True)[1], len(table))
-        nodes, corners = np.arange(len(cell))[:, None], space.dofmap.list[cell, : table.shape[1]]
+        nodes = np.arange(len(linear.corners))[:, None]
         others = np.setdiff1d(np.arange(layout.local_size), positions)[:, None]
         P = Entries(layout)
         P.add(others, others, np.ones(len(others)))
         for axis in range(3):
-            P.add(positions[3 * nodes + axis], positions[3 * corners + axis], table[node])
+            P.add(positions[3 * nodes + axis], positions[3 * linear.corners + axis], linear.weights)
         self._P = P.summed()
 
         self._entries = Subset(layout, self._P.diagonal() == 1)
