@@ -8,6 +8,7 @@ import typing
 from pathlib import Path
 
 import docstring_parser
+from typeset import equations
 
 import biomech_fenicsx as bf
 from biomech_fenicsx import cli
@@ -23,11 +24,19 @@ def table(rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *body])
 
 
+def displayed(formula):
+    return [f"$$\n{each}\n$$" for each in equations(formula)] if " = " in formula else [f"{formula}."]
+
+
+def inline(formula):
+    return f"${equations(formula)[0]}$"
+
+
 def law_section(law):
     entry = listing.describe(law, references.link)
     facts = "\n".join(f"- **{heading}:** {text}" for heading, text in listing.facts(entry).items())
     parameters = table(listing.parameter_rows(entry)) if entry["parameters"] else ""
-    return [f"### {entry['name']}", f"```text\n{entry['formula']}\n```", entry["notes"], parameters, facts]
+    return [f"### {entry['name']}", *displayed(entry["formula"]), entry["notes"], parameters, facts]
 
 
 def laws_page():
@@ -38,24 +47,31 @@ def laws_page():
         "*Form as in* names the text whose printed formula is implemented: the original may scale or name its "
         "parameters differently, so compare the formulas before you copy values from it.",
         "## Conventions",
-        "- A law sees the isochoric tensor J^(-2/3) C, in its fibre invariants too, unless the material has "
+        r"- A law sees the isochoric tensor $J^{-2/3} C$, in its fibre invariants too, unless the material has "
         "`split = false`. Unsplit, most laws keep a pressure at rest: an incompressible body absorbs it, and a "
         "compressible one changes volume.\n"
-        "- Every energy is shifted so that W(I) = 0. Σ runs over the directions, or over the entries of lists, "
-        "which count from 0.\n"
-        "- X(a, b, x) = a/(2b) (exp(b x) - 1), and T(x) = exp(x) - x - 1.\n"
-        "- The bracket `<x>` is max(x, 0) if `tension_only`, and x otherwise. At rest a fibre counts as taut. "
-        "`i4_0` above 1 delays its recruitment, and needs `tension_only`.\n"
+        "- A parameter's name spells its symbol: `c10` is $c_{10}$, `i4_0` is $i_{4,0}$, and `c[0]` is $c_0$.\n"
+        "- Every energy is shifted so that $W(I) = 0$. A sum runs over the directions, or over the entries of "
+        "lists, which count from 0.\n"
+        r"- $X(a, b, x) = \frac{a}{2b} (\exp(b x) - 1)$, and $T(x) = \exp(x) - x - 1$."
+        "\n"
+        r"- The bracket $\langle x \rangle$ is $\max(x, 0)$ if `tension_only`, and $x$ otherwise. At rest a fibre "
+        "counts as taut. `i4_0` above 1 delays its recruitment, and needs `tension_only`.\n"
         "- mu0 is the shear modulus at rest; in a fibre law, that in the plane across parallel fibres.\n"
-        "- Where a source has only a fibre term, the law adds c10 (I1 - 3).",
+        "- Where a source has only a fibre term, the law adds $c_{10} (I_1 - 3)$.",
         "## Volumetric terms",
         table(
             [
                 ["`volumetric`", "U(J)", "Bulk modulus at rest", "As in"],
-                ["`quadratic`", "K/2 (J - 1)²", "K", "Abaqus's isotropic laws, with K = 2/D"],
-                ["`quadratic-log`", "K/2 ((J - 1)² + ln² J)", "**2 K**", "Metafor"],
-                ["`simo-taylor`", "K/2 ((J² - 1)/2 - ln J)", "K", "Abaqus's Holzapfel law, with K = 2/D"],
-                ["`log`", "K/2 ln² J", "K", ""],
+                ["`quadratic`", inline("K/2 (J - 1)²"), "K", "Abaqus's isotropic laws, with K = 2/D"],
+                ["`quadratic-log`", inline("K/2 ((J - 1)² + ln² J)"), "**2 K**", "Metafor"],
+                [
+                    "`simo-taylor`",
+                    inline("K/2 ((J² - 1)/2 - ln J)"),
+                    "K",
+                    "Abaqus's Holzapfel law, with K = 2/D",
+                ],
+                ["`log`", inline("K/2 ln² J"), "K", ""],
             ]
         ),
     ]

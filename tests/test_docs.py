@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 from helpers import ROOT, python
+from typeset import equations
 
 import biomech_fenicsx as bf
 
@@ -83,3 +84,17 @@ def test_the_search_works_from_a_folder(site, tmp_path):
     command = ["chromium", *flags, "--virtual-time-budget=10000", "--dump-dom", url]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert re.search(r'own-term.html[^"]*" class="md-search-result__link', html.unescape(page))
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("c1/c2 x", [r"\frac{c_{1}}{c_{2}} x"]),
+        ("I5/I4² - 1", [r"\frac{I_{5}}{I_{4}^2} - 1"]),
+        ("(a - b)/(2 √I4)", [r"\frac{a - b}{2 \sqrt{I_{4}}}"]),
+        ("e^n/c[3], I4 < 1", [r"\frac{e^{n}}{c_{3}}", r"I_{4} \lt 1"]),
+        ("<kappa>^(a_fs + 1)", [r"\left\langle \kappa \right\rangle^{a_{fs} + 1}"]),
+    ],
+)
+def test_formulas_are_typeset(text, latex):
+    assert equations(text) == latex

@@ -32,7 +32,7 @@ class Coupling:
         return np.sum([integral.residual() for integral in self._integrals], axis=0)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """Its share of the Jacobian clocks a scaled vector, as an assembler gives it."""
+        """Its share of the Jacobian times a scaled vector, as an assembler gives it."""
         stepped = self._layout.state(self._clock, self._x + 1j * _STEP * x)
         return np.ravel(self._number.evaluate(stepped)).imag / _STEP @ self._slopes
 

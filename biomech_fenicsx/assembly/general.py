@@ -14,6 +14,7 @@ from ..mechanics.state import Unknown
 from ..runtime.kernels import Kernel
 from .interface import Blocks
 from .layout import Layout
+from .nodal import assembled
 
 
 class GeneralIntegral:
@@ -38,10 +39,7 @@ class GeneralIntegral:
         self._matrix = scipy.sparse.coo_array((layout.local_size,) * 2)
 
     def residual(self) -> np.ndarray:
-        residual = np.zeros(self._layout.local_size)
-        for unknown, kernel in self._residuals.items():
-            residual[self._layout.positions[unknown]] = dolfinx.fem.assemble_vector(kernel.compiled).array
-        return residual
+        return assembled(self._residuals, self._layout)
 
     def linearise(self) -> None:
         empty = scipy.sparse.coo_array(self._matrix.shape)

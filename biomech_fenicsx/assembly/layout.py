@@ -1,7 +1,6 @@
 """Several DOLFINx functions as one PETSc vector."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -66,10 +65,10 @@ class Layout:
         first = self.comm.exscan(int(chosen.sum())) or 0
         return self.with_ghosts(first + np.cumsum(chosen) - 1.0).astype(PETSc.IntType)
 
-    def dofs(self, unknown: Unknown, entities: np.ndarray, nodes: Any = slice(None)) -> np.ndarray:
+    def dofs(self, unknown: Unknown, entities: np.ndarray) -> np.ndarray:
         """An unknown's entries in each of some cells or facets, by node and component."""
         dofmap = unknown.space.dofmap
-        return self.positions[unknown][unroll(dofmap.list[unknown.rows(entities)][:, nodes], dofmap.bs)]
+        return self.positions[unknown][unroll(dofmap.list[unknown.rows(entities)], dofmap.bs)]
 
     def all_dofs(self, unknowns: Sequence[Unknown], sides: Sequence[np.ndarray]) -> np.ndarray:
         """The same for several unknowns, and for each side of some facets, in one row."""

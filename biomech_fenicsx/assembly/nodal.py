@@ -4,7 +4,7 @@ Each node then meets only itself, and the unknowns that are single numbers. So a
 matrices is one vector, which takes a hundredth of the work of a matrix for each facet.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -53,10 +53,7 @@ class NodalIntegral:
         self.kernels = [*self._residuals.values(), *self._slopes.values()]
 
     def residual(self) -> np.ndarray:
-        residual = np.zeros(self._length)
-        for unknown, kernel in self._residuals.items():
-            residual[self._layout.positions[unknown]] = dolfinx.fem.assemble_vector(kernel.compiled).array
-        return residual
+        return assembled(self._residuals, self._layout)
 
     def linearise(self) -> None:
         for (row, column), kernel in self._slopes.items():
@@ -99,3 +96,11 @@ def _by_node(
             own = np.take_along_axis(own, distances.argmin(axis=2), axis=1)
         entries[unknown] = unroll(own.ravel()[once, None], unknown.space.dofmap.bs)
     return entries
+
+
+def assembled(residuals: Mapping[Unknown, Kernel], layout: Layout) -> np.ndarray:
+    """The vector that has each unknown's compiled form in its entries."""
+    residual = np.zeros(layout.local_size)
+    for unknown, kernel in residuals.items():
+        residual[layout.positions[unknown]] = dolfinx.fem.assemble_vector(kernel.compiled).array
+    return residual

@@ -73,7 +73,7 @@ def converge(
 
 def _finer(geometry: dict[str, Any], n: int) -> tuple[int, dict[str, Any]]:
     """Return the refinement factor of mesh n, and the settings that produce it."""
-    if "cells" not in geometry:
+    if not isinstance(geometry.get("cells"), list | tuple):  # a wall has only those through its thickness
         return 2**n, {"geometry.refine": geometry.get("refine", 0) + n}
     through = geometry["cells"][0]
     settings: dict[str, Any] = {"geometry.cells": [(n + 1) * cells for cells in geometry["cells"]]}

@@ -138,7 +138,8 @@ class _Script(_Geometry):
         body, reference = load_name(f"{self.path}:body", folder)
         if not isinstance(body, geometry.Body) or body.comm.size != comm.size:
             raise InputError(
-                f"{self.path} must set `body` to a body on the ranks of this run. Write it to a file instead."
+                f"{self.path} must define a variable `body`: a Body that is made on the same MPI ranks as this run. "
+                'Or save the mesh, and use kind = "file".'
             )
         body.described_as({"kind": "script", "path": reference.removesuffix(":body")})
         return body

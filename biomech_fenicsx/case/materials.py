@@ -53,7 +53,7 @@ class MaterialTable(_LawTable):
             own["variation"] = {name: source(value, folder) for name, value in self.variation.items()}
         for key in (key for key in KEYS if key in own and key not in ELASTIC):
             with at(key):
-                own[key] = [_with_model(table, folder) for table in one_or_more(own[key])]
+                own[key] = [with_model(table, folder) for table in one_or_more(own[key])]
         if self.law is not None:
             return own | {"law": find(self.law, folder)}
         return overridden(preset(self.preset) if self.preset else _read(folder / str(self.file)), own)
@@ -62,12 +62,11 @@ class MaterialTable(_LawTable):
         return Material(**self.arguments(folder))
 
 
-def _with_model(table: Any, folder: Path) -> Any:
-    return (
-        table | {"law": find_model(table["law"], folder)}
-        if isinstance(table, dict) and "law" in table
-        else table
-    )
+def with_model(table: Any, folder: Path) -> Any:
+    """A table of a history, with any model of the user's found from a folder."""
+    if isinstance(table, dict) and isinstance(table.get("law"), str):
+        return table | {"law": find_model(table["law"], folder)}
+    return table
 
 
 def _read(path: Path) -> dict[str, Any]:

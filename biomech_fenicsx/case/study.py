@@ -11,7 +11,7 @@ from ..fitting.ranking import Ranking
 from ..labdata import Experiment, read_experiments
 from ..labdata.tracks import read_tracks
 from ..laws.catalogue import find
-from ..laws.wrappers import find_model
+from .materials import with_model
 from .tables import Table, read_table
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
@@ -153,25 +153,23 @@ class Study(Table):
         tests, options = [test for own in by_entry for test in own], self.given("law", "laws", "data", "each")
         options |= {key: _with_models(options[key], folder) for key in FITTED if key in options}
         options |= {"checkpoints": checkpoints} if checkpoints else {}
-        if isinstance(self.law, dict):
-            laws = {region: find(law, folder) for region, law in self.law.items()}
-            return fit(laws, tests, progress=progress, **options)
-        files = [folder / data.file for data in self.data if data.file]
-        implied = any(data.specimen is not None for data in self.data) or any(file.is_dir() for file in files)
-        if self.law not in (None, "all") and (implied if self.each is None else self.each):
-            assert self.law
-            _name_apart(self.data, by_entry)
-            law = self.law if self.law.startswith("zhao-") else find(self.law, folder)
-            return fit_each(law, tests, progress=progress, **options)
-        if self.each:
+        if self.each and (self.law in (None, "all") or isinstance(self.law, dict)):
             raise InputError(
                 "all specimens must be fitted with the same law. Name that law, or remove `each`."
             )
+        if isinstance(self.law, dict):
+            laws = {region: find(law, folder) for region, law in self.law.items()}
+            return fit(laws, tests, progress=progress, **options)
         if self.law is None or self.law == "all":
             return rank(
                 tests, self.laws and [find(law, folder) for law in self.laws], progress=progress, **options
             )
         law = self.law if self.law.startswith("zhao-") else find(self.law, folder)
+        files = [folder / data.file for data in self.data if data.file]
+        implied = any(data.specimen is not None for data in self.data) or any(file.is_dir() for file in files)
+        if implied if self.each is None else self.each:
+            _name_apart(self.data, by_entry)
+            return fit_each(law, tests, progress=progress, **options)
         return fit(law, tests, progress=progress, **options)
 
 
@@ -179,11 +177,7 @@ def _with_models(given: Any, folder: Path) -> Any:
     """What a study adds to its law, with any model of the user's found from the study's folder."""
     if isinstance(given, list):
         return [_with_models(each, folder) for each in given]
-    if isinstance(given, str) and ":" in given:
-        given = {"law": given}
-    if isinstance(given, dict) and isinstance(given.get("law"), str):
-        return given | {"law": find_model(given["law"], folder)}
-    return given
+    return with_model({"law": given} if isinstance(given, str) and ":" in given else given, folder)
 
 
 def _name_apart(data: list[Data], experiments: list[list[Experiment]]) -> None:
@@ -202,7 +196,7 @@ def _name_apart(data: list[Data], experiments: list[list[Experiment]]) -> None:
 
 
 def run_study(
-    path: Path, changes: Mapping[str, Any], progress: bool = True, checkpoints: Path | None = None
+    path: Path, changes: Mapping[str, Any], progress: bool, checkpoints: Path | None
 ) -> Fit | Ranking | Cohort:
     with at(path):
         table = {key: x for key, x in read_table(path).items() if key != "laws" or "law" not in changes}

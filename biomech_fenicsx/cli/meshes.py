@@ -1,7 +1,9 @@
 """The command that looks at a mesh."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from cyclopts import Parameter
 
 from ..core.errors import InputError, at, place
 from ..core.files import aligned, as_json, save_figure
@@ -18,7 +20,7 @@ def mesh(
     unit: str | None = None,
     exclude: tuple[str, ...] = (),
     region_array: str | None = None,
-    merge: bool | None = None,
+    merge: Annotated[bool | None, Parameter(negative="--no-merge")] = None,
     merge_distance: str | None = None,
     reduction: str | None = None,
     thickness: str | None = None,
@@ -36,7 +38,7 @@ def mesh(
         unit: That of the file's coordinates. Sizes are then in mm, or in the unit of the case.
         exclude: A region to leave out, by name or tag. May be repeated.
         region_array: The cell array whose values are the regions.
-        merge: Merge coincident nodes. --no-merge leaves even those that the file ties.
+        merge: Merge coincident nodes. With --no-merge, even the nodes that the file ties stay separate.
         merge_distance: Merge the nodes that are this near.
         reduction: plane-strain or axisymmetric, to read a flat mesh as a section.
         thickness: That of the sheet into which a flat mesh is extruded.

@@ -13,7 +13,7 @@ from ..labdata.experiment import Experiment
 from ..laws import Law, Material
 from ..laws.parameters import REQUIRED, Range, flatten, substitute
 from ..point.equilibrium import Homogeneous
-from .predictors import ElasticTests, Prediction, Predictor
+from .predictors import ElasticTests, Prediction, Predictor, stacked
 
 # The default form of each law whose number of terms or exponents the user can choose.
 _FORMS: dict[str, dict[str, Any]] = {
@@ -200,7 +200,8 @@ class LawCandidate(Candidate):
         angles = [45, -45][: self.law.directions] if turning else [0, 90][: self.law.directions or 1]
         if not turning:
             self.notes.append(
-                f"{self.name}: no fibres are given, so any lie at {' and '.join(f'{x}°' for x in angles)} from x"
+                f"{self.name}: no fibres are given. If the law has fibres, they lie at "
+                f"{' and '.join(f'{x}°' for x in angles)} from x"
             )
         return {"fibre_angles": angles}
 
@@ -283,12 +284,8 @@ class Predictions:
         numbers, chain = self.candidate.numbers(values)
         if not self.candidate.allowed(numbers):
             return None
-        parts = []
-        for predictor in self.predictors:
-            if (part := predictor(numbers)) is None:
-                return None
-            parts.append(part)
-        return np.concatenate([x for x, _ in parts]), np.vstack([slopes for _, slopes in parts]) @ chain
+        found = stacked(predictor(numbers) for predictor in self.predictors)
+        return found and (found[0], found[1] @ chain)
 
     def refine(self, values: np.ndarray, tolerance: float) -> tuple[bool, float]:
         """Refine each predictor. See `Predictor.refine`."""

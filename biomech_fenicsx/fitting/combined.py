@@ -8,7 +8,7 @@ import numpy as np
 
 from ..labdata.experiment import Experiment
 from .candidates import Candidate
-from .predictors import Prediction
+from .predictors import Prediction, stacked
 from .simulated import Simulated
 
 
@@ -30,9 +30,4 @@ class Combined:
         self.simulations = last.bench.predictor(candidate)
 
     def __call__(self, values: np.ndarray) -> Prediction:
-        parts = []
-        for each in filter(None, [self.homogeneous, self.simulations]):
-            if (part := each(values)) is None:
-                return None
-            parts.append(part)
-        return np.concatenate([x for x, _ in parts]), np.vstack([slopes for _, slopes in parts])
+        return stacked(each(values) for each in filter(None, [self.homogeneous, self.simulations]))

@@ -226,7 +226,7 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         problems = [] if self.soundness is None else self.soundness.problems
-        remedy = "--stable seeks one that is."
+        remedy = "Use --stable to search for a sound material."
         if any(e.has_history or isinstance(e, Simulated) for e in self.experiments):
             remedy = "Bound its parameters, or choose another law."
         return self._warnings + [f"the material is not sound: {problem}. {remedy}" for problem in problems]

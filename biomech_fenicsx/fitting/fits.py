@@ -118,8 +118,8 @@ class Fit(Estimate):
             laws = [material.law, *(each.model for each in material.wrappers if each.remembers)]
             if any(IN_SCRIPT in law.reference for law in laws):
                 print(
-                    f"warning: {file} cannot be loaded yet, since its law has no file. Put the function in one, "
-                    'and name it there: law = "my_laws.py:function".',
+                    f"warning: {file} cannot be loaded yet, since its law has no file. Move the function to a .py "
+                    'file, and name it in the material file: law = "my_laws.py:function".',
                     file=sys.stderr,
                 )
 

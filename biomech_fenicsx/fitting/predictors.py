@@ -1,7 +1,7 @@
 """Predictions of a material for each kind of experiment, with their Jacobian with respect to its numbers."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -135,3 +135,13 @@ def _measured(
             rows += [np.einsum("rsc,rskc->rk", column.reshape(*column.shape[:2], 9), both) for column in own]
     table = np.vstack(rows)
     return (table[:, 0], table[:, 1:]) if np.abs(table).max() < 1e100 else None
+
+
+def stacked(predictions: Iterable[Prediction]) -> Prediction:
+    """One below the other. A generator is not run beyond the first that fails."""
+    parts = []
+    for part in predictions:
+        if part is None:
+            return None
+        parts.append(part)
+    return np.concatenate([x for x, _ in parts]), np.vstack([slopes for _, slopes in parts])

@@ -12,7 +12,7 @@ from ..core.validation import choice
 from ..labdata.experiment import Experiment
 from ..laws import Material
 from .candidates import Candidate, LawCandidate, Rates
-from .predictors import Prediction
+from .predictors import Prediction, stacked
 
 
 class RegionsCandidate(Candidate):
@@ -67,13 +67,10 @@ class _ByRegion:
     parts: Sequence[tuple[Any, slice]]
 
     def __call__(self, values: np.ndarray) -> Prediction:
-        rows, slopes = [], []
-        for predict, own in self.parts:
-            if (part := predict(values[own])) is None:
-                return None
-            rows.append(part[0])
-            slopes.append(np.pad(part[1], [(0, 0), (own.start, len(values) - own.stop)]))
-        return np.concatenate(rows), np.vstack(slopes)
+        def padded(part: Prediction, own: slice) -> Prediction:
+            return part and (part[0], np.pad(part[1], [(0, 0), (own.start, len(values) - own.stop)]))
+
+        return stacked(padded(predict(values[own]), own) for predict, own in self.parts)
 
     def refine(self, values: np.ndarray, tolerance: float) -> tuple[bool, float]:
         refined, errors = zip(*(each.refine(values[own], tolerance) for each, own in self.parts), strict=True)

@@ -110,7 +110,7 @@ class WrappedCandidate(LawCandidate):
         named = [i for i, key in enumerate(keys) if i == 0 or key in fixed or key in loose]
         if len(named) == 3:
             raise InputError(
-                f"the product of {name} is 1, so name two of its entries at most, or fix the list."
+                f"the three values of {name} must multiply to 1. Fit or fix at most two of them, or fix the whole list."
             )
         self._added += [
             Free(keys[i], 0.2, 5, 1.05, False, spread=(0.9, 1.3)) for i in named if keys[i] not in fixed

@@ -40,6 +40,11 @@ class Cell:
         return self.element.basix_element.points
 
     @property
+    def corner_count(self) -> int:
+        """The corners are its first nodes."""
+        return len(Cell(self.name, 1).nodes)
+
+    @property
     def dim(self) -> int:
         return self.nodes.shape[1]
 

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..runtime.parallel import Comm, on_root
 from .body import Body
 from .cells import Cell
-from .gmsh_session import gmsh_session, named_curves_and_points
+from .gmsh_session import gmsh_session
 from .meshdata import MeshData
 from .partition import distribute
 
@@ -80,7 +80,14 @@ def _read(model: Any, top: int) -> MeshData:
             data.surfaces[name] = data.facets_with(np.vstack([cell.facets[:0], *corners]))
             data.surface_tags[tag] = name
     data.drop_unused_points()
-    for name, members in named_curves_and_points(model, top).items():
+    for name, members in _named_curves_and_points(model, top).items():
         data.node_sets[name] = np.flatnonzero(np.isin(np.asarray(data.node_ids), node[members]))
     data.node_ids = None
     return data
+
+
+def _named_curves_and_points(model: Any, top: int) -> dict[str, Any]:
+    """Return Gmsh's node tags for each named group of lower dimension than a surface."""
+    groups = [group for dim in range(top - 1) for group in model.getPhysicalGroups(dim)]
+    named = {name: group for group in groups if (name := model.getPhysicalName(*group))}
+    return {name: model.mesh.getNodesForPhysicalGroup(*group)[0] for name, group in named.items()}

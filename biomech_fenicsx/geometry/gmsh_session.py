@@ -30,10 +30,3 @@ def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         gmsh.model.remove()
         if ours:
             gmsh.finalize()
-
-
-def named_curves_and_points(model: Any, top: int) -> dict[str, Any]:
-    """Return Gmsh's node tags for each named group of lower dimension than a surface."""
-    groups = [group for dim in range(top - 1) for group in model.getPhysicalGroups(dim)]
-    named = {name: group for group in groups if (name := model.getPhysicalName(*group))}
-    return {name: model.mesh.getNodesForPhysicalGroup(*group)[0] for name, group in named.items()}

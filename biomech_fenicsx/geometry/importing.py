@@ -110,7 +110,7 @@ def read_mesh(
 def _require_consistent(options: dict[str, Any]) -> None:
     if not isinstance(options.get("merge", True), bool):
         raise InputError(
-            f"merge must be true or false, not {options['merge']!r}. A length is merge_distance."
+            f"merge must be true or false, not {options['merge']!r}. To give a distance, use merge_distance."
         )
     if options.get("merge") is False and "merge_distance" in options:
         raise InputError("merge_distance has no effect with merge = false. Leave one out.")
@@ -119,7 +119,8 @@ def _require_consistent(options: dict[str, Any]) -> None:
         choice("reduction", options["reduction"], REDUCTIONS)
         if "thickness" in options:
             raise InputError(
-                "a flat mesh is a section with a reduction, or a sheet with a thickness. Leave one out."
+                "reduction and thickness cannot be used together. Use reduction for a 2D cross-section, or thickness "
+                "for a 3D sheet."
             )
     if "thickness_cells" in options:
         count("thickness_cells", options["thickness_cells"], most=1000)

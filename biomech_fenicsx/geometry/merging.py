@@ -63,7 +63,7 @@ def seams(data: MeshData, ties: list[Tie]) -> list[str]:
         single(np.column_stack([keys(data.cells[:, f]) for f in data.cell.facets]).ravel())
     )
     facets = np.column_stack(np.divmod(outer, count))
-    corners, cells = data.corners(facets), data.points[data.cells[facets[:, 0], : data.cell.facets.max() + 1]]
+    corners, cells = data.corners(facets), data.points[data.cells[facets[:, 0], : data.cell.corner_count]]
     sizes = np.full(len(data.points), np.inf)
     np.minimum.at(sizes, corners, _shortest(cells)[:, None])
 

@@ -63,10 +63,10 @@ class MeshData:
         number = self.number_facets(self.corners(facets))
         return facets[np.unique(number, return_index=True)[1]]  # one side of a facet between two cells
 
-    def number_facets(self, corners: np.ndarray, telling: int = 3) -> np.ndarray:
+    def number_facets(self, corners: np.ndarray) -> np.ndarray:
         """Number rows of corners, so that equal facets get equal numbers. Three corners identify a facet."""
         number = np.zeros(len(corners), dtype=np.int64)
-        for column in np.sort(corners, axis=1).T[:telling]:
+        for column in np.sort(corners, axis=1).T[:3]:
             number = np.unique(number * len(self.points) + column, return_inverse=True)[1]
         return number
 

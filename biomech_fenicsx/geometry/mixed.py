@@ -149,7 +149,7 @@ class MixedMesh:
 
 def joined(arrays: list[np.ndarray]) -> np.ndarray:
     """Whole numbers in one row."""
-    return np.concatenate([np.arange(0), *(np.ravel(array) for array in arrays)])
+    return np.concatenate([np.arange(0), *(np.asarray(x, dtype=np.int64).ravel() for x in arrays)])
 
 
 def keys(rows: np.ndarray) -> np.ndarray:

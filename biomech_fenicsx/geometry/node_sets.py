@@ -69,7 +69,7 @@ def _corners(body: Domain, members: np.ndarray) -> np.ndarray:
     if body.coarser:
         coarse, refinement = body.coarser
         return refinement.corner_values(_corners(coarse, members))
-    return 1.0 * np.isin(body.file.nodes[:, : len(Cell(body.cell.name, 1).nodes), None], members)
+    return 1.0 * np.isin(body.file.nodes[:, : body.cell.corner_count, None], members)
 
 
 def _owned(space: dolfinx.fem.FunctionSpace, by_cell: np.ndarray) -> np.ndarray:

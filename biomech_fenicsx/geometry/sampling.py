@@ -1,6 +1,7 @@
 """Users' fields, from functions or files, as values at the nodes or the quadrature points of each cell."""
 
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,10 +53,10 @@ class FileField:
                 return choice("array", self.array or next(iter(fitting)), fitting)
         with at(path):
             try:
-                if path.suffix == ".npy":
-                    return _Table(np.load(path).astype(float))
-                lines = decode(read_bytes(path, 2000)).strip().replace(",", " ").replace(";", " ").split("\n")
-                return _Table(np.loadtxt(lines[lines[0].lstrip()[:1] not in "+-.0123456789" :], ndmin=2))
+                table = np.load(path) if path.suffix == ".npy" else _numbers(decode(read_bytes(path, 2000)))
+                if not table.size:
+                    raise ValueError("it has no rows")
+                return _Table(table.astype(float))
             except (ValueError, OSError) as error:
                 raise InputError(f"it is not a table of numbers: {error}") from None
 
@@ -92,7 +93,7 @@ class FileField:
             return None
         from scipy.spatial import KDTree
 
-        corners = body.cell_points(body.cells())[:, : len(Cell(body.cell.name, 1).nodes)]
+        corners = body.cell_points(body.cells())[:, : body.cell.corner_count]
         distance, rows = KDTree(table.nodes).query(corners)
         matches = global_max(body.comm, distance) < 1e-10 * body.size
         return table.values.reshape(-1, 1)[rows].astype(float) if matches else None
@@ -123,7 +124,7 @@ class _Table(NamedTuple):
 
     def rows(self, body: Domain) -> np.ndarray:
         """The row for each corner of each cell."""
-        file, corners = body.file, len(Cell(body.cell.name, 1).nodes)
+        file, corners = body.file, body.cell.corner_count
         count, (node_count, cell_count) = len(self.values), file.sizes
         nodes, cells = file.nodes[: len(body.cells()), :corners], file.cells[: len(body.cells()), None]
         x = body.cell_points(body.cells())[:, :corners] / file.scale
@@ -142,7 +143,8 @@ class _Table(NamedTuple):
         if count == cell_count != node_count:
             return cells.repeat(corners, axis=1)
         raise InputError(
-            f"it has {count} rows, and the mesh has {node_count} nodes and {cell_count} cells. Match one."
+            f"it has {count} rows, and the mesh has {node_count} nodes and {cell_count} cells. "
+            "Give one row for each node, or one for each cell."
         )
 
 
@@ -205,7 +207,7 @@ def values_at(comm: Comm, source: Callable[..., Any], widths: tuple[int, ...], x
 
 def by_cell(body: Domain, values: np.ndarray) -> Expr:
     """Make a discontinuous field with these values at the nodes of each cell."""
-    order = 1 if values.shape[1] == len(Cell(body.cell.name, 1).nodes) else 2
+    order = 1 if values.shape[1] == body.cell.corner_count else 2
     return _function(body, values, order, lambda nodes: Cell(body.cell.name, order).basis(nodes)[0])
 
 
@@ -239,3 +241,12 @@ def _function(
     function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[: len(values)]] = at_nodes
     function.x.scatter_forward()  # to ghost cells
     return function
+
+
+def _numbers(text: str) -> np.ndarray:
+    """The rows below an optional header. A comma is a decimal point if something else separates the numbers."""
+    header, _, rest = text.strip().partition("\n")
+    text = text.strip() if re.match(r"(?i)[-+.\d]|(nan|inf)\b", header) else rest
+    if re.search(r"\d[ \t;]+[-+.\d]", text) and not re.search(r",\d+,|\.", text):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    return np.loadtxt(re.sub("[,;]", " ", text).split("\n"), ndmin=2) if text.strip() else np.empty(0)

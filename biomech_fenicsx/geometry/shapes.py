@@ -253,7 +253,9 @@ def _counts(
     if reduction is not None:
         choice("reduction", reduction, REDUCTIONS)
     elif cell_type in ("quadrilateral", "triangle"):
-        raise InputError(f"a {cell_type} is flat. Choose a reduction, or hexahedron or tetrahedron.")
+        raise InputError(
+            f"a {cell_type} is flat. Set a reduction, or use the cell_type hexahedron or tetrahedron."
+        )
     return counts
 
 

@@ -24,7 +24,7 @@ def volume_ratios(cell: Cell, points: np.ndarray, cells: np.ndarray) -> np.ndarr
 
 def loose_pieces(data: MeshData) -> list[str]:
     """A warning, if the mesh falls into pieces that share no node."""
-    corners = data.cells[:, : data.cell.facets.max() + 1]
+    corners = data.cells[:, : data.cell.corner_count]
     _, first = np.unique(first_of_group(corners, len(data.points))[corners[:, 0]], return_index=True)
     where = " and ".join(place(data.points[corners[cell, 0]]) for cell in first[:2])
     return [
@@ -32,11 +32,13 @@ def loose_pieces(data: MeshData) -> list[str]:
     ] * (len(first) > 1)
 
 
+def require_finite(points: np.ndarray) -> None:
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        raise InputError(f"node {finite.argmin() + 1} has no finite position. Correct its coordinates.")
+
+
 def require_valid(data: MeshData) -> None:
-    if not np.isfinite(data.points).all():
-        raise InputError(
-            f"node {np.isfinite(data.points).all(axis=1).argmin() + 1} has no finite position. Correct its coordinates."
-        )
+    require_finite(data.points)
     low, high = volume_ratios(data.cell, data.points, data.cells).T
     flat = 1e-11 * np.median(np.abs(high))
     sign = (low > flat).astype(int) - (high < -flat)

@@ -236,7 +236,7 @@ def _not_kept(model: Model) -> list[str]:
     parts |= {"constraints": any(each.constraints for each in model.materials.values())}
     parts |= {"growth": any(each.schedules for each in model.materials.values())}
     return [
-        f"a fitted law replaces the case's material, with its {name}."
+        f"the fitted law replaces the case's material, so the fit does not use that material's {name}."
         for name, there in parts.items()
         if there
     ]

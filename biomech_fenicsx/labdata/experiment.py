@@ -109,13 +109,14 @@ class Experiment:
         choice("test", test, TESTS | {"tube": None})
         self.test, self.protocol = test, Protocol("biaxial" if test == "tube" else test, axis)
         self.name, self.unit, self.weight = name or test, unit, positive("weight", weight)
-        self.tube, self.notes, self.warnings = dict(tube or {}), list[str](), list[str]()
+        self.tube = dict(tube or {}) if test == "tube" else {}
+        self.notes, self.warnings = list[str](), list[str]()
         self.specimen, self.axial_stretch = self.name, positive("axial_stretch", axial_stretch)
         self.options: dict[str, Any] = {}  # with which it was read
         self.raw: RawRecord | None = None
         self.history = HistoryRemarks()
         if self.axial_stretch != 1 and not self.protocol.shears:
-            raise InputError("axial_stretch belongs to a shear test. A tube has it among its own keys.")
+            raise InputError("axial_stretch belongs to a shear test. For a tube, put it inside `tube`.")
         factor(unit, "Pa")
         if test == "tube" or (self.protocol.shears and measure != "pk2" and self.axial_stretch == 1):
             measure = "cauchy"  # in simple shear the nominal stress is the same

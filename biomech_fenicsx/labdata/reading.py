@@ -85,7 +85,7 @@ def read_experiments(
         preload: In place of `zero`: the load at which the strain is zero.
         cycle, branch: A cycle by number or "last"; and its "loading" or "unloading" branch, or "all".
         holds: "ends" keeps only the end of each hold, and "all" keeps the holds in a branch.
-        cut: "peak" leaves out the data past failure; a number, those beyond that stretch.
+        cut: "peak" leaves out the data past failure. A number is the largest stretch to use.
         ratio, other_stretch: For one axis of a biaxial test: the other's strain over its own, or its fixed stretch.
         shear: The column of a biaxial test's measured F12, or those of F12 and F21.
         time, time_unit: The column of the time, for a fit with a history, and its unit: "s", "ms", "min" or "h".
@@ -136,8 +136,7 @@ class _Reader:
         if given.test is None and not self._modes:
             raise InputError(f"say which test this is: {', '.join(TESTS)}, tube or compression.")
         all_rows = rows
-        rows = rows if given.block is None else table.in_block(rows, given.block)
-        rows = rows if given.where is None else np.intersect1d(rows, table.where(all_rows, given.where))
+        rows = table.selected(rows, given.block, given.where)
         by_mode = table.groups(all_rows, self._modes, lower=True)
         by_mode = {
             label: own

@@ -64,9 +64,7 @@ def read_response(
     loads = [named_column(table.columns, name) for name in ([] if y is None else one_or_more(y))]
     if driver in loads:
         raise InputError(f"{driver} is both x and y. Choose another for one of them.")
-    lines = everything = table.rows([driver, *loads])
-    lines = lines if block is None else table.in_block(lines, block)
-    lines = lines if where is None else np.intersect1d(lines, table.where(everything, where))
+    lines = table.selected(table.rows([driver, *loads]), block, where)
     units = (
         entries("unit, unless it is one value,", one_or_more(unit, len(loads)), len(loads)) if loads else []
     )

@@ -42,7 +42,7 @@ class Sheet:
 
     def text(self, row: int, column: int) -> str:
         x = self.numbers[row, column]
-        return self.words[self.codes[row, column]] if np.isnan(x) else f"{x:g}"
+        return self.words[self.codes[row, column]] if np.isnan(x) else f"{x:.15g}"
 
 
 def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:

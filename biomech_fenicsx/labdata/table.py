@@ -179,6 +179,11 @@ class Table:
             self.notes.append(f"{len(self.blocks)} blocks, from the lines {starts}; --block chooses one")
         return rows
 
+    def selected(self, rows: np.ndarray, block: Any, where: Any) -> np.ndarray:
+        """Those of some rows that are in a block, and that meet some conditions. Either may be None."""
+        chosen = rows if block is None else self.in_block(rows, block)
+        return chosen if where is None else np.intersect1d(chosen, self.where(rows, where))
+
     def in_block(self, rows: np.ndarray, block: Any) -> np.ndarray:
         return rows[
             np.searchsorted(self.blocks, rows, "right") == count("block", block, most=len(self.blocks))
@@ -212,7 +217,9 @@ class Table:
                 continue
             labels = self.labels(rows, column)
             known = {label.lower(): label for label in dict.fromkeys(labels)}
-            texts = [f"{x:g}" if isinstance(x, int | float) else str(x).lower() for x in one_or_more(wanted)]
+            texts = [
+                f"{x:.15g}" if isinstance(x, int | float) else str(x).lower() for x in one_or_more(wanted)
+            ]
             for text in set(texts) - set(known):
                 raise unknown(f"value of {column},", text, list(known.values())[:20])
             kept &= np.isin(labels, [label for label in dict.fromkeys(labels) if label.lower() in texts])

@@ -1,5 +1,6 @@
 """Displacements of tracked points, as image correlation gives them."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -163,7 +164,7 @@ class _Table:
         numbers = np.where(numeric, sheet.numbers, np.nan)[rows]
         for role, column in roles.items():
             if role == "point" and worded[rows, column.index].any():  # names
-                numbers[:, column.index] = [hash(sheet.text(int(row), column.index)) % 2**52 for row in rows]
+                numbers[:, column.index] = [_number_for(sheet.text(int(row), column.index)) for row in rows]
             wrong = np.isnan(numbers[:, column.index]) & (
                 worded[rows, column.index] | (role in ("frame", "point"))
             )
@@ -270,3 +271,8 @@ def _undeformed(x: np.ndarray, u: np.ndarray) -> np.ndarray:
             "its positions and displacements do not agree from frame to frame. Check the column `point`."
         )
     return candidates[int(np.argmin(spreads))][0]
+
+
+def _number_for(name: str) -> int:
+    """The same in every file and on every rank, which Python's `hash` is not."""
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:6])

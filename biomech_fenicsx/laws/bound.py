@@ -67,8 +67,7 @@ class BoundLaw:
     @property
     def formula(self) -> list[Any]:
         """Everything that determines the UFL expression. Laws with equal formulas differ only in their `numbers`."""
-        fixed = {name: x for name, x in self.parameters.items() if self.law.parameters[name].kind}
-        return [self.law, fixed, list(self.numbers)]
+        return [self.law, self.law._fixed(self.parameters), list(self.numbers)]
 
     def __repr__(self) -> str:
         table = ", ".join(f"{key}={value!r}" for key, value in self.describe().items())
@@ -86,19 +85,12 @@ class BoundLaw:
     @property
     def numbers(self) -> dict[str, float]:
         """Every number in the formula, by name. They stay symbols, so that a new value compiles nothing."""
-        numbers: dict[str, float] = {}
-        for name, value in self.parameters.items():
-            if self.law.parameters[name].kind is None:
-                numbers |= flatten(name, value)
-        return numbers | flatten("fibre direction", self.directions.tolist())
+        return self.law._numbers(self.parameters) | flatten("fibre direction", self.directions.tolist())
 
     def evaluate(self, C: Expr, numbers: Mapping[str, Expr], part: int | None = None) -> list[Expr]:
         """The law, or one part of a sum."""
         fibres = [ufl.as_vector(f) for f in substitute("fibre direction", self.directions.tolist(), numbers)]
-        parameters = {
-            name: value if self.law.parameters[name].kind else substitute(name, value, numbers)
-            for name, value in self.parameters.items()
-        }
+        parameters = self.law._bound(self.parameters, numbers)
         if part is None:
             return self.law.evaluate(C, fibres, parameters)
         law, own = self.law.each(parameters)[part]

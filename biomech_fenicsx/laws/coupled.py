@@ -138,7 +138,7 @@ def peng(
 @law(
     tension_only=None,
     requires={
-        "an entry in each list for each direction, or one direction and two entries if transverse": (
+        "one value per direction in each list (with transverse = true: one direction, and two values)": (
             lambda c2, transverse, fibres: (
                 (len(fibres), len(c2)) == ((1, 2) if transverse else (len(c2),) * 2)
             )

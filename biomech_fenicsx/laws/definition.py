@@ -100,15 +100,29 @@ class Law:
         idle = self._idle_options(values, given, directions)
         return {name: value for name, value in values.items() if name not in idle}
 
+    def _fixed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The values that decide its formula, such as options and powers."""
+        return {name: x for name, x in values.items() if self.parameters[name].kind}
+
+    def _numbers(self, values: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
+        """The other values, entry by entry."""
+        free = {name: x for name, x in values.items() if not self.parameters[name].kind}
+        return {key: x for name, value in free.items() for key, x in flatten(prefix + name, value).items()}
+
+    def _bound(
+        self, values: Mapping[str, Any], numbers: Mapping[str, Expr], prefix: str = ""
+    ) -> dict[str, Any]:
+        """The values, with an expression in place of each of their `_numbers`."""
+        return {
+            name: x if self.parameters[name].kind else substitute(prefix + name, x, numbers)
+            for name, x in values.items()
+        }
+
     def _trial(self, values: Mapping[str, Any], directions: np.ndarray) -> tuple[CauchyGreen, list[Expr]]:
         """The law on symbols, to see what it uses."""
-        numbers = {name: value for name, value in values.items() if not self.parameters[name].kind}
-        names = [entry for name, value in numbers.items() for entry in flatten(name, value)]
+        names = self._numbers(values)
         vector = symbols(len(names) + 1)
-        entries = {name: vector[i] for i, name in enumerate(names)}
-        parameters = dict(values) | {
-            name: substitute(name, value, entries) for name, value in numbers.items()
-        }
+        parameters = self._bound(values, {name: vector[i] for i, name in enumerate(names)})
         C = self._argument(symmetric(symbols(6)), [symbols(3) for _ in directions], parameters)
         return C, self._scalars(C, parameters)
 
@@ -319,4 +333,4 @@ def law(function: Callable[..., Expr] | None = None, /, **options: Any) -> Any:
         >>> bf.MaterialPoint(material).energy([[1, 1, 0], [0, 1, 0], [0, 0, 1]]).round(6).tolist()  # I1 = 4
         3.0
     """
-    return Law(function) if function else lambda function: Law(function, **options)
+    return Law(function, **options) if function else lambda function: Law(function, **options)

@@ -44,7 +44,8 @@ def overridden(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     kept = {key: value for key, value in table.items() if key not in fibres or not fibres & set(changes)}
     if "stress_unit" in table and changes.get("stress_unit", table["stress_unit"]) != table["stress_unit"]:
         raise InputError(
-            f"this material is given in {table['stress_unit']}. Remove stress_unit, and write '5 Pa'."
+            f"this material is given in {table['stress_unit']}. Remove stress_unit. "
+            "To use another unit, write it with each value, such as '5 Pa'."
         )
     return (
         kept

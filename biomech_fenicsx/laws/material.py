@@ -206,7 +206,7 @@ class Material(WrappedLaw):
             "bulk_modulus": K,
             "volumetric": None,
             "split": self.split,
-            "constraints": self.constraints,
+            "constraints": list(self.constraints),
             "variation": self.variation,
         }
         tables = {

@@ -14,7 +14,6 @@ from .catalogue import find
 from .definition import Law
 from .functions import Expr
 from .history import MODELS
-from .parameters import flatten, substitute
 
 # The keys of a material, in the order in which they wrap its law, with the model that each has unless it names one.
 KEYS = {
@@ -90,27 +89,18 @@ class Wrapper:
 
     @property
     def numbers(self) -> dict[str, float]:
-        symbolic = {name: x for name, x in self.parameters.items() if not self.model.parameters[name].kind}
-        return {
-            key: x
-            for name, value in symbolic.items()
-            for key, x in flatten(f"{self.name}.{name}", value).items()
-        }
+        return self.model._numbers(self.parameters, f"{self.name}.")
 
     @property
     def formula(self) -> list[Any]:
-        fixed = {name: x for name, x in self.parameters.items() if self.model.parameters[name].kind}
-        return [self.name, self.model.function, self.part, fixed]
+        return [self.name, self.model.function, self.part, self.model._fixed(self.parameters)]
 
     def describe(self) -> dict[str, Any]:
         return self._choices(self.model.reference) | copy.deepcopy(self.parameters)
 
     def __call__(self, first: Any, numbers: Mapping[str, Expr]) -> Any:
         """What its model returns."""
-        values = {
-            name: x if self.model.parameters[name].kind else substitute(f"{self.name}.{name}", x, numbers)
-            for name, x in self.parameters.items()
-        }
+        values = self.model._bound(self.parameters, numbers, f"{self.name}.")
         return self.model.call(first, values)
 
 

@@ -56,7 +56,6 @@ class Solid(Term):
         terms: What the formulation has made of them.
     """
 
-    table = "materials"
     follows = True
 
     def __init__(

@@ -132,7 +132,7 @@ def _extrapolated(estimates: np.ndarray, state_axes: int) -> np.ndarray:
 def on_arrays(function: Function, *shapes: tuple[int, ...]) -> Function:
     """A user's function of one F, made to take an array of them. A failure of arithmetic gives NaN."""
 
-    def one(F: np.ndarray) -> np.ndarray:
+    def one(F: np.ndarray) -> np.ndarray | None:
         try:
             value = np.asarray(function(F.copy()))
         except (ArithmeticError, ValueError) as error:
@@ -142,7 +142,7 @@ def on_arrays(function: Function, *shapes: tuple[int, ...]) -> Function:
                 and "expected a" not in str(error)
             ):
                 raise
-            return np.full(shapes[0], np.nan)
+            return None
         if value.shape not in shapes:
             wanted = " or ".join(str(shape or "a number") for shape in shapes)
             raise InputError(
@@ -151,7 +151,9 @@ def on_arrays(function: Function, *shapes: tuple[int, ...]) -> Function:
         return np.where(value.imag == 0, value.real, np.nan)
 
     def many(F: np.ndarray) -> np.ndarray:
-        values = np.array([one(each) for each in F.reshape(-1, 3, 3)])
+        found = [one(each) for each in F.reshape(-1, 3, 3)]
+        failed = np.full(next((x.shape for x in found if x is not None), shapes[0]), np.nan)
+        values = np.array([failed if x is None else x for x in found])
         return values.reshape(F.shape[:-2] + values.shape[1:])
 
     return many

@@ -155,7 +155,7 @@ class Homogeneous:
             y, done = np.tile(self._rest, (len(loading.F), 1)), np.zeros(len(loading.F), dtype=bool)
             if near is not None:
                 y, done = self._newton(near, loading, self._goal(loading), 8)
-                done &= _strain(y - near, near) < 2 * _LONGEST_STEP
+                done &= strain_of(y - near, near) < 2 * _LONGEST_STEP
             if not done.all():
                 y[~done] = self._follow(loading[~done], most_steps)
             return y
@@ -169,7 +169,7 @@ class Homogeneous:
             here = loading[active]
             matrix = self._equations(self.state(y[active], here.axes), here)[1]
             tangent = _solve(matrix, (end - start)[active, :, None])[:, :, 0]
-            step = np.fmin(np.minimum(dt, 1 - t)[active], _LONGEST_STEP / _strain(tangent, y[active]))
+            step = np.fmin(np.minimum(dt, 1 - t)[active], _LONGEST_STEP / strain_of(tangent, y[active]))
             guess = y[active] + step[:, None] * tangent
             # Without stiffness, the tangent gives no useful prediction.
             step = np.maximum(step, np.minimum(dt[active], 1e-7))
@@ -179,7 +179,7 @@ class Homogeneous:
             )
             # A jump would be to another branch, unless it is back towards the last state.
             good &= (
-                np.minimum(_strain(found - guess, guess), _strain(found - y[active], guess))
+                np.minimum(strain_of(found - guess, guess), strain_of(found - y[active], guess))
                 < _LONGEST_STEP / 2
             )
             y[active[good]], t[active[good]] = found[good], ahead[good]
@@ -237,7 +237,7 @@ def _selectors(axes: np.ndarray) -> np.ndarray:
     return axes.mT[:, None] @ UNITS @ axes[:, None]
 
 
-def _strain(change: np.ndarray, y: np.ndarray) -> np.ndarray:
+def strain_of(change: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The largest change of a component of F, relative to the length of its column."""
     lengths = np.linalg.norm(y[:, :9].reshape(-1, 3, 3), axis=1, keepdims=True)
     return np.abs(change[:, :9].reshape(-1, 3, 3) / lengths).max(axis=(1, 2))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..laws import Material
-from .equilibrium import Homogeneous, Loading, State
+from .equilibrium import Homogeneous, Loading, State, strain_of
 from .program import Program
 from .recurrence import Recurrence
 from .stepping import STEP, StepDerivatives
@@ -50,8 +50,7 @@ class Paths:
             for _ in range(iterations):
                 state, update = self._linearised(y, steps, numbers)
                 dy, dq = self._corrections(state, update, steps, count)
-                lengths = np.linalg.norm(state.F, axis=1, keepdims=True)
-                strain = np.abs(dy[:, :9, 0].reshape(-1, 3, 3) / lengths).max(axis=(1, 2))
+                strain = strain_of(dy[..., 0], state.y)
                 if not np.isfinite(dy).all():
                     return None
                 if strain.max() < 1e-10:

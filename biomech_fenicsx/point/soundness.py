@@ -83,7 +83,7 @@ def check(material: Material, stretch: float = 1.3) -> Soundness:
         (True, [])
     """
     material = (
-        material.replace(**dict.fromkeys(each.key for each in material.wrappers))
+        material.replace(variation=None, **dict.fromkeys(each.key for each in material.wrappers))
         if material.wrappers
         else material
     )
@@ -118,7 +118,11 @@ def stress_at_rest(point: MaterialPoint) -> np.ndarray:
 def ellipticity(point: MaterialPoint, stretch: float) -> dict[str, Any]:
     states = dict([("rest", np.eye(3)), *stability.deformations(point.material.directions, stretch)])
     if point.material.bulk_modulus:  # rest and the largest deformations again, with a change of volume
-        chosen = [item for i, item in enumerate(states.items()) if i == 0 or i > 7 / 8 * len(states)]
+        chosen = [
+            item
+            for i, item in enumerate(states.items())
+            if i == 0 or i > (1 - 1 / stability.LEVELS) * len(states)
+        ]
         states |= {f"{name}, with J = {J}": J ** (1 / 3) * F for J in (0.95, 1.05) for name, F in chosen}
     F = np.array(list(states.values()))
     stiffness, normals, largest = stability.least_wave_stiffness(point, F)

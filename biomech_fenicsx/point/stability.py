@@ -14,6 +14,7 @@ _I = np.eye(3)
 _ROOT = np.sqrt(COUNT)
 # Orthonormal strains that keep the volume, as six components scaled so that a tangent is a plain matrix.
 _ISOCHORIC = np.linalg.svd(six(_I)[None])[2][1:].T
+LEVELS = 8  # the sizes at which each kind of deformation is tried
 ROUND_OFF = 1e-9  # of the largest stiffness
 
 
@@ -98,7 +99,7 @@ def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:
     return None
 
 
-def deformations(directions: np.ndarray, stretch: float, levels: int = 8) -> Iterator[tuple[str, np.ndarray]]:
+def deformations(directions: np.ndarray, stretch: float) -> Iterator[tuple[str, np.ndarray]]:
     """Named states that keep the volume, in order of size, up to a principal stretch."""
     paths = {}  # logarithmic strains with a largest principal value of 1
     axes = dict(zip("xyz", _I, strict=True))
@@ -113,7 +114,7 @@ def deformations(directions: np.ndarray, stretch: float, levels: int = 8) -> Ite
         A = A + A.T - 2 * np.trace(A) / 3 * _I
         paths[f"mixed deformation {i + 1}"] = A / np.abs(np.linalg.eigvalsh(A)).max()
     values, vectors = np.linalg.eigh(np.array(list(paths.values())))
-    for strain in np.log(stretch) * np.arange(1, levels + 1) / levels:
+    for strain in np.log(stretch) * np.arange(1, LEVELS + 1) / LEVELS:
         for name, F in zip(paths, vectors * np.exp(strain * values[:, None]) @ vectors.mT, strict=True):
             yield f"{name}, at a stretch of {np.exp(-strain if 'compression' in name else strain):.3f}", F
         for a, b in itertools.permutations(axes, 2):

@@ -227,7 +227,8 @@ class Outputs:
         if (error := largest.get("volume", 0)) >= 0.05:
             yield (
                 "the mesh is too coarse for this deformation: an incompressible material changes volume by "
-                f"{error:.0%} from point to point (root mean square). Refine it, and see that the result stays."
+                f"{error:.0%} from point to point (root mean square). "
+                "Refine it, and check that the result does not change."
             )
         for name, watch in self._watches.items():
             if name in largest and (warning := watch.warning(largest[name])):

@@ -65,7 +65,8 @@ class Result:
         except Exception as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
         fields = {"points": mesh.points, "cells": mesh.cells[0].data, **mesh.point_data}
-        for name in {"cauchy", "cauchy_local", "green_strain", "log_strain"} & fields.keys():
+        internal = {name for name, x in fields.items() if "." in name and x.shape[1:] == (6,)}
+        for name in {"cauchy", "cauchy_local", "green_strain", "log_strain"} & fields.keys() | internal:
             fields[name] = fields[name][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
         return fields | {"region": mesh.cell_data["region"][0]}
 
@@ -101,6 +102,7 @@ class Result:
         if self._read is None:
             raise InputError(_NEEDS_THE_MESH)
         values = self._read(points)
+        count("the number of points", len(values))
         return {name: np.array([each[name] for each in values]) for name in values[0]}
 
     def draw(self, axes: Any, name: str = "principal_stresses", component: int | tuple[int, int] = 0) -> None:

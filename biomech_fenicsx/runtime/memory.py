@@ -38,7 +38,7 @@ def require_room(comm: Comm, cells: int) -> None:
     if (need := 3000 * cells) > (room := available(comm)):
         raise InputError(
             f"{cells:,} cells need at least {need / 1e9:.3g} GB, and the job has {room / 1e9:.3g} GB. "
-            "Use fewer cells, or more nodes."
+            "Use fewer cells, or run with more memory."
         )
 
 

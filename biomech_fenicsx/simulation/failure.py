@@ -26,7 +26,7 @@ def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, A
     where = f"where it is most distorted, at {place(worst['position'])}"
     if findings.spurious_at is not None:
         return (
-            "The cells have lost stability, which the body need not have. Refine the mesh "
+            "The finite elements became unstable. The real body may still be stable. Refine the mesh "
             f'{where}, or try formulation = "three-field" on hexahedra.'
         )
     if at_limit:

@@ -74,7 +74,7 @@ def directions(model: Model, values: ParameterValues, keys: Any) -> dict[str, Di
         numbers = {region: _single_numbers(each, model.units.stress) for region, each in materials.items()}
         if not (having := {region: table[name] for region, table in numbers.items() if name in table}):
             everything = (_single_numbers(each.material, "") for each in values.solids.values())
-            raise unknown("number of a material,", key, {name: 0 for table in everything for name in table})
+            raise unknown("material parameter", key, {name: 0 for table in everything for name in table})
         _, value, unit = next(iter(having.values()))
         found[key] = Direction({region: rates for region, (rates, _, _) in having.items()}, value, unit)
     return found

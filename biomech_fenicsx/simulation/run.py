@@ -27,11 +27,11 @@ class Run:
         sensors: Sensors,
         case: dict[str, Any],
         folder: Folder | None,
-        sensitivities: Sensitivities | None = None,
-        differentiated: Mapping[str, Source] | None = None,
+        sensitivities: Sensitivities | None,
+        differentiated: Mapping[str, Source],
     ) -> None:
         """With `sensitivities`, each level has the derivatives of the displacement and of some columns."""
-        self.sensitivities, self._differentiated = sensitivities, differentiated or {}
+        self.sensitivities, self._differentiated = sensitivities, differentiated
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system

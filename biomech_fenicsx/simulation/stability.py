@@ -25,11 +25,9 @@ def _statement(findings: Findings, model: Model) -> str:
         return "This state is unstable."
     body = model.body
     if body.reduction:
-        return (
-            f"This state is stable, but the {body.reduction} model hides every mode that lacks its symmetry."
-        )
+        return f"This state is stable, but the {body.reduction} model cannot show buckling that breaks its symmetry."
     if body.symmetry_planes or any(isinstance(term, Sliding) for term in model.boundaries):
-        return "This state is stable, but planes of symmetry hide every mode that lacks their symmetry."
+        return "This state is stable, but the model cannot show buckling that breaks its planes of symmetry."
     if any(each.depends_on_rate for solid in model.solids for each in solid.material.wrappers):
         return "This state is stable for the moment. To see whether it buckles by creep, give it an imperfection."
     return "This state is stable."
@@ -49,7 +47,10 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
             'formulation = "three-field" on hexahedra.'
         )
     if findings.critical_time is None and findings.stable is False:
-        yield "the last state is unstable, and cannot exist. Solve from rest to find the critical load."
+        yield (
+            "the last state is unstable, so a real body would not stay in it. "
+            "Solve from rest to find the critical load."
+        )
     if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return
     load = f"{model.timeline.load(findings.critical_time):.2%} of the load"
@@ -57,7 +58,11 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
     if findings.kind == BIFURCATION and follows:
         yield f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}"
     elif findings.kind == BIFURCATION:
-        state = "is unstable, and cannot exist" if findings.stable is False else "is stable again"
+        state = (
+            "is unstable, so a real body would not stay in it"
+            if findings.stable is False
+            else "is stable again"
+        )
         yield (
             f"the body buckles at {load}. {mode} The run has stayed on the unbuckled branch, whose last state "
             f'{state}. To follow the buckled one, set stability = "follow" under [solver].'

@@ -68,8 +68,9 @@ def unloaded_after(
             raise ConvergenceError(
                 f"no stress-free shape was found beyond {max(path.time, 0) / end:.2%} of the imaged load: "
                 f"{cause}.\n"
-                f"The material may be too soft to hold this shape under it, most of all at {worst}. Check both, and "
-                "their units. A thin wall that is flat there must carry the pressure by bending, and may be unable to."
+                f"The material may be too soft to keep this shape under this load, especially at {worst}. Check the "
+                "material, the load and their units. A thin, flat wall carries pressure only by bending, and may be "
+                "too weak."
             ) from None
     system.layout.to_functions(path.x)
     back = evaluate(inverse.displacement, body.mesh, body.cells(), nodes)

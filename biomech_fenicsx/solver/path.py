@@ -162,7 +162,7 @@ class LoadPath:
         if self.follows and is_the_bodys:
             steps.go_to(last_stable)
             if not (yield from self._detour(goal, self._most_stable(modes, goal))):
-                raise ConvergenceError("the buckled branch does not carry more")
+                raise ConvergenceError("after buckling, the body cannot carry a larger load")
         return False
 
     def _at_stall(self, start: Position, goal: float, stall: ConvergenceError) -> Generator[None, None, bool]:

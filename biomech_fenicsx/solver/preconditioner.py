@@ -166,7 +166,8 @@ class Preconditioner:
             need = self._need(self._methods[0] if self._methods else self.method)
             raise BiomechError(
                 f"{self._system.layout.size:,} unknowns do not fit in memory: the solver needs about "
-                f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. Use fewer cells, or more nodes."
+                f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. "
+                "Use fewer cells, or run with more memory."
             )
         self.method, self.distrusted = self._methods.pop(0), False
         options = dict(self.method.options)

@@ -28,7 +28,7 @@ _AT_A_KINK = 0.5  # the same, where nodes may come into contact
 _CRUMPLED = 0.1  # an unforeseen change of J in one step, as a root mean square
 _NEAR = 0.15  # the largest correction of a head start, as a share of it, that is taken to stay on its branch
 _ALIGNED = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
-_STRAYS = "every further step leaves the path"
+_STRAYS = "even very small steps make the body jump to a very different shape"
 
 # The cores belong to the ranks. Finding the libraries' thread pools takes longer than a small solve.
 _thread_pools = functools.cache(ThreadpoolController)
@@ -180,7 +180,9 @@ class Continuation:
             if not accepted and self._excess > 1:
                 self._step = step * step_factor(self._excess)
                 if self._step < 1e-13:
-                    raise ConvergenceError("no time step meets the time_tolerance, so the stress has a jump")
+                    raise ConvergenceError(
+                        "even the shortest time step does not meet the time_tolerance. The stress probably has a jump"
+                    )
                 continue
             self._step, failures = (self._longer(step), 0) if accepted else (step / 3, failures + 1)
             if accepted and self._excess:  # a short step is no stall, if the accuracy has called for it

@@ -1,7 +1,7 @@
 """The usual tissue tests as finite element models, on a box from the origin to `size`, or on a disc about z.
 
-Further keyword arguments go to `Model`. Pass `gauge(size)` to `solve` for the mean strain and stress at the
-centre, away from the grips.
+Further keyword arguments go to `Model`. For `tension`, `biaxial` and `shear`, pass `gauge(size)` to `solve` for the
+mean strain and stress at the centre, away from the grips.
 """
 
 from collections.abc import Sequence
@@ -22,12 +22,16 @@ __all__ = ["biaxial", "compression", "gauge", "indentation", "shear", "tension",
 
 
 def gauge(size: Sequence[float], fraction: float = 1 / 3) -> list[list[float]]:
-    """Define a gauge region in the middle of a specimen, with a `fraction` of its length and width.
+    """Define a gauge region in the middle of a whole box, with a `fraction` of its length and width.
+
+    It suits `tension`, `biaxial` and `shear`. The other specimens are modelled by a part of their shape.
 
     Returns:
         Two opposite corners of the box, for the `gauges` of `solve`.
     """
-    margins = np.multiply(size, [(1 - fraction) / 2, (1 - fraction) / 2, 0])
+    margins = np.multiply(
+        entries("the size of the box", size, 3), [(1 - fraction) / 2, (1 - fraction) / 2, 0]
+    )
     return [margins.tolist(), np.subtract(size, margins).tolist()]
 
 
@@ -191,7 +195,7 @@ def compression(
         A model to pass to `solve`. Further `options` go to `Model`.
     """
     if not positive("the stretch", stretch) < 1:
-        raise InputError(f"the stretch of a compression is below 1, not {stretch:g}.")
+        raise InputError(f"the stretch of a compression must be below 1, not {stretch:g}.")
     *widths, height = entries("size", size)
     half = positive("the height", height) / 2
     body, cuts = _disc_or_quarter(

@@ -204,3 +204,10 @@ def test_from_file_to_fit_to_case(tmp_path, monkeypatch, capsys):
 
 def test_a_steep_curve_of_few_rows_is_not_taken_for_slack():
     assert not any(curve.warnings for curve in bf.read_experiments(SAMPLE, "biaxial"))
+
+
+def test_each_is_refused_with_a_law_for_each_region(tmp_path, capsys):
+    data = f'[[data]]\nfile = "{SAMPLE}"\ntest = "biaxial"\n'
+    (tmp_path / "study.toml").write_text(f'law = {{ a = "yeoh", b = "demiray" }}\neach = true\n{data}')
+    assert main(["fit", str(tmp_path / "study.toml"), "--out", str(tmp_path / "fit")]) == 2
+    assert "remove `each`" in capsys.readouterr().err

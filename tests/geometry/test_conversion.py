@@ -186,3 +186,34 @@ def test_vectors_turn_with_an_axisymmetric_section(tmp_path):
     assert np.array_equal(
         bf.frames.FileField(tmp_path / "m.vtu").values(body, (3,)), body.cell_points(body.cells())
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,5;1;2,25\n3;-4,5;5",
+        "x\ty\tz\n0,5\t1\t2,25\n3\t-4,5\t5",
+        "0.5,1,2.25\n3,-4.5,5",
+        "0.5, 1, 2.25;\n3, -4.5, 5;",
+    ],
+)
+def test_a_fields_table_may_have_decimal_commas(text, tmp_path):
+    (tmp_path / "f.csv").write_text(text)
+    assert bf.frames.FileField(tmp_path / "f.csv").read((3, 6)).values.tolist() == [
+        [0.5, 1, 2.25],
+        [3, -4.5, 5],
+    ]
+
+
+def test_a_fields_table_may_begin_with_nan_but_not_be_empty(tmp_path):
+    field = bf.frames.FileField(tmp_path / "f.csv")
+    (tmp_path / "f.csv").write_text("nan\n2\n")
+    np.testing.assert_array_equal(field.read((1,)).values, [[np.nan], [2]])
+    (tmp_path / "f.csv").write_text("thickness\n")
+    with pytest.raises(bf.InputError, match="no rows"):
+        field.read((1,))
+
+
+def test_the_command_can_leave_tied_nodes_separate(tmp_path):
+    job = biomech("mesh", FILES / "tied.inp", "--no-merge", cwd=tmp_path)
+    assert "8 nodes coincide" in job.stdout + job.stderr

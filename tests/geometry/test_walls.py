@@ -259,3 +259,20 @@ def test_other_peoples_lumens(name, unit, ends, recovered, tmp_path):
         print("largest distance from the image:", distance.max())
         assert np.linalg.norm(fields["displacement"], axis=1).max() > 0.3
         assert distance.max() < 1e-3 * 3.5  # its least radius, in mm
+
+
+def test_a_wall_is_refined_by_converge(tmp_path):
+    write(tmp_path / "tube.stl", *cylinder())
+    case = {
+        "geometry": {"kind": "wall", "path": "tube.stl", "thickness": 0.2, "size": 1.0, "cells": 1},
+        "materials": [{"law": "neo-hookean", "parameters": {"c10": 100}}],
+        "boundaries": [
+            {"on": "inner", "pressure": 1},
+            {"on": "ends", "displacement": dict.fromkeys("xyz", 0)},
+        ],
+        "output": {"levels": 1},
+    }
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(case))
+    rows = bf.converge(tmp_path / "case.toml", meshes=2, progress=False)
+    coarse, fine = next(row["values"] for row in rows if row["result"] == "inner.area")
+    assert coarse != fine and [coarse, fine] == pytest.approx([4 * np.pi] * 2, rel=0.03)

@@ -85,7 +85,7 @@ def test_refusals():
     tracks = bf.Tracks(POINTS[:, :2], np.ones((2, 400, 2)))
     with pytest.raises(bf.InputError, match="cannot take a material with a history"):
         bf.fit_field(block(rubber(1, softening={"r": 2, "m": 1})), "c10", tracks)
-    with pytest.raises(bf.InputError, match="number of a material, 'mu'"):
+    with pytest.raises(bf.InputError, match="material parameter 'mu'"):
         bf.fit_field(block(), "mu", tracks)
     with pytest.raises(bf.InputError, match="the tracks have 2 frames"):
         bf.fit_field(block(), "c10", tracks)

@@ -328,3 +328,16 @@ def test_any_machines_file_is_right_or_says_why_not(seed, fitted):
             break
         given |= named
     assert found and found.values["c10"] == pytest.approx(30, rel=0.01), (given, options, complaint)
+
+
+def test_long_numbers_tell_specimens_apart(fitted):
+    parts = [rows([name] * 21, UP, force(UP, c)) for name, c in [("20240101", 40), ("20240102", 25)]]
+    columns = {"x": "Displacement (mm)", "y": "Force (N)", "where": {"ID": 20240102}}
+    assert fitted("ID," + HEAD + "".join(parts), **columns, **SIZE).values["c10"] == pytest.approx(25)
+
+
+def test_only_a_tube_has_a_tubes_size():
+    test = bf.Experiment(
+        "uniaxial", [1, 1.1], [0, 1], measure="nominal", tube={"inner_radius": 1, "thickness": 0.1}
+    )
+    assert not test.tube

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import python
 
 import biomech_fenicsx as bf
 
@@ -63,3 +64,11 @@ def test_refusals(tmp_path, text, message):
     (file := tmp_path / "points.csv").write_text(text)
     with pytest.raises(bf.InputError, match=message):
         bf.read_tracks(file)
+
+
+def test_named_points_have_one_order_in_every_process(tmp_path):
+    rows = [f"{frame},P{i},{i},0,{frame / 10},0" for frame in (0, 1) for i in range(9)]
+    (tmp_path / "t.csv").write_text("\n".join(["frame,point,x,y,u,v", *rows]))
+    script = "import biomech_fenicsx as bf; print(bf.read_tracks('t.csv').points[:, 0])"
+    first, second = (python("-c", script, cwd=tmp_path, env={"PYTHONHASHSEED": seed}).stdout for seed in "12")
+    assert first == second

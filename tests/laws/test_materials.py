@@ -125,3 +125,10 @@ def test_a_preset_can_be_changed():
     material = bf.Material.preset("rat-carotid", {"k1": "1 MPa"}, directions=[[1, 0, 0]], bulk_modulus=2000)
     assert material.parameters["k1"] == 1000 and material.parameters["c10"] == 22.12
     assert len(material.directions) == 1
+
+
+def test_replacing_one_constraint_leaves_the_original():
+    first, second = (bf.Constraint("inextensible", fibre_angles=[angle]) for angle in (0, 90))
+    material = bf.Material("neo-hookean", {"c10": 1}, constraints=[first])
+    assert material.replace(**{"constraints[0]": second}).constraints == [second]
+    assert material.constraints == [first]

@@ -54,3 +54,9 @@ def test_a_broken_power_of_a_strain_starts_from_rest():
     exact = 2 * (s - 1 / s**2) * (5 + 1.5 * (s**2 + 2 / s - 3) ** 0.5)
     assert pulled(material).history["xmax.reaction_x"] == pytest.approx([exact])
     assert bf.curve(material, at=[1, s]).cauchy[:, 0, 0] == pytest.approx([0, s * exact])
+
+
+def test_options_count_when_law_is_called_as_a_function():
+    law = bf.law(lambda C, a: a * (C.I1 - 3), directions=0, requires={"a above 1": lambda a: a > 1})
+    with pytest.raises(bf.InputError, match="a above 1"):
+        bf.Material(law, {"a": 0.5})

@@ -185,3 +185,8 @@ def test_one_cell_in_tension_equals_the_homogeneous_test(law):
     curve = bf.curve(material, at=[1.08])
     assert result.history["xmax.reaction_x"] == pytest.approx(curve.nominal[:, 0, 0], rel=1e-7)
     assert result.probe([(1, 1, 1)])["position"] == pytest.approx(curve.stretches, rel=1e-7)
+
+
+def test_too_large_a_shear_is_named():
+    with pytest.raises(bf.InputError, match="the shear is too large"):
+        bf.curve(RUBBER, "biaxial", at=[1.1], ratio=1, shear=(2, 2))

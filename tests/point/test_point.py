@@ -7,6 +7,7 @@ from helpers import CURVES, ONE_OF_EACH, assert_close, biomech, material_of, pyt
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.cli import main
+from biomech_fenicsx.point.differences import on_arrays
 from biomech_fenicsx.point.tensors import fourth_order
 
 F = np.array(ONE_OF_EACH["hgo"]["F"])
@@ -180,3 +181,11 @@ for command in ("laws", "init a", "point rat-carotid", "check rat-carotid", "cur
     assert main(command.split()) == 0
 """
     python("-c", script, cwd=tmp_path)
+
+
+def test_a_users_function_may_fail_at_some_states():
+    def tangent(F):
+        return math.sqrt(F[0, 0]) * np.ones((3, 3, 3, 3))
+
+    values = on_arrays(tangent, (6, 6), (3, 3, 3, 3))(np.array([-np.eye(3), 4 * np.eye(3)]))
+    assert np.isnan(values[0]).all() and (values[1] == 2).all()

@@ -111,3 +111,9 @@ def test_check_command(tmp_path, capsys):
     assert main(["check", str(tmp_path / "m.toml"), "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["shear_moduli"]["xy"] == pytest.approx(-2)
     assert main(["check", "rat-carotid"]) == 0 and bf.check(RUBBER)
+
+
+def test_a_material_whose_growth_varies_is_checked_without_it():
+    assert bf.check(
+        RUBBER.replace(growth={"stretch": [1, 1, 1]}, variation={"growth.stretch[0]": np.ones_like})
+    )

@@ -250,3 +250,12 @@ def test_the_state_survives_a_checkpoint(tmp_path):
         bf.solve(pulled(reference.material, reference.path), on_level=interrupt, **options)
     resumed = bf.solve(pulled(reference.material, reference.path), resume=True, **options)
     assert resumed.history["p.cauchy_xx"] == pytest.approx(reference.cauchy, rel=1e-5)
+
+
+def test_a_stored_internal_tensor_is_read_as_a_tensor(tmp_path):
+    material = bf.Material("neo-hookean", {"c10": 10}, relaxation={"gamma": [1], "tau": [1]})
+    model = cube(material, bf.Displacement("xmax", x=0.2, amplitude=[[0, 0], [1, 1]]))
+    live = solve(model, out=tmp_path).probe([(1, 1, 1)])["relaxation.H1"][0]
+    stored = bf.read_results(tmp_path).fields()["relaxation.H1"]
+    assert live[0, 0] > 0
+    np.testing.assert_allclose(stored, np.broadcast_to(live, (27, 3, 3)), atol=1e-5)

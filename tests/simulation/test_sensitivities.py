@@ -165,7 +165,7 @@ def test_a_case_asks_for_them_and_bad_names_are_refused(tmp_path):
     with pytest.raises(bf.InputError, match="did not record the derivative of xmax"):
         result.derivative("xmax.area", "c10")
     for key, message in [
-        ("sensitivities", "number of a material, 'k1'"),
+        ("sensitivities", "material parameter 'k1'"),
         ("sensitivities_of", "unknown column 'k1'"),
     ]:
         with pytest.raises(bf.InputError, match=message):

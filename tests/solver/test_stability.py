@@ -73,7 +73,7 @@ def test_a_straight_column_above_eulers_load_is_reported(eulers, levels, tmp_pat
 def test_a_ring_collapses_at_the_exact_pressure_and_is_stable_again_when_unloaded():
     summary = solve(ring(20, bf.Pressure("outer", -19.5 * COLLAPSE, stage=2))).summary
     assert 20 * 2 * summary["critical_load"] == pytest.approx(1, rel=0.01)
-    assert summary["stable"] and "plane-strain model hides" in summary["stability"]
+    assert summary["stable"] and "plane-strain model cannot show" in summary["stability"]
     assert any("is stable again" in warning for warning in summary["warnings"])
 
 

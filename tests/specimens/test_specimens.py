@@ -91,3 +91,8 @@ def test_a_closed_ring_is_stressed_without_a_resultant():
     assert hoop[0] == pytest.approx(exact.hoop_stress[0], rel=0.02) and hoop[0] < -0.5
     assert abs(np.trapezoid(hoop, r)) < 0.02 * np.trapezoid(np.abs(hoop), r)
     assert np.abs(result.summary["surfaces"]["start"]["reaction"]).max() < 1e-8
+
+
+def test_a_gauge_needs_a_box():
+    with pytest.raises(bf.InputError, match="size of the box"):
+        bf.specimens.gauge((5, 2))

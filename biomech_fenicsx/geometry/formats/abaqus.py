@@ -342,7 +342,7 @@ def _add(raw: RawMesh, name: str, kind: str, nodes: np.ndarray) -> Block:
     if special and block.kind in _FACES:
         raw.warnings.append(f"{len(nodes)} element(s) of the type {name} are read as ordinary solids.")
     if name and block.dim < 3:
-        raw.structural[name] = np.r_[raw.structural.get(name, block.ids[:0]), block.ids]
+        raw.add_structural(name, block.ids)
     return block
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from ..merging import Tie
 from ..mixed import SHAPES, Block, joined
+from ..validity import require_finite
 from .polygons import split_polygons
 
 # Cells with further nodes on their faces or inside, which add little to their shape.
@@ -129,14 +130,13 @@ class Contents:
             for b in blocks
         ]
 
+    def add_structural(self, kind: str, ids: np.ndarray) -> None:
+        self.structural[kind] = np.r_[self.structural.get(kind, ids[:0]), ids]
+
     def checked(self) -> Self:
         """With three coordinates, one block of each kind, and the nodes of each cell in VTK's order."""
         self.points = np.pad(np.asarray(self.points, dtype=float), [(0, 0), (0, 3 - self.points.shape[1])])
-        if not np.isfinite(self.points).all():
-            raise InputError(
-                f"node {np.isfinite(self.points).all(axis=1).argmin() + 1} has no finite position. Correct its "
-                "coordinates."
-            )
+        require_finite(self.points)
         faces = [rows for parts in self.faces.values() for rows in parts]
         for nodes in [*(block.nodes for block in self.blocks), *faces, *self.node_sets.values()]:
             if nodes.size and not 0 <= nodes.min() <= nodes.max() < len(self.points):

@@ -62,7 +62,7 @@ def read_exodus(path: Path) -> RawMesh:
         block = raw.add("triangle" if kind == "SHELL3" else _KINDS.get(kind[:3], kind), nodes)
         raw.group(block.dim, name, block.ids, tag)
         if block.dim < 3:
-            raw.structural[kind] = np.r_[raw.structural.get(kind, block.ids[:0]), block.ids]
+            raw.add_structural(kind, block.ids)
         for j, variable in enumerate(names("name_elem_var"), 1):
             if len(steps := arrays.get(f"vals_elem_var{j}eb{i}", np.empty(0))):
                 raw.add_values(variable, block.ids, steps[0])

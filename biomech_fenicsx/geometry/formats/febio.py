@@ -159,7 +159,7 @@ class _Part:
             self.ordered[own] = self.raw.groups[block.dim, own]
             self.cell_labels += [int(element.attrib["id"]) for element in elements]
             if block.dim < 3:
-                self.raw.structural[kind] = np.r_[self.raw.structural.get(kind, block.ids[:0]), block.ids]
+                self.raw.add_structural(kind, block.ids)
 
     def _faces(self, surface: Element) -> list[np.ndarray]:
         tags = dict.fromkeys(facet.tag for facet in surface if facet.tag.startswith(("tri", "quad")))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.errors import InputError
+from ..mixed import joined
 
 # VTK's numbers for cells
 STRIP, POLYGON, PIXEL, VOXEL = 6, 7, 8, 11
@@ -28,9 +29,6 @@ class Grid:
 
     @classmethod
     def of(cls, points: np.ndarray, parts: Sequence[Cells]) -> "Grid":
-        def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-            return np.concatenate([np.arange(0), *(np.asarray(x, dtype=np.int64).ravel() for x in arrays)])
-
         types = joined([np.broadcast_to(kind, len(sizes)) for kind, sizes, _ in parts])
         sizes, nodes = joined([part[1] for part in parts]), joined([part[2] for part in parts])
         if sizes.sum() != len(nodes) or (sizes < 0).any():

@@ -61,9 +61,9 @@ class RawMesh(Contents):
         self.warnings += [f"{name}: {text}" for text in other.warnings]
         self.notes += [f"{name}: {text}" for text in other.notes + other._arrays("not used as fields")]
 
-    def whole(self, exclude: Sequence[str | int] = (), options: Options | None = None) -> MeshData:
+    def whole(self, exclude: Sequence[str | int], options: Options) -> MeshData:
         """Convert to a mesh with one kind of cell. Everything else in the file becomes a group, or is reported."""
-        options, dim = options or Options(), self.dim
+        dim = self.dim
         group_by_arrays(self, dim, options.region_array)
         group_by_arrays(self, dim - 1)
         excluded = self.marked(joined([self._group(key) for key in exclude]))
@@ -103,7 +103,7 @@ class RawMesh(Contents):
             data.conversion = Conversion(self.points, self.centres()[ids], turn)
         data.warnings, data.notes = (
             warnings + seams(data, ties),
-            self.notes + mesh.notes + self._arrays("there for a field to name"),
+            self.notes + mesh.notes + self._arrays("available as fields"),
         )
         return data
 

@@ -61,7 +61,7 @@ class Length:
             with at(path):
                 if (table := scattered_table(path, 1, self._unit, self._unit)) is None:
                     raise InputError(
-                        "it needs the columns x, y, z and value, since the lumen gets new nodes."
+                        "it needs the columns x, y, z and value, because the lumen is meshed again with new nodes."
                     )
                 return _called(Scattered(table[:, :3], table[:, 3]), x)
         surface = read_triangles(path)

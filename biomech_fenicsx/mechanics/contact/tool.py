@@ -57,7 +57,8 @@ class Tool(Part):
         touching = (gap < TOUCHING * c.body.size) & (not self.drive.forces)
         X, normal = X[touching], normal[touching]
         remark = (
-            f"The tool {c.name} holds it only where it touches from the start, and not if driven by force. "
+            f"The tool {c.name} supports the body only where they touch at the start. "
+            "A tool that is driven by a force gives no support. "
         )
         if self.friction == STICKING:
             X, normal = np.repeat(X, 3, axis=0), np.tile(np.eye(3), (len(X), 1))
