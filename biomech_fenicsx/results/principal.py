@@ -4,8 +4,6 @@ import numpy as np
 
 from ..runtime.cellwise import LOOPS
 
-_CHUNK = 128  # cells at a time, which keeps the intermediate arrays small
-
 
 def _diagonalised(tensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As NumPy's `eigh`, but in no order, and many times as fast."""
@@ -26,10 +24,9 @@ def principal_values(tensors: np.ndarray) -> np.ndarray:
 
 def logarithm(tensors: np.ndarray) -> np.ndarray:
     """Of positive definite ones."""
+    tensors = np.ascontiguousarray(tensors, dtype=float)
     result = np.empty(tensors.shape)
-    for start in range(0, len(tensors), _CHUNK):
-        values, axes = _diagonalised(tensors[start : start + _CHUNK])
-        result[start : start + _CHUNK] = axes * np.log(values)[..., None, :] @ np.ascontiguousarray(axes.mT)
+    LOOPS.compiled.logarithms(tensors.size // 9, tensors.ctypes.data, result.ctypes.data)
     return result
 
 

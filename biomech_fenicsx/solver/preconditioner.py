@@ -110,6 +110,7 @@ class Preconditioner:
         self._defaults: list[str] = []
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
+        self.renewals = 0
         self._allowance = 1  # multiplies the iterations that two levels may take
         self._levels: Any = None  # a `TwoLevel`, if that is the method
         self._b, self._y = system.layout.vector(), system.layout.vector()
@@ -256,7 +257,7 @@ class Preconditioner:
 
     def renew(self) -> None:
         """Make it from the last state linearised."""
-        self._last = None
+        self._last, self.renewals = None, self.renewals + 1
         while self.distrusted or not self._set_up():
             self._choose()
 

@@ -39,6 +39,7 @@ class StabilityTest:
         self._newton, self._system, self._layout = newton, newton.system, newton.system.layout
         self._own: SymmetricFactors | None = None
         self._noise = [noise(self._system, seed) for seed in range(2)]
+        self._smooth: dict[int, np.ndarray] = {}  # M⁻¹ of the second noise, for the solver's present M
         self._multipliers: int | None = None
 
     def close(self) -> None:
@@ -91,13 +92,19 @@ class StabilityTest:
     def _solver_agrees(self, tolerance: float) -> bool:
         M = self._newton.preconditioner
         steps = 70 if M.method.iterative else _STEPS
-        return M.negative_pivots() == self._multipliers and self._keeps_its_signs(M.solve, tolerance, steps)
+        if M.negative_pivots() != self._multipliers:
+            return False
+        if M.renewals not in self._smooth:
+            self._smooth = {M.renewals: M.solve(self._noise[1])}
+        return self._keeps_its_signs(M.solve, tolerance, steps, self._smooth[M.renewals])
 
     def _own_factors_agree(self, tolerance: float) -> bool:
         M = self._own
         return M is not None and M.negative == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
 
-    def _keeps_its_signs(self, inverse: Operator, tolerance: float, steps: int = _STEPS) -> bool:
+    def _keeps_its_signs(
+        self, inverse: Operator, tolerance: float, steps: int = _STEPS, smooth: np.ndarray | None = None
+    ) -> bool:
         """Whether M⁻¹K is shown to have no negative eigenvalue.
 
         A polynomial with p(0) = 1 and all its roots on the right has |p| ≥ 1 on the negative axis. If it shrinks
@@ -105,7 +112,8 @@ class StabilityTest:
         """
         system, layout = self._system, self._layout
         rough, load = self._noise
-        smooth = inverse(load)  # mostly the softest modes, which are the first to buckle
+        # The response to a load has mostly the softest modes, which are the first to buckle.
+        smooth = inverse(load) if smooth is None else smooth
         if not math.isfinite(size := layout.norm(layout.nodal(smooth).ravel())) or not size:
             return False
         start = rough / layout.norm(rough) + smooth / size

@@ -24,10 +24,10 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("count", [1, 4, 7], ids="{} cells".format)
 def test_every_operation(count):
-    """Four cells are worked on at once, and eight points."""
+    """Four cells are worked on at once, and sixteen points."""
     mesh = dolfinx.mesh.create_unit_cube(MPI.COMM_SELF, count, 1, 1, dolfinx.mesh.CellType.hexahedron)
     x, y, z = ufl.SpatialCoordinate(mesh)
-    cells, points = np.arange(count), np.random.default_rng(0).uniform(0.05, 0.95, (11, 3))
+    cells, points = np.arange(count), np.random.default_rng(0).uniform(0.05, 0.95, (19, 3))
     corners = mesh.geometry.x[mesh.geometry.dofmaps[0]]
     a, b, c = np.moveaxis(np.array([mesh.geometry.cmaps[0].push_forward(points, X) for X in corners]), 2, 0)
 
@@ -37,6 +37,7 @@ def test_every_operation(count):
     pairs = [
         *((getattr(ufl, name)(y), function(b)) for name, function in FUNCTIONS.items()),
         (x * y - z / x + abs(y - z) + x**y + z**-1.5, a * b - c / a + abs(b - c) + a**b + c**-1.5),
+        (z ** (-2 / 3) + z ** (-5 / 3) + x ** (-8 / 3), c ** (-2 / 3) + c ** (-5 / 3) + a ** (-8 / 3)),
         (ufl.max_value(x, y) - ufl.min_value(y, z), np.maximum(a, b) - np.minimum(b, c)),
         (chosen(ufl.And(x < y, y >= z)), np.where((a < b) & (b >= c), a, -b)),
         (chosen(ufl.Or(x > y, ufl.Not(y <= z))), np.where((a > b) | (b > c), a, -b)),

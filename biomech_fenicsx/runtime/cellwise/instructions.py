@@ -1,7 +1,7 @@
 """Some nodes of a graph, as instructions on numbered registers."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...point.graph import Graph, Node
@@ -75,6 +75,7 @@ def _fused(graph: Graph, order: Sequence[Node], outputs: Sequence[Node]) -> dict
     Every sum and product is written as a b + c, so that the processor can predict nearly every instruction.
     """
     steps = {node: (graph.nodes[node][0], x) for node in order if (x := graph.operands(node))}
+    steps |= _divided_powers(graph, steps)
     uses = Counter([*outputs, *(x for _, operands in steps.values() for x in operands)])
     for node, (name, operands) in list(steps.items()):
         for product, other in (operands[::-1], operands) if name == "+" else ():
@@ -85,3 +86,15 @@ def _fused(graph: Graph, order: Sequence[Node], outputs: Sequence[Node]) -> dict
         if name in ("+", "*"):
             steps[node] = ("*+", (graph.one, *operands) if name == "+" else (*operands, graph.zero))
     return steps
+
+
+def _divided_powers(graph: Graph, steps: Mapping[Node, _Step]) -> dict[Node, _Step]:
+    """A negative power as the one above it over its base, as in the derivatives of J^(-2/3). A power is slow."""
+    known: dict[tuple[Node, float], Node] = {}
+    quotients: dict[Node, _Step] = {}
+    for node, (name, operands) in steps.items():
+        if name == "**" and (exponent := graph.value(operands[1]) or 0) < 0:
+            known[operands[0], round(exponent, 14)] = node
+            if above := known.get((operands[0], round(exponent + 1, 14))):
+                quotients[node] = ("/", (above, operands[0]))
+    return quotients

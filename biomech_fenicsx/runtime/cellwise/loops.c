@@ -15,7 +15,7 @@
 #endif
 #define INLINE static inline __attribute__((always_inline))
 
-enum { LANES = 4, SLOTS = 8 };
+enum { LANES = 4, SLOTS = 16 };
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double))));
 
 /* ---- Between the nodes and the points ---- */
@@ -299,5 +299,20 @@ EXPORTED void diagonalise(long count, const double (*matrices)[3][3], double (*v
                 values[first + l][i] = A[i][i][l];
                 for (int j = 0; j < 3; j++) vectors[first + l][i][j] = V[i][j][l];
             }
+    }
+}
+
+/* Of symmetric positive definite 3 x 3 matrices. */
+EXPORTED void logarithms(long count, const double (*matrices)[3][3], double (*out)[3][3]) {
+    for (long first = 0; first < count; first += LANES) {
+        int lanes = count - first < LANES ? count - first : LANES;
+        double values[LANES][3], V[LANES][3][3];
+        diagonalise(lanes, matrices + first, values, V);
+        for (int l = 0; l < lanes; l++) {
+            double a = log(values[l][0]), b = log(values[l][1]), c = log(values[l][2]), (*v)[3] = V[l];
+            for (int i = 0; i < 3; i++)
+                for (int j = 0; j < 3; j++)
+                    out[first + l][i][j] = a * v[i][0] * v[j][0] + b * v[i][1] * v[j][1] + c * v[i][2] * v[j][2];
+        }
     }
 }

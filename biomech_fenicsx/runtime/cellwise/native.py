@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels import Library
 
-LANES, SLOTS = 4, 8
+LANES, SLOTS = 4, 16
 
 LOOPS = Library(
     Path(__file__).with_name("loops.c"),
@@ -21,6 +21,7 @@ LOOPS = Library(
     matrices=[c_void_p, c_long, c_long, c_int, c_int, c_void_p],
     count_entries=[c_long, c_long, *[c_void_p] * 8],
     diagonalise=[c_long, c_void_p, c_void_p, c_void_p],
+    logarithms=[c_long, c_void_p, c_void_p],
 )
 
 
