@@ -5,19 +5,14 @@ import numpy as np
 from ..runtime.cellwise import LOOPS
 
 
-def _diagonalised(tensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As NumPy's `eigh`, but in no order, and many times as fast."""
+def principal_values(tensors: np.ndarray) -> np.ndarray:
+    """The largest first. NumPy's `eigvalsh` takes many times as long."""
     tensors = np.ascontiguousarray(tensors, dtype=float)
     values, vectors = np.empty(tensors.shape[:-1]), np.empty(tensors.shape)
     LOOPS.compiled.diagonalise(
         tensors.size // 9, tensors.ctypes.data, values.ctypes.data, vectors.ctypes.data
     )
-    return values, vectors
-
-
-def principal_values(tensors: np.ndarray) -> np.ndarray:
-    """The largest first."""
-    a, b, c = np.moveaxis(_diagonalised(tensors)[0], -1, 0)
+    a, b, c = np.moveaxis(values, -1, 0)
     low, high = np.minimum(a, b), np.maximum(a, b)
     return np.stack([np.maximum(high, c), c.clip(low, high), np.minimum(low, c)], axis=-1)
 
