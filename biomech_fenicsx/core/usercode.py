@@ -1,7 +1,11 @@
 """Taking a function, or anything else, from a user's Python file."""
 
+import atexit
+import gc
+import io
 import runpy
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +21,8 @@ def load_name(reference: str, folder: Path) -> tuple[Any, str]:
     path = (folder / file).resolve()
     if not path.is_file():
         raise InputError(f"the file {path} does not exist. Its path is relative to the file that names it.")
+    atexit.unregister(_flush_open_files)
+    atexit.register(_flush_open_files)
     try:
         names = runpy.run_path(str(path))
     except BiomechError:
@@ -28,3 +34,11 @@ def load_name(reference: str, folder: Path) -> tuple[Any, str]:
     return choice(
         f"name in {file},", name, {n: x for n, x in names.items() if not n.startswith("_")}
     ), f"{path}:{name}"
+
+
+def _flush_open_files() -> None:
+    """A user's code may leave one open. The last garbage collection cannot be relied on to write its end."""
+    for each in gc.get_objects():
+        if type(each) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
+            with suppress(OSError, ValueError):  # it is closed already
+                each.flush()

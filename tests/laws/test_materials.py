@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import ufl
+from helpers import biomech
 
 import biomech_fenicsx as bf
 
@@ -132,3 +133,13 @@ def test_replacing_one_constraint_leaves_the_original():
     material = bf.Material("neo-hookean", {"c10": 1}, constraints=[first])
     assert material.replace(**{"constraints[0]": second}).constraints == [second]
     assert material.constraints == [first]
+
+
+def test_a_file_that_a_users_law_leaves_open_is_written_whole(tmp_path):
+    code = (
+        'log = open("log.txt", "w")\ndef law(C, mu):\n    log.write("called")\n    return mu * (C.I1 - 3)\n'
+    )
+    (tmp_path / "own.py").write_text(code)
+    (tmp_path / "own.toml").write_text('law = "own.py:law"\nparameters = { mu = 5 }\n')
+    biomech("curve", "own.toml", "--test", "uniaxial", "--to", "1.1", cwd=tmp_path)
+    assert (tmp_path / "log.txt").read_text().startswith("called")
