@@ -76,6 +76,7 @@ class Tube:
         angles = entries("opening_angle", one_or_more(opening_angle, len(pairs)), len(pairs))
         self._rings = OpenRings.of(inner_radius, thicknesses, angles)
         self._responses = [MaterialPoint(material.in_unit(self.units.stress)) for _, material in pairs]
+        self._pressures: dict[tuple[float, float], float] = {}  # by inner radius and axial stretch
 
     def inflate(self, pressure: Quantity, axial_stretch: float = 1.0) -> TubeState:
         """Stretch the tube axially, and then raise the pressure from zero.
@@ -120,9 +121,12 @@ class Tube:
             return r, stress[..., 0, 0] - stress[..., 2, 2], stress[..., 1, 1] - stress[..., 2, 2], width
 
     def _pressure(self, inner: float, stretch: float) -> float:
-        r, hoop, _, width = self._wall(inner, stretch, _POINTS)
-        with np.errstate(all="ignore"):
-            return float(np.sum(hoop / r * width * _WEIGHTS))
+        """Each is kept, since the search for every pressure passes the same radii."""
+        if (inner, stretch) not in self._pressures:
+            r, hoop, _, width = self._wall(inner, stretch, _POINTS)
+            with np.errstate(all="ignore"):
+                self._pressures[inner, stretch] = float(np.sum(hoop / r * width * _WEIGHTS))
+        return self._pressures[inner, stretch]
 
     def _inner_radius(self, pressure: float, stretch: float) -> float:
         """Walk along the pressure-radius curve in small steps, so as to meet its first crossing."""

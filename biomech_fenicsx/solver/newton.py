@@ -205,13 +205,12 @@ class Newton:
 
     def _distance(self, x: np.ndarray) -> float:
         """|M⁻¹ r(x)|, a length that is in proportion to the distance from equilibrium."""
-        self._b.array[:] = r = self._residual(x)
+        r = self._residual(x)
         assert self._evaluated
         if self._evaluated.distance is None:
             self._evaluated.distance = math.inf
             if math.isfinite(self.system.layout.norm(r)):
-                self.preconditioner.apply(None, self._b, self._y)
-                self._evaluated.distance = self._norm(self._y.array)
+                self._evaluated.distance = self._norm(self.preconditioner.solve(r, keep=True))
         return self._evaluated.distance
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, r: PETSc.Vec) -> None:

@@ -108,7 +108,7 @@ class Preconditioner:
     def __init__(self, system: System, options: Options, stopwatch: Stopwatch) -> None:
         self._system, self._options, self._stopwatch = system, options, stopwatch
         self._defaults: list[str] = []
-        self._last: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
+        self._kept: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
         self.renewals = 0
         self._allowance = 1  # multiplies the iterations that two levels may take
@@ -210,20 +210,20 @@ class Preconditioner:
         return 400 if self.method.iterative else 30
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
-        """GMRES begins with the residual that Newton's method has just measured, so the last result is kept."""
-        last = self._last
+        kept, self._kept = self._kept, None
         if self.pc.getFailedReason():
             y.set(math.inf)
-        elif last and not on_any_rank(self._system.comm, not np.array_equal(last[0], b.array_r)):
-            y.array[:] = last[1]
+        elif kept and not on_any_rank(self._system.comm, not np.array_equal(kept[0], b.array_r)):
+            y.array[:] = kept[1]
         else:
             self.pc.apply(b, y)
-            self._last = (b.array_r.copy(), y.array_r.copy())
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        """M⁻¹ b"""
-        self._b.array[:] = b
+    def solve(self, b: np.ndarray, keep: bool = False) -> np.ndarray:
+        """M⁻¹ b. With `keep`, GMRES need not solve again if it begins with the same b."""
+        self._b.array[:], self._kept = b, None
         self.apply(None, self._b, self._y)
+        if keep:
+            self._kept = (b.copy(), self._y.array.copy())
         return self._y.array.copy()
 
     def solve_all(self, rows: np.ndarray) -> np.ndarray:
@@ -257,7 +257,7 @@ class Preconditioner:
 
     def renew(self) -> None:
         """Make it from the last state linearised."""
-        self._last, self.renewals = None, self.renewals + 1
+        self._kept, self.renewals = None, self.renewals + 1
         while self.distrusted or not self._set_up():
             self._choose()
 
