@@ -20,6 +20,7 @@ from ..solver.newton import Newton
 from ..solver.stepping import Continuation
 
 _SMALL = 5000  # unknowns, below which load steps are as quick
+_LARGE = 100_000  # unknowns of the scout, above which its factorisations are most of its cost
 _FAR = 0.3  # of a stage: a nearer level takes only a step or two
 _STOPS = (0.1, 0.4, 1.0)  # the shares of the way at which the scout's cells are looked at
 # Where J varies more than this within a linear cell, as at a clamp, the quadratic solution is too different.
@@ -57,6 +58,8 @@ def _guesses(scout: System, layout: Layout, goal: float) -> list[tuple[float, np
 def _explore(scout: System, goal: float) -> list[tuple[float, np.ndarray]]:
     """The scout's last few times, each with its change of state since rest. After any trouble there are none."""
     with Newton(scout, {"snes_stol": 1e-3}) as newton:
+        if scout.layout.size > _LARGE:
+            newton.preconditioner.compress()
         steps = Continuation(newton)
         try:
             steps.release()

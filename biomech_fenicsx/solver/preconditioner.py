@@ -25,6 +25,7 @@ MUMPS: dict[str, Any] = {
 _COUNTED = {
     "mat_mumps_icntl_13": 1
 }  # ScaLAPACK would leave the last pivots out of the count of negative ones
+_LOW_RANK = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-6}  # block low-rank factors, and their accuracy
 _SMALL = 2000  # unknowns, below which a factorisation costs next to nothing
 _LARGE = 3.5e7  # entries of the factors, by estimate, above which two levels are quicker
 
@@ -178,6 +179,12 @@ class Preconditioner:
             options |= multigrid.coarse_options(has_package("mumps") and small)
         self._defaults = [name for name in options if name not in self._options.given]
         self._options.set({name: options[name] for name in self._defaults})
+
+    def compress(self) -> None:
+        """Give up a digit of single precision, to make large factors sooner. Any later method is exact again."""
+        if self.method is SINGLE:
+            self._options.set(_LOW_RANK)
+            self._defaults += _LOW_RANK
 
     def close(self) -> None:
         self._options.remove(self._defaults)

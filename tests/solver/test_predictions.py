@@ -8,6 +8,7 @@ from helpers import MEDIA, RUBBER, assert_same_measures, inflation, solve
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.simulation import scout
+from biomech_fenicsx.solver import factors, preconditioner
 from biomech_fenicsx.solver.prediction import extrapolate
 
 
@@ -58,6 +59,21 @@ def test_a_head_start_saves_steps_and_keeps_the_answer(name, monkeypatch):
     assert led["solver"]["iterations"] < alone["solver"]["iterations"] or name == "clamped"
     assert led["solver"]["factorisations"] < alone["solver"]["factorisations"] or name != "clamped"
     assert led["stable"] and led["warnings"] == alone["warnings"]
+    assert_same_measures(led, alone)
+
+
+def test_the_low_rank_factors_of_a_large_scout_are_its_own(monkeypatch):
+    used = []
+
+    def factorise(pc, matrix, options, prepare):
+        factors.factorise(pc, matrix, options, prepare)
+        used.append((matrix.size[0], pc.getFactorMatrix().getMumpsIcntl(35)))
+
+    monkeypatch.setattr(preconditioner, "factorise", factorise)
+    monkeypatch.setattr(scout, "_LARGE", 0)
+    led, alone = with_and_without(monkeypatch, inflation(cells=(3, 16, 8)))
+    assert {(size < led["unknowns"], low_rank) for size, low_rank in used} == {(True, 2), (False, 0)}
+    assert led["solver"]["steps"] < alone["solver"]["steps"]
     assert_same_measures(led, alone)
 
 
