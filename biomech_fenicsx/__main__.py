@@ -1,5 +1,21 @@
+"""The entry point of the `biomech` command."""
+
 import sys
+from contextlib import nullcontext
 
-from .cli import main
+from .runtime import signals
 
-sys.exit(main())
+_RESUMABLE = ("run", "converge", "sweep")
+
+
+def main() -> int:
+    """A command that can be resumed listens for signals before its imports, which take a minute on some clusters."""
+    with signals.listening() if sys.argv[1:] and sys.argv[1] in _RESUMABLE else nullcontext():
+        with signals.deferred():
+            from . import cli
+
+        return cli.main()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

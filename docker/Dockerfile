@@ -1,19 +1,17 @@
-# From the project's folder:
+# `make image` builds and checks it. By hand, from the project's folder:
 #   docker build --platform linux/amd64 -f docker/Dockerfile -t biomech .
-#   docker run --rm --shm-size 1g -v "$PWD":/data biomech mpirun -n 4 python /opt/biomech/demos/inflation.py
-FROM debian:trixie-slim
+#   docker run --rm --shm-size 1g --user "$(id -u):$(id -g)" -v "$PWD":/data biomech mpirun -n 4 python /opt/biomech/demos/inflation.py
+ARG BASE=docker.io/library/debian:trixie-slim
+FROM $BASE
 
+COPY docker/install.sh /opt/biomech/docker/
 COPY scripts/system-packages.txt /opt/biomech/scripts/
-RUN apt-get update \
- && apt-get install -y --no-install-recommends ca-certificates python3-dev python3-venv \
-      $(sed '/^#/d; s/ .*//' /opt/biomech/scripts/system-packages.txt) \
- && rm -rf /var/lib/apt/lists/*
+RUN bash /opt/biomech/docker/install.sh system
 
 COPY . /opt/biomech
-ENV PATH=/opt/venv/bin:$PATH
-RUN python3 -m venv /opt/venv \
- && pip install --no-cache-dir --constraint /opt/biomech/constraints.txt "/opt/biomech[solver]" \
- && biomech doctor
+RUN bash /opt/biomech/docker/install.sh toolkit
 
+# DOLFINx and Matplotlib ask for a home, which an unknown user id does not have.
+ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin HOME=/tmp
 WORKDIR /data
 CMD ["biomech", "--help"]

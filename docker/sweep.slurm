@@ -8,4 +8,10 @@
 
 parts=10  # as many as the array above has tasks, also when only some are submitted again
 export OMP_NUM_THREADS=1
+# The environment's own MPI needs this --mpi type of srun. A site's MPI keeps the site's default.
+case $("$(dirname "$(command -v biomech)")/mpirun" --version 2>/dev/null) in
+  *HYDRA*) export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2} ;;
+  *"Open MPI"*) export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix} ;;
+esac
+
 srun biomech sweep "$@" --ranks 2 --part "$SLURM_ARRAY_TASK_ID/$parts"

@@ -1,77 +1,119 @@
 #!/usr/bin/env bash
-# Makes .venv from the pinned versions. Safe to run again: it does only what is still to do.
-#   PYTHON=/path/to/python chooses the interpreter. Arguments name further commands as PACKAGE:COMMAND.
+# Makes an environment from the pinned versions. Safe to run again: it does only what is still to do.
+#   Without STACK it makes .venv: from the DOLFINx wheel where that exists, and otherwise from conda-forge.
+#   STACK=conda-mpich or conda-openmpi makes .venv-STACK from conda-forge.
+#   PYTHON=/path/to/python chooses the wheel's interpreter. Arguments name further system packages as PACKAGE:COMMAND.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+source scripts/system.sh
 
-fail() { printf '%s\n' "$@" >&2; exit 1; }
+STACK=${STACK:-}
+environment=$PWD/.venv${STACK:+-$STACK}
+platform="$(uname -s) on $(uname -m)"
 
-if [ "$(uname -s) $(uname -m)" != "Linux x86_64" ]; then
-  fail "The DOLFINx wheel exists only for Linux on x86-64, and this is $(uname -s) on $(uname -m). Use either" \
-    "  conda:  conda create -n biomech -c conda-forge fenics-dolfinx=0.11 mpich python-gmsh pip" \
-    "          conda activate biomech && pip install '.[site]'" \
-    "  Docker: docker build --platform linux/amd64 -f docker/Dockerfile -t biomech ." \
-    "See docs/install.md."
-fi
-
-install() {
-  [ $# -gt 0 ] || return 0
-  local sudo=""
-  if [ "$(id -u)" != 0 ]; then sudo="sudo"; [ -t 0 ] || sudo="sudo -n"; fi
-  echo "Installing the system packages $*"
-  command -v apt-get >/dev/null && $sudo apt-get update -qq &&
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null ||
-    fail "These system packages are missing, by their Debian names: $*" \
-      "Install them (sudo apt-get install $*), or load the modules that provide them, and run make again."
-}
-
-present() {
-  case $1 in
-    *.h) echo "#include <$1>" | gcc -E - >/dev/null 2>&1 ;;
-    lib*) { PATH=$PATH:/sbin ldconfig -p; (IFS=:; ls ${LD_LIBRARY_PATH:-/lib}) || true; } 2>/dev/null | grep -F "$1" >/dev/null ;;
-    *) command -v "$1" >/dev/null ;;
-  esac
+wheel_exists() {
+  local glibc
+  glibc=$(getconf GNU_LIBC_VERSION 2>/dev/null) || return 1
+  [ "$platform" = "Linux on x86_64" ] && [ "$(echo "$glibc" | cut -d. -f2)" -ge 34 ]
 }
 
 suitable() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; }
 
 find_python() {
   local candidate
-  for candidate in python3 python3.12 python3.13 python3.14 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 \
+  for candidate in python3 python3.1{2,3,4,5} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 \
     "$(uv python find --no-project '>=3.12' 2>/dev/null)"; do
     if suitable "$candidate"; then echo "$candidate"; return; fi
   done
   return 1
 }
 
-missing=()
-while read -r package file; do
-  present "$file" || missing+=("$package")
-done < <(grep -v '^#' scripts/system-packages.txt; for extra in "$@"; do echo "${extra/:/ }"; done)
-install "${missing[@]}"
+from_wheels() {
+  if [ -n "${PYTHON:-}" ]; then
+    suitable "$PYTHON" || fail "PYTHON=$PYTHON is not Python 3.12 or later."
+  elif ! PYTHON=$(find_python); then
+    if command -v uv >/dev/null; then uv python install 3.12 || true
+    elif ! command -v python3 >/dev/null; then install_packages python3; fi
+    PYTHON=$(find_python) || fail "No Python of 3.12 or later was found on the PATH, under pyenv or by uv." \
+      "Install one (pyenv install 3.12, or uv python install 3.12), or name it: make demo PYTHON=/path/to/python"
+  fi
+  # Debian ships these two parts of Python apart.
+  local version missing=""
+  PYTHON=$("$PYTHON" -c 'import os, sys; print(os.path.realpath(sys.executable))')
+  version=$("$PYTHON" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+  "$PYTHON" -c 'import ensurepip' 2>/dev/null || missing="python$version-venv"
+  [ -f "$("$PYTHON" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] ||
+    missing="$missing python$version-dev"
+  install_packages $missing
+
+  echo "Making $environment with Python $version, which takes a minute or two"
+  "$PYTHON" -m venv "$environment"
+  cp constraints.txt "$environment/constraints.txt"
+  install_toolkit solver,dev
+}
+
+find_conda() {
+  local candidate
+  # The shell functions of these names do not reach a script, but their variables do.
+  for candidate in micromamba "${MAMBA_EXE:-}" mamba conda "${CONDA_EXE:-}"; do
+    if command -v "$candidate"; then return; fi
+  done
+  return 1
+}
+
+from_conda() {
+  local mpi=$1 conda packages cause="STACK=$STACK needs conda."
+  [ -n "$STACK" ] || cause="The DOLFINx wheel needs Linux on x86-64 with glibc 2.34 or later, and this is $platform."
+  conda=$(find_conda) || fail "$cause" \
+    "Install micromamba or conda (Miniforge), and run make again. Or use Docker: make image. See docs/install.md."
+
+  packages=$(awk -v mpi="$mpi" '!/^#/ && NF && (NF == 1 || $2 == mpi) { print $1 }' conda-packages.txt)
+  # The versions were chosen on Linux on x86-64. Another platform may have been built with other patch releases.
+  [ "$platform" = "Linux on x86_64" ] || packages=$(echo "$packages" | sed 's/\.[0-9]*$//')
+
+  [ ! -e "$environment" ] || [ -d "$environment/conda-meta" ] ||
+    fail "$environment exists, and was not made by conda. Remove or rename it, and run make again."
+  echo "Making $environment from conda-forge with $mpi, which takes a few minutes"
+  rm -rf "$environment"
+  "$conda" create --yes --quiet --prefix "$environment" --override-channels --channel conda-forge $packages
+  write_activate
+  # pip must leave conda's packages as they are.
+  "$environment/bin/python" -m pip list --format freeze |
+    awk -F== 'function key(name) { gsub(/_/, "-", name); return tolower(name) }
+      NR == FNR { from_conda[key($1)]; next } !(key($1) in from_conda)' - constraints.txt > "$environment/constraints.txt"
+  install_toolkit dev
+}
+
+# So that every environment is entered in the same way, also in a job script whose shell does not know conda.
+write_activate() {
+  {
+    printf 'export CONDA_PREFIX=%q\n' "$environment"
+    echo 'export PATH="$CONDA_PREFIX/bin:$PATH"'
+    for script in "$environment"/etc/conda/activate.d/*.sh; do
+      [ ! -f "$script" ] || printf '. %q\n' "$script"
+    done
+  } > "$environment/bin/activate"
+}
+
+install_toolkit() (
+  set +u  # which conda's scripts do not expect
+  source "$environment/bin/activate"
+  python -m pip install --quiet --root-user-action ignore --constraint "$environment/constraints.txt" --editable ".[$1]"
+  biomech doctor
+)
+
+case $STACK in
+  "") if wheel_exists; then route=from_wheels; else route="from_conda mpich"; fi ;;
+  conda-mpich | conda-openmpi) route="from_conda ${STACK#conda-}" ;;
+  *) fail "There is no STACK=$STACK. Choose conda-mpich or conda-openmpi, or leave it out." ;;
+esac
+
+[ "$route" != from_wheels ] || require_packages $(awk '!/^#/ { print $1 ":" $2 }' scripts/system-packages.txt)
+require_packages "$@"
 
 # The folder is part of the stamp, since an environment does not survive a move.
-stamp="$PWD $(cat constraints.txt pyproject.toml | cksum)"
-[ "$(cat .venv/stamp 2>/dev/null)" != "$stamp" ] || ! suitable .venv/bin/python || exit 0
-
-if [ -n "${PYTHON:-}" ]; then
-  suitable "$PYTHON" || fail "PYTHON=$PYTHON is not Python 3.12 or later."
-elif ! PYTHON=$(find_python); then
-  if command -v uv >/dev/null; then uv python install 3.12 || true
-  elif ! command -v python3 >/dev/null; then install python3; fi
-  PYTHON=$(find_python) || fail "No Python of 3.12 or later was found on the PATH, under pyenv or by uv." \
-    "Install one (pyenv install 3.12, or uv python install 3.12), or name it: make demo PYTHON=/path/to/python"
+stamp="$PWD $(cat constraints.txt conda-packages.txt pyproject.toml | cksum)"
+if [ "$(cat "$environment/stamp" 2>/dev/null)" != "$stamp" ] || ! suitable "$environment/bin/python"; then
+  $route
+  echo "$stamp" > "$environment/stamp"
 fi
-# Debian ships these two parts of Python apart.
-PYTHON=$("$PYTHON" -c 'import os, sys; print(os.path.realpath(sys.executable))')
-version=$("$PYTHON" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
-missing=()
-"$PYTHON" -c 'import ensurepip' 2>/dev/null || missing+=("python$version-venv")
-[ -f "$("$PYTHON" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] || missing+=("python$version-dev")
-install "${missing[@]}"
-
-echo "Making .venv with Python $version, which takes a minute or two"
-"$PYTHON" -m venv .venv
-.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[solver,dev]'
-.venv/bin/biomech doctor
-echo "$stamp" > .venv/stamp

@@ -1,12 +1,16 @@
 """Materials, models and ways of starting programs that several test files use."""
 
+import base64
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -15,6 +19,14 @@ import biomech_fenicsx as bf
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 MPIRUN = shutil.which("mpirun", path=f"{BIN}{os.pathsep}{os.environ['PATH']}")
+
+# A cube that is stretched to twice its length. The force is 2 c10 (λ - 1/λ²) = 35.
+CUBE = """
+geometry = { kind = "strip", size = [1, 1, 1], cells = [8, 2, 2] }
+materials = [{ law = "neo-hookean", parameters = { c10 = 10 } }]
+boundaries = [{ on = ["xmin", "ymin", "zmin"], sliding = true }, { on = "xmax", displacement = { x = 1 } }]
+output = { levels = 2 }
+"""
 
 RAT = {"c10": 22.12, "k1": 0.206, "k2": 1.465}
 MEDIA = bf.Material("hgo", {"c10": 1.5, "k1": 2.3632, "k2": 0.8393}, fibre_angles=[29, -29])
@@ -43,6 +55,15 @@ def material_of(case, **changes):
 def assert_close(actual, expected, tolerance, floor=0.0):
     """Agreement relative to the largest entry."""
     np.testing.assert_allclose(actual, expected, rtol=0, atol=max(tolerance * np.abs(expected).max(), floor))
+
+
+def read_vtu(path):
+    """With meshio, a reader that is not ours. It needs base64 to stop at the first padding, which new Pythons do not."""
+    import meshio
+
+    decode = base64.b64decode
+    with mock.patch("base64.b64decode", lambda text: decode(re.match("[^=]*=*", text)[0])):
+        return meshio.read(path)
 
 
 def solve(model, levels=1, **options):
@@ -81,6 +102,13 @@ def start(*arguments, ranks=None, cwd=None, env=None):
     )
 
 
+def wait_for(job, condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert job.poll() is None and time.monotonic() < deadline
+        time.sleep(0.005)
+
+
 def finish(job, status=0, seconds=300):
     try:
         out, err = job.communicate(timeout=seconds)
@@ -88,6 +116,7 @@ def finish(job, status=0, seconds=300):
         os.killpg(job.pid, signal.SIGKILL)
         raise
     assert job.returncode == status, f"status {job.returncode}\n{out}\n{err}"
+    err = re.sub(r"(?ms)^-{74}\n.*?^-{74}\n", "", err)  # the banner of Open MPI's mpirun after a failed job
     return subprocess.CompletedProcess(job.args, job.returncode, out, err)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -14,14 +15,48 @@ def shell(*command, **options):
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900, **options)
 
 
-def test_other_platforms_are_sent_to_conda_and_docker(tmp_path):
-    (tmp_path / "uname").write_text('#!/bin/sh\n[ "$1" = -s ] && echo Darwin || echo arm64\n')
-    (tmp_path / "uname").chmod(0o755)
-    result = shell(
-        "bash", ROOT / "scripts/setup.sh", env=os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
-    )
+@pytest.fixture
+def mac(tmp_path):
+    """Sets up a copy of the project on a mocked machine, which has only the usual commands and the given ones."""
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    for name in ("constraints.txt", "conda-packages.txt", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    (commands := tmp_path / "bin").mkdir()
+    for name in ("awk", "bash", "cat", "cksum", "cut", "dirname", "getconf", "rm", "sed"):
+        (commands / name).symlink_to(shutil.which(name))
+
+    def set_up(**scripts):
+        for name, text in {"uname": '[ "$1" = -s ] && echo Darwin || echo arm64', **scripts}.items():
+            (commands / name).write_text(f"#!/bin/sh\n{text}\n")
+            (commands / name).chmod(0o755)
+        return shell(
+            "bash", tmp_path / "scripts/setup.sh", env={"PATH": str(commands), "HOME": str(tmp_path)}
+        )
+
+    return set_up
+
+
+def test_without_the_wheel_or_conda_the_ways_out_are_named(mac):
+    result = mac()
     assert result.returncode == 1
-    assert all(word in result.stderr for word in ("Darwin on arm64", "conda", "Docker"))
+    assert all(word in result.stderr for word in ("Darwin on arm64", "micromamba", "Docker"))
+
+
+@pytest.mark.parametrize("conda", ["conda", "micromamba"])
+def test_without_the_wheel_the_stack_comes_from_conda(conda, mac, tmp_path):
+    asked = mac(**{conda: 'echo "$@" >&2; exit 1'}).stderr.split()
+    assert {"create", str(tmp_path / ".venv"), "conda-forge", "fenics-dolfinx=0.11", "mpich=5.0"} <= set(
+        asked
+    )
+    assert not [word for word in asked if "openmpi" in word]
+
+
+def test_the_cluster_says_what_it_needs_without_root(tmp_path):
+    (tmp_path / "id").write_text("#!/bin/sh\necho 1000\n")
+    (tmp_path / "id").chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    result = shell("bash", ROOT / "verification/cluster/two_nodes.sh", "true", env=env)
+    assert result.returncode == 1 and all(word in result.stderr for word in ("root", "slurmd", "namespaces"))
 
 
 @pytest.mark.slow

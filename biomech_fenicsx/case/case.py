@@ -1,12 +1,13 @@
 """A case file: from its tables to a model, and on to a result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from ..core.errors import InputError, at
+from ..core.errors import InputError, Stopped, at
 from ..core.units import Units
 from ..core.validation import count
 from ..geometry import Body
@@ -14,7 +15,10 @@ from ..laws import Material
 from ..mechanics import Model, Term
 from ..mechanics.timeline import MOST_LEVELS
 from ..results import Result
-from ..runtime.parallel import Comm, collective_errors
+from ..results.folder import Folder, opened
+from ..runtime import signals
+from ..runtime.parallel import Comm, collective_errors, stop_if_signalled
+from ..simulation.failure import stopped_in_set_up
 from ..simulation.simulation import solve
 from ..simulation.unloading import unloaded, unloaded_after
 from .geometry import build_body, orient
@@ -149,24 +153,41 @@ def run(
     """Solve a case file, as `biomech run` does. All MPI ranks must call it.
 
     Args:
+        out: The folder for the results. It also keeps the mesh and the unloaded shape, for a resume.
         settings: Values that replace those in the file, such as {"output.levels": 5}.
 
     Returns:
         The history and the summary, as from `solve`.
     """
     path = Path(case)
-    with at(path):
+    with at(path), signals.listening() if out else nullcontext():
         tables = read_case(path, settings or {}, comm)
         # `solve` would refuse too many levels, but only once the mesh is made.
         count("levels", tables.output.given().get("levels", 1), most=MOST_LEVELS)
-        return solve(
-            tables.model(path.parent, comm, progress),
-            probes=tables.probes,
-            gauges=tables.gauges,
-            out=out,
-            overwrite=overwrite,
-            resume=resume,
-            progress=progress,
-            **tables.output.given(),
-            **{key: x for key, x in tables.solver.given().items() if key in _OF_THE_RUN},
-        )
+        with opened(comm, out, overwrite, resume) as folder:
+            with _setting_up(folder, comm, progress):
+                model = tables.model(path.parent, comm, progress)
+            return solve(
+                model,
+                probes=tables.probes,
+                gauges=tables.gauges,
+                out=folder,
+                progress=progress,
+                **tables.output.given(),
+                **{key: x for key, x in tables.solver.given().items() if key in _OF_THE_RUN},
+            )
+
+
+@contextmanager
+def _setting_up(folder: Folder | None, comm: Comm, progress: bool) -> Iterator[None]:
+    """The folder keeps the slow parts of the block, and a signal stops it between two of them."""
+    if folder is None:
+        yield
+        return
+    try:
+        with folder.kept.active(progress):
+            yield
+        stop_if_signalled(comm)
+    except Stopped as signal:
+        folder.clear()  # or a resume would take the results that were to be overwritten for its own
+        raise stopped_in_set_up(str(signal), folder.path) from None

@@ -1,8 +1,8 @@
 """A case solved on finer and finer meshes, and how each of its results converges."""
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from ..core.units import Units
 from ..core.validation import count
 from ..results import Result
 from ..results.history import unit_of_column, without_derivatives
+from ..runtime import signals
+from ..runtime.claim import claimed
 from ..runtime.parallel import Comm, on_root
 from .case import run
 
@@ -51,24 +53,35 @@ def converge(
     count("meshes", meshes, least=2, most=6)
     results: list[Result] = []
     factors: list[int] = []
-    for n in range(meshes):
-        factor, finer = _finer(results[0].summary["case"]["geometry"], n) if n else (1, {})
-        with at(f"on a mesh {factor} times as fine") if n else nullcontext():
-            result = run(
-                case,
-                out=out and Path(out, f"mesh_{n + 1}"),
-                settings={**(settings or {}), **finer},
-                overwrite=overwrite,
-                resume=resume,
-                progress=progress,
-                comm=comm,
-            )
-        results.append(result)
-        factors.append(factor)
-    rows = _rows(results, factors)
-    if out:
-        on_root(comm, lambda: write_text(Path(out, "convergence.csv"), _csv(rows)))
+    with _holding(comm, out):
+        for n in range(meshes):
+            factor, finer = _finer(results[0].summary["case"]["geometry"], n) if n else (1, {})
+            with at(f"on a mesh {factor} times as fine") if n else nullcontext():
+                result = run(
+                    case,
+                    out=out and Path(out, f"mesh_{n + 1}"),
+                    settings={**(settings or {}), **finer},
+                    overwrite=overwrite,
+                    resume=resume,
+                    progress=progress,
+                    comm=comm,
+                )
+            results.append(result)
+            factors.append(factor)
+        rows = _rows(results, factors)
+        if out:
+            on_root(comm, lambda: write_text(Path(out, "convergence.csv"), _csv(rows)))
     return rows
+
+
+@contextmanager
+def _holding(comm: Comm, out: str | Path | None) -> Iterator[None]:
+    """Between two meshes, too, no other job may take the folder, and no signal may be lost."""
+    if not out:
+        yield
+        return
+    with signals.listening(), claimed(comm, Path(out)):
+        yield
 
 
 def _finer(geometry: dict[str, Any], n: int) -> tuple[int, dict[str, Any]]:

@@ -20,6 +20,7 @@ from ..core.files import as_csv, as_text, decode, read_bytes, write_text
 from ..core.validation import count, entries
 from ..results.reading import read_history, read_summary
 from ..runtime import signals
+from ..runtime.claim import InUse
 from ..runtime.parallel import Comm, collective_errors, on_root, wait
 from .case import Case, run
 from .tables import apply_settings, parse_setting, read_table
@@ -58,10 +59,10 @@ def sweep(
     parts = count("the number of parts", part[1])
     index = count("the part", part[0], least=0, most=parts - 1)
     groups = comm.size // count("the ranks of a member", ranks, most=comm.size)
-    members = comm.bcast(on_root(comm, lambda: _members(case, out, grid or {}, table)))
-    team: Any = comm.Split(number := comm.rank * groups // comm.size)
     stopped = []
     with signals.listening():
+        members = comm.bcast(on_root(comm, lambda: _members(case, out, grid or {}, table)))
+        team: Any = comm.Split(number := comm.rank * groups // comm.size)
         try:
             for folder, settings in members[index::parts][number::groups]:
                 if team.bcast(_outcome(folder).get("status")) != "done":
@@ -162,11 +163,15 @@ def _solve(case: Path, folder: Path, settings: dict[str, Any], team: Comm, progr
         outcome["message"] = " ".join(result.summary["warnings"])
     except Stopped:
         raise
+    except InUse as error:  # the job that has the member will record its outcome
+        if progress and team.rank == 0:
+            print(f"warning: {error}", file=sys.stderr, flush=True)
+        return
     except BiomechError as error:
         outcome |= {"status": "failed", "message": str(error)}
     with collective_errors(team):
         if team.rank == 0:
-            write_text(folder / "member.json", json.dumps(outcome, indent=2) + "\n")
+            write_text(folder / "member.json", json.dumps(outcome, indent=2) + "\n", shared=True)
             if progress:
                 print(f"{outcome['status']:7}{json.dumps(settings)}", file=sys.stderr, flush=True)
 

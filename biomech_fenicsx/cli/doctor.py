@@ -14,14 +14,13 @@ from pathlib import Path
 from ..core.errors import BiomechError, InputError
 from ..core.files import aligned, as_json
 from ..core.version import __version__
+from ..runtime import launch, signals
 from ..runtime.cache import c_compiler, cache_folder
-from ..runtime.launch import unjoined_tasks
 from .output import stdout_reserved
 
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxfixes3 libxft2 libxinerama1 libgomp1"
 _ELSEWHERE = (
-    "Install DOLFINx 0.11 from conda-forge (fenics-dolfinx, mpich) and then pip install '.[site]', "
-    "or use docker/Dockerfile."
+    "Install micromamba or conda, and run `make setup` in the project's folder. Or use Docker: `make image`."
 )
 
 
@@ -33,12 +32,16 @@ def _solver_remedy() -> str:
 
 def require_solver() -> None:
     try:
-        parallel = import_module("biomech_fenicsx.runtime.parallel")
-        import_module("dolfinx")
+        with signals.deferred():
+            network = import_module("biomech_fenicsx.runtime.network")
+            import_module("dolfinx")
+            import_module("petsc4py.PETSc")
     except (ImportError, RuntimeError) as error:
         raise BiomechError(f"finite element runs need DOLFINx and MPI: {error}. {_solver_remedy()}") from None
-    if problem := unjoined_tasks(parallel.MPI.COMM_WORLD.size):
-        if os.environ.get("SLURM_PROCID", "0") != "0":  # the first task says it for all
+    if problem := network.unjoined_tasks():
+        if launch.number("SLURM_PROCID") and not launch.number(
+            "MPI_LOCALNRANKS"
+        ):  # the first says it for all
             sys.exit(InputError.status)
         raise InputError(problem)
 
@@ -68,7 +71,7 @@ def _mpirun() -> str:
     if not launcher:
         raise RuntimeError("no mpirun is on the PATH")
     says = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=20).stdout
-    if ("Open MPI" in says) != (vendor == "Open MPI"):
+    if ("Open MPI" in says or "OpenRTE" in says) != (vendor == "Open MPI"):
         raise RuntimeError(f"{launcher} does not belong to {vendor}")
     return f"{vendor} {'.'.join(map(str, version))}"
 
@@ -85,6 +88,8 @@ def _compiler() -> str:
 def _cache() -> str:
     cache_folder().mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=cache_folder()).close()
+    if hasattr(os, "ST_NOEXEC") and os.statvfs(cache_folder()).f_flag & os.ST_NOEXEC:
+        raise RuntimeError(f"{cache_folder()} is on a file system that is mounted with noexec")
     return str(cache_folder())
 
 
@@ -107,7 +112,7 @@ def doctor(*, json: bool = False) -> int:
             f"pip install gmsh; apt-get install {_GMSH_LIBRARIES}",
         ),
         "compiler": (_compiler, "apt-get install gcc libc6-dev python3-dev"),
-        "cache": (_cache, "Set BIOMECH_CACHE to a folder that can be written."),
+        "cache": (_cache, "Set BIOMECH_CACHE to a folder where programs can be written and run."),
     }
     found, problems = {}, {}
     with stdout_reserved(True):

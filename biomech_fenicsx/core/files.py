@@ -7,6 +7,7 @@ import json
 import os
 import re
 import secrets
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,8 +27,12 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     """A file's content, unless it is larger than any file of its kind should be."""
     try:
         with path.open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > megabytes * 1e6
-            data = b"" if too_large else file.read(int(megabytes * 1e6) + 1)
+            status = os.fstat(file.fileno())
+            too_large = status.st_size > megabytes * 1e6
+            most = (
+                -1 if stat.S_ISREG(status.st_mode) else int(megabytes * 1e6) + 1
+            )  # a device may have no end
+            data = b"" if too_large else file.read(most)
     except (OSError, ValueError) as error:
         raise InputError(
             f"the file cannot be read: {getattr(error, 'strerror', error)}. Check the path."

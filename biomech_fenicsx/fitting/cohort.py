@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core import progress as reporting
-from ..core.errors import BiomechError, InputError
+from ..core.errors import BiomechError, InputError, Stopped
 from ..core.files import aligned, as_csv, as_text, require_new, save_figure, write_text
 from ..core.validation import entries
 from ..labdata import Experiment
@@ -147,6 +147,8 @@ def fit_each(law: Any, experiments: Sequence[Experiment], *, progress: bool = Tr
         for done, (name, own) in enumerate(specimens.items(), 1):
             try:
                 cohort.fits[name] = fit(law, own, **options)
+            except Stopped:
+                raise
             except BiomechError as error:
                 cohort.failed[name] = str(error)
             report(done / len(specimens), name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core import progress as reporting
-from ..core.errors import BiomechError, ConvergenceError, InputError, unknown
+from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped, unknown
 from ..core.files import aligned
 from ..core.validation import one_or_more
 from ..labdata.experiment import Experiment
@@ -102,6 +102,8 @@ def rank(
                     raise InputError("it has about as many parameters as there are points.")
                 result.soundness  # noqa: B018  (so that the bar covers the check too)
                 ranking.fits.append(result)
+            except Stopped:
+                raise
             except BiomechError as error:
                 ranking.failed[law.name] = str(error)
             report(done / len(laws), law.name)

@@ -10,9 +10,10 @@ from itertools import combinations
 
 import numpy as np
 
+from ..core.groups import joined
 from .cells import Cell
 from .meshdata import MeshData
-from .mixed import SHAPES, Block, MixedMesh, joined, keys, single
+from .mixed import SHAPES, Block, MixedMesh, keys, single
 from .vtk_cells import vtk_type
 
 _CELLS = {"tetra": "tetrahedron", "hexahedron": "hexahedron", "triangle": "triangle", "quad": "quadrilateral"}

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.validation import choice
+from ..runtime.network import require_working_network
 from ..runtime.parallel import Comm, collective_errors, lasting
 from .body import Body
 from .cells import Cell
@@ -38,6 +39,7 @@ def from_dolfinx(
     """
     cell = _cell_of(mesh, reduction)
     comm = lasting(mesh.comm)
+    require_working_network(comm)
     cells = np.arange(mesh.topology.index_map(cell.dim).size_local, dtype=np.int32)
     regions = _groups(comm, mesh, cell_tags, "cell_tags", cell.dim) or {1: cells}
     facets = _groups(comm, mesh, facet_tags, "facet_tags", cell.dim - 1)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..core.errors import InputError, place
-from .mixed import Block, MixedMesh, joined
+from ..core.groups import joined
+from .mixed import Block, MixedMesh
 
 _THICKEST = 1e-5  # of its size; files round their coordinates
 

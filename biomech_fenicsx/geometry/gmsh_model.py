@@ -8,11 +8,12 @@ from mpi4py import MPI
 import numpy as np
 
 from ..core.errors import InputError
-from ..runtime.parallel import Comm, on_root
+from ..runtime.parallel import Comm
 from .body import Body
 from .cells import Cell
 from .gmsh_session import gmsh_session
 from .meshdata import MeshData
+from .meshing import mesh_on_root
 from .partition import distribute
 
 _CELLS = {
@@ -40,7 +41,7 @@ def from_gmsh(
     Returns:
         The meshed body. Gmsh's physical groups name its regions and surfaces.
     """
-    data = on_root(comm, lambda: mesh_with_gmsh(build, 2 if reduction else 3))
+    data = mesh_on_root(comm, lambda: mesh_with_gmsh(build, 2 if reduction else 3))
     return Body(distribute(comm, data), reduction)
 
 

@@ -2,9 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ..core.errors import BiomechError
+from ..runtime import signals
+from ..runtime.inputs import note_read
+
+_READERS = (
+    "gmshOpen",
+    "gmshMerge",
+    "gmshModelOccImportShapes",
+)  # of its C library; the first argument is a file
 
 
 @contextmanager
@@ -16,17 +25,36 @@ def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         raise BiomechError(f"Gmsh does not load: {error}. Run `biomech doctor` for the remedy.") from None
     ours = not gmsh.isInitialized()
     if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        with signals.deferred():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
         gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.add("biomech")
     before = {name: gmsh.option.getNumber(name) for name in options or {}}
     for name, value in (options or {}).items():
         gmsh.option.setNumber(name, value)
     try:
-        yield gmsh
+        with _noting_reads(gmsh.lib):
+            yield gmsh
     finally:
         for name, value in before.items():
             gmsh.option.setNumber(name, value)
         gmsh.model.remove()
         if ours:
-            gmsh.finalize()
+            with signals.deferred():
+                gmsh.finalize()
+
+
+@contextmanager
+def _noting_reads(library: Any) -> Iterator[None]:
+    """Python does not see the files that Gmsh opens, such as a script's STEP file."""
+
+    def noted(reader: Any, file: Any, *others: Any) -> Any:
+        note_read(file.value, may_include_others=file.value.lower().endswith(b".geo"))
+        return reader(file, *others)
+
+    readers = {name: getattr(library, name) for name in _READERS}
+    vars(library).update({name: partial(noted, reader) for name, reader in readers.items()})
+    try:
+        yield
+    finally:
+        vars(library).update(readers)

@@ -9,10 +9,11 @@ from mpi4py import MPI
 from ..core.errors import InputError, at
 from ..core.units import Units, convert, factor
 from ..core.validation import choice, count, one_or_more, positive
-from ..runtime.parallel import Comm, on_root
+from ..runtime.parallel import Comm
 from .body import Body
 from .domain import REDUCTIONS
 from .meshdata import MeshData
+from .meshing import mesh_on_root
 from .partition import distribute
 
 
@@ -94,7 +95,7 @@ def read_mesh(
         data.points = scale * data.points
         return data
 
-    data = on_root(comm, read)
+    data = mesh_on_root(comm, read)
     with at(path):
         body = Body(distribute(comm, data), reduction)
     body.file.scale = scale

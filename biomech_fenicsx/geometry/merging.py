@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from ..core.errors import InputError, place
-from ..core.groups import first_of_group
+from ..core.groups import first_of_group, joined
 from .meshdata import MeshData
-from .mixed import MixedMesh, joined, keys, single
+from .mixed import MixedMesh, keys, single
 
 _NEAR = 0.01  # of the shortest edge at a node: nearer nodes coincide
 _GAP = 0.1  # of the size of the cells: nearer faces touch

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.groups import joined
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -145,11 +147,6 @@ class MixedMesh:
             inside = member[block.corners]
             found += [block.nodes[inside[:, facet].all(axis=1)][:, facet] for facet in block.shape.facets]
         return found
-
-
-def joined(arrays: list[np.ndarray]) -> np.ndarray:
-    """Whole numbers in one row."""
-    return np.concatenate([np.arange(0), *(np.asarray(x, dtype=np.int64).ravel() for x in arrays)])
 
 
 def keys(rows: np.ndarray) -> np.ndarray:

@@ -20,12 +20,13 @@ from ..core.validation import choice, count, entries, number, positive
 from ..laws.functions import Expr
 from ..point.opening import OpenRings
 from ..runtime.memory import require_room
-from ..runtime.parallel import Comm, on_root
+from ..runtime.parallel import Comm
 from .body import Body
 from .domain import AXES, REDUCTIONS
 from .frames import Cylindrical
 from .gmsh_model import mesh_with_gmsh
 from .meshdata import MeshData
+from .meshing import mesh_on_root
 from .partition import distribute
 
 MOST_CELLS = 5_000_000
@@ -114,7 +115,7 @@ def artery(
         data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
         return data
 
-    body = Body(distribute(comm, on_root(comm, tube)), reduction)
+    body = Body(distribute(comm, mesh_on_root(comm, tube)), reduction)
     body.imply(Cylindrical())
     body.symmetry_planes = ["start", "end"] if cut else []
     body.depth = {"plane-strain": length, "axisymmetric": math.radians(sector)}.get(reduction or "", 1.0)
@@ -213,7 +214,7 @@ def strip(
             data.points[:, axis] = x
         return data
 
-    body = Body(distribute(comm, on_root(comm, box)), reduction)
+    body = Body(distribute(comm, mesh_on_root(comm, box)), reduction)
     body.axes.assumed = False
     body.depth = size[2] if reduction == "plane-strain" else body.depth
     body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}

@@ -2,17 +2,19 @@
 
 import hashlib
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import BiomechError, InputError
+from ..core.errors import BiomechError, InputError, Stopped
 from ..core.units import factor
 from ..fitting.candidates import Candidate
 from ..fitting.predictors import Prediction
 from ..mechanics import Model
 from ..results.history import unit_of_column
+from ..runtime import signals
 from ..runtime.parallel import MPI, wait
 from .journal import Journal
 from .simulated import SimulatedTest
@@ -66,15 +68,21 @@ class ModelBench:
     def on_each[T](self, work: Callable[[Hashable], T]) -> dict[Hashable, T]:
         """Do something for each rig on its own ranks, and give every rank the results, or the first error."""
         keys, mine = list(self.by_rig), dict[int, Any]()
-        for key in self._mine:
-            try:
-                mine[keys.index(key)] = work(key)
-            except BiomechError as error:
-                mine[keys.index(key)] = type(error)(str(error))
-        wait(self.comm)
-        found = {i: x for theirs in self.comm.allgather(mine)[::-1] for i, x in theirs.items()}
-        for first in (x for x in found.values() if isinstance(x, BiomechError)):
-            raise first
+        with signals.listening() if self.checkpoints else nullcontext():
+            for key in self._mine:
+                try:
+                    mine[keys.index(key)] = work(key)
+                except Stopped as signal:
+                    mine[keys.index(key)] = Stopped(
+                        f"{signal} stopped the fit. Its finished trials are saved in {self.checkpoints}. "
+                        "Go on with --resume (the same call in Python)."
+                    )
+                except BiomechError as error:
+                    mine[keys.index(key)] = type(error)(str(error))
+            wait(self.comm)
+            found = {i: x for theirs in self.comm.allgather(mine)[::-1] for i, x in theirs.items()}
+            for first in (x for x in found.values() if isinstance(x, BiomechError)):
+                raise first
         return {key: found[i] for i, key in enumerate(keys)}
 
     def predictor(self, candidate: Candidate) -> "BenchPredictor":

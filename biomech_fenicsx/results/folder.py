@@ -1,13 +1,18 @@
 """A run's folder. It is complete after every level, so an interrupted job leaves usable results."""
 
 import json
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.files import as_json, partial, write_text, writing
+from ..core.files import as_json, write_text, writing
+from ..runtime import signals
+from ..runtime.claim import Claim, claimed
+from ..runtime.kept import Kept
 from ..runtime.parallel import Comm, on_root
 from .history import History
 from .nodes import Piece
@@ -18,72 +23,57 @@ _FILES = ("summary.json", "history.csv", "fields.pvd", "report.html")
 
 
 class Folder:
-    """`last_checkpoint` is the one to resume from, if that was asked for and there is one."""
+    """A folder that a run has claimed. `opened` gives one.
 
-    def __init__(self, comm: Comm, path: Path, overwrite: bool, resume: bool) -> None:
-        self._comm, self.path = comm, path
-        self.last_checkpoint: Path | None = comm.bcast(on_root(comm, lambda: self._check(overwrite, resume)))
+    Attributes:
+        last_checkpoint: The one to resume from, if that was asked for and there is one.
+        kept: The mesh and the unloaded shape.
+    """
+
+    def __init__(self, comm: Comm, path: Path, claim: Claim, resume: bool) -> None:
+        self._comm, self.path, self._claim = comm, path, claim
+        checkpoints = comm.bcast(_levels(path, "checkpoints", "bin") if resume and comm.rank == 0 else [])
+        self.last_checkpoint: Path | None = checkpoints[-1] if checkpoints else None
+        self.kept = Kept(comm, path / "setup", reuse=resume)
         self._cleared = self.last_checkpoint is not None
 
-    def _levels(self, folder: str, suffix: str) -> list[Path]:
-        files = [p for p in self.path.glob(f"{folder}/*") if re.fullmatch(rf"level_\d+\.{suffix}", p.name)]
-        return sorted(files, key=lambda p: (len(p.name), p.name))
+    def __fspath__(self) -> str:
+        return str(self.path)
 
-    def _earlier(self) -> list[Path]:
-        tables = [p for name in _FILES if (p := self.path / name).exists()]
-        return self._levels("checkpoints", "bin") + tables + self._levels("fields", "vtu")
+    def _change(self, work: Callable[[], object]) -> None:
+        """Do something to the files on rank 0, if the folder is still ours."""
 
-    def _holds_no_level(self) -> bool:
-        """As after a run that was killed, or that failed, before its first checkpoint."""
-        try:
-            return json.loads((self.path / _FILES[0]).read_bytes())["load"] == 0
-        except (OSError, ValueError, KeyError, TypeError):
-            return self._earlier() in ([], [self.path / level_file(1)])
+        def change() -> None:
+            self._claim.confirm()
+            with writing(self.path):
+                work()
 
-    def _check(self, overwrite: bool, resume: bool) -> Path | None:
-        try:
-            checkpoints = self._levels("checkpoints", "bin") if resume else []
-            if self._earlier() and not (overwrite or checkpoints or (resume and self._holds_no_level())):
-                other = "It has no checkpoint to resume from." if resume else "Go on from them with --resume."
-                raise InputError(
-                    f"{self.path} already holds results. {other} Or choose another folder, or replace them with "
-                    "--overwrite (overwrite=True in Python)."
-                )
-            self.path.mkdir(parents=True, exist_ok=True)
-            partial(self.path / _FILES[0]).touch()
-            partial(self.path / _FILES[0]).unlink()
-        except OSError as error:
-            raise InputError(
-                f"the folder {self.path} cannot be written: {error.strerror}. Choose another."
-            ) from None
-        return checkpoints[-1] if checkpoints else None
+        on_root(self._comm, change)
 
     def _remove(self, files: Callable[[], list[Path]]) -> None:
         def remove() -> None:
-            with writing(self.path):
-                for file in files():
-                    file.unlink()
+            for file in files():
+                file.unlink(missing_ok=True)
 
-        on_root(self._comm, remove)
+        self._change(remove)
 
     def clear(self) -> None:
         """Remove an earlier run's files, and no others, once there is something to take their place."""
-        if not self._cleared:
-            self._remove(self._earlier)
+        self._remove(lambda: [] if self._cleared else _results(self.path))
         self._cleared = True
 
     def checkpoint(self, level: int) -> Path:
         return self.path / f"checkpoints/level_{level:04d}.bin"
 
     def prune(self) -> None:
-        """Keep the last two checkpoints, in case the last one is damaged."""
-        self._remove(lambda: self._levels("checkpoints", "bin")[:-2])
+        """Keep the last two checkpoints, in case the last one is damaged, and only the set-up that they belong to."""
+        self._remove(lambda: _levels(self.path, "checkpoints", "bin")[:-2] + self.kept.unused)
 
     def write_fields(self, level: int, pieces: Sequence[Piece]) -> None:
         write_vtu(self._comm, self.path / level_file(level), pieces)
 
     def write_report(self, page: Callable[[], str]) -> None:
-        on_root(self._comm, lambda: write_text(self.path / "report.html", page()))
+        self._change(lambda: write_text(self.path / "report.html", page()))
 
     def write_tables(self, summary: dict[str, Any], history: History) -> None:
         def write() -> None:
@@ -101,4 +91,55 @@ class Folder:
             write_text(self.path / "history.csv", history.csv())
             write_text(self.path / "summary.json", as_json(summary) + "\n")
 
-        on_root(self._comm, write)
+        self._change(write)
+
+
+@contextmanager
+def opened(
+    comm: Comm, out: str | os.PathLike[str] | None, overwrite: bool, resume: bool
+) -> Iterator[Folder | None]:
+    """Claim a run's folder, if it has one, and listen for signals meanwhile. One that is open already is passed on."""
+    if resume and (overwrite or out is None):
+        raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
+    if out is None or isinstance(out, Folder):
+        yield out
+        return
+    path = Path(out)
+    with signals.listening(), claimed(comm, path, lambda: _check(path, overwrite, resume)) as claim:
+        folder = Folder(comm, path, claim, resume)
+        try:
+            yield folder
+        except InputError:
+            if comm.rank == 0 and not resume:  # a case with a mistake leaves no folder behind
+                folder.kept.discard()
+            raise
+
+
+def _check(path: Path, overwrite: bool, resume: bool) -> None:
+    if overwrite or not _results(path):
+        return
+    if resume and (_levels(path, "checkpoints", "bin") or _holds_no_level(path)):
+        return
+    other = "It has no checkpoint to resume from." if resume else "Go on from them with --resume."
+    raise InputError(
+        f"{path} already holds results. {other} Or choose another folder, or replace them with "
+        "--overwrite (overwrite=True in Python)."
+    )
+
+
+def _levels(path: Path, folder: str, suffix: str) -> list[Path]:
+    files = [p for p in path.glob(f"{folder}/*") if re.fullmatch(rf"level_\d+\.{suffix}", p.name)]
+    return sorted(files, key=lambda p: (len(p.name), p.name))
+
+
+def _results(path: Path) -> list[Path]:
+    tables = [p for name in _FILES if (p := path / name).exists()]
+    return _levels(path, "checkpoints", "bin") + tables + _levels(path, "fields", "vtu")
+
+
+def _holds_no_level(path: Path) -> bool:
+    """As after a run that was killed, or that failed, before its first checkpoint."""
+    try:
+        return json.loads((path / _FILES[0]).read_bytes())["load"] == 0
+    except (OSError, ValueError, KeyError, TypeError):
+        return _results(path) == [path / level_file(1)]

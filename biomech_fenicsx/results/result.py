@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import BiomechError, InputError
+from ..core.formats.vtk_xml import read_pieces
 from ..core.page import in_notebook
 from ..core.units import Units
 from ..core.validation import choice, count
@@ -54,21 +55,22 @@ class Result:
         Returns:
             Arrays by name: the undeformed `points`, the `cells` in VTK's order, and each field at the points.
         """
-        import meshio
-
         if self.folder is None:
             raise InputError("this run wrote no fields. Give `solve` a folder as `out`, or use `probe`.")
         last = len(self.history["load"])
         path = self.folder / level_file(count("level", last if level is None else level, most=last))
         try:
-            mesh = meshio.vtu.read(str(path))
-        except Exception as error:
+            (grid,) = read_pieces(path, megabytes=10**6)
+            cells, regions = grid.nodes.reshape(len(grid.types), -1), grid.cell_data["region"]
+        except MemoryError:
+            raise
+        except Exception as error:  # a parser may raise anything at a damaged file
             raise InputError(f"{path} is missing or damaged: {error}") from None
-        fields = {"points": mesh.points, "cells": mesh.cells[0].data, **mesh.point_data}
+        fields = {"points": grid.points, "cells": cells, **grid.point_data}
         internal = {name for name, x in fields.items() if "." in name and x.shape[1:] == (6,)}
         for name in {"cauchy", "cauchy_local", "green_strain", "log_strain"} & fields.keys() | internal:
             fields[name] = fields[name][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
-        return fields | {"region": mesh.cell_data["region"][0]}
+        return fields | {"region": regions}
 
     def derivative(self, column: str, by: str) -> np.ndarray:
         """Get the sensitivity of a column of `history` to the parameter `by`.

@@ -29,7 +29,8 @@ import numpy as np
 import ufl
 
 from ..core.errors import BiomechError
-from .cache import c_compiler, cache_folder
+from . import signals
+from .cache import c_compiler, cache_folder, cache_folders
 from .parallel import Comm, collective_errors
 
 # -march=native would crash on the older nodes of a cluster. No user can act on a warning about this code.
@@ -44,6 +45,7 @@ class Cached:
 
     key: str
     compiled: Any
+    _found: Path | None = None
 
     def compile_into(self, folder: Path) -> None:
         raise NotImplementedError
@@ -51,17 +53,40 @@ class Cached:
     def load(self) -> None:
         raise NotImplementedError
 
+    def symbols(self, library: Path) -> list[str]:
+        """The names that its library must export."""
+        raise NotImplementedError
+
+    def _try_loading(self, folder: Path) -> None:
+        """The library is closed again, or the system would mistake a later one of the same path for it."""
+        for file in folder.absolute().glob("*.so"):
+            library = ctypes.CDLL(str(file))
+            try:
+                for name in self.symbols(file):
+                    getattr(library, name)
+            finally:
+                ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
+
     @property
     def folder(self) -> Path:
-        return cache_folder() / self.key
+        """Where it was last found, or else where it is to be built."""
+        return self._found or cache_folder() / self.key
 
     @property
     def is_cached(self) -> bool:
-        """Whole, that is. Clusters purge old files one by one."""
+        places = (folder / self.key for folder in cache_folders())
+        self._found = next(filter(self._is_sound, places), None)
+        return self._found is not None
+
+    def _is_sound(self, folder: Path) -> bool:
+        """Clusters purge old files one by one, and a library from another system may not load on this one."""
         try:
-            return (self.folder / _CONTENTS).read_text() == _contents(self.folder)
-        except (OSError, ValueError):
+            if (folder / _CONTENTS).read_text() != _contents(folder):
+                return False
+            self._try_loading(folder)
+        except (OSError, ValueError, AttributeError):
             return False
+        return True
 
     def build(self) -> None:
         """Put it in the cache, unless it is there."""
@@ -77,23 +102,28 @@ class Cached:
                 "Set BIOMECH_CACHE to a folder that can."
             ) from None
         try:
-            self.compile_into(private)
-            private.chmod(cache_folder().stat().st_mode & 0o7777)
-            (private / _CONTENTS).write_text(_contents(private))
-            if self.folder.exists() and not self.is_cached:
-                with suppress(FileNotFoundError):  # another job is mending it too
-                    self.folder.rename(damaged := private.with_name(f"{private.name}-damaged"))
-                    shutil.rmtree(damaged, ignore_errors=True)
-            private.rename(self.folder)
+            with signals.deferred():
+                self.compile_into(private)
+            self._try_loading(private)
+            self._publish(private)
         except Exception as error:
             if not self.is_cached:  # or else another job got there first
                 raise BiomechError(
                     f"a kernel could not be compiled into {cache_folder()}: {error}\n"
                     "If that is about the UFL of your own law or term, mend it there. Otherwise run "
-                    "`biomech doctor` to check the C compiler, and see that the disk has room."
+                    "`biomech doctor` to check the C compiler and the cache, and see that the disk has room."
                 ) from error
         finally:
             shutil.rmtree(private, ignore_errors=True)
+
+    def _publish(self, private: Path) -> None:
+        private.chmod(cache_folder().stat().st_mode & 0o7777)
+        (private / _CONTENTS).write_text(_contents(private))
+        if (folder := cache_folder() / self.key).exists() and not self._is_sound(folder):
+            with suppress(FileNotFoundError):  # another job is mending it too
+                folder.rename(damaged := private.with_name(f"{private.name}-damaged"))
+                shutil.rmtree(damaged, ignore_errors=True)
+        private.rename(folder)
 
 
 class Kernel(Cached):
@@ -108,6 +138,9 @@ class Kernel(Cached):
     def compile_into(self, folder: Path) -> None:
         options = {"cache_dir": folder, "cffi_extra_compile_args": _FORM_FLAGS}
         dolfinx.jit.ffcx_jit(MPI.COMM_SELF, self._form, {"scalar_type": np.float64}, options)
+
+    def symbols(self, library: Path) -> list[str]:
+        return [f"PyInit_{library.name.partition('.')[0]}"]
 
     def load(self) -> None:
         options = {"cache_dir": self.folder, "cffi_extra_compile_args": _FORM_FLAGS}
@@ -140,6 +173,9 @@ class Library(Cached):
             raise RuntimeError(job.stderr.strip() or f"{command[0]} failed")
         (folder / f"{source.name}.cached").write_text(shlex.join(command))
 
+    def symbols(self, library: Path) -> list[str]:
+        return list(self._functions)
+
     def load(self) -> None:
         if not hasattr(self, "compiled"):
             library = ctypes.CDLL(str(self.folder / "library.so"))
@@ -157,7 +193,7 @@ def compile_all(comm: Comm, kernels: Sequence[Cached]) -> None:
         for i in missing[comm.rank :: comm.size]:
             distinct[i].build()
     with collective_errors(comm):
-        for kernel in distinct:
+        for kernel in kernels:
             kernel.build()  # nodes may each have a cache of their own
     for kernel in kernels:
         kernel.load()

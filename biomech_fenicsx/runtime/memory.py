@@ -8,7 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..core.errors import InputError
-from .launch import ranks_on_this_node
+from .launch import number, ranks_on_this_node
 from .parallel import Comm
 
 
@@ -54,11 +54,8 @@ def _ranks_sharing_the_node(comm: Comm) -> int:
 
 def _slurm_limits() -> list[float]:
     """The job's memory on this node, which not every cluster enforces through control groups. 0 means all of it."""
-
-    def whole(name: str) -> int:
-        return int(text) if (text := os.environ.get(name, "")).isdigit() else 0
-
-    mebibytes = [whole("SLURM_MEM_PER_NODE"), whole("SLURM_MEM_PER_CPU") * whole("SLURM_CPUS_ON_NODE")]
+    per_cpu, cpus = number("SLURM_MEM_PER_CPU") or 0, number("SLURM_CPUS_ON_NODE") or 0
+    mebibytes = [number("SLURM_MEM_PER_NODE"), per_cpu * cpus]
     return [2.0**20 * size for size in mebibytes if size]
 
 

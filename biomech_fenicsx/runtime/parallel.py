@@ -13,8 +13,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..core.errors import BiomechError
+from ..core.errors import BiomechError, Stopped
 from ..core.files import partial, writing
+from . import signals
 
 type Comm = MPI.Intracomm
 
@@ -39,6 +40,17 @@ def global_max(comm: Comm, values: Any, default: float = 0.0) -> float:
 
 def on_any_rank(comm: Comm, holds: object) -> bool:
     return bool(global_sum(comm, bool(holds)))
+
+
+def signal_on_any_rank(comm: Comm) -> str:
+    """The name of a signal that a listening run has had on any rank, or nothing."""
+    mine = signals.heard()
+    return comm.allreduce(mine, max) if on_any_rank(comm, mine) else ""
+
+
+def stop_if_signalled(comm: Comm) -> None:
+    if signal := signal_on_any_rank(comm):
+        raise Stopped(signal)
 
 
 def lasting(comm: Comm) -> Comm:
@@ -139,8 +151,8 @@ def end_job(report: Callable[[], object], status: int) -> NoReturn:
     def hears(count: int, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while count and time.monotonic() < deadline:
-            if comm.iprobe(tag=_FAILED):
-                comm.recv(tag=_FAILED)
+            if comm.iprobe(tag=_FAILED, status=(message := MPI.Status())):
+                comm.recv(source=message.source, tag=_FAILED)  # see network.py on receives from any source
                 count -= 1
             else:
                 time.sleep(0.01)

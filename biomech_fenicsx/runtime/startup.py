@@ -1,5 +1,6 @@
 """Starting MPI well, whoever imports it first, without importing it for work that does not need it."""
 
+import ctypes
 import importlib
 import importlib.machinery
 import os
@@ -8,19 +9,34 @@ from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
-from .launch import mpi_settings
+from ..core.errors import InputError
+from . import signals
+from .launch import mpi_settings, unknown_protocol
 
 
 class _TunedLoader(importlib.machinery.ExtensionFileLoader):
     """Our settings last only while MPI starts. A job that the script submits must not inherit them."""
 
     def exec_module(self, module: ModuleType) -> None:
-        os.environ.update(settings := mpi_settings())
+        library = _library_version(self.path)
+        if problem := unknown_protocol(library):
+            raise InputError(problem)
+        os.environ.update(settings := mpi_settings(library))
+        signals.remember_warnings()
         try:
-            super().exec_module(module)
+            with signals.deferred():
+                super().exec_module(module)
         finally:
             for name in settings:
                 del os.environ[name]
+
+
+def _library_version(extension: str) -> str:
+    """How MPI was built, which may be asked before it has started. mpi4py's extension is linked to it."""
+    text, length = ctypes.create_string_buffer(1 << 15), ctypes.c_int()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(extension).MPI_Get_library_version(text, ctypes.byref(length))
+    return text.value.decode(errors="replace")
 
 
 class _Finder:
@@ -48,3 +64,5 @@ class _Finder:
 
 def watch_imports() -> None:
     sys.meta_path.insert(0, _Finder())
+    if "mpi4py.MPI" in sys.modules:
+        signals.remember_warnings()

@@ -57,3 +57,10 @@ def stopped(signal: str, load: float, folder: Path) -> Stopped:
         f"{signal} stopped the run at {load:.2%} of the load. That state is saved in {folder}. "
         "Go on with --resume (resume=True in Python)."
     )
+
+
+def stopped_in_set_up(signal: str, folder: Path) -> Stopped:
+    return Stopped(
+        f"{signal} stopped the run during its set-up. What is finished of that is saved in {folder}. "
+        "Go on with --resume (resume=True in Python)."
+    )

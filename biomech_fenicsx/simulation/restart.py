@@ -16,7 +16,7 @@ from ..results.accuracy import PeakStress
 from ..results.outputs import least_force
 from ..runtime.parallel import Comm
 from ..solver.path import Findings, LoadPath
-from ..solver.stepping import Position
+from ..solver.stepping import Continuation, Position
 from .checkpoint import Checkpoint, write_checkpoint
 from .record import Record
 
@@ -48,6 +48,22 @@ def save(file: Path, record: Record, level: Position, path: LoadPath, forces: np
     modes = [] if path.mode is None else [path.mode]
     internal = [each.memory.old for each in positions]
     write_checkpoint(file, system, [*(each.x for each in positions), *modes], internal, notes)
+
+
+def save_state(file: Path, steps: Continuation, case: dict[str, Any]) -> None:
+    """The last step alone, of a solve that records no levels and has no history."""
+    system = steps.newton.system
+    notes = {"case": case, "times": [steps.time], "imbalance": _imbalance(system, steps.position)}
+    write_checkpoint(file, system, [steps.x], [steps.memory.old], notes)
+
+
+def saved_state(file: Path, system: System, case: dict[str, Any]) -> Position | None:
+    """What `save_state` wrote, unless that is damaged or belongs to another case."""
+    try:
+        (position,), _ = _states_of_this_case(Checkpoint(file, system.comm), file, system, case)
+    except InputError:
+        return None
+    return position
 
 
 def is_as_released(file: Path, comm: Comm) -> bool:

@@ -144,7 +144,8 @@ class Run:
         return error
 
     def _stopped(self, signal: str) -> Stopped:
-        assert self._folder
+        if not self._folder:  # this solve is a part of a larger job, which gives the account
+            return Stopped(signal)
         self._folder.clear()
         self._checkpoint()
         return self._ended(failure.stopped(signal, self._load_reached, self._folder.path))

@@ -3,8 +3,9 @@
 import copy
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,13 +20,12 @@ from ..core.validation import choice, one_or_more
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..results import Result
-from ..results.folder import Folder
+from ..results.folder import opened
 from ..results.history import Source
 from ..results.outputs import Outputs
 from ..results.sensors import Sensors
-from ..runtime import signals
 from ..runtime.kernels import compile_all
-from ..runtime.launch import unjoined_tasks
+from ..runtime.network import unjoined_tasks
 from ..runtime.parallel import MPI, end_job, wait_at_exit
 from ..solver.newton import Newton
 from ..solver.options import without_dashes
@@ -107,7 +107,7 @@ class Simulation:
         times: Sequence[float] | None = None,
         probes: Mapping[str, Sequence[float]] | None = None,
         gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
-        out: str | Path | None = None,
+        out: str | PathLike[str] | None = None,
         overwrite: bool = False,
         resume: bool = False,
         on_level: Callable[[dict[str, Any]], object] | None = None,
@@ -131,42 +131,36 @@ class Simulation:
         choice("stability", stability, dict.fromkeys(CHOICES))
         time_tolerance = checked_tolerance(time_tolerance)
         require_a_fitting_run(self.model, times, stability)
-        if resume and (overwrite or out is None):
-            raise InputError("to resume, give the folder of the earlier run, and do not ask to overwrite it.")
-        model, comm = self.model, self.model.body.comm
-        if resume and out is not None:
-            self._take_the_equations_of(Folder(comm, Path(out), overwrite, resume).last_checkpoint)
-        sensors = self._outputs.sensors(probes or {}, gauges or {})
-        case = model.describe(self._values)
-        case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
-        directions = parameters.directions(model, self._values, sensitivities) if sensitivities else {}
-        case["output"] = output | ({"sensitivities": list(directions)} if directions else {})
-        if sensitivities_of is not None:
-            if not directions:
-                raise InputError(
-                    "sensitivities_of needs `sensitivities`, the parameters to differentiate by."
-                )
-            case["output"]["sensitivities_of"] = list(one_or_more(sensitivities_of))
-        case["solver"] |= {"stability": stability, "petsc_options": dict(petsc_options or {})}
-        case["solver"] |= {"time_tolerance": time_tolerance} if model.internal_states else {}
+        with opened(self.model.body.comm, out, overwrite, resume) as folder:
+            self._take_the_equations_of(folder.last_checkpoint if folder else None)
+            sensors = self._outputs.sensors(probes or {}, gauges or {})
+            directions = (
+                parameters.directions(self.model, self._values, sensitivities) if sensitivities else {}
+            )
+            case = self.model.describe(self._values)
+            case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
+            case["output"] = output | _differentiated(list(directions), sensitivities_of)
+            case["solver"] |= {"stability": stability, "petsc_options": dict(petsc_options or {})}
+            case["solver"] |= {"time_tolerance": time_tolerance} if self.model.internal_states else {}
 
-        with self._solver(petsc_options) as newton, signals.listening() if out else nullcontext():
-            folder = None if out is None else Folder(comm, Path(out), overwrite, resume)
-            with reporting.progress("load", progress and comm.rank == 0) as report:
-                self._compile(report)
-                steps = Continuation(newton, partial(_report_step, report, newton), time_tolerance)
-                path = LoadPath(steps, None if stability == "off" else self._test, stability == "follow")
-                columns = self._sources(sensors, case["output"].get("sensitivities_of")) if directions else {}
-                slopes = Sensitivities(steps, self._perturbation(), directions) if directions else None
-                self._run = run = Run(path, self._outputs, sensors, case, folder, slopes, columns)
-                for warning in self._warnings():
-                    run.record.warn(warning)
-                run.resume()
-                goals = [time for time in run.record.times if time > run.time or not run.record.levels]
-                self._follow(run, goals, on_level)
-            for name in newton.unused_options() if goals else ():
-                run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
-            return run.result()
+            with self._solver(petsc_options) as newton:
+                with reporting.progress("load", progress and self.model.body.comm.rank == 0) as report:
+                    self._compile(report)
+                    steps = Continuation(newton, partial(_report_step, report, newton), time_tolerance)
+                    path = LoadPath(steps, None if stability == "off" else self._test, stability == "follow")
+                    columns = (
+                        self._sources(sensors, case["output"].get("sensitivities_of")) if directions else {}
+                    )
+                    slopes = Sensitivities(steps, self._perturbation(), directions) if directions else None
+                    self._run = run = Run(path, self._outputs, sensors, case, folder, slopes, columns)
+                    for warning in self._warnings():
+                        run.record.warn(warning)
+                    run.resume()
+                    goals = [time for time in run.record.times if time > run.time or not run.record.levels]
+                    self._follow(run, goals, on_level)
+                for name in newton.unused_options() if goals else ():
+                    run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
+                return run.result()
 
     def _take_the_equations_of(self, checkpoint: Path | None) -> None:
         """A run that began in format 1 goes on with the mesh and the fields that it had."""
@@ -216,7 +210,7 @@ class Simulation:
         silenced = set(built) - set(self.model.warnings)
         others = [warning for warning in self.model.warnings if warning not in built]
         others += symmetry.warnings(self.model)
-        others += filter(None, [unjoined_tasks(MPI.COMM_WORLD.size)])
+        others += filter(None, [unjoined_tasks()])
         return others + [warning for warning in present if warning not in silenced]
 
     @contextmanager
@@ -290,7 +284,7 @@ def solve(
     times: Sequence[float] | None = None,
     probes: Mapping[str, Sequence[float]] | None = None,
     gauges: Mapping[str, Sequence[Sequence[float]]] | None = None,
-    out: str | Path | None = None,
+    out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     resume: bool = False,
     on_level: Callable[[dict[str, Any]], object] | None = None,
@@ -330,6 +324,7 @@ def solve(
     Raises:
         ConvergenceError: If the load is not reached. Its `result`, the files and the model hold the last
             level that was.
+        InputError: If another run is using the folder, among other causes.
         Stopped: After SIGTERM or SIGUSR1, if there is a folder. The state has been saved there.
 
     Examples:
@@ -378,6 +373,15 @@ def require_a_fitting_run(model: Model, times: Sequence[float] | None, stability
                     "seconds, as in amplitude = [[0, 0], [1, 1], [60, 1]]. For the long-term response, remove "
                     f"{each.name}."
                 )
+
+
+def _differentiated(names: list[str], columns: Sequence[str] | None) -> dict[str, list[str]]:
+    """The keys of [output] on sensitivities."""
+    if columns is None:
+        return {"sensitivities": names} if names else {}
+    if not names:
+        raise InputError("sensitivities_of needs `sensitivities`, the parameters to differentiate by.")
+    return {"sensitivities": names, "sensitivities_of": list(one_or_more(columns))}
 
 
 def _report_step(report: reporting.Report, newton: Newton, time: float) -> None:

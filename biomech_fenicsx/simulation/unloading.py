@@ -1,7 +1,8 @@
 """The stress-free shape of a body that was imaged under load."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import ufl
 
 from ..assembly.system import System
 from ..core import progress as reporting
-from ..core.errors import ConvergenceError, InputError, place
+from ..core.errors import ConvergenceError, InputError, Stopped, place
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal, sampled_axes
@@ -18,9 +19,11 @@ from ..mechanics import Model
 from ..mechanics.configuration import Backward
 from ..mechanics.model import NOT_INVERTIBLE
 from ..runtime.cellwise import evaluate
+from ..runtime.kept import kept_for
 from ..runtime.kernels import compile_all
 from ..solver.newton import Newton
-from ..solver.stepping import Continuation
+from ..solver.stepping import Continuation, Position
+from . import restart
 from .failure import most_distorted
 
 
@@ -61,8 +64,9 @@ def unloaded_after(
         compile_all(body.comm, system.kernels)
         path = Continuation(newton, lambda time: report(max(time, 0) / end, f"step {newton.counts.steps}"))
         try:
-            for corner in range(1, math.ceil(end) + 1):
-                path.advance(min(corner, end))
+            with _kept(path, end):
+                while path.time < end:
+                    path.advance(min(math.floor(path.time) + 1, end))
         except ConvergenceError as cause:
             worst = place(most_distorted(system, path.x)["position"])
             raise ConvergenceError(
@@ -84,6 +88,43 @@ def unloaded_after(
         model.on(body.released()), stages, petsc_options, progress
     )
     return recovered
+
+
+@contextmanager
+def _kept(path: Continuation, end: float) -> Iterator[None]:
+    """In the set-up of a run: begin where an earlier start has ended, and save how far this one has come."""
+    system = path.newton.system
+    if not (kept := kept_for(system.comm)):
+        yield
+        return
+    case = system.model.describe() | {"imaged_at": end}
+    saved = {file: restart.saved_state(file, system, case) for file in kept.earlier("unloaded")}
+    fitting = {file: each for file, each in saved.items() if each and _meets_its_supports(system, each)}
+    file = max(fitting, key=lambda file: fitting[file].time, default=None)
+    if file:
+        path.go_to(fitting[file])
+        kept.use(
+            file, "the unloaded shape" if path.time == end else f"{path.time / end:.0%} of the unloading"
+        )
+    start = path.time
+
+    def save() -> None:
+        if path.time > start:
+            restart.save_state(file or kept.new("unloaded", ".bin"), path, case)
+
+    try:
+        yield
+    except Stopped:
+        save()
+        raise
+    save()
+
+
+def _meets_its_supports(system: System, position: Position) -> bool:
+    """A state is still in equilibrium after an edit of the field that prescribes a displacement."""
+    system.return_to(position.time, position.x, position.memory)
+    norm = system.layout.norm
+    return norm(system.on_supports(position.x) - position.x) <= 1e-9 * norm(position.x)
 
 
 def _description(model: Model) -> dict[str, Any]:

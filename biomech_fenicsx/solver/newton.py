@@ -16,8 +16,7 @@ from petsc4py import PETSc
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped
-from ..runtime import signals
-from ..runtime.parallel import on_any_rank
+from ..runtime.parallel import on_any_rank, signal_on_any_rank, stop_if_signalled
 from .options import Options, rejected
 from .preconditioner import Preconditioner
 from .stopwatch import Stopwatch
@@ -170,8 +169,7 @@ class Newton:
 
     def listen(self) -> None:
         """Raise `Stopped` if a signal has come."""
-        if signal := signals.heard(self.system.comm):
-            raise Stopped(signal)
+        stop_if_signalled(self.system.comm)
 
     def response(self, x: np.ndarray, time: float) -> np.ndarray | None:
         """The change of state that the tangent at x predicts for the loads of another time."""
@@ -366,7 +364,7 @@ class Newton:
             and self._bears_out(x, residual)
         ):
             return Reason.CONVERGED_SNORM_RELATIVE
-        ends = iteration >= snes.max_it or signals.heard(self.system.comm)
+        ends = iteration >= snes.max_it or signal_on_any_rank(self.system.comm)
         return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING
 
 

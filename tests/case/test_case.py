@@ -7,10 +7,9 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-import meshio
 import numpy as np
 import pytest
-from helpers import MPIRUN, assert_same_measures, biomech
+from helpers import MPIRUN, assert_same_measures, biomech, read_vtu
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.cli import main
@@ -55,7 +54,7 @@ def test_init_and_run_write_every_result(capsys):
     assert float(rows[-1]["top.reaction_z [mN]"]) == summary["surfaces"]["top"]["reaction"][2]
 
     files = [entry.get("file") for entry in ElementTree.parse("out/fields.pvd").iter("DataSet")]
-    mesh = meshio.read(Path("out", files[-1]))
+    mesh = read_vtu(Path("out", files[-1]))
     fields = mesh.point_data
     assert len(files) == 10 and all(np.isfinite(values).all() for values in fields.values())
     assert fields["displacement"][:, 2] == pytest.approx(0.7 * mesh.points[:, 2], abs=1e-8)

@@ -9,7 +9,7 @@ def test_doctor():
 
 
 def test_without_dolfinx_a_run_names_the_remedy():
-    script = "import sys; sys.modules['dolfinx'] = None; import biomech_fenicsx.__main__"
+    script = "import runpy, sys; sys.modules['dolfinx'] = None; runpy.run_module('biomech_fenicsx', run_name='__main__')"
     assert "[solver]" in python("-c", script, "run", "case.toml", status=1).stderr
 
 

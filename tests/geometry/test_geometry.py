@@ -1,9 +1,8 @@
 import dolfinx
-import meshio
 import numpy as np
 import pytest
 import ufl
-from helpers import ROOT, python
+from helpers import ROOT, python, read_vtu
 
 import biomech_fenicsx as bf
 
@@ -67,7 +66,7 @@ def test_bad_arteries_are_refused(options, message):
 )
 def test_specimens_write_their_fibres(name, angles, tmp_path):
     python(ROOT / f"geometries/{name}.py", tmp_path / "mesh.vtu", ranks=2)
-    mesh = meshio.read(tmp_path / "mesh.vtu")
+    mesh = read_vtu(tmp_path / "mesh.vtu")
     for tag, angle in enumerate(np.radians(angles), 1):
         nodes = np.unique(mesh.cells[0].data[mesh.cell_data["region"][0] == tag])
         x, y, _ = mesh.points[nodes].T

@@ -3,11 +3,10 @@
 import json
 
 import lumens
-import meshio
 import numpy as np
 import pytest
 import tomli_w
-from helpers import ROOT, assert_same_measures, biomech, solve
+from helpers import ROOT, assert_same_measures, biomech, read_vtu, solve
 from lumens import TURN, cylinder, placed, unplaced, write
 from scipy.spatial import KDTree
 
@@ -217,7 +216,7 @@ def test_a_case_on_1_2_and_3_ranks_and_again_from_its_record(tmp_path):
 def test_a_refined_wall_keeps_its_frame(tmp_path):
     body = wall(tmp_path, cylinder(length=1), cells=1).refined()
     bf.write_mesh(tmp_path / "wall.vtu", body, AORTA)
-    mesh = meshio.read(tmp_path / "wall.vtu")
+    mesh = read_vtu(tmp_path / "wall.vtu")
     assert np.abs(mesh.point_data["axis_2"] @ TURN[:, 2]) == pytest.approx(1, abs=1e-3)
 
 

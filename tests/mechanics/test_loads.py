@@ -4,10 +4,20 @@ import json
 import runpy
 
 import gmsh
-import meshio
 import numpy as np
 import pytest
-from helpers import MEDIA, ROOT, RUBBER, assert_close, assert_same_measures, biomech, cube, inflation, solve
+from helpers import (
+    MEDIA,
+    ROOT,
+    RUBBER,
+    assert_close,
+    assert_same_measures,
+    biomech,
+    cube,
+    inflation,
+    read_vtu,
+    solve,
+)
 from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
@@ -18,7 +28,7 @@ def test_laplace_fibres_on_a_tube(tmp_path):
         body = bf.artery(1, {"wall": 0.3}, 2, cells=(2, 24, 4), cell_type=cell_type)
         body.orient(bf.frames.Laplace("inner", "outer", start="bottom", end="top", angle=(50, -50)))
         bf.write_mesh(tmp_path / "m.vtu", body, bf.Material("hgo", MEDIA.parameters, fibre_angles=[0]))
-        mesh = meshio.read(tmp_path / "m.vtu")
+        mesh = read_vtu(tmp_path / "m.vtu")
         x, y, _ = mesh.points.T
         r = np.hypot(x, y)
         angle = np.radians(50 - 100 * np.log(r) / np.log(1.3))

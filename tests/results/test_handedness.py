@@ -8,11 +8,10 @@ from mpi4py import MPI
 
 import basix.ufl
 import dolfinx
-import meshio
 import numpy as np
 import pytest
 import ufl
-from helpers import RUBBER, inflation, python, solve
+from helpers import RUBBER, inflation, python, read_vtu, solve
 from terms import Form
 
 import biomech_fenicsx as bf
@@ -29,7 +28,7 @@ SHAPES = [
 
 def handedness(path, normal=None):
     """The sign of each written cell's volume, or of its area as seen against a normal."""
-    mesh = meshio.read(path)
+    mesh = read_vtu(path)
     (block,) = mesh.cells
     x = mesh.points[block.data]
     first, second, *third = (x[:, i] - x[:, 0] for i in NEIGHBOURS[block.type.rstrip("0123456789")])

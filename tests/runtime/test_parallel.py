@@ -1,9 +1,8 @@
 import json
 
-import meshio
 import numpy as np
 import pytest
-from helpers import ROOT, assert_same_measures, biomech, python
+from helpers import ROOT, assert_same_measures, biomech, python, read_vtu
 
 from biomech_fenicsx.runtime.parallel import MPI, write_blocks
 
@@ -19,7 +18,7 @@ def run(folder, ranks, *settings):
 
 
 def stress_by_position(folder):
-    mesh = meshio.read(folder / "fields/level_0002.vtu")
+    mesh = read_vtu(folder / "fields/level_0002.vtu")
     cells = mesh.cells[0].data
     order = np.lexsort(mesh.points[cells].mean(axis=1).round(8).T)
     return mesh.point_data["cauchy"][cells[order]]
@@ -54,7 +53,8 @@ def test_results_do_not_depend_on_the_ranks(ranks, settings, tmp_path):
 
 @pytest.mark.parametrize("failing", ["== 0", "== 2", "> 0", ">= 0"])
 def test_an_error_on_any_rank_ends_the_job_with_one_message(failing):
-    script = f"""
+    script = f"""from helpers import read_vtu
+
 import biomech_fenicsx as bf
 body = bf.strip([1, 1, 1])
 if body.comm.rank {failing}:

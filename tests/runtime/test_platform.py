@@ -1,19 +1,11 @@
-"""Clusters, other builds of PETSc, and a cache that has come to harm. The machines are mocked."""
+"""Other machines and other builds of PETSc. The machines are mocked."""
 
-import os
-import shutil
 from types import SimpleNamespace
 
-from mpi4py import MPI
-
-import dolfinx
 import pytest
-import ufl
-from helpers import MEDIA, RUBBER, assert_same_measures, biomech, cube, inflation, python, solve
+from helpers import MEDIA, assert_same_measures, inflation, python, solve
 
-import biomech_fenicsx as bf
 from biomech_fenicsx.runtime import memory
-from biomech_fenicsx.runtime.kernels import Kernel, compile_all
 from biomech_fenicsx.solver import preconditioner
 
 
@@ -46,46 +38,6 @@ def test_memory_is_counted_node_by_node(here, limit, monkeypatch):
     assert memory.available(comm) == 64 * 2**31
 
 
-def test_tasks_that_mpi_has_not_joined_are_refused_once(tmp_path, monkeypatch):
-    slurm = {"SLURM_STEP_NUM_TASKS": 3, "UCX_TLS": "self,sm"}
-    errors = [
-        biomech("run", "c.toml", env=slurm | {"SLURM_PROCID": i}, cwd=tmp_path, status=2).stderr
-        for i in (0, 1)
-    ]
-    assert "Slurm started 3 tasks, but MPI sees 1 rank" in errors[0] and not errors[1]
-    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "3")  # a script may give each task work of its own
-    assert "Slurm started 3 tasks" in solve(cube(RUBBER)).summary["warnings"][0]
-
-
-def small_kernel():
-    mesh = bf.strip([1, 1, 1], cells=(1, 1, 1)).mesh
-    return Kernel(ufl.SpatialCoordinate(mesh)[0] * ufl.dx(degree=1)), mesh.comm
-
-
-@pytest.mark.parametrize(("name", "value"), [("CFLAGS", "-march=native"), ("CC", "gcc -march=native")])
-def test_the_users_compiler_flags_give_other_cache_keys(name, value, monkeypatch):
-    plain = small_kernel()[0].key
-    monkeypatch.setenv(name, value)
-    assert small_kernel()[0].key != plain
-
-
-def test_a_damaged_cache_mends_itself(tmp_path, monkeypatch):
-    monkeypatch.setenv("BIOMECH_CACHE", str(tmp_path))
-    kernel, comm = small_kernel()
-    kernel.build()
-    for pattern, harm in [
-        ("*.cached", os.unlink),
-        ("*.so", lambda file: os.truncate(file, 100)),
-        ("*.txt", os.unlink),
-    ]:
-        harm(next(kernel.folder.glob(pattern)))
-        assert not kernel.is_cached
-        kernel.build()
-    compile_all(comm, [kernel])
-    assert dolfinx.fem.assemble_scalar(kernel.compiled) == pytest.approx(0.5)
-    assert [folder.name for folder in tmp_path.iterdir()] == [kernel.key]
-
-
 def test_a_petsc_without_single_precision():
     """PETSc refuses this precision at the same point as one that it was not built with."""
     script = """
@@ -106,23 +58,3 @@ def test_a_petsc_without_mumps(packages, used, monkeypatch):
     summary = solve(inflation(MEDIA, 2)).summary
     assert summary["solver"]["preconditioner"] == used
     assert_same_measures(summary, expected)
-
-
-def test_a_remembered_kernel_takes_the_right_functions_after_a_purge(tmp_path, monkeypatch):
-    """Two forms of one structure, whose functions were made in opposite orders."""
-    monkeypatch.setenv("BIOMECH_CACHE", str(tmp_path))
-    mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
-    f, g = (dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0))) for _ in range(2))
-    f.x.array[:], g.x.array[:] = 6, 3
-
-    def evaluated(expression):
-        compile_all(mesh.comm, [kernel := Kernel(expression * ufl.dx)])
-        return kernel, round(dolfinx.fem.assemble_scalar(kernel.compiled), 12)
-
-    kernel, first = evaluated(f / g)
-    assert (first, evaluated(g / f)[1]) == (2, 0.5)
-    shutil.rmtree(kernel.folder)
-    assert (evaluated(g / f)[1], evaluated(f / g)[1]) == (0.5, 2)
-    for file in tmp_path.glob("*.json"):
-        file.write_text(file.read_text().replace("[1, 0]", "[0, 0]").replace("[0, 1]", "[0, 0]"))
-    assert evaluated(f / g)[1] == 2

@@ -1,6 +1,7 @@
 """Runs that are stopped, killed or starved, and go on."""
 
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from helpers import (
     python,
     solve,
     start,
+    wait_for,
 )
 
 import biomech_fenicsx as bf
@@ -65,13 +67,6 @@ def unbroken(tmp_path_factory):
 
 def launch(case, out, **options):
     return start("-m", "biomech_fenicsx", "run", case, "--out", out, "--resume", **options)
-
-
-def wait_for(job, condition):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert job.poll() is None and time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 def ranks_of(out):
@@ -202,10 +197,10 @@ body = bf.strip([1, 1, 1], cells=(2, 1, 1))
 model = bf.Model(body, bf.Material("neo-hookean", {"c10": 10}), [bf.Sliding(["xmin", "ymin", "zmin"]), bf.Displacement("xmax", x=1)])
 bf.solve(model, on_level=lambda summary: body.comm.rank == 1 and FAULT)
 """
+    error = python("-c", script.replace("FAULT", fault), ranks=2, status=1, seconds=90).stderr
     assert (
-        python("-c", script.replace("FAULT", fault), ranks=2, status=1, seconds=90).stderr.count("enough")
-        == 1
-    )
+        len(re.findall(r"(?m)^\S.*enough|^enough", error)) == 1
+    )  # a traceback may also quote its line, indented
 
 
 @pytest.mark.parametrize(

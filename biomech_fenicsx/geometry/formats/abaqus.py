@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError, at
+from ...core.groups import joined
 from ...core.validation import choice
 from ..merging import Tie
-from ..mixed import Block, joined
+from ..mixed import Block
 from .abaqus_cards import MISSING, cards, fields, lines, row, table
 from .contents import positions
 from .raw import RawMesh

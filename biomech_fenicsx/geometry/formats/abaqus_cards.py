@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError, at
-from .grid import numbers
-from .text import text_of
+from ...core.formats.grid import numbers
+from ...core.formats.text import text_of
 
 type Card = tuple[str, dict[str, str], str]  # a keyword, its parameters and its data lines
 

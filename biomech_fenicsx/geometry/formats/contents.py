@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.groups import joined
 from ..merging import Tie
-from ..mixed import SHAPES, Block, joined
+from ..mixed import SHAPES, Block
 from ..validity import require_finite
 from .polygons import split_polygons
 

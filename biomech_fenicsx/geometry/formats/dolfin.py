@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.formats.text import content, parse_xml
 from ...core.validation import choice
 from .contents import positions
 from .raw import RawMesh
-from .text import content, parse_xml
 
 _KINDS = {"tetrahedron": ("tetra", 4), "triangle": ("triangle", 3)}
 

@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...core.errors import InputError, at
+from ...core.formats.grid import numbers
+from ...core.formats.text import content, parse_xml
+from ...core.groups import joined
 from ...core.validation import choice
 from ..merging import Tie
-from ..mixed import joined
 from .contents import positions
-from .grid import numbers
 from .raw import RawMesh
-from .text import content, parse_xml
 
 _KINDS = {"tet": "tetra", "ut": "tetra", "hex": "hexahedron", "penta": "wedge", "pyra": "pyramid"}
 _KINDS |= {"tri": "triangle", "quad": "quad", "q": "quad", "line": "line", "truss": "line"}

@@ -8,11 +8,11 @@ import meshio
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.formats.text import content, copy_of, text_of
 from ..gmsh_session import gmsh_session
 from .contents import positions
 from .others import from_meshio, read_with_meshio
 from .raw import RawMesh
-from .text import content, copy_of, text_of
 
 
 def read_msh(path: Path) -> RawMesh:

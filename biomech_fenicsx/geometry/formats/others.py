@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.files import decode
-from ..mixed import joined
+from ...core.formats.text import content, copy_of
+from ...core.groups import joined
 from .raw import RawMesh
-from .text import content, copy_of
 
 MESHIO_FORMATS = {
     ".mesh": "medit",

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ...core.errors import InputError
-from .grid import POLYDATA, POLYGON, STRIP, Cells, Grid, counted_rows, numbers
-from .text import content, text_of
+from ...core.formats.grid import POLYDATA, POLYGON, STRIP, Cells, Grid, counted_rows, numbers
+from ...core.formats.text import content, text_of
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}

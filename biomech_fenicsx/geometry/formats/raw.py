@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.errors import InputError, place
+from ...core.groups import joined
 from ...core.validation import choice
 from ..conversion import facets_of_set, must_split, of_one_kind, surface_facets
 from ..flat import extrude, lay_flat, plane_normal
 from ..merging import Tie, merge_nodes, seams
 from ..meshdata import Conversion, MeshData
-from ..mixed import Block, MixedMesh, joined, keys
+from ..mixed import Block, MixedMesh, keys
 from .contents import Contents, by_kind, is_read
 from .tagging import group_by_arrays
 

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.groups import joined
 from ...core.validation import choice
-from ..mixed import joined, keys
+from ..mixed import keys
 from .contents import Contents
 
 _TAGS = re.compile(r"region|material|domain|physical|entityid|faceid|tag|marker|label", re.IGNORECASE)

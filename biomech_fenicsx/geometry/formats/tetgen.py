@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import at
+from ...core.formats.grid import numbers
+from ...core.formats.text import text_of
 from .contents import positions
-from .grid import numbers
 from .raw import RawMesh
-from .text import text_of
 
 
 def read_tetgen(path: Path) -> RawMesh:

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError, at
-from ..mixed import Block, joined
+from ...core.groups import joined
+from ..mixed import Block
 from . import read_raw
 from .polygons import split_polygons
 

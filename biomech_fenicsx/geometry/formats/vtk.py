@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .grid import PIXEL, STRIP, VOXEL, Grid
+from ...core.formats.grid import PIXEL, STRIP, VOXEL, Grid
+from ...core.formats.vtk_xml import read_pieces
 from .polygons import split_strips
 from .raw import RawMesh
 from .vtk_legacy import read_legacy
-from .vtk_xml import read_pieces
 
 _TYPES = {
     "vertex": (1, 2),

@@ -7,8 +7,8 @@ from urllib.parse import unquote
 import numpy as np
 
 from ...core.errors import InputError
-from .grid import POLYDATA, Cells, Grid, counted_rows, lattice_points, numbers
-from .text import content
+from ...core.formats.grid import POLYDATA, Cells, Grid, counted_rows, lattice_points, numbers
+from ...core.formats.text import content
 
 _TYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "long_long": "i8"}
 _TYPES |= {f"unsigned_{name}": code.replace("i", "u") for name, code in _TYPES.items()}

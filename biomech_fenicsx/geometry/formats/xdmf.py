@@ -7,10 +7,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.formats.grid import numbers
+from ...core.formats.text import content, parse_xml
+from ...runtime.inputs import note_read
 from ..mixed import SHAPES
-from .grid import numbers
 from .raw import RawMesh
-from .text import content, parse_xml
 
 _KINDS = {
     "tetrahedron": "tetra",
@@ -150,6 +151,7 @@ class _File:
             ).reshape(shape)
         import h5py
 
+        note_read(self.folder / file)
         with h5py.File(self.folder / file, "r") as heavy:
             return np.asarray(heavy[name]).reshape(shape)
 

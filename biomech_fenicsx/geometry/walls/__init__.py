@@ -9,11 +9,12 @@ from mpi4py import MPI
 from ...core.errors import InputError, at
 from ...core.units import Units, factor
 from ...core.validation import choice, count
-from ...runtime.parallel import Comm, on_root
+from ...runtime.parallel import Comm
 from ..body import Body
 from ..cells import Cell
 from ..frames import ClosedWall, Laplace
 from ..meshdata import MeshData
+from ..meshing import mesh_on_root
 from ..partition import distribute
 
 
@@ -50,7 +51,6 @@ def wall(
         A body with the surfaces `inner`, `outer`, `end1`, `end2`, ... (largest first), and `ends` for all
         ends. Its local frame is (circumferential, longitudinal, transmural).
     """
-    from .growing import grow
     from .lengths import Length
 
     if (thickness is None) == (layers is None):
@@ -69,6 +69,7 @@ def wall(
 
     def mesh() -> MeshData:
         from ..formats.triangles import read_triangles
+        from .growing import grow
 
         scan = read_triangles(path)
         with at(path):
@@ -76,7 +77,7 @@ def wall(
         data.warnings += scan.warnings
         return data
 
-    data = on_root(comm, mesh)
+    data = mesh_on_root(comm, mesh)
     with at(path):
         body = Body(distribute(comm, data))
     body.imply(_frame([name for name in body.surface_tags.values() if name.startswith("end")]))

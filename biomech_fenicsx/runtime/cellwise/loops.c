@@ -9,9 +9,9 @@
 
 /* The processor chooses its version when the library is loaded, so one cache serves unlike nodes. */
 #if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
-#define EXPORTED __attribute__((target_clones("fma", "default")))
+#define CLONED static __attribute__((target_clones("fma", "default")))
 #else
-#define EXPORTED
+#define CLONED static
 #endif
 #define INLINE static inline __attribute__((always_inline))
 
@@ -132,7 +132,7 @@ INLINE void run(const Code *code, int from, int to, Lanes *out, int filled) {
 }
 
 /* The outputs of some code, at all the points of some cells. */
-EXPORTED void evaluate(const Code *code, const Field *fields, int count, long cells, int points, Lanes *out) {
+CLONED void cloned_evaluate(const Code *code, const Field *fields, int count, long cells, int points, Lanes *out) {
     run(code, 0, code->setup_length, out, 0);
     int filled = 0;
     for (long first = 0; first < cells; first += LANES) {
@@ -153,7 +153,7 @@ EXPORTED void evaluate(const Code *code, const Field *fields, int count, long ce
 /* ---- Residuals and Jacobians ---- */
 
 /* y += Σ weight Tᵀ f */
-EXPORTED void integrate(const Field *tests, int count, long cells, const Lanes *flux, double *y) {
+CLONED void cloned_integrate(const Field *tests, int count, long cells, const Lanes *flux, double *y) {
     for (long first = 0; first < cells; first += LANES) {
         for (int q = 0; q < tests->points; q++)
             for (const Field *f = tests; f < tests + count; f++)
@@ -201,7 +201,7 @@ INLINE void add_product(const Tangent *t, const double *x, double *y, const int 
 }
 
 /* y += Σ weight Tᵀ H B x */
-EXPORTED void apply(const Tangent *t, const double *x, double *y) {
+CLONED void cloned_apply(const Tangent *t, const double *x, double *y) {
     if (t->single) add_product(t, x, y, 1);
     else add_product(t, x, y, 0);
 }
@@ -222,7 +222,7 @@ INLINE void flux_of_shape(const Tangent *t, const Lanes *H, const int32_t *place
 }
 
 /* Σ weight Tᵀ H B for each cell from `from`, which begins a block, to `to`. `out` has room for whole blocks. */
-EXPORTED void matrices(const Tangent *t, long from, long to, int height, int width, double *out) {
+CLONED void cloned_matrices(const Tangent *t, long from, long to, int height, int width, double *out) {
     for (long first = from; first < to; first += LANES, out += LANES * height * width) {
         const Lanes *H = t->values + first / LANES * t->tests->points * t->stored;
         const int32_t *places = t->places;
@@ -249,9 +249,9 @@ EXPORTED void matrices(const Tangent *t, long from, long to, int height, int wid
  * row r are groups[first[r]] to groups[first[r + 1] - 1]. It counts the columns whose global number is at least
  * lowest[r], apart for those below `owned` and for the others. `seen` starts as -1.
  */
-EXPORTED void count_entries(long rows, long owned, const int64_t *first, const int64_t *groups, const int64_t *starts,
-                            const int32_t *members, const int64_t *numbers, const int64_t *lowest, int64_t *seen,
-                            int64_t *counts) {
+CLONED void cloned_count_entries(long rows, long owned, const int64_t *first, const int64_t *groups, const int64_t *starts,
+                                 const int32_t *members, const int64_t *numbers, const int64_t *lowest, int64_t *seen,
+                                 int64_t *counts) {
     for (long r = 0; r < rows; r++)
         for (const int64_t *g = groups + first[r]; g < groups + first[r + 1]; g++)
             for (const int32_t *c = members + starts[*g]; c < members + starts[*g + 1]; c++) {
@@ -282,7 +282,7 @@ INLINE void rotate(Lanes A[3][3], Lanes V[3][3], const int p, const int q, const
 }
 
 /* Of symmetric 3 x 3 matrices, in no order. The vectors are columns. */
-EXPORTED void diagonalise(long count, const double (*matrices)[3][3], double (*values)[3], double (*vectors)[3][3]) {
+CLONED void cloned_diagonalise(long count, const double (*matrices)[3][3], double (*values)[3], double (*vectors)[3][3]) {
     for (long first = 0; first < count; first += LANES) {
         int lanes = count - first < LANES ? count - first : LANES;
         Lanes A[3][3] = {0}, V[3][3] = {0};
@@ -303,11 +303,11 @@ EXPORTED void diagonalise(long count, const double (*matrices)[3][3], double (*v
 }
 
 /* Of symmetric positive definite 3 x 3 matrices. */
-EXPORTED void logarithms(long count, const double (*matrices)[3][3], double (*out)[3][3]) {
+CLONED void cloned_logarithms(long count, const double (*matrices)[3][3], double (*out)[3][3]) {
     for (long first = 0; first < count; first += LANES) {
         int lanes = count - first < LANES ? count - first : LANES;
         double values[LANES][3], V[LANES][3][3];
-        diagonalise(lanes, matrices + first, values, V);
+        cloned_diagonalise(lanes, matrices + first, values, V);
         for (int l = 0; l < lanes; l++) {
             double a = log(values[l][0]), b = log(values[l][1]), c = log(values[l][2]), (*v)[3] = V[l];
             for (int i = 0; i < 3; i++)
@@ -315,4 +315,36 @@ EXPORTED void logarithms(long count, const double (*matrices)[3][3], double (*ou
                     out[first + l][i][j] = a * v[i][0] * v[j][0] + b * v[i][1] * v[j][1] + c * v[i][2] * v[j][2];
         }
     }
+}
+
+/* ---- What Python calls. Some versions of clang export a cloned function only under another name. ---- */
+
+void evaluate(const Code *code, const Field *fields, int count, long cells, int points, Lanes *out) {
+    cloned_evaluate(code, fields, count, cells, points, out);
+}
+
+void integrate(const Field *tests, int count, long cells, const Lanes *flux, double *y) {
+    cloned_integrate(tests, count, cells, flux, y);
+}
+
+void apply(const Tangent *t, const double *x, double *y) {
+    cloned_apply(t, x, y);
+}
+
+void matrices(const Tangent *t, long from, long to, int height, int width, double *out) {
+    cloned_matrices(t, from, to, height, width, out);
+}
+
+void count_entries(long rows, long owned, const int64_t *first, const int64_t *groups, const int64_t *starts,
+                   const int32_t *members, const int64_t *numbers, const int64_t *lowest, int64_t *seen,
+                   int64_t *counts) {
+    cloned_count_entries(rows, owned, first, groups, starts, members, numbers, lowest, seen, counts);
+}
+
+void diagonalise(long count, const double (*matrices)[3][3], double (*values)[3], double (*vectors)[3][3]) {
+    cloned_diagonalise(count, matrices, values, vectors);
+}
+
+void logarithms(long count, const double (*matrices)[3][3], double (*out)[3][3]) {
+    cloned_logarithms(count, matrices, out);
 }

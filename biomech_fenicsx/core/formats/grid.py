@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.errors import InputError
-from ..mixed import joined
+from ..errors import InputError
+from ..groups import joined
 
 # VTK's numbers for cells
 STRIP, POLYGON, PIXEL, VOXEL = 6, 7, 8, 11

@@ -12,16 +12,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...core.errors import InputError, at
+from ..errors import InputError, at
 from .grid import POLYDATA, Cells, Grid, lattice_points, numbers
 from .text import content, parse_xml
 
 _LISTS = dict(zip(("Verts", "Lines", "Polys", "Strips"), POLYDATA.values(), strict=True))
 
 
-def read_pieces(path: Path, nested: bool = False) -> list[Grid]:
+def read_pieces(path: Path, nested: bool = False, megabytes: int = 8000) -> list[Grid]:
     """The pieces of a data set, which a parallel program may have written to files of their own."""
-    file = _File(content(path))
+    file = _File(content(path, megabytes))
     kind = file.root.get("type", "")
     if kind.removeprefix("P") not in (
         "UnstructuredGrid",

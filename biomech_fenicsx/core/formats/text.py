@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ...core.files import decode, read_bytes
+from ..files import decode, read_bytes
 
 
-def content(path: Path) -> bytes:
+def content(path: Path, megabytes: int = 8000) -> bytes:
     """A file's bytes, unzipped, and in UTF-8 without a mark if an editor saved them otherwise."""
-    data = read_bytes(path, 8000)
+    data = read_bytes(path, megabytes)
     data = gzip.decompress(data) if path.suffix.lower() == ".gz" else data
     head = data[:200]
     wide = any(not any(head[i::2]) and all(head[1 - i :: 2]) for i in (0, 1))

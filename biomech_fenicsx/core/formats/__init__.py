@@ -1,0 +1,1 @@
+"""The readers that meshes and results share. They need neither DOLFINx nor MPI."""

@@ -1,0 +1,108 @@
+"""The files that some work has read, so that its result is used again only while they are unchanged."""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from .cache import cache_folders
+
+_watching: list["Inputs"] = []
+
+
+class Inputs:
+    """The user's files that this process has read while it was `watching`, whatever code opened them."""
+
+    def __init__(self, ignored: Path) -> None:
+        folders = [ignored, Path(__file__).parents[1], Path(os.__file__).parent, Path("/proc"), Path("/sys")]
+        patterns = [f"^{_escaped(folder)}/" for folder in folders]
+        patterns += [f"^{_escaped(folder)}/([0-9a-f]{{40}}|building-)" for folder in cache_folders()]
+        self._ignored = re.compile("|".join([*patterns, "/(site-packages|dist-packages|__pycache__)/"]))
+        self._states: dict[str, tuple[int, int] | None] = {}  # of each file, when it was first met
+        self._by_use: dict[str, set[str]] = {"read": set(), "written": set(), "named": set()}
+        self.complete = True  # until something may have been read unseen
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        _install_hook()
+        _watching.append(self)
+        try:
+            yield
+        finally:
+            _watching.remove(self)
+
+    def is_users(self, file: str) -> bool:
+        """As opposed to a file of the toolkit, of a library or of the system."""
+        return not self._ignored.search(os.path.abspath(file))
+
+    def note(self, file: Any, use: Literal["read", "written", "named"] = "read") -> None:
+        if self.is_users(path := os.path.abspath(os.fsdecode(file))):
+            self._by_use[use].add(path)
+            if use != "written":
+                self._states.setdefault(path, _state(path))
+
+    def digests(self) -> dict[str, str] | None:
+        """By file, with the user's imported modules. None if that is not known for certain."""
+        for module in list(sys.modules.values()):
+            if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str):
+                self.note(file)
+        read = self._by_use["read"] | (self._by_use["named"] - self._by_use["written"])
+        digests = {path: _digest(path) for path in sorted(read)}
+        # A file that was edited since it was read no longer tells what the work has used.
+        unedited = all(_state(path) == self._states[path] for path in read)
+        return digests if self.complete and unedited else None
+
+    def are_unchanged(self, digests: dict[str, str]) -> bool:
+        """Looking at them makes them inputs of all later work, as if the work that read them had been done."""
+        return all(_digest(path) == digest for path, digest in digests.items())
+
+
+def note_read(file: Any, may_include_others: bool = False) -> None:
+    """Declare a file that is opened by a library written in C."""
+    for inputs in _watching:
+        inputs.note(file)
+        inputs.complete &= not may_include_others
+
+
+@functools.cache
+def _install_hook() -> None:
+    """Python cannot remove it again."""
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if (
+            event in ("open", "os.scandir")
+            and _watching
+            and isinstance(arguments[0], str | bytes | os.PathLike)
+        ):
+            written = event == "open" and arguments[2] & os.O_WRONLY
+            for inputs in _watching:
+                inputs.note(arguments[0], "written" if written else "read")
+
+    sys.addaudithook(hook)
+
+
+def _escaped(folder: Path) -> str:
+    return re.escape(os.path.abspath(folder))
+
+
+def _state(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _digest(path: str) -> str:
+    """Of a file's content or a folder's names. It is empty if there is neither."""
+    if os.path.isdir(path):
+        return hashlib.sha256(repr(sorted(os.listdir(path))).encode()).hexdigest()
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return ""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
