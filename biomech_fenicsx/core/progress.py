@@ -40,12 +40,13 @@ def progress(title: str, shown: bool = True) -> Iterator[Report]:
 
 def on_terminal(descriptor: int) -> bool:
     """Whether a standard stream ends at a terminal, also when `mpirun` relays it through a pipe."""
-    if os.isatty(descriptor):
+    # Open MPI gives each rank a pseudo-terminal, even if its own output goes to a log.
+    if os.isatty(descriptor) and "OMPI_COMM_WORLD_RANK" not in os.environ:
         return True
     process = Path("/proc/self")
     try:
         for _ in range(2):  # a rank is the launcher's child, or its proxy's
-            if not str((process / f"fd/{descriptor}").readlink()).startswith("pipe:"):
+            if not str((process / f"fd/{descriptor}").readlink()).startswith(("pipe:", "/dev/pts")):
                 break
             process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
             if (process / "comm").read_text().startswith(_LAUNCHERS):

@@ -1,1 +1,1 @@
-"""What a job runs on: MPI, launchers, memory, signals, and the compiler with its cache."""
+"""What a job runs on: MPI, launchers, memory, signals, folders, and the compiler with its cache."""

@@ -8,6 +8,8 @@ import subprocess
 import sys
 import time
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from helpers import (
@@ -82,7 +84,10 @@ def test_a_signal_saves_and_other_ranks_resume(number, ranks, then, unbroken, tm
     case, expected = unbroken
     job = launch(case, tmp_path, ranks=ranks)
     wait_for(job, (tmp_path / "summary.json").exists)
-    job.send_signal(number)
+    if ranks and MPI.get_vendor()[0] == "Open MPI":  # whose mpirun kills its ranks at a SIGTERM
+        os.kill(ranks_of(tmp_path)[-1], number)
+    else:
+        job.send_signal(number)
     error = finish(job, status=4).stderr
     assert error.count(f"{number.name} stopped the run") == 1 and "Traceback" not in error
     assert not bf.read_results(tmp_path).summary["converged"] and (tmp_path / "report.html").exists()
