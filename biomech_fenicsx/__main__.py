@@ -10,6 +10,7 @@ _RESUMABLE = ("run", "converge", "sweep")
 
 def main() -> int:
     """A command that can be resumed listens for signals before its imports, which take a minute on some clusters."""
+    signals.remember_warnings()  # for a fit, which listens only if it turns out to need simulations
     with signals.listening() if sys.argv[1:] and sys.argv[1] in _RESUMABLE else nullcontext():
         with signals.deferred():
             from . import cli

@@ -99,8 +99,11 @@ class Data(Table):
         return tests
 
     def _simulated(self, folder: Path, case: str) -> list[Experiment]:
+        from ..runtime.network import unjoined_tasks
         from .simulated import read_simulated_tests
 
+        if problem := unjoined_tasks():
+            raise InputError(problem)
         options = self.given("file", "case")
         if "x" not in options or "driver" not in options:
             raise InputError("data with a case need the column `x`, and the `driver` that it measures.")

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
-from helpers import MEDIA, biomech, solve, start
+from helpers import MEDIA, biomech, finish, solve, start
 from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
@@ -204,8 +204,11 @@ response = "zmax.reaction_z"
 """
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=slow)])
-def test_a_study_is_shared_out_and_resumes_after_a_kill(tmp_path, ranks):
+@pytest.mark.parametrize(
+    ("ranks", "number", "status"),
+    [(2, signal.SIGKILL, -9), (None, signal.SIGUSR1, 4), pytest.param(3, signal.SIGKILL, -9, marks=slow)],
+)
+def test_a_study_is_shared_out_and_resumes_after_a_signal(tmp_path, ranks, number, status):
     x, y = measured(block(), **PRESSED, levels=6)
     rows = [f"{-1000 * a:.12g};{0.3 - b / 1000:.12g}" for a, b in zip([0, *x], [0, *y[:, 0]], strict=True)]
     for name, text in {
@@ -220,8 +223,10 @@ def test_a_study_is_shared_out_and_resumes_after_a_kill(tmp_path, ranks):
     )
     while job.poll() is None and time.time() < deadline and len(list(tmp_path.glob("fit/trials/*.npz"))) < 2:
         time.sleep(0.005)
-    os.killpg(job.pid, signal.SIGKILL)
-    job.communicate()
+    os.killpg(job.pid, number)
+    finish(job, status)
+    unjoined = {"SLURM_STEP_NUM_TASKS": 2, "UCX_TLS": "self,sm"}
+    assert "MPI sees 1 rank" in biomech("fit", "study.toml", cwd=tmp_path, env=unjoined, status=2).stderr
     out = biomech("fit", "study.toml", "--out", "fit", "--resume", cwd=tmp_path, ranks=ranks).stdout
     assert "resuming from" in out and "trial   1 " not in out and out.count("The results are in") == 1
     assert json.loads((tmp_path / "fit/fit.json").read_text())["parameters"] == pytest.approx(TRUE, rel=1e-4)
