@@ -19,11 +19,14 @@ wheel_exists() {
 
 suitable() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; }
 
+# The pinned h5py has no wheel for 3.15. With HDF5's headers installed, PYTHON may still name that.
+has_wheels() { suitable "$1" && "$1" -c 'import sys; sys.exit(sys.version_info >= (3, 15))'; }
+
 find_python() {
   local candidate
-  for candidate in python3 python3.1{2,3,4,5} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 \
-    "$(uv python find --no-project '>=3.12' 2>/dev/null)"; do
-    if suitable "$candidate"; then echo "$candidate"; return; fi
+  for candidate in python3 python3.1{2,3,4} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 \
+    "$(uv python find --no-project '>=3.12,<3.15' 2>/dev/null)"; do
+    if has_wheels "$candidate"; then echo "$candidate"; return; fi
   done
   return 1
 }
@@ -34,7 +37,7 @@ from_wheels() {
   elif ! PYTHON=$(find_python); then
     if command -v uv >/dev/null; then uv python install 3.12 || true
     elif ! command -v python3 >/dev/null; then install_packages python3; fi
-    PYTHON=$(find_python) || fail "No Python of 3.12 or later was found on the PATH, under pyenv or by uv." \
+    PYTHON=$(find_python) || fail "No Python of 3.12 to 3.14 was found on the PATH, under pyenv or by uv." \
       "Install one (pyenv install 3.12, or uv python install 3.12), or name it: make demo PYTHON=/path/to/python"
   fi
   # Debian ships these two parts of Python apart.
