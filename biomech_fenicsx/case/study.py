@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError, at
+from ..core.errors import InputError
 from ..fitting import Cohort, Fit, fit, fit_each, rank
 from ..fitting.additions import FITTED
 from ..fitting.ranking import Ranking
@@ -99,11 +99,8 @@ class Data(Table):
         return tests
 
     def _simulated(self, folder: Path, case: str) -> list[Experiment]:
-        from ..runtime.network import unjoined_tasks
         from .simulated import read_simulated_tests
 
-        if problem := unjoined_tasks():
-            raise InputError(problem)
         options = self.given("file", "case")
         if "x" not in options or "driver" not in options:
             raise InputError("data with a case need the column `x`, and the `driver` that it measures.")
@@ -198,9 +195,6 @@ def _name_apart(data: list[Data], experiments: list[list[Experiment]]) -> None:
                 )
 
 
-def run_study(
-    path: Path, changes: Mapping[str, Any], progress: bool, checkpoints: Path | None
-) -> Fit | Ranking | Cohort:
-    with at(path):
-        table = {key: x for key, x in read_table(path).items() if key != "laws" or "law" not in changes}
-        return Study.check(table | dict(changes)).run(path.parent, progress, checkpoints)
+def read_study(path: Path, changes: Mapping[str, Any]) -> Study:
+    table = {key: x for key, x in read_table(path).items() if key != "laws" or "law" not in changes}
+    return Study.check(table | dict(changes))

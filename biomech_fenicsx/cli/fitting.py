@@ -1,13 +1,13 @@
 """The command that fits."""
 
 import itertools
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, at
 from ..core.files import as_json, require_new, write_text
-from ..runtime import launch
+from ..runtime import launch, signals
 from .laboratory import Signed, number_or_text, numbers
 from .output import stdout_reserved
 
@@ -147,7 +147,7 @@ def fit(
         resume: Continue an interrupted fit through simulations, from its saved trials.
         json: Print JSON, and nothing else.
     """
-    from ..case.study import Study, run_study
+    from ..case.study import Study, read_study
     from ..case.tables import parse_setting
     from ..fitting import Cohort, Fit
 
@@ -188,10 +188,14 @@ def fit(
     reading, fitting = _given(reading), _given(fitting)
     fitting |= dict(parse_setting(f"{key}={text}") for key, text in added.items() if text)
 
-    require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
     trials = out / "trials" if out else Path("results", f"{data[0].stem}-trials")
-    with stdout_reserved(json):
+    overwrite |= bool(
+        out and resume and _saved(trials)
+    )  # whatever is there, the interrupted fit was to replace it
+    require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
+    with stdout_reserved(json), ExitStack() as held:
         if data[0].suffix.lower() != ".toml":
+            signals.stop_listening()
             result = Study.check(fitting | {"data": [reading | {"file": str(file)} for file in data]}).run(
                 Path(), not json
             )
@@ -200,9 +204,15 @@ def fit(
                 "a study file says how its data are read. Put the files and their options in it."
             )
         else:
-            if launch.rank() == 0 and not resume:
-                _remove_trials(trials)
-            result = run_study(data[0], fitting, not json, trials)
+            with at(data[0]):
+                study = read_study(data[0], fitting)
+                if any(entry.case is not None for entry in study.data):
+                    held.enter_context(_job(out or trials))
+                    if launch.rank() == 0 and not resume:
+                        _remove_trials(trials)
+                else:
+                    signals.stop_listening()
+                result = study.run(data[0].parent, not json, trials)
         if launch.rank():  # the others have helped with the simulations
             return
         best, kind = _best(result)
@@ -210,7 +220,7 @@ def fit(
         folders = (Path("results", f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
         out = out or next(folder for folder in folders if overwrite or not folder.exists())
         (result if isinstance(result, Cohort) else best).save(out, overwrite=overwrite)
-        _remove_trials(trials)
+    _remove_trials(trials)
     report, above = best.as_dict(), ""
     if isinstance(result, Cohort):
         report, above = result.as_dict(), f"\n{result}\n\nThe pooled fit:\n\n"
@@ -222,8 +232,23 @@ def fit(
     print(as_json(report) if json else f"{above}{best}\n\nThe results are in {out}.")
 
 
+def _job(folder: Path) -> AbstractContextManager[object]:
+    """A fit through simulations claims its folder, as a run does. Other fits do not load MPI."""
+    from ..runtime.claim import claimed
+    from ..runtime.network import unjoined_tasks
+    from ..runtime.parallel import MPI
+
+    if problem := unjoined_tasks():
+        raise InputError(problem)
+    return claimed(MPI.COMM_WORLD, folder)
+
+
+def _saved(trials: Path) -> list[Path]:
+    return list(trials.glob(f"{'?' * 16}_????.npz"))
+
+
 def _remove_trials(folder: Path) -> None:
-    for file in folder.glob(f"{'?' * 16}_????.npz"):
+    for file in _saved(folder):
         file.unlink()
     with suppress(OSError):  # it does not exist, or holds other files
         folder.rmdir()

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.errors import BiomechError
 from ..runtime import signals
-from ..runtime.inputs import note_read
+from ..runtime.inputs import note_read, note_unseen_input
 
 _READERS = (
     "gmshOpen",
@@ -28,6 +28,8 @@ def gmsh_session(options: Mapping[str, float] | None = None) -> Iterator[Any]:
         with signals.deferred():
             gmsh.initialize(readConfigFiles=False, interruptible=False)
         gmsh.option.setNumber("General.Terminal", 0)
+    else:
+        note_unseen_input()  # the user's script may have set any option
     gmsh.model.add("biomech")
     before = {name: gmsh.option.getNumber(name) for name in options or {}}
     for name, value in (options or {}).items():
@@ -49,7 +51,9 @@ def _noting_reads(library: Any) -> Iterator[None]:
     """Python does not see the files that Gmsh opens, such as a script's STEP file."""
 
     def noted(reader: Any, file: Any, *others: Any) -> Any:
-        note_read(file.value, may_include_others=file.value.lower().endswith(b".geo"))
+        note_read(file.value)
+        if file.value.lower().endswith(b".geo"):  # it may include others
+            note_unseen_input()
         return reader(file, *others)
 
     readers = {name: getattr(library, name) for name in _READERS}

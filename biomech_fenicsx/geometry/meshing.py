@@ -40,9 +40,10 @@ def _kept_or_made(kept: Kept, make: Callable[[], MeshData], new: Path) -> MeshDa
             return data
     if kept.earlier("mesh"):
         kept.say("meshing, since no kept mesh was made from this input")
+    before = function, kept.inputs.processes
     data = make()
-    # A function that has changed a variable of its script must run again.
-    repeatable = function is not None and fingerprint(make, kept.inputs) == function
+    # A function must run again if it has changed a variable of its script, or asked another program.
+    repeatable = function is not None and (fingerprint(make, kept.inputs), kept.inputs.processes) == before
     if repeatable and (files := kept.inputs.digests()) is not None:
         _write(new, data, {"function": function, "files": files})
     else:

@@ -2,18 +2,34 @@
 
 import dis
 import hashlib
+import importlib.util
 import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import (
+    BuiltinFunctionType,
+    CellType,
+    CodeType,
+    FunctionType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
 from .inputs import Inputs
 
 _OF_GLOBALS = ("LOAD_GLOBAL", "STORE_GLOBAL", "LOAD_NAME")
+# Through these, a function learns something that is neither one of its values nor the content of a file.
+_OUTSIDE = {
+    *("eval", "exec", "globals", "vars", "__import__", "import_module", "modules"),
+    *("environ", "environb", "getenv", "expandvars", "expanduser", "stdin", "input"),
+    *("exists", "lexists", "is_file", "isfile", "is_dir", "isdir", "glob", "rglob", "iglob"),
+    *("stat", "lstat", "access", "getsize", "getmtime", "random", "time", "now", "today"),
+}
 
 
 def fingerprint(function: Callable[[], object], inputs: Inputs) -> str | None:
@@ -24,6 +40,10 @@ def fingerprint(function: Callable[[], object], inputs: Inputs) -> str | None:
     except Exception:  # an object may refuse in any way
         return None
     return digest.hexdigest()
+
+
+class _Open(Exception):
+    """The function has an input that cannot be compared."""
 
 
 class _Hasher(pickle.Pickler):
@@ -38,11 +58,9 @@ class _Hasher(pickle.Pickler):
             return repr(sorted(map(repr, value))).encode()
         if not isinstance(value, str | Path):
             return None
-        # Nothing tells when a library in C opens a file, or when a variable is looked up. But each needs a name.
-        if os.path.isfile(value):
+        if os.path.isfile(value):  # nothing tells when a library in C opens a file, but it needs the name
             self._inputs.note(value, "named")
-        variable = os.environ.get(value) if isinstance(value, str) and value.isidentifier() else None
-        return ascii((value, variable)).encode()
+        return ascii(value).encode()
 
     def reducer_override(self, value: Any) -> Any:
         content = self._content(value)
@@ -50,10 +68,20 @@ class _Hasher(pickle.Pickler):
 
     def _content(self, value: Any) -> Any:
         match value:
-            case FunctionType() if "<" in value.__qualname__ or self._is_users(value.__globals__):
+            case FunctionType() if "<" in value.__code__.co_qualname or self._is_users(value.__globals__):
+                if self._is_users(value.__globals__):
+                    self._require_closed(value.__code__)
                 known = value.__globals__
-                used = {name: known[name] for name in _global_names(value.__code__) if name in known}
-                return value.__code__, value.__defaults__, value.__kwdefaults__, value.__closure__, used
+                names = [step.argval for step in _instructions(value.__code__) if step.opname in _OF_GLOBALS]
+                used = {name: known[name] for name in names if name in known}
+                defaults = value.__defaults__, value.__kwdefaults__
+                return value.__code__, defaults, value.__closure__, used, vars(value)
+            case FunctionType() | BuiltinFunctionType() | MethodType() if value.__name__ in _OUTSIDE:
+                raise _Open
+            case _ if value is os.environ:
+                raise _Open
+            case FunctionType():  # pickle would look it up, and find its wrapper
+                return value.__module__, value.__qualname__
             case CodeType():
                 return value.co_code, value.co_consts, value.co_names
             case CellType():
@@ -68,19 +96,34 @@ class _Hasher(pickle.Pickler):
                 return [value.fget]
             case staticmethod() | classmethod():
                 return [value.__func__]
+            case _ if "__wrapped__" in getattr(value, "__dict__", ()):  # as by functools.cache
+                return [value.__wrapped__]
         return None
+
+    def _require_closed(self, code: CodeType) -> None:
+        for step in _instructions(code):
+            if step.opcode in dis.hasname and _OUTSIDE & set(step.argval.split(".")):
+                raise _Open
+            if step.opname == "IMPORT_NAME":  # the values of a module that is imported so late are not known
+                found = importlib.util.find_spec(step.argval.partition(".")[0])
+                if (
+                    found is None
+                    or not found.origin
+                    or (found.has_location and self._inputs.is_users(found.origin))
+                ):
+                    raise _Open
 
     def _is_users(self, module: dict[str, Any]) -> bool:
         file = module.get("__file__")
         return self._inputs.is_users(file) if file else module.get("__spec__") is None
 
 
-def _global_names(code: CodeType) -> Iterator[str]:
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
     """With those of the functions and classes inside it."""
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in _OF_GLOBALS)
+    yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _global_names(constant)
+            yield from _instructions(constant)
 
 
 def _members(owner: Any) -> dict[str, Any]:

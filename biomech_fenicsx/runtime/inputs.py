@@ -12,6 +12,10 @@ from typing import Any, Literal
 
 from .cache import cache_folders
 
+# Python's audit events
+_OF_FILES = ("open", "os.scandir", "os.listdir")
+_OF_OTHER_PROCESSES = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.fork", "socket.connect")
+
 _watching: list["Inputs"] = []
 
 
@@ -26,6 +30,7 @@ class Inputs:
         self._states: dict[str, tuple[int, int] | None] = {}  # of each file, when it was first met
         self._by_use: dict[str, set[str]] = {"read": set(), "written": set(), "named": set()}
         self.complete = True  # until something may have been read unseen
+        self.processes = 0  # that were started or asked; what they read is not seen
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -62,11 +67,22 @@ class Inputs:
         return all(_digest(path) == digest for path, digest in digests.items())
 
 
-def note_read(file: Any, may_include_others: bool = False) -> None:
+def note_read(file: Any) -> None:
     """Declare a file that is opened by a library written in C."""
     for inputs in _watching:
         inputs.note(file)
-        inputs.complete &= not may_include_others
+
+
+def is_there(file: Path) -> bool:
+    """Look for an optional file. That it is missing is an input too."""
+    note_read(file)
+    return file.is_file()
+
+
+def note_unseen_input() -> None:
+    """Declare that the work depends on something that cannot be compared."""
+    for inputs in _watching:
+        inputs.complete = False
 
 
 @functools.cache
@@ -74,11 +90,15 @@ def _install_hook() -> None:
     """Python cannot remove it again."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if (
-            event in ("open", "os.scandir")
-            and _watching
-            and isinstance(arguments[0], str | bytes | os.PathLike)
-        ):
+        if not _watching:
+            return
+        # An import lists the folders of sys.path. Its modules are compared, and not those folders.
+        if event == "os.listdir" and sys._getframe(1).f_code.co_filename.startswith("<frozen importlib"):
+            return
+        if event in _OF_OTHER_PROCESSES:
+            for inputs in _watching:
+                inputs.processes += 1
+        if event in _OF_FILES and isinstance(arguments[0], str | bytes | os.PathLike):
             written = event == "open" and arguments[2] & os.O_WRONLY
             for inputs in _watching:
                 inputs.note(arguments[0], "written" if written else "read")

@@ -69,6 +69,14 @@ def deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
+def stop_listening() -> None:
+    """For work that turns out to have nothing to save. SIGTERM ends it as usual, also one that has come already."""
+    if _may_set_handlers() and _listens():
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if "SIGTERM" in _heard:
+            signal.raise_signal(signal.SIGTERM)
+
+
 def heard() -> str:
     """The name of a signal that this process has had, if a run is listening. Otherwise nothing."""
     return _heard[0] if _heard and _listens() else ""

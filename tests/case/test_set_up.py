@@ -262,11 +262,15 @@ def write_width(width, monkeypatch):
     [
         ("", "float(open('width' + os.extsep + 'txt').read())"),
         ("width = float(os.environ['WIDTH'])", "width"),
-        ("", "float(os.environ['WIDTH'])"),
+        (
+            "import functools\nw = float(os.environ['WIDTH'])\n@functools.cache\ndef width(): return w",
+            "width()",
+        ),
+        ("def size(): pass\nsize.width = float(os.environ['WIDTH'])", "size.width"),
         ("", "h5py.File('width.h5')['width'][()]"),
         ("import sys; sys.modules.pop('sizes', None); import sizes", "sizes.WIDTH"),
         (
-            "class Size:\n    width = property(lambda _: float(os.environ['WIDTH']))\nsize = Size()",
+            "w = float(os.environ['WIDTH'])\nclass Size:\n    width = property(lambda _: w)\nsize = Size()",
             "size.width",
         ),
         ("", None),
@@ -286,6 +290,45 @@ def test_a_script_meshes_again_only_if_its_input_has_changed(before, width, monk
         run()
     forget_the_levels()
     assert force(run()) == pytest.approx(70)
+
+
+@pytest.mark.parametrize(
+    ("before", "width"),
+    [
+        ("", "float(os.environ['WID' + 'th'.upper()])"),
+        ("from os import environ as given", "float(given['WIDTH'])"),
+        ("from os.path import expandvars as fill", "float(fill('$WIDTH'))"),
+        ("", "2 if os.path.exists('wide' + os.extsep) else 1"),
+        ("import subprocess", "float(subprocess.check_output('cat width.tx?', shell=True))"),
+        ("w = float(os.environ['WIDTH'])", "eval('w')"),
+        (
+            "import sys; sys.modules.pop('late', None)\ndef width():\n    import late\n    return late.W",
+            "width()",
+        ),
+        ("from numpy.random import seed, randint; seed(int(os.environ['WIDTH']) - 1)", "randint(1, 3)"),
+        (
+            "import functools\nw = float(os.environ['WIDTH'])\n@functools.singledispatch\ndef width(_): return w",
+            "width(0)",
+        ),
+    ],
+)
+def test_a_script_whose_input_cannot_be_compared_meshes_again(before, width, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("late.py").write_text("import os\nW = float(os.environ['WIDTH'])")
+    Path("box.py").write_text(BOX.format(before=before, inside=f"model.occ.addBox(0, 0, 0, 1, {width}, 1)"))
+    write_width(1, monkeypatch)
+    assert force(run(SCRIPTED)) == pytest.approx(35)
+    forget_the_levels()
+    write_width(2, monkeypatch)
+    Path("wide.").touch()
+    assert force(run()) == pytest.approx(70)
+
+
+def test_no_mesh_is_kept_if_the_script_has_started_gmsh_itself():
+    before = "gmsh.initialize(interruptible=False); gmsh.option.setNumber('General.Terminal', 0)"
+    script = BOX.format(before=before, inside="model.occ.addBox(0, 0, 0, 1, 1, 1)")
+    Path("box.py").write_text(script + "gmsh.finalize()")
+    assert force(run(SCRIPTED)) == force(run()) == pytest.approx(35) and Path("meshed").read_text() == "xx"
 
 
 def test_a_function_that_tells_its_script_something_always_runs():
@@ -324,3 +367,35 @@ def test_an_edit_is_noticed_in_a_file_that_the_case_does_not_name(name, write, m
     forget_the_levels()
     write(CORNERS * [1, 2, 1])
     assert run().history["body.volume"][-1] == pytest.approx(2)
+
+
+def test_a_file_that_has_appeared_beside_the_mesh_is_read(monkeypatch):
+    Path("m.node").write_text("4 3 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n")
+    Path("m.ele").write_text("1 4 0\n1 1 2 3 4\n")
+    case = """
+        geometry = { kind = "file", path = "m.node" }
+        materials = [{ law = "neo-hookean", parameters = { c10 = 10 }, bulk_modulus = 100 }]
+        boundaries = [{ on = { z = 0 }, displacement = { x = 0, y = 0, z = 0 } }, { on = { x = 0 }, pressure = 1 }]
+        output = { levels = 1 }
+    """
+    stopped_after_meshing(case, monkeypatch)
+    Path("m.face").write_text("1 1\n1 2 3 4 7\n")
+    assert run().history["7.area"][-1] == pytest.approx(3**0.5 / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("case", "status"),
+    [('case = "case.toml"\ndriver = "xmax.mean_displacement_x"\nresponse = "xmax.reaction_x"', 4), ("", -15)],
+)
+def test_an_early_sigterm_stops_a_fit_and_kills_one_with_nothing_to_save(case, status):
+    Path("case.toml").write_text(CUBE)
+    Path("data.csv").write_text("a,b\n0.5,20\n1,35\n")
+    Path("study.toml").write_text(
+        f'law = "neo-hookean"\n[[data]]\nfile = "data.csv"\nx = "a"\ny = "b"\n{case}'
+    )
+    script = """
+import os, runpy, sys
+sys.addaudithook(lambda event, a: event == "import" and a[0] == "cyclopts" and os.kill(os.getpid(), 15))
+runpy.run_module("biomech_fenicsx", run_name="__main__")
+"""
+    python("-c", script, "fit", "study.toml", status=status)

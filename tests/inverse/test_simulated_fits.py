@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import time
+from contextlib import suppress
 
 from mpi4py import MPI
 
@@ -223,10 +224,16 @@ def test_a_study_is_shared_out_and_resumes_after_a_signal(tmp_path, ranks, numbe
     )
     while job.poll() is None and time.time() < deadline and len(list(tmp_path.glob("fit/trials/*.npz"))) < 2:
         time.sleep(0.005)
+    os.killpg(job.pid, signal.SIGSTOP)
+    second = biomech("fit", "study.toml", "--out", "fit", cwd=tmp_path, status=2)
+    assert "fit is in use by another run" in second.stderr
     os.killpg(job.pid, number)
+    with suppress(ProcessLookupError):
+        os.killpg(job.pid, signal.SIGCONT)
     finish(job, status)
     unjoined = {"SLURM_STEP_NUM_TASKS": 2, "UCX_TLS": "self,sm"}
     assert "MPI sees 1 rank" in biomech("fit", "study.toml", cwd=tmp_path, env=unjoined, status=2).stderr
+    (tmp_path / "fit/fit.json").write_text("{}")  # as if the fit had been started with --overwrite
     out = biomech("fit", "study.toml", "--out", "fit", "--resume", cwd=tmp_path, ranks=ranks).stdout
     assert "resuming from" in out and "trial   1 " not in out and out.count("The results are in") == 1
     assert json.loads((tmp_path / "fit/fit.json").read_text())["parameters"] == pytest.approx(TRUE, rel=1e-4)

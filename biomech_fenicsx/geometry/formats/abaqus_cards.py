@@ -9,6 +9,7 @@ import numpy as np
 from ...core.errors import InputError, at
 from ...core.formats.grid import numbers
 from ...core.formats.text import text_of
+from ...runtime.inputs import is_there
 
 type Card = tuple[str, dict[str, str], str]  # a keyword, its parameters and its data lines
 
@@ -69,7 +70,7 @@ def _text(path: Path, job: Path, depth: int = 0) -> str:
             match[2].strip('" \t').replace("\\", "/"),
             match[1].lower().lstrip().startswith("*include"),
         )
-        found = [file for file in (job / name, path.parent / name) if file.is_file()]
+        found = [file for file in (job / name, path.parent / name) if is_there(file)]
         if whole and not found:
             return f"*{MISSING}, name={name}"
         with at(name):

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.formats.text import content, parse_xml
 from ...core.validation import choice
+from ...runtime.inputs import is_there
 from .contents import positions
 from .raw import RawMesh
 
@@ -33,7 +34,7 @@ def read_dolfin(path: Path) -> RawMesh:
     stem, _, suffix = path.name.rpartition(".xml")
     markers = {f"domains{i or ''}": each for i, each in enumerate(mesh.findall("domains/*"))}
     for name in ("physical_region", "facet_region"):
-        if (beside := path.with_name(f"{stem}_{name}.xml{suffix}")).is_file():
+        if is_there(beside := path.with_name(f"{stem}_{name}.xml{suffix}")):
             markers[name] = parse_xml(content(beside))[0]
     for name, item in markers.items():
         _read_markers(raw, nodes, name, next(item.iter("mesh_value_collection"), item))

@@ -13,6 +13,7 @@ from ...core.formats.grid import numbers
 from ...core.formats.text import content, parse_xml
 from ...core.groups import joined
 from ...core.validation import choice
+from ...runtime.inputs import is_there
 from ..merging import Tie
 from .contents import positions
 from .raw import RawMesh
@@ -64,7 +65,7 @@ def _sections(path: Path, depth: int = 0) -> list[Element]:
             sections.append(section)
         elif section.tag in ("Include", "Mesh", "Geometry", "MeshData"):
             other = path.parent / name.replace("\\", "/")
-            if other.is_file() or section.tag != "Include":
+            if is_there(other) or section.tag != "Include":
                 with at(name):
                     sections += [
                         each for each in _sections(other, depth + 1) if section.tag in ("Include", each.tag)

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import at
 from ...core.formats.grid import numbers
 from ...core.formats.text import text_of
+from ...runtime.inputs import is_there
 from .contents import positions
 from .raw import RawMesh
 
@@ -26,7 +27,7 @@ def read_tetgen(path: Path) -> RawMesh:
     for i, column in enumerate(cells[:, 1 + size :].T[::-1]):  # the region is the last attribute
         raw.add_values(f"attribute{i}" if i else "region", block.ids, column)
 
-    if (beside := _beside(path, ".face" if dim == 3 else ".edge")).is_file():
+    if is_there(beside := _beside(path, ".face" if dim == 3 else ".edge")):
         (_, marked, *_), faces = _table(beside)
         if len(faces):
             block = raw.add(
@@ -39,7 +40,7 @@ def read_tetgen(path: Path) -> RawMesh:
 
 def _beside(path: Path, suffix: str) -> Path:
     capitals = path.with_suffix(suffix.upper())
-    return capitals if capitals.is_file() else path.with_suffix(suffix)
+    return capitals if is_there(capitals) else path.with_suffix(suffix)
 
 
 def _table(path: Path) -> tuple[list[int], np.ndarray]:
