@@ -23,14 +23,13 @@ materials = [{ law = "neo-hookean", parameters = { c10 = 10 } }]
 boundaries = [{ on = ["xmin", "ymin", "zmin"], sliding = true }, { on = "xmax", displacement = { x = 1 } }]
 output = { levels = 2 }
 """
-# The thickness of a wall. The first meshing under Slurm lasts until the time limit's warning has come.
+# The thickness of a wall, which makes the meshing last until the time limit's warning has come.
 THICKNESS = """
-import os, pathlib, time
+import time
+pauses = [{seconds}]
 def thickness(x):
-    started = pathlib.Path("started")
-    if "SLURM_JOB_ID" in os.environ and not started.exists():
-        started.touch()
-        time.sleep(75)
+    while pauses:
+        time.sleep(pauses.pop())
     return 1.9 + 0 * x[:, 0]
 """
 
@@ -123,10 +122,11 @@ def test_each_task_has_its_own_memory():
 @STACKS
 def test_a_run_that_is_requeued_again_and_again_matches_an_unbroken_one(stack):
     command(stack, "biomech", "init", "scan", "--template", "wall")
-    Path("wall.py").write_text(THICKNESS)
+    Path("wall.py").write_text(THICKNESS.format(seconds=0))
     case = Path("scan.toml").read_text().replace("thickness = 1.9", 'thickness = "wall.py:thickness"')
     Path("scan.toml").write_text(case)
     command(stack, "biomech", "run", "scan.toml", "--out", "unbroken")
+    Path("wall.py").write_text(THICKNESS.format(seconds=75))
 
     # The script's warning comes ten minutes before the limit, and Slurm may send it up to a minute early.
     job = submit(stack, *TWO_NODES, "--time=11", ROOT / "docker/run.slurm", "scan.toml", "out")
