@@ -11,15 +11,19 @@ from biomech_fenicsx.fitting import zhao
 from biomech_fenicsx.laws import catalogue, kinematics
 
 METHODS = {
-    "Material": "preset",
+    "Material": "preset replace elastic strain_energy",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "NumericalPoint": "cauchy pk1 pk2 kirchhoff tangent",
     "Tube": "inflate",
     "Fit": "figure save",
     "Body": "orient refined cells facets area",
-    "Result": "probe fields draw",
+    "Result": "probe fields derivative plot draw",
+    "FieldFit": "save",
+    "Simulation": "set_parameters solve field close",
+    "Term": "weak_form restraints outputs",
+    "Context": "dx ds grad parameter load unknown variation",
 }
-MADE_FOR_YOU = ("Body", "Fit", "Result")
+MADE_FOR_YOU = ("Body", "Fit", "Result", "FieldFit", "Context")
 
 
 def signature(function):
@@ -70,7 +74,7 @@ def keys(table, prefix=""):
 
 
 def interface():
-    shapes = [geometry._Artery, geometry._Strip, geometry._File, geometry._Script]
+    shapes = [geometry._Artery, geometry._Strip, geometry._File, geometry._Wall, geometry._Script]
     frames = [getattr(bf.frames, name) for name in bf.frames.__all__]
     return {
         "signatures": signatures(),
