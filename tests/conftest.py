@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 def nothing_compiles(monkeypatch):
     import ffcx.compiler
 
-    from biomech_fenicsx.runtime.cellwise.tracing import Tracer
+    from biomech_fenicsx.assembly.cellwise.tracing import Tracer
 
     monkeypatch.setattr(
         ffcx.compiler, "compile_ufl_objects", lambda *a, **k: pytest.fail("a kernel was compiled")

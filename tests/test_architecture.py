@@ -7,7 +7,7 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "biomech_fenicsx"
 LAYERS = [
-    *("core", "laws", "point", "labdata", "fitting", "export"),
+    *("core", "laws", "autodiff", "point", "labdata", "fitting", "export"),
     *(
         "runtime",
         "geometry",

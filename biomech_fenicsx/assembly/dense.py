@@ -17,8 +17,8 @@ import numpy as np
 from ..geometry.cells import Cell, Patch
 from ..mechanics.integrals import Integral
 from ..mechanics.state import Unknown
-from ..runtime.cellwise.evaluation import shape_functions
-from ..runtime.cellwise.native import LANES, LOOPS, Field, Struct, by_lanes, field_array, members
+from .cellwise.evaluation import shape_functions
+from .cellwise.native import LANES, LOOPS, Field, Struct, by_lanes, field_array, members
 from .integrand import Integrand, Slots
 from .interface import Blocks
 from .layout import Layout

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ..autodiff import identities
+from ..autodiff.graph import Node, Untraceable
 from ..mechanics.integrals import Integral
 from ..mechanics.state import Unknown
-from ..point import identities
-from ..point.graph import Node, Untraceable
 from ..runtime.cache import remembered, source_checksum
-from ..runtime.cellwise.evaluation import Routine
-from ..runtime.cellwise.tracing import Tracer, version
-from ..runtime.structure import Structure
+from .cellwise.evaluation import Routine
+from .cellwise.structure import Structure
+from .cellwise.tracing import Tracer, version
 
 type Slots = dict[Unknown, list[int]]  # the derivatives of each in z: 0 for the value, 1 on for the gradient
 

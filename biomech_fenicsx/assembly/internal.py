@@ -11,7 +11,7 @@ import ufl
 
 from ..mechanics import Model
 from ..mechanics.state import InternalState
-from ..runtime.cellwise import Pointwise
+from .cellwise import Pointwise
 
 
 @dataclass(frozen=True)

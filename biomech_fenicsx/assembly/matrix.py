@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from ..runtime.cellwise import LOOPS
+from .cellwise import LOOPS
 from .layout import Layout
 
 

@@ -14,7 +14,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
 from ..laws.functions import Expr
-from ..runtime.cellwise import Pointwise
+from .cellwise import Pointwise
 from .internal import fill
 from .system import System
 

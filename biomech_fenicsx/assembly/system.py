@@ -18,8 +18,8 @@ from ufl.algorithms import expand_derivatives
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
 from ..mechanics.integrals import Integral
-from ..runtime.cellwise import LOOPS, Pointwise
 from ..runtime.parallel import global_max
+from .cellwise import LOOPS, Pointwise
 from .coupling import Coupling
 from .dense import DenseIntegral
 from .integrand import integrand_of

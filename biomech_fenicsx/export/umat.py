@@ -5,24 +5,12 @@ import textwrap
 from importlib import resources
 from string import Template
 
+from ..autodiff.graph import Graph, Node
+from ..autodiff.operations import OPERATIONS, written
 from ..core.errors import InputError
 from ..laws import Material
-from ..point.graph import Graph, Node
 from ..point.stepping import STEP, StepDerivatives
 from .cards import data_lines, plain, title
-
-# A Boolean is 1 or 0, as in the graph.
-_FORTRAN = {
-    **{name: f"{{}}{name}{{}}" for name in ("+", "*", "/", "**")},
-    **{name: f"MERGE(1D0,0D0,{{}}{name}{{}})" for name in ("<", "<=", "==")},
-    **{name: f"{name.upper()}({{}})" for name in ("abs", "sqrt", "exp", "erf", "acos", "asin", "atan")},
-    **{name: f"{name.upper()}({{}})" for name in ("cos", "sin", "tan", "cosh", "sinh", "tanh")},
-    "ln": "LOG({})",
-    "and": "MIN({},{})",
-    "or": "MAX({},{})",
-    "not": "1D0-{}",
-    "if": "MERGE({1},{2},{0}>0D0)",
-}
 
 
 def umat(material: Material, name: str, oriented: bool) -> dict[str, str]:
@@ -92,6 +80,7 @@ def _statements(g: Graph, inputs: dict[Node, str], outputs: dict[str, Node]) -> 
             text[node] = _literal(value)
         elif operands := g.operands(node):
             text[node] = f"T{node}"
-            statements.append(f"T{node}={_FORTRAN[g.nodes[node][0]].format(*(text[x] for x in operands))}")
+            code = OPERATIONS[g.nodes[node][0]].fortran
+            statements.append(f"T{node}={written(code, *(text[x] for x in operands))}")
     statements += [f"{name}={text[node]}" for name, node in outputs.items()]
     return "\n".join("      " + "\n     &".join(textwrap.wrap(statement, 66)) for statement in statements)

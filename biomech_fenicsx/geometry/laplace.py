@@ -6,7 +6,6 @@ import ufl
 from petsc4py import PETSc
 
 from ..core.errors import InputError
-from ..runtime.cellwise import evaluate
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_max
 from .domain import Domain
@@ -62,6 +61,15 @@ def potential(body: Domain, start: On | None, end: On) -> tuple[np.ndarray, np.n
     phi.x.scatter_forward()
     # The gradient jumps between cells; its mean at their common nodes is far nearer the true one.
     dofmap = dolfinx.fem.functionspace(body.mesh, body.cell.element).dofmap
-    sampled = evaluate(ufl.as_vector([phi, *ufl.grad(phi)]), body.mesh, body.cells(), body.cell.nodes)
-    values = nodal_means(dofmap, sampled)[dofmap.list[body.cells()]]
+    values = nodal_means(dofmap, _with_its_gradient(body, phi))[dofmap.list[body.cells()]]
     return values[..., 0], values[..., 1:]
+
+
+def _with_its_gradient(body: Domain, phi: dolfinx.fem.Function) -> np.ndarray:
+    """At the nodes of each cell."""
+    space, cells, nodes = phi.function_space, body.cells(), body.cell.nodes
+    basis = space.ufl_element().tabulate(1, nodes)
+    reference = np.einsum("dmn,cn->cmd", basis, phi.x.array[space.dofmap.list[cells]])
+    J = np.einsum("dmn,cni->cmid", body.cell.basis(nodes)[1:], body.cell_points(cells))
+    gradient = J @ np.linalg.solve(J.mT @ J, reference[..., 1:, None])
+    return np.concatenate([reference[..., :1], gradient[..., 0]], axis=2)

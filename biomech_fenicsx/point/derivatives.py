@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ..autodiff.graph import Graph, Node, vectors
+from ..autodiff.program import Program
 from ..laws import Material
 from ..laws.symbols import symbols, symmetric
-from .graph import Graph, Node, vectors
-from .program import Program
 
 
 class Derivatives:

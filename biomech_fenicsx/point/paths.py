@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..autodiff.program import Program
+from ..autodiff.recurrence import Recurrence
 from ..laws import Material
 from .equilibrium import Homogeneous, Loading, State, strain_of
-from .program import Program
-from .recurrence import Recurrence
 from .stepping import STEP, StepDerivatives
 from .tensors import determinant
 

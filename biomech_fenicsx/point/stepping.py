@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..autodiff.graph import Node
+from ..autodiff.program import Program
 from ..laws import Material
 from ..laws.step import FOREVER
 from ..laws.symbols import components
 from .derivatives import Derivatives
-from .graph import Node
-from .program import Program
 from .tensors import COUNT
 
 STEP = "time step"

@@ -11,6 +11,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from ..assembly.cellwise import Pointwise, evaluate
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal
@@ -20,7 +21,6 @@ from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
 from ..mechanics.state import InternalState
 from ..point.tensors import FULL
-from ..runtime.cellwise import Pointwise, evaluate
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
 from .principal import logarithm, principal_values, von_mises

@@ -9,12 +9,12 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
+from ..assembly.cellwise import Pointwise
 from ..assembly.integrand import measure
 from ..geometry.surfaces import among
 from ..laws.functions import Expr
 from ..mechanics import Model
 from ..mechanics.integrals import Integral
-from ..runtime.cellwise import Pointwise
 from ..runtime.kernels import Kernel
 from ..runtime.parallel import global_sum
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..runtime.cellwise import LOOPS
+from ..assembly.cellwise import LOOPS
 
 
 def principal_values(tensors: np.ndarray) -> np.ndarray:

@@ -153,13 +153,15 @@ class Kernel(Cached):
 class Library(Cached):
     """A C file of the package, with the types of each function's arguments. Its functions return nothing."""
 
-    def __init__(self, source: Path, **functions: Sequence[Any]) -> None:
-        self._source, self._functions = source, functions
+    def __init__(self, source: Path, preamble: str = "", **functions: Sequence[Any]) -> None:
+        self._name, self._functions = source.name, functions
+        self._code = f"{preamble}\n".encode() + source.read_bytes()
         options = [_LIBRARY_FLAGS, _users_flags(), platform.system(), platform.machine()]
-        self.key = hashlib.sha256(source.read_bytes() + str(options).encode()).hexdigest()[:40]
+        self.key = hashlib.sha256(self._code + str(options).encode()).hexdigest()[:40]
 
     def compile_into(self, folder: Path) -> None:
-        source = shutil.copyfile(self._source, folder / self._source.name)
+        source = folder / self._name
+        source.write_bytes(self._code)
         command = [
             *c_compiler(),
             *_users_flags(),

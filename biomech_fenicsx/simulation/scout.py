@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from ..assembly.cellwise import LOOPS
 from ..assembly.layout import Layout
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, InputError
 from ..geometry.nodal import LinearInterpolation
 from ..mechanics import Model
 from ..mechanics.model import ParameterValues
-from ..runtime.cellwise import LOOPS
 from ..runtime.parallel import global_max
 from ..solver.newton import Newton
 from ..solver.stepping import Continuation

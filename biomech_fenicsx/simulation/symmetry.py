@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..assembly.cellwise import evaluate
 from ..mechanics import Model
 from ..mechanics.solid import Solid
 from ..point import MaterialPoint
-from ..runtime.cellwise import evaluate
 from ..runtime.parallel import global_max
 
 _STRAINS = np.eye(3) + 0.04 * np.random.default_rng(0).normal(size=(8, 3, 3))

@@ -8,6 +8,7 @@ from typing import Any
 
 import ufl
 
+from ..assembly.cellwise import evaluate
 from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped, place
@@ -18,7 +19,6 @@ from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..mechanics.configuration import Backward
 from ..mechanics.model import NOT_INVERTIBLE
-from ..runtime.cellwise import evaluate
 from ..runtime.kept import kept_for
 from ..runtime.kernels import compile_all
 from ..solver.newton import Newton

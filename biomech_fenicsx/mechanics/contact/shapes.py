@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ...autodiff.graph import Graph, vectors
+from ...autodiff.program import Program
 from ...core.errors import InputError
 from ...laws.functions import Expr
 from ...laws.symbols import symbols
-from ...point.graph import Graph, vectors
-from ...point.program import Program
 
 
 def _length(x: Expr) -> Expr:

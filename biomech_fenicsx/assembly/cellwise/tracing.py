@@ -17,10 +17,10 @@ from ufl import classes
 from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.domain import extract_unique_domain
 
+from ...autodiff import graph, operations
+from ...autodiff.graph import Graph, Node, Untraceable
 from ...laws.functions import Expr
-from ...point import graph
-from ...point.graph import Graph, Node, Untraceable
-from ..cache import source_checksum
+from ...runtime.cache import source_checksum
 from . import instructions
 
 COORDINATES, NORMAL = -1, -2  # beside the numbers of the symbols
@@ -35,7 +35,13 @@ type Uses = list[
 
 def version() -> str:
     """For the key of anything that is traced and remembered."""
-    files = (__file__, graph.__file__, instructions.__file__, str(Path(__file__).with_name("loops.c")))
+    files = (
+        __file__,
+        graph.__file__,
+        operations.__file__,
+        instructions.__file__,
+        str(Path(__file__).with_name("loops.c")),
+    )
     return f"{[source_checksum(file) for file in files]} {ufl.__version__}"
 
 

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...point.graph import Graph, Node
+from ...autodiff.graph import Graph, Node
+from ...autodiff.operations import OPERATIONS, written
 
-# In the order of the enum in loops.c.
-OPERATIONS = (
-    *("*+", "output", "/", "**", "<", "<=", "==", "and", "or", "not", "if"),
-    *("abs", "sqrt", "exp", "ln", "cos", "sin", "tan", "cosh", "sinh", "tanh", "acos", "asin", "atan", "erf"),
+# loops.c has the first two itself, and gets the others from `C_CASES`.
+_NAMES = ("*+", "output", *OPERATIONS)
+C_CASES = " ".join(
+    f"case {_NAMES.index(name)}: BY_NUMBER({written(operation.c, *'xyz')});"
+    for name, operation in OPERATIONS.items()
 )
 
 type _Step = tuple[str, tuple[Node, ...]]  # an operation, and its operands
@@ -47,7 +49,7 @@ def translate(
         rows.setdefault(node, []).append(row)
 
     def emit(name: str, result: int, *operands: Node) -> None:
-        code.extend([OPERATIONS.index(name), result, *(register[x] for x in operands), 0, 0][:5])
+        code.extend([_NAMES.index(name), result, *(register[x] for x in operands), 0, 0][:5])
 
     for node in setup + loop:
         name, operands = steps[node]

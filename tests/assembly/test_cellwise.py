@@ -8,8 +8,8 @@ import pytest
 import scipy.special
 import ufl
 
+from biomech_fenicsx.assembly.cellwise import LOOPS, evaluate
 from biomech_fenicsx.results.principal import logarithm, principal_values
-from biomech_fenicsx.runtime.cellwise import LOOPS, evaluate
 from biomech_fenicsx.runtime.kernels import compile_all
 
 FUNCTIONS = {

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .graph import OPERATIONS, Graph, Node
+from .graph import Graph, Node
+from .operations import OPERATIONS
 
 _CHUNK = 8192  # points at a time, so that the intermediate values stay in the processor's cache
 
@@ -27,7 +28,12 @@ class Program:
         for node in outputs:
             last_use.pop(node, None)
         self._steps = [
-            (node, OPERATIONS[graph.nodes[node][0]], x, [a for a in set(x) if last_use.get(a) == node])
+            (
+                node,
+                OPERATIONS[graph.nodes[node][0]].on_arrays,
+                x,
+                [a for a in set(x) if last_use.get(a) == node],
+            )
             for node in order
             if (x := graph.operands(node))
         ]

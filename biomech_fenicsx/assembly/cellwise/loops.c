@@ -70,9 +70,8 @@ INLINE void test(const Field *f, double *y, long first, long cells) {
 
 /* ---- Running instructions ---- */
 
-/* In the order of OPERATIONS in instructions.py. */
-enum { MULTIPLY_ADD, OUTPUT, DIVIDE, POWER, LESS, AT_MOST, EQUAL, AND, OR, NOT, IF,
-       ABS, SQRT, EXP, LN, COS, SIN, TAN, COSH, SINH, TANH, ACOS, ASIN, ATAN, ERF };
+/* The further operations are those of autodiff/operations.py, which come as the macro CASES. */
+enum { MULTIPLY_ADD, OUTPUT };
 
 typedef struct { int32_t operation, result, a, b, c; } Instruction;
 
@@ -102,29 +101,7 @@ INLINE void run(const Code *code, int from, int to, Lanes *out, int filled) {
             continue;
         }
         switch (next->operation) {
-        case DIVIDE: BY_NUMBER(x / y);
-        case POWER: BY_NUMBER(pow(x, y));
-        case LESS: BY_NUMBER(x < y ? 1.0 : 0.0);
-        case AT_MOST: BY_NUMBER(x <= y ? 1.0 : 0.0);
-        case EQUAL: BY_NUMBER(x == y ? 1.0 : 0.0);
-        case AND: BY_NUMBER(x * y);
-        case OR: BY_NUMBER(x + y - x * y);
-        case NOT: BY_NUMBER(1 - x);
-        case IF: BY_NUMBER(x != 0 ? y : z);
-        case ABS: BY_NUMBER(fabs(x));
-        case SQRT: BY_NUMBER(sqrt(x));
-        case EXP: BY_NUMBER(exp(x));
-        case LN: BY_NUMBER(log(x));
-        case COS: BY_NUMBER(cos(x));
-        case SIN: BY_NUMBER(sin(x));
-        case TAN: BY_NUMBER(tan(x));
-        case COSH: BY_NUMBER(cosh(x));
-        case SINH: BY_NUMBER(sinh(x));
-        case TANH: BY_NUMBER(tanh(x));
-        case ACOS: BY_NUMBER(acos(x));
-        case ASIN: BY_NUMBER(asin(x));
-        case ATAN: BY_NUMBER(atan(x));
-        case ERF: BY_NUMBER(erf(x));
+        CASES
         case OUTPUT: /* its `result` is a row of the output */
             for (int i = 0; i < filled; i++) out[i * code->outputs + next->result] = a->slot[i];
         }

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .graph import OPERATIONS, Graph, Node
+from .graph import Graph, Node
+from .operations import OPERATIONS
 
 _SAMPLES = 256
 _EXACT = ("+", "*", "/", "if")
@@ -34,7 +35,7 @@ def _sampled(graph: Graph, outputs: Sequence[Node]) -> dict[Node, np.ndarray]:
             if name == "number":
                 values[node] = np.full(_SAMPLES, graph.value(node))
             elif name in _EXACT:
-                values[node] = OPERATIONS[name](*(values[x] for x in graph.operands(node)))
+                values[node] = OPERATIONS[name].on_arrays(*(values[x] for x in graph.operands(node)))
             elif name in _CONDITIONS:
                 values[node] = random.random(_SAMPLES) < 0.5
             else:

@@ -6,7 +6,6 @@ the repetition. On scalars that are stored once each, the same rules take millis
 
 import functools
 import heapq
-import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from typing import Any
@@ -18,32 +17,13 @@ from ufl.algorithms import expand_derivatives
 
 from ..core.errors import InputError
 from ..laws.functions import Expr
+from .operations import OPERATIONS, Formula
 
 type Node = int  # a position in the graph; operands come before the nodes that use them
 type Leaf = Callable[
     [Expr, tuple[int, ...]], Node
 ]  # gives the node for a component of a symbol, or of its gradient
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "*": np.multiply,
-    "/": np.divide,
-    "**": np.power,
-    "<": np.less,
-    "<=": np.less_equal,
-    "==": np.equal,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-    "if": np.where,
-    "abs": np.abs,
-    "ln": np.log,
-    "acos": np.arccos,
-    "asin": np.arcsin,
-    "atan": np.arctan,
-    "erf": np.vectorize(math.erf, otypes=[float]),
-    **{name: getattr(np, name) for name in ("sqrt", "exp", "cos", "sin", "tan", "cosh", "sinh", "tanh")},
-}
 _BINARY = {
     U.Sum: "+", U.Product: "*", U.Division: "/", U.Power: "**", U.LT: "<", U.LE: "<=", U.EQ: "==",
     U.AndCondition: "and", U.OrCondition: "or",
@@ -90,7 +70,7 @@ class Graph:
         values = [self.value(x) for x in operands]
         if None not in values:
             with np.errstate(all="ignore"):
-                return self.number(OPERATIONS[name](*values))
+                return self.number(OPERATIONS[name].on_arrays(*values))
         if name in ("+", "*"):
             operands = tuple(sorted(operands))  # which also puts zero and one first
         node: tuple[Any, ...] = (name, *operands)
@@ -212,35 +192,16 @@ class Graph:
                     d[node] = self("+", d[node], self("*", self._partial(node, i), d[operand]))
         return [d[node] for node in outputs]
 
-    def _partial(self, y: Node, i: int) -> Node:
-        """The derivative of the node y by its operand i."""
-        g, n, one = self, self.number, self.one
-        name, x = self.nodes[y][0], self.operands(y)
+    def _partial(self, node: Node, i: int) -> Node:
+        """The derivative of a node by its operand i."""
+        partials = OPERATIONS[self.nodes[node][0]].partials
+        known = dict(zip("fxyz", (node, *self.operands(node)), strict=False))
+        return self._formula(partials[i], known) if partials else self.zero
 
-        def one_plus(sign: float, z: Node) -> Node:
-            return g("+", one, g.product(z, z, n(sign)))
-
-        rules: dict[str, Callable[[], Node]] = {
-            "+": lambda: one,
-            "*": lambda: x[1 - i],
-            "/": lambda: g.product(n(-1), y, g("/", one, x[1])) if i else g("/", one, x[1]),
-            "**": lambda: g("*", y, g("ln", x[0])) if i else g("*", x[1], g("**", x[0], g("+", x[1], n(-1)))),
-            "abs": lambda: g("if", g("<", x[0], self.zero), n(-1), one),
-            "sqrt": lambda: g("/", n(0.5), y),
-            "exp": lambda: y,
-            "ln": lambda: g("/", one, x[0]),
-            "sin": lambda: g("cos", x[0]),
-            "cos": lambda: g("*", n(-1), g("sin", x[0])),
-            "tan": lambda: one_plus(1, y),
-            "sinh": lambda: g("cosh", x[0]),
-            "cosh": lambda: g("sinh", x[0]),
-            "tanh": lambda: one_plus(-1, y),
-            "asin": lambda: g("/", one, g("sqrt", one_plus(-1, x[0]))),
-            "acos": lambda: g("/", n(-1), g("sqrt", one_plus(-1, x[0]))),
-            "atan": lambda: g("/", one, one_plus(1, x[0])),
-            "erf": lambda: g("*", n(2 / math.sqrt(math.pi)), g("exp", g.product(x[0], x[0], n(-1)))),
-        }
-        return rules[name]() if name in rules else self.zero  # a comparison has no derivative
+    def _formula(self, formula: Formula, known: Mapping[str, Node]) -> Node:
+        if isinstance(formula, tuple):
+            return self(formula[0], *(self._formula(operand, known) for operand in formula[1:]))
+        return known[formula] if isinstance(formula, str) else self.number(formula)
 
     def add(self, expressions: Sequence[Expr], leaf: Leaf) -> list[Node]:
         """Add scalar UFL expressions."""

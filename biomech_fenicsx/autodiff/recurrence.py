@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .graph import OPERATIONS, Graph, Node
+from .graph import Graph, Node
+from .operations import OPERATIONS, written
 from .program import Program
 
-_FORMS = {name: f"{{}} {name} {{}}" for name in ("+", "*", "/", "<", "<=", "==", "and", "or")}
-_FORMS |= {"**": "power({}, {})", "not": "not {}", "if": "{1} if {0} else {2}"}
-_ON_ARRAYS = OPERATIONS | {"power": np.power}
-_ON_FLOATS: dict[str, Any] = vars(math) | {"power": math.pow, "ln": math.log}
+_ON_FLOATS: dict[str, Any] = vars(math)
+_ON_ARRAYS = {
+    each.python.partition("(")[0]: each.on_arrays for each in OPERATIONS.values() if "(" in each.python
+}
 
 
 class Recurrence:
@@ -28,7 +29,7 @@ class Recurrence:
             if dependent.intersection(operands := graph.operands(node)):
                 dependent.add(node)
                 name = graph.nodes[node][0]
-                lines.append(f"v{node} = " + _FORMS.get(name, name + "({})").format(*_names(operands)))
+                lines.append(f"v{node} = " + written(OPERATIONS[name].python, *_names(operands)))
         known = sorted({*new, *(x for node in dependent for x in graph.operands(node))} - dependent)
         self._known = Program(graph, known)
         before, after, given = (f"[{', '.join(_names(nodes))}]" for nodes in (old, new, known))

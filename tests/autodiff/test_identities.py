@@ -3,9 +3,9 @@
 import pytest
 import ufl
 
+from biomech_fenicsx.autodiff.graph import Graph, vectors
+from biomech_fenicsx.autodiff.identities import symmetrised
 from biomech_fenicsx.laws.symbols import symbols
-from biomech_fenicsx.point.graph import Graph, vectors
-from biomech_fenicsx.point.identities import symmetrised
 
 z = symbols(3)
 x, y, k = z

@@ -7,7 +7,7 @@ from typing import Any
 import ufl
 from ufl import classes
 
-from ..laws.functions import Expr
+from ...laws.functions import Expr
 
 
 class Structure:

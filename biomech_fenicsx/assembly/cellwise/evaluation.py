@@ -10,10 +10,10 @@ import numpy as np
 import ufl
 
 from ...laws.functions import Expr
-from ..cache import remembered
-from ..kernels import compile_all
-from ..structure import Structure
+from ...runtime.cache import remembered
+from ...runtime.kernels import compile_all
 from .native import LANES, LOOPS, SLOTS, Field, Struct, aligned, by_lanes, field_array, members
+from .structure import Structure
 from .tracing import COORDINATES, NORMAL, Tracer, version
 
 _BLOCKS = 8  # of cells, which are reordered at a time

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import Library
+from ...runtime.kernels import Library
+from .instructions import C_CASES
 
 LANES, SLOTS = 4, 16
 
 LOOPS = Library(
     Path(__file__).with_name("loops.c"),
+    f"#define CASES {C_CASES}",
     evaluate=[c_void_p, c_void_p, c_int, c_long, c_int, c_void_p],
     integrate=[c_void_p, c_int, c_long, c_void_p, c_void_p],
     apply=[c_void_p, c_void_p, c_void_p],
