@@ -25,11 +25,9 @@ output = { levels = 2 }
 """
 # The thickness of a wall, which makes the meshing last until the time limit's warning has come.
 THICKNESS = """
-import time
-pauses = [{seconds}]
+from time import sleep
 def thickness(x):
-    while pauses:
-        time.sleep(pauses.pop())
+    sleep({seconds})
     return 1.9 + 0 * x[:, 0]
 """
 
@@ -126,7 +124,7 @@ def test_a_run_that_is_requeued_again_and_again_matches_an_unbroken_one(stack):
     case = Path("scan.toml").read_text().replace("thickness = 1.9", 'thickness = "wall.py:thickness"')
     Path("scan.toml").write_text(case)
     command(stack, "biomech", "run", "scan.toml", "--out", "unbroken")
-    Path("wall.py").write_text(THICKNESS.format(seconds=75))
+    Path("wall.py").write_text(THICKNESS.format(seconds=38))  # it is called twice
 
     # The script's warning comes ten minutes before the limit, and Slurm may send it up to a minute early.
     job = submit(stack, *TWO_NODES, "--time=11", ROOT / "docker/run.slurm", "scan.toml", "out")
