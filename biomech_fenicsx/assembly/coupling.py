@@ -1,10 +1,13 @@
 """The algebra of a number c(x) in a weak form. Each entry of c adds ∂r/∂c ⊗ ∂c/∂x, of rank one, to the Jacobian."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..mechanics.state import CoupledNumber
+from ..mechanics import Model
+from ..mechanics.declarations import CoupledNumber
+from ..mechanics.integrals import Integral, own_integrals
+from .differentiation import derivatives, tangent_variable
 from .interface import Assembler, Blocks
 from .layout import Layout
 
@@ -12,36 +15,53 @@ _STEP = 1e-100  # an imaginary step this small gives derivatives that are exact 
 
 
 class Coupling:
-    """One coupled number, with the integrals of the term that declares it."""
+    """One coupled number. `assemblers` gives those of some integrals, for their residuals alone."""
 
-    def __init__(self, number: CoupledNumber, integrals: Sequence[Assembler], layout: Layout) -> None:
-        self._number, self._integrals, self._layout = number, integrals, layout
+    def __init__(
+        self,
+        number: CoupledNumber,
+        model: Model,
+        layout: Layout,
+        assemblers: Callable[[list[Integral]], list[Assembler]],
+    ) -> None:
+        self.number, self._layout = number, layout
+        self._direction = tangent_variable(number.constant, model.body.mesh)
+        self._by_the_number = assemblers(derivatives(model.integrals, {number.constant: self._direction}))
+        self._gradient = assemblers(own_integrals(number.gradient, model.body, model.options))
+        self.kernels = [kernel for each in self._by_the_number + self._gradient for kernel in each.kernels]
 
-    def set(self, clock: float, x: np.ndarray) -> None:
-        self._number.constant.value = self._number.evaluate(self._layout.state(clock, x))
+    def set(self, time: float, x: np.ndarray) -> None:
+        self.number.constant.value = np.real(self.number.evaluate(self._layout.solution(time, x)))
 
-    def linearise(self, clock: float, x: np.ndarray) -> None:
-        self._clock, self._x = clock, x.copy()
-        present = self._number.constant.value.copy()
-        units, base = np.eye(present.size).reshape(-1, *present.shape), self._residual_at(0 * present)
-        self._slopes = np.array([self._residual_at(unit) - base for unit in units])
-        self._number.constant.value = present
+    def change(self, time: float, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """∂c/∂x times a scaled vector."""
+        stepped = self._layout.solution(time, x + 1j * _STEP * direction)
+        return np.imag(self.number.evaluate(stepped)) / _STEP
 
-    def _residual_at(self, value: np.ndarray) -> np.ndarray:
-        self._number.constant.value = value
-        return np.sum([integral.residual() for integral in self._integrals], axis=0)
+    def linearise(self, time: float, x: np.ndarray) -> None:
+        self._time, self._x, slopes = time, x.copy(), []
+        shape = self._direction.value.shape
+        for unit in np.eye(self._direction.value.size):
+            self._direction.value = unit.reshape(shape)
+            slopes.append(self._summed(self._by_the_number))
+        self._slopes, self._rough_gradient = np.array(slopes), self._summed(self._gradient)
+
+    def _summed(self, assemblers: list[Assembler]) -> np.ndarray:
+        return sum((each.residual() for each in assemblers), np.zeros(self._layout.local_size))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """Its share of the Jacobian times a scaled vector, as an assembler gives it."""
-        stepped = self._layout.state(self._clock, self._x + 1j * _STEP * x)
-        return np.ravel(self._number.evaluate(stepped)).imag / _STEP @ self._slopes
+        return np.ravel(self.change(self._time, self._x, x)) @ self._slopes
 
-    def row(self) -> Blocks | None:
-        """The conjugate unknown's column, as its row. That keeps the matrix regular, and GMRES sees to the rest."""
-        if (unknown := self._number.conjugate) is None:
-            return None
-        position, unit = self._layout.positions[unknown], np.zeros(self._layout.local_size)
-        unit[position] = 1
-        column = np.sum([integral.apply(unit) for integral in self._integrals], axis=0)
-        entries = np.flatnonzero(column)
-        return (position[None], entries[None], column[entries]) if len(entries) else None
+    def rows(self) -> Iterator[Blocks]:
+        """Its share in the equations of single numbers, roughly. That keeps the matrix regular.
+
+        In other equations it would fill the matrix. GMRES makes up for all that is left out.
+        """
+        layout, entries = self._layout, np.flatnonzero(self._rough_gradient)
+        for unknown in layout.unknowns if self._gradient else ():
+            if unknown.uniform:
+                position = layout.positions[unknown]
+                slopes = layout.comm.allreduce(self._slopes[0, position])
+                if len(entries) and slopes.any():
+                    yield position[None], entries[None], np.outer(slopes, self._rough_gradient[entries])

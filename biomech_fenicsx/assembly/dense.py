@@ -16,7 +16,7 @@ import numpy as np
 
 from ..geometry.cells import Cell, Patch
 from ..mechanics.integrals import Integral
-from ..mechanics.state import Unknown
+from ..mechanics.unknowns import Unknown
 from .cellwise.evaluation import shape_functions
 from .cellwise.native import LANES, LOOPS, Field, Struct, by_lanes, field_array, members
 from .integrand import Integrand, Slots
@@ -69,10 +69,6 @@ class DenseIntegral:
         """A rough copy of the Jacobian of an integral over cells, which is quicker to apply."""
         return self._linear[0].tangent.frozen(symmetric=self._is_square)
 
-    def masses(self) -> Iterator[Blocks]:
-        for batch in self._batches:
-            yield from batch.masses()
-
 
 class _Batch:
     """The part of an integral on one patch."""
@@ -97,13 +93,6 @@ class _Batch:
 
     def linearise(self) -> None:
         self._integrand.tangent.run(self._tangent_reads, len(self._patch.cells), self._patch.normal, self._H)
-
-    def masses(self) -> Iterator[Blocks]:
-        for unknown, field in self._tests.items() if self._patch.normal is None else ():
-            if not unknown.function.ufl_shape and not unknown.uniform:
-                values = field.table[:, 0]
-                mass = values.T @ (self._patch.weights[:, None] * values)
-                yield field.dofs, field.dofs, np.broadcast_to(mass, (len(field.dofs), *mass.shape))
 
 
 def _fields(slots: Slots, layout: Layout, patch: Patch) -> dict[Unknown, Field]:

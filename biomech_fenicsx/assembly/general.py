@@ -1,6 +1,7 @@
-"""Any integral that the dense products cannot take, by DOLFINx's own assembly."""
+"""Any integral, by `ufl.derivative`, FFCx and DOLFINx's own assembly."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dolfinx.fem.petsc
@@ -10,8 +11,9 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from ..mechanics.integrals import Integral
-from ..mechanics.state import Unknown
+from ..mechanics.unknowns import Unknown
 from ..runtime.kernels import Kernel
+from .integrand import guard
 from .interface import Blocks
 from .layout import Layout
 from .nodal import assembled
@@ -28,7 +30,12 @@ class GeneralIntegral:
         tests, functions = integral.uses(layout.unknowns)
         for row in tests:
             block = integral.tested_by(row)
-            self._residuals[row] = Kernel(block.form, entity_maps=entity_maps)
+            guarded = (
+                block
+                if integral.finite is None
+                else replace(block, integrand=guard(integral) * block.integrand)
+            )
+            self._residuals[row] = Kernel(guarded.form, entity_maps=entity_maps)
             for column in functions if with_jacobian else ():
                 trial = ufl.TrialFunction(column.space, part=column.test.part())
                 jacobian = expand_derivatives(ufl.derivative(block.form, column.function, trial))
@@ -56,9 +63,6 @@ class GeneralIntegral:
 
     def matrices(self) -> Iterator[Blocks]:
         yield self._matrix.row[:, None], self._matrix.col[:, None], self._matrix.data
-
-    def masses(self) -> Iterator[Blocks]:
-        yield from ()
 
 
 def local_matrix(

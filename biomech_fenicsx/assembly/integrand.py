@@ -14,7 +14,7 @@ import ufl
 from ..autodiff import identities
 from ..autodiff.graph import Node, Untraceable
 from ..mechanics.integrals import Integral
-from ..mechanics.state import Unknown
+from ..mechanics.unknowns import Unknown
 from ..runtime.cache import remembered, source_checksum
 from .cellwise.evaluation import Routine
 from .cellwise.structure import Structure
@@ -90,8 +90,8 @@ def _differentiate(
         H = identities.symmetrised(g, H)
     stored = {entry: i for i, entry in enumerate(dict.fromkeys(x for row in H for x in row if x != g.zero))}
     if integral.finite is not None:
-        guard = int(tracer.add(ufl.conditional(abs(integral.finite) < 1e300, 1, integral.finite)))
-        flux = [g("*", guard, f) for f in flux]
+        one = int(tracer.add(guard(integral)))
+        flux = [g("*", one, f) for f in flux]
     return {
         "tests": tests,
         "trials": trials,
@@ -99,6 +99,12 @@ def _differentiate(
         "tangent": tracer.code(list(stored)),
         "places": [[stored.get(entry, -1) for entry in row] for row in H],
     }
+
+
+def guard(integral: Integral) -> Any:
+    """1 where the integrand is defined, and not finite elsewhere."""
+    assert integral.finite is not None
+    return ufl.conditional(abs(integral.finite) < 1e300, 1, integral.finite)
 
 
 def measure(mesh: Any, kind: str) -> Any:

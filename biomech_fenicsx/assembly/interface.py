@@ -35,6 +35,3 @@ class Assembler(Protocol):
 
     def matrices(self) -> Iterator[Blocks]:
         """The stored Jacobian, in parts that the next ones may overwrite."""
-
-    def masses(self) -> Iterator[Blocks]:
-        """Mass matrices of the reference cell, for the scalar fields in it, if it has them at hand."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from ..mechanics.state import State, Unknown
+from ..mechanics.unknowns import Solution, Unknown
 from ..runtime.parallel import Comm, global_sum
 
 
@@ -105,8 +105,8 @@ class Layout:
         """From what an assembler gives to the owned, scaled equations."""
         return self.summed(self.scale * residual)
 
-    def state(self, clock: float, x: np.ndarray) -> State:
-        return State(clock, {unknown: self.scale[block] * x[block] for unknown, block in self.blocks.items()})
+    def solution(self, time: float, x: np.ndarray) -> Solution:
+        return Solution(time, {w.function: self.scale[block] * x[block] for w, block in self.blocks.items()})
 
     def to_functions(self, x: np.ndarray) -> None:
         values = self.values(x)

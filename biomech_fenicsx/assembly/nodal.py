@@ -15,7 +15,7 @@ from ufl.algorithms import expand_derivatives
 
 from ..geometry import Body
 from ..mechanics.integrals import Integral
-from ..mechanics.state import Unknown
+from ..mechanics.unknowns import Unknown
 from ..runtime.kernels import Kernel
 from .interface import Blocks
 from .layout import Layout, unroll
@@ -73,9 +73,6 @@ class NodalIntegral:
 
     def matrices(self) -> Iterator[Blocks]:
         yield self.dofs, self.dofs, self._matrices
-
-    def masses(self) -> Iterator[Blocks]:
-        yield from ()
 
 
 def _by_node(

@@ -1,12 +1,13 @@
 """A model as algebra: its residual, and its Jacobian as an operator or as a matrix.
 
-With P the projector onto the directions that supports hold, and Q = I - P, the equations are
+With P the projector onto the directions that constraints hold, and Q = I - P, the equations are
 
     Q r(x) = 0,        stiff P (x - prescribed) = 0.
 
 The matrix that is factorised is K + stiff P, which is as symmetric as K, whatever the directions.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,130 +16,162 @@ import ufl
 from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives
 
+from ..core.step_doubling import Monitored
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
+from ..mechanics.declarations import Callback, CoupledNumber, Iterate
 from ..mechanics.integrals import Integral
 from ..runtime.parallel import global_max
 from .cellwise import LOOPS, Pointwise
+from .constraints import Constraints
 from .coupling import Coupling
 from .dense import DenseIntegral
 from .integrand import integrand_of
 from .interface import Assembler, Blocks
-from .internal import InternalStates, Memory
-from .layout import Layout, unroll
+from .layout import Layout
 from .matrix import add_blocks, create_matrix
+from .monitor import Monitor
 from .nodal import NodalIntegral
+from .points import at_points
+from .scales import EquationScales
+from .state import State, StateVariables
 
 
 class System:
-    """Vectors are arrays of this rank's entries, in the order of `layout`."""
+    """Vectors are arrays of this rank's entries, in the order of `layout`.
+
+    Attributes:
+        initial_residual: That of the undeformed body, which is released before time 0.
+        largest_stiffness: On the diagonal of the last matrix.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, self.comm = model, model.body.comm
-        self.layout = Layout(self.comm, model.unknowns, model.u)
-        self.integrals: list[Assembler] = []
-        self._external: list[Assembler] = []
+        self.layout = layout = Layout(self.comm, model.unknowns, model.u)
+        self.constraints, self.scales = Constraints(model, layout), EquationScales(model, layout)
+        self._of_term: dict[AppliedTerm, list[Assembler]] = {applied: [] for applied in model.terms}
         self._on_surfaces: list[Assembler] = []
-        self._of_term: dict[AppliedTerm, list[Assembler]] = {}
-        self._couplings: list[Coupling] = []
         for applied in model.terms:
-            kinds = {
-                each: integral.kind for integral in applied.integrals if (each := self.assembler(integral))
-            }
-            own = list(kinds)
-            self._on_surfaces += [each for each in own if kinds[each] == "exterior_facet"]
-            self.integrals += own
-            self._of_term[applied] = own
-            self._external += own if applied.external else []
-            self._couplings += [
-                Coupling(number, own, self.layout) for number in applied.context.coupled_numbers
-            ]
-        contexts = [applied.context for applied in model.terms]
-        self._updates = [update for c in contexts for update in c.updates]
-        self._multiplier_updates = [update for c in contexts for update in c.multiplier_updates]
+            for integral in applied.integrals:
+                own = self.assemblers([integral], with_jacobian=True)
+                self._of_term[applied] += own
+                self._on_surfaces += own if integral.kind == "exterior_facet" else []
+        self.integrals = [each for own in self._of_term.values() for each in own]
+        self._external = [each for applied, own in self._of_term.items() if applied.external for each in own]
+        self.couplings = [
+            Coupling(each, model, layout, self.assemblers) for each in model.declared(CoupledNumber)
+        ]
+        self.iterates = model.declared(Iterate)
 
         self.points = points = model.body.cell.quadrature(model.options.quadrature_degree)[0]
         F = ufl.Identity(3) + model.body.grad(model.displacement)
         mesh, cells = model.body.mesh, model.body.cells()
         self._F, self._J = (Pointwise(each, mesh).at(cells, points) for each in (F, ufl.det(F)))
-        self._point_values = {
-            values: Pointwise(values.expression, mesh).at(values.cells, points)
-            for c in contexts
-            for values in c.point_values
+        self._callbacks = {
+            each: None if each.cells is None else at_points(model, each.expression, each.cells, points)
+            for each in model.declared(Callback)
         }
-        self.internal = InternalStates(model, points)
-        self.kernels = [LOOPS, *(kernel for integral in self.integrals for kernel in integral.kernels)]
-        self.largest_stiffness = 1.0  # on the diagonal of the last matrix
-        self.prestress = np.zeros(self.layout.owned)  # the residual at rest, which is released before time 0
+        self.state = StateVariables(model, points)
+        self._monitor = Monitor(model, self.state, points)
+        self.kernels = [LOOPS, *self.state.kernels, *self._monitor.kernels]
+        self.kernels += [each.kernel for each in self._callbacks.values() if each]
+        self.kernels += [kernel for each in self.integrals for kernel in each.kernels]
+        self.kernels += [kernel for each in self.couplings for kernel in each.kernels]
+        self.largest_stiffness, self.initial_residual = 1.0, np.zeros(layout.owned)
 
     @property
-    def support_stiffness(self) -> float:
-        """Enough to hold a support to 8 digits, and no more, so that an oblique one keeps the other 8."""
-        return 1e8 * self.largest_stiffness
+    def support_stiffness(self) -> np.ndarray:
+        """Of each row: enough to hold it to 8 digits, and no more, so that an oblique support keeps the other 8."""
+        return 1e8 * self.largest_stiffness / self.scales.weights
 
     @property
     def cells_that_keep_volume(self) -> np.ndarray:
         """Those of materials that are incompressible, or nearly so."""
-        return np.concatenate(
-            [solid.cells[: None if solid.keeps_volume else 0] for solid in self.model.solids]
-        )
+        solids = [solid for solid in self.model.solids if solid.keeps_volume]
+        return np.concatenate([np.arange(0), *(solid.cells for solid in solids)])
 
-    def assembler(self, integral: Integral, with_jacobian: bool = True) -> Assembler | None:
+    @property
+    def unit_force(self) -> float:
+        """The norm of the nodal forces at a strain of 1, roughly."""
+        body, stiffness = self.model.body, max(solid.stiffness for solid in self.model.solids)
+        area = body.cell_size ** (body.cell.dim - 1) * (body.size if body.reduction == "axisymmetric" else 1)
+        return stiffness * area * math.sqrt(self.layout.size)
+
+    @property
+    def matrix_is_complete(self) -> bool:
+        """Whether the assembled matrix has all of the Jacobian. It lacks the dense parts."""
+        return not self.couplings
+
+    def assemblers(self, integrals: Sequence[Integral], with_jacobian: bool = False) -> list[Assembler]:
+        """Of those integrals that have a test function, once their derivatives are worked out."""
+        return [each for integral in integrals if (each := self._assembler(integral, with_jacobian))]
+
+    def _assembler(self, integral: Integral, with_jacobian: bool) -> Assembler | None:
         model = self.model
-        if integrand := integrand_of(integral, model.unknowns, model.entity_maps, with_jacobian):
+        is_plain = model.options.assembler == "ffcx"
+        integrand = (
+            None if is_plain else integrand_of(integral, model.unknowns, model.entity_maps, with_jacobian)
+        )
+        if integrand:
             return (
                 DenseIntegral(integral, integrand, model.body.cell, self.layout) if integrand.tests else None
             )
         integral = replace(integral, integrand=expand_derivatives(integral.integrand))
-        if not integral.uses(model.unknowns)[0]:  # its derivatives have left nothing
+        if not integral.uses(model.unknowns)[0]:
             return None
-        if integral.metadata.get("at_nodes") and with_jacobian:
+        if integral.metadata.get("at_nodes") and with_jacobian and not is_plain:
             return NodalIntegral(integral, model.body, self.layout, model.entity_maps)
         from .general import GeneralIntegral  # few models need it, and SciPy is slow to import
 
         return GeneralIntegral(integral, self.layout, model.entity_maps, with_jacobian)
 
-    def set_state(self, x: np.ndarray, tangent: bool = False) -> None:
-        """Put a state in the model's functions, with all that follows from it."""
+    def set_unknowns(self, x: np.ndarray, tangent: bool = False) -> None:
+        """Put them in the model's functions, with all that follows from them."""
         self.layout.to_functions(x)
-        for update in self._updates:
-            update()
-        for coupling in self._couplings:
-            coupling.set(self.model.clock, x)
-        for values, present in self._point_values.items():
-            values.update(present(), tangent)
+        for coupling in self.couplings:
+            coupling.set(self.model.clock.now, x)
+        for callback, values in self._callbacks.items():
+            callback.update(*((values(), tangent) if values else ()))
 
-    def update_multipliers(self, x: np.ndarray) -> bool:
-        """Give the multipliers of an augmented Lagrangian the values of x, and say whether there are any."""
-        self.layout.to_functions(x)
-        for update in self._multiplier_updates:
-            update()
-        return bool(self._multiplier_updates)
-
-    def start_from(self, time: float, x: np.ndarray, memory: Memory) -> None:
-        """Take a state for the start of the next step, for the terms that depend on the way."""
-        if time < 0:  # the stress at rest is released in one endless step
-            self.internal.put(None, self.internal.at_rest.old)
-        else:
-            self.internal.put(self.model.timeline.clock(time), memory.new)
-        self._remember(time, x)
-
-    def return_to(self, time: float, x: np.ndarray, memory: Memory) -> None:
-        """Set up the equations of which a state is the solution."""
-        self.internal.put(memory.start, memory.old)
-        self._remember(time, x)
-        self.model.set_time(time)
-
-    def _remember(self, time: float, x: np.ndarray) -> None:
-        if self.model.has_memory:
+    def renew_iterates(self, x: np.ndarray) -> None:
+        """Take x for the last solution at the present time."""
+        if self.iterates:
             self.layout.to_functions(x)
-            self.model.remember(time)
+        for iterate in self.iterates:
+            iterate.copy.x.array[:] = iterate.function.x.array
+            iterate.then()
 
-    def memory_after(self, x: np.ndarray) -> Memory:
+    def set_step(self, start: float | None, old: Sequence[np.ndarray], end: float) -> None:
+        """Set up the equations of a step between two pseudo-times, from these values of the state variables."""
+        self.state.put(start, old)
+        self.model.set_time(end)
+
+    def undeformed(self) -> tuple[np.ndarray, State]:
+        """The unknowns and the state before the body comes to rest. The equations are set up for them."""
+        self.model.clock.start = None
+        self.model.set_time(-1)
+        x = self.constraints.initial_values()
+        if self.state.variables:
+            self.set_unknowns(x)
+        initial = self.state.initial()
+        self.set_step(None, initial, -1)
+        return x, State(None, initial, initial)
+
+    def state_after(self, x: np.ndarray) -> State:
         """That of the present step, if it ends at x."""
-        if self.internal.states:
-            self.layout.to_functions(x)
-        return self.internal.after_step()
+        if self.state.variables:
+            self.set_unknowns(x)
+        return self.state.after_step()
+
+    def monitored(self, x: np.ndarray) -> list[Monitored]:
+        """The quantities whose error in time counts, if the present step ends at x."""
+
+        def forces() -> np.ndarray:
+            reactions = self.layout.nodal(self.constraints.held_part(self.forces(x)))
+            return np.vstack([reactions, self.applied_forces()])
+
+        self.set_unknowns(x)
+        return self._monitor(self.layout, x, forces)
 
     def deformation(self, x: np.ndarray) -> np.ndarray:
         """F at this rank's quadrature points."""
@@ -164,13 +197,13 @@ class System:
 
     def forces(self, x: np.ndarray) -> np.ndarray:
         """r(x), the unbalanced forces. They are infinite if any cell is inside out, so no solver accepts it."""
-        self.set_state(x)
+        self.set_unknowns(x)
         if global_max(self.comm, -self._J(), default=-1) >= 0:
             return np.full_like(x, np.inf)
         return self.summed(self.integrals)
 
     def applied_forces(self, on_surfaces: bool = False) -> np.ndarray:
-        """The force of the loads at each node, in the state that `forces` was last given."""
+        """The force of the loads at each node, for the unknowns that `forces` was last given."""
         return -self.layout.nodal(self.summed(self._on_surfaces if on_surfaces else self._external))
 
     def forces_of(self, applied: AppliedTerm) -> np.ndarray:
@@ -180,59 +213,64 @@ class System:
     def free_part(self, x: np.ndarray) -> np.ndarray:
         """Q x"""
         with np.errstate(all="ignore"):
-            return x - self._held(x)
+            return x - self.constraints.held_part(x)
 
     def on_supports(self, x: np.ndarray) -> np.ndarray:
-        """x, with the displacements that the supports prescribe now."""
-        supports, x = self.model.supports, self.free_part(x)
-        self.layout.nodal(x)[supports.nodes] += supports.displacement(self.model.clock)
+        """x, with the values that the constraints prescribe now."""
+        x = self.free_part(x)
+        self.constraints.add_values(x)
         return x
 
     def centred(self, x: np.ndarray) -> np.ndarray:
         """x, without the rigid motion that its anchors leave in a free body."""
         model = self.model
         if len(model.supports.drift):
-            may_turn = all(applied.term.follows for applied in model.terms if applied.integrals)
             x = x.copy()
-            self.layout.nodal(x)[:] = model.supports.centred(self.layout.nodal(x), may_turn)
+            self.layout.nodal(x)[:] = model.supports.centred(self.layout.nodal(x), self._may_turn)
         return x
 
+    @property
+    def _may_turn(self) -> bool:
+        return not any(each.integrals or each.adds_stress for each in self.model.lacking("objective"))
+
+    def carried(self, earlier: np.ndarray, x: np.ndarray, centred: np.ndarray) -> np.ndarray:
+        """An `earlier` displacement of a free body as a vector, as it goes with x when that is `centred`."""
+        vector = np.zeros_like(x)
+        nodes = self.layout.nodal(vector)
+        nodes[:] = earlier[: nodes.size].reshape(-1, 3)
+        return self.centred(vector) if self._may_turn else vector + centred - x
+
     def residual(self, x: np.ndarray) -> np.ndarray:
-        """The residual of a state that obeys the supports."""
-        return self.free_part(self.forces(x)) + min(self.model.time, 0) * self.prestress
+        """The residual of unknowns that obey the constraints."""
+        return self.free_part(self.forces(x)) + min(self.model.pseudo_time, 0) * self.initial_residual
 
     def support_residual(self, x: np.ndarray) -> np.ndarray:
-        """What is added to the residual of a state that does not."""
+        """What is added to the residual of unknowns that do not."""
         return self._penalty(x - self.on_supports(x))
 
     def _penalty(self, x: np.ndarray) -> np.ndarray:
         """stiff P x. Projected only once, its round-off would be a large force on the motions that are allowed."""
-        return self.support_stiffness * self._held(self._held(x))
-
-    def _held(self, x: np.ndarray) -> np.ndarray:
-        """P x"""
-        held = np.zeros_like(x)
-        self.layout.nodal(held)[:] = self.model.supports.held_part(self.layout.nodal(x))
-        return held
+        held = self.constraints.held_part
+        return self.support_stiffness * held(held(x))
 
     def linearise(self, x: np.ndarray) -> None:
-        self.set_state(x, tangent=True)
+        self.set_unknowns(x, tangent=True)
         for integral in self.integrals:
             integral.linearise()
-        for coupling in self._couplings:
-            coupling.linearise(self.model.clock, x)
+        for coupling in self.couplings:
+            coupling.linearise(self.model.clock.now, x)
 
     def stiffness(self, x: np.ndarray) -> np.ndarray:
-        """K x, where K = ∂r/∂x at the last state linearised."""
+        """K x, where K = ∂r/∂x at the last unknowns linearised."""
         values, product = self.layout.values(x), np.zeros(self.layout.local_size)
         for integral in self.integrals:
             product += integral.apply(values)
-        for coupling in self._couplings:
+        for coupling in self.couplings:
             product += coupling.apply(x)
         return self.layout.forces(product)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """The Jacobian of the equations, supports included, times x."""
+        """The Jacobian of the equations, constraints included, times x."""
         return self.free_part(self.stiffness(x)) + self._penalty(x)
 
     def create_matrix(self, upper: bool = False) -> PETSc.Mat:
@@ -240,7 +278,7 @@ class System:
         return create_matrix(self.layout, [integral.dofs for integral in self.integrals], upper)
 
     def assemble(self, matrix: PETSc.Mat) -> None:
-        """K + stiff P, at the last state linearised."""
+        """K + stiff P, at the last unknowns linearised."""
         layout = self.layout
         if matrix.assembled:
             matrix.zeroEntries()
@@ -264,21 +302,10 @@ class System:
         """The parts of K, unscaled."""
         for integral in self.integrals:
             yield from () if integral in without else integral.matrices()
-        for coupling in self._couplings:
-            yield from filter(None, [coupling.row()])
+        for coupling in self.couplings:
+            yield from coupling.rows()
 
     def support_blocks(self, diagonal: np.ndarray) -> Iterator[Blocks]:
         """The parts of stiff P. The diagonal of K decides how stiff that is."""
-        layout, supports = self.layout, self.model.supports
-        self.largest_stiffness = global_max(self.comm, np.abs(diagonal))
-
-        def at(nodes: np.ndarray, blocks: np.ndarray) -> Blocks:
-            dofs = layout.positions[layout.u][unroll(nodes, 3)]
-            return dofs, dofs, self.support_stiffness * blocks
-
-        yield at(supports.nodes[:, None], supports.projectors)
-        for tie in supports.ties:  # facet by facet, which allows the same motions as P and stays sparse
-            nodes = self.model.body.facet_dofs(layout.u.space, tie.facets)
-            from_the_mean = np.eye(nodes.shape[1]) - 1 / nodes.shape[1]
-            block = np.kron(from_the_mean, np.outer(tie.direction, tie.direction))
-            yield at(nodes, np.tile(block, (len(nodes), 1, 1)))
+        self.largest_stiffness = global_max(self.comm, np.abs(self.scales.weights * diagonal))
+        return self.constraints.blocks(self.layout.with_ghosts(self.support_stiffness))

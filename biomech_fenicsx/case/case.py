@@ -10,6 +10,7 @@ from mpi4py import MPI
 from ..core.errors import InputError, Stopped, at
 from ..core.units import Units
 from ..core.validation import count
+from ..fitting.additions import dotted
 from ..geometry import Body
 from ..laws import Material
 from ..mechanics import Model, Term
@@ -19,12 +20,13 @@ from ..results.folder import Folder, opened
 from ..runtime import signals
 from ..runtime.parallel import Comm, collective_errors, stop_if_signalled
 from ..simulation.failure import stopped_in_set_up
+from ..simulation.parameters import of_terms
 from ..simulation.simulation import solve
 from ..simulation.unloading import unloaded, unloaded_after
 from .geometry import build_body, orient
 from .materials import MaterialTable
 from .tables import Table, apply_settings, read_table
-from .terms import BoundaryTable, LoadTable
+from .terms import BoundaryTable, LoadTable, own_term
 
 _OF_THE_RUN = ("stability", "time_tolerance", "petsc_options")  # keys of [solver] that a model does not take
 
@@ -41,6 +43,7 @@ class _Solver(Table):
     quadrature_degree: int | None = None
     integration: str | None = None
     tangent: str | None = None
+    assembler: str | None = None
     allow_unstable: bool | None = None
     stability: str | None = None
     time_tolerance: float | None = None
@@ -61,6 +64,8 @@ class _Problem(Table):
     materials: list[MaterialTable]
     boundaries: list[BoundaryTable] = []
     loads: list[LoadTable] = []
+    terms: list[dict[str, Any]] = []
+    parameters: dict[str, Any] = {}
     fibres: dict[str, Any] | None = None
     solver: _Solver = _Solver()
 
@@ -75,7 +80,19 @@ class _Problem(Table):
                 for i, table in enumerate(getattr(self, key)):
                     with at(f"{key}.{i}"):
                         terms += table.build(folder)
+            for i, own in enumerate(self.terms):
+                with at(f"terms.{i}"):
+                    terms.append(own_term(own, folder))
         return materials, terms, self.solver.given(*_OF_THE_RUN) | {"units": units}
+
+    def model_of(
+        self, body: Body, materials: dict[Any, Material], terms: list[Term], options: dict[str, Any]
+    ) -> Model:
+        """From its `parts`."""
+        model = Model(body, materials, terms, **options)
+        with at("parameters"):
+            model.override(of_terms(model, dotted(self.parameters)))
+        return model
 
     def _materials(self, folder: Path) -> dict[Any, Material]:
         materials: dict[Any, Material] = {}
@@ -98,17 +115,12 @@ class _Problem(Table):
 
 class Case(_Problem):
     geometry: dict[str, Any]
-    terms: Any = None
     probes: dict[str, Any] = {}
     gauges: dict[str, Any] = {}
     output: _Output = _Output()
 
     def model(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
         """Paths in the case are relative to `folder`."""
-        if self.terms is not None:
-            raise InputError(
-                "terms: a term of your own is written in Python, and a case cannot load it. Run the script again."
-            )
         materials, terms, options = self.parts(folder, comm)
         with at("geometry"):
             body = build_body(self.geometry, options["units"], folder, comm)
@@ -116,20 +128,20 @@ class Case(_Problem):
             with at("geometry.imaged_under"):
                 body = self._recovered(body, _Problem.check(table), folder, progress)
         self.orient(body, options["units"], folder)
-        model = Model(body, materials, terms, **options)
+        model = self.model_of(body, materials, terms, options)
         if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
         count("imaged_after_stage", stage, most=model.timeline.end)
         rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
         rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
-        return Model(rest, materials, terms, **options)
+        return self.model_of(rest, materials, terms, options)
 
     def _recovered(self, body: Body, imaged: _Problem, folder: Path, progress: bool) -> Body:
         if self.geometry.get("imaged_after_stage") is not None:
             raise InputError("imaged_after_stage is given too. Keep one of them.")
         materials, terms, options = imaged.parts(folder, body.comm)
         imaged.orient(body, options["units"], folder)
-        model = Model(body, materials, terms, **options)
+        model = imaged.model_of(body, materials, terms, options)
         return unloaded(model, petsc_options=self.solver.petsc_options, progress=progress)
 
 

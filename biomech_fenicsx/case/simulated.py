@@ -13,7 +13,7 @@ from ..core.errors import InputError, at
 from ..core.files import as_json
 from ..core.units import Units
 from ..core.validation import count, entries, number, one_or_more
-from ..inverse.bench import BenchTest
+from ..inverse.pool import PooledTest
 from ..inverse.simulated import Rig
 from ..labdata import Experiment
 from ..labdata.preparation import Preparation
@@ -174,7 +174,7 @@ def _test(rig: Rig, data: Response, driver: str, responses: Any, name: str, weig
         raise InputError(
             f"y has {data.y.shape[1]} column(s), for {len(responses)} response(s). Give one for each."
         )
-    return BenchTest(rig, data, driver, responses, name, weight)
+    return PooledTest(rig, data, driver, responses, name, weight)
 
 
 def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:

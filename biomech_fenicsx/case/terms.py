@@ -1,11 +1,12 @@
-"""The [[boundaries]] and [[loads]] tables."""
+"""The [[boundaries]], [[loads]] and [[terms]] tables."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
 import pydantic
 
-from ..core.errors import InputError
+from ..core.errors import InputError, unknown
 from ..core.usercode import load_name
 from ..core.validation import choice
 from ..mechanics import (
@@ -23,6 +24,8 @@ from ..mechanics import (
     Term,
     Traction,
 )
+from ..mechanics.description import is_of_a_script, remember_origin
+from ..mechanics.term import require_no_amplitude
 from .geometry import number_or_field, source
 from .tables import Table
 
@@ -120,8 +123,8 @@ class BoundaryTable(_Timed):
         terms = [term for key, value in given.items() if (term := kinds[key](value))]
         if not given:
             raise InputError(f"nothing acts on {on!r}. Add one of: {', '.join(kinds)}.")
-        if self.amplitude is not None and not any(term.timed for term in terms):
-            raise InputError("it has no load or motion for an amplitude to scale. Remove the amplitude.")
+        if all(term.amplitude is None for term in terms):
+            require_no_amplitude(self.amplitude)
         return terms
 
     def _components(self, folder: Path) -> dict[str, Any]:
@@ -151,3 +154,38 @@ class LoadTable(_Timed):
             kinds[key](number_or_field(x, folder), region=self.region, **self.timing(folder))
             for key, x in given.items()
         ]
+
+
+def own_term(table: dict[str, Any], folder: Path) -> Term:
+    """A user's class, with the table's other keys for its arguments. Any takes a name, a stage and an amplitude."""
+    if is_of_a_script(table):
+        raise InputError(
+            "a term of your own is written in Python, and this record does not say in which file. Run the script again, "
+            'or give its file and its arguments, as in class = "my_terms.py:Dashpot".'
+        )
+    if not isinstance(table.get("class"), str):
+        raise InputError('it needs its class, as in class = "my_terms.py:Dashpot".')
+    kind, reference = load_name(table["class"], folder)
+    if not (inspect.isclass(kind) and issubclass(kind, Term)):
+        raise InputError(f"{table['class']} is not a term. Make it a subclass of bf.Term.")
+    if not isinstance(table.get("name", ""), str):
+        raise InputError(f"its name must be text, not {table['name']!r}.")
+
+    timed = {key: table[key] for key in ("stage", "amplitude") if key in table}
+    common = {key: x for key, x in _Timed.check(timed).timing(folder).items() if key in timed}
+    arguments = {key: x for key, x in table.items() if key != "class"} | common
+    signature = inspect.signature(kind)
+    set_later = {
+        key: arguments.pop(key)
+        for key in {"name", *common} & (arguments.keys() - signature.parameters.keys())
+    }
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        if extra := arguments.keys() - signature.parameters.keys():
+            raise unknown("key", min(extra), ["class", "name", *signature.parameters]) from None
+        raise InputError(f"{kind.__name__} is {error}. Add that key.") from None
+    term = kind(**arguments)
+    vars(term).update(set_later)
+    remember_origin(term, table | {"class": reference})
+    return term

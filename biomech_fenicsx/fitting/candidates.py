@@ -50,10 +50,17 @@ class Free:
     start: float | None = None
     spread: tuple[float, float] | None = None  # the range of random starting values, if the data give one
     time: bool = False  # whether it is in seconds
+    unit: str | None = None  # of a term's parameter, which has nothing to do with the unit of the tests
 
     @property
     def angle(self) -> bool:
         return self.name.rpartition(".")[2].startswith(ANGLE)
+
+    def converted(self, value: Any, stress_unit: str) -> float:
+        """A value for it, which may be text with a unit."""
+        if self.unit == "-":
+            return number(self.name, value)
+        return convert(self.name, value, self.unit or ("s" if self.time else stress_unit))
 
 
 class Candidate:
@@ -69,6 +76,10 @@ class Candidate:
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
         return {free.name: float(x) for free, x in zip(self.free, values, strict=True)}
+
+    def term_parameters(self, values: np.ndarray) -> dict[str, float]:
+        """Those of the numbers that belong to a simulation's terms."""
+        return {}
 
     def material(self, values: np.ndarray) -> Material | None:
         return None
@@ -90,11 +101,11 @@ class Candidate:
         for name, value in start.items():
             for key, x in flatten(name, list(value) if np.ndim(value) else value).items():
                 for free in self._named(key):
-                    free.start = convert(key, x, "s" if free.time else unit)
+                    free.start = free.converted(x, unit)
         for name, limits in bounds.items():
             for free in self._named(name):
                 low, high = (
-                    x if x in (np.inf, -np.inf) else convert(name, x, "s" if free.time else unit)
+                    x if x in (np.inf, -np.inf) else free.converted(x, unit)
                     for x in entries(f"the bounds of {name}", limits, 2)
                 )
                 free.low, free.high = max(free.low, low), min(free.high, high)
@@ -177,18 +188,16 @@ class LawCandidate(Candidate):
             self.free += [
                 Free(f"{ANGLE}s[{i}]", x - 90, x + 90, x, False) for i, x in enumerate(self._angles)
             ]
-        if not self.free:
-            raise InputError("every parameter is fixed, so there is nothing to fit. Free one.")
+        self._turns = any(each.angle for each in self.free)
         self._template = Material(law, values, stress_unit=unit, **self._options)
         self.solver = Homogeneous(self._template.elastic())
         for each in own:  # a law that does not say which parameters are stresses shows it by its form
             if law.parameters[each.name.partition("[")[0]].range is None:
                 each.linear = self.solver.derivatives.is_linear_in(each.name)
         turning = [f"fibre direction[{i}][{k}]" for i in range(families) for k in (0, 1)]
-        self.by = [
-            *(name for name in self._template.numbers if self._owner(name)),
-            *turning * self.free[-1].angle,
-        ]
+        self.by = [name for name in self._template.numbers if self._owner(name)] + (
+            turning if self._turns else []
+        )
 
     def _default_fibres(self, options: dict[str, Any], turning: bool) -> dict[str, Any]:
         if turning and options.get("directions") is not None:
@@ -215,7 +224,7 @@ class LawCandidate(Candidate):
         fitted = [x for free, x in zip(self.free, values, strict=True) if free.angle]
         return (
             np.copysign(fitted[0], self._angles)
-            if self.free[-1].name == ANGLE
+            if self._turns and self.free[-1].name == ANGLE
             else np.array(fitted or self._angles)
         )
 
@@ -225,8 +234,8 @@ class LawCandidate(Candidate):
         numbers |= {name: named[owner] for name in self.by if (owner := self._owner(name))}
         chain = np.array(
             [[self._owner(name) == free.name for free in self.free] for name in self.by], dtype=float
-        )
-        for i, phi in enumerate(np.radians(self.angles(values)) if self.free[-1].angle else ()):
+        ).reshape(len(self.by), len(self.free))
+        for i, phi in enumerate(np.radians(self.angles(values)) if self._turns else ()):
             shared = self.free[-1].name == ANGLE
             for k, (x, slope) in enumerate([(np.cos(phi), -np.sin(phi)), (np.sin(phi), np.cos(phi))]):
                 numbers[name := f"fibre direction[{i}][{k}]"] = x

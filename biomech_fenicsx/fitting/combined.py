@@ -27,7 +27,7 @@ class Combined:
         last = experiments[-1]
         assert isinstance(last, Simulated)
         self.homogeneous = candidate.predictor(groups[False]) if False in groups else None
-        self.simulations = last.bench.predictor(candidate)
+        self.simulations = last.pool.predictor(candidate)
 
     def __call__(self, values: np.ndarray) -> Prediction:
         return stacked(each(values) for each in filter(None, [self.homogeneous, self.simulations]))

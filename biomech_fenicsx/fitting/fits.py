@@ -25,6 +25,7 @@ from .optimising import optimise
 from .regions import RegionsCandidate
 from .report import report
 from .simulated import Simulated
+from .term_parameters import WithTermParameters, without
 from .terms import Optimum, with_enough_terms
 from .zhao import ZhaoCandidate
 
@@ -153,7 +154,8 @@ def fit(
         fixed: Parameters to hold fixed, with their values. A parameter with a default, such as kappa, is fixed at
             that default unless it is in `free`.
         free: Further parameters to fit: those with a default, "fibre_angle" (one angle for all families, which keep
-            their signs), or "fibre_angles" (one for each family).
+            their signs), or "fibre_angles" (one for each family). With a simulation, also those of its terms and
+            loads, such as "dashpot.eta".
         start, bounds: Starting values, and bounds (low, high), for any of the fitted parameters.
         terms: The number of terms, for a law such as Ogden's.
         error: "absolute", or "relative" to each measured stress.
@@ -194,13 +196,21 @@ def fit(
         raise InputError("Zhao's printed curves are not materials, and take only start and bounds.")
     if stable and (simulated or isinstance(law, Mapping)):
         raise InputError("`stable` is for homogeneous tests of one law. Remove it, and bound the parameters.")
-    choices = (
-        {} if is_printed else _by_region(law, LawChoice(law, fixed, free, start, bounds, terms, material))
+    pool = (
+        simulated[0].set_up(simulated, progress, None if checkpoints is None else Path(checkpoints))
+        if simulated
+        else None
     )
-    if simulated:
-        bench = simulated[0].set_up(simulated, progress, None if checkpoints is None else Path(checkpoints))
+    of_terms = pool.term_parameters(free) if pool else []
+    of_the_law = (
+        list(without(dict.fromkeys(free), of_terms)),
+        without(start, of_terms),
+        without(bounds, of_terms),
+    )
+    choices = {} if is_printed else _by_region(law, LawChoice(law, fixed, *of_the_law, terms, material))
+    if pool:
         for region, each in choices.items():
-            simulated[0].notes = simulated[0].notes + each.inherit(bench.options.get(region, {}))
+            simulated[0].notes = simulated[0].notes + each.inherit(pool.options.get(region, {}))
     tests = _as_needed(tests, [added for each in choices.values() for added in each.additions], stable)
 
     def optimum(open_terms: int) -> Optimum:
@@ -211,6 +221,10 @@ def fit(
             candidate.restrict(start, bounds, tests[0].unit)
         else:
             candidate = parts.get(None) or RegionsCandidate({str(region): x for region, x in parts.items()})
+        if of_terms:
+            candidate, names = WithTermParameters(candidate, of_terms), [each.name for each in of_terms]
+            given = ({name: table[name] for name in names if name in table} for table in (start, bounds))
+            candidate.restrict(next(given), next(given), tests[0].unit)
         return optimise(candidate, tests, relative, stable, *search)
 
     is_open = any(added.terms is None for each in choices.values() for added in each.additions)

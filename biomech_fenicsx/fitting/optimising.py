@@ -34,6 +34,8 @@ def _sketch(test: Experiment, count: int) -> Experiment:
 def optimise(
     candidate: Candidate, tests: list[Experiment], relative: bool, stable: bool, starts: int, seed: int
 ) -> Optimum:
+    if not candidate.free:
+        raise InputError("every parameter is fixed, so there is nothing to fit. Free one.")
     if (points := sum(test.stress.size for test in tests)) < len(candidate.free):
         raise InputError(
             f"{points} points cannot determine {len(candidate.free)} parameters. Add data, or fix some."

@@ -50,7 +50,7 @@ class RegionsCandidate(Candidate):
             [part.in_order(values[self._own[region]]) for region, part in self.parts.items()]
         )
 
-    def predictor(self, experiments: Sequence[Experiment]) -> "_ByRegion":
+    def predictor(self, experiments: Sequence[Experiment]) -> "InParts":
         parts = []
         for region, group in groupby(experiments, lambda each: each.region):
             own = list(group)
@@ -59,11 +59,13 @@ class RegionsCandidate(Candidate):
                     f"{own[0].name} is a homogeneous test in a fit of several regions. Set its `region`."
                 )
             parts.append((choice("region", region, dict(self.parts)).predictor(own), self._own[region]))
-        return _ByRegion(parts)
+        return InParts(parts)
 
 
 @dataclass
-class _ByRegion:
+class InParts:
+    """The rows of some predictors in turn, each of which takes a slice of the free numbers."""
+
     parts: Sequence[tuple[Any, slice]]
 
     def __call__(self, values: np.ndarray) -> Prediction:

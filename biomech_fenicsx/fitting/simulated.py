@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..labdata.experiment import Experiment
-from .candidates import Candidate
+from .candidates import Candidate, Free
 from .predictors import Prediction
 
 
@@ -23,7 +23,7 @@ class Simulations(Protocol):
         """Check the optimum by a full run, and free the solvers. From then on, the predictions are linear about it."""
 
 
-class Bench(Protocol):
+class Pool(Protocol):
     """The models of some simulated tests.
 
     Attributes:
@@ -34,14 +34,17 @@ class Bench(Protocol):
 
     def predictor(self, candidate: Candidate) -> Simulations: ...
 
+    def term_parameters(self, names: Sequence[str]) -> list[Free]:
+        """Those of some names that mean a parameter of a term or a load, in any of the models."""
+
 
 class Simulated(Experiment):
     """Its `deformation` is the driver of a simulation, and its `stress` the response."""
 
     test, most_rows = "simulation", 10**9
     is_scattered = False  # whether its rows lie on no curve
-    bench: Bench
+    pool: Pool
 
-    def set_up(self, tests: Sequence["Simulated"], progress: bool, checkpoints: Path | None) -> Bench:
+    def set_up(self, tests: Sequence["Simulated"], progress: bool, checkpoints: Path | None) -> Pool:
         """Build the models of all the simulated tests of a fit, and put the data of each in its model's units."""
         raise NotImplementedError

@@ -88,8 +88,8 @@ class Domain:
         return float(np.prod(sides) / self.cell_count) ** (1 / self.cell.dim)
 
     def grad(self, u: Expr) -> Expr:
-        """Return the gradient of a displacement, with the hoop terms if the body is axisymmetric."""
-        if self.reduction != "axisymmetric":
+        """Return the gradient of a scalar or a vector, with the hoop terms if the body is axisymmetric."""
+        if self.reduction != "axisymmetric" or not u.ufl_shape:
             return ufl.grad(u)
         return ufl.grad(u) + ufl.as_matrix([[0, -u[1], 0], [0, u[0], 0], [0, 0, 0]]) / self.weight
 

@@ -11,6 +11,7 @@ from ..core.validation import one_or_more
 from ..geometry.sampling import CornerValues
 from ..labdata.tracks import Tracks
 from ..mechanics import Model
+from ..simulation import requirements
 from ..simulation.parameters import directions
 from .adjoint import FieldFactor, Linearisation
 from .nodal_field import CornerField
@@ -22,10 +23,10 @@ class FieldMisfit:
     """`residuals` solves the model. After `linearise`, `apply` and `transposed` are their Jacobian there."""
 
     def __init__(self, model: Model, parameter: str, tracks: Tracks, times: Sequence[Any] | None) -> None:
-        _require_an_adjoint(model)
+        requirements.for_a_map(model)
         (self.direction,) = directions(model, model.values, [parameter]).values()
         names = {name for rates in self.direction.rates.values() for name in rates}
-        if " " in (name := names.pop()) or names:
+        if len(names) != 1 or " " in (name := names.pop()):
             raise unknown(
                 "parameter to vary,", parameter, [x for x in model.solids[0].material.numbers if " " not in x]
             )
@@ -51,16 +52,16 @@ class FieldMisfit:
 
     def _solver_times(self, times: Sequence[Any] | None) -> np.ndarray:
         timeline, frames = self.trials.model.timeline, len(self.tracked.measured)
-        clocks = [convert("a time", x, "s") for x in one_or_more(timeline.end if times is None else times)]
-        if len(clocks) != frames:
+        seconds = [convert("a time", x, "s") for x in one_or_more(timeline.end if times is None else times)]
+        if len(seconds) != frames:
             raise InputError(
                 f"the tracks have {frames} frames. Give `times`, with the model's time for each."
             )
-        if not 0 <= min(clocks) <= max(clocks) <= timeline.end * (1 + 1e-9):
+        if not 0 <= min(seconds) <= max(seconds) <= timeline.end * (1 + 1e-9):
             raise InputError(
                 f"the times must lie between 0 and {timeline.end:g}, where the model's loads end."
             )
-        return np.array([timeline.time(clock) for clock in clocks])
+        return np.array([timeline.pseudo_time(time) for time in seconds])
 
     @property
     def measured(self) -> np.ndarray:
@@ -68,7 +69,7 @@ class FieldMisfit:
 
     @property
     def last_time(self) -> float:
-        return self.trials.model.timeline.clock(self._levels[-1])
+        return self.trials.model.timeline.time(self._levels[-1])
 
     def _rows(self, by_time: dict[float, np.ndarray]) -> np.ndarray:
         frames = [by_time.get(time, self.tracked.measured[0]) for time in self._times]
@@ -77,7 +78,7 @@ class FieldMisfit:
     def residuals(self, m: np.ndarray) -> np.ndarray:
         """Raises ConvergenceError where there is no solution."""
         self.factor.set(factor := np.exp(m))
-        states = {position.time: position for position, _ in self.trials.levels(self._levels)}
+        states = {position.pseudo_time: position for position, _ in self.trials.levels(self._levels)}
         self._factor, self._states = factor, states
         return self._rows({time: self.tracked(each.x) for time, each in states.items()}) - self.measured
 
@@ -87,7 +88,7 @@ class FieldMisfit:
         self.factor.set(self._factor)
         self._at = self._factor
         for time, position in self._states.items():
-            self.trials.system.return_to(time, position.x, position.memory)
+            position.set_up(self.trials.system)
             self._linear[time] = Linearisation(self.trials.system, self.factor, position.x)
 
     def apply(self, change: np.ndarray) -> np.ndarray:
@@ -112,14 +113,3 @@ class FieldMisfit:
     def close(self) -> None:
         self._free()
         self.trials.close()
-
-
-def _require_an_adjoint(model: Model) -> None:
-    for solid in model.solids:
-        solid.material.require_elastic("a map of a parameter")
-    contexts = [applied.context for applied in model.terms]
-    if model.has_memory or any(c.coupled_numbers or c.multipliers for c in contexts):
-        raise InputError(
-            "a parameter field cannot be fitted with friction, a preloaded grip, a force-driven tool, closed ends, a "
-            "prescribed volume or the augmented Lagrangian. Give the model pressures, tractions or displacements."
-        )

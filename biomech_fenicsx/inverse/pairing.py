@@ -26,7 +26,7 @@ def times_of_clocks(timeline: Timeline, clocks: np.ndarray) -> np.ndarray:
     """The solver's times, for those of the user."""
     if problem := beyond("the time", clocks, 0, timeline.end):
         raise InputError(problem)
-    return np.array([timeline.time(clock) for clock in clocks.clip(0, timeline.end)])
+    return np.array([timeline.pseudo_time(clock) for clock in clocks.clip(0, timeline.end)])
 
 
 def times_of_values(
@@ -112,8 +112,8 @@ class AtValues:
     def __init__(self, driver: str, x: np.ndarray, timeline: Timeline, levels: int) -> None:
         self._driver, self._x = driver, x
         self.levels = [
-            timeline.time(0),
-            *(t for t in timeline.recorded({"levels": levels}) if t > timeline.time(0)),
+            timeline.pseudo_time(0),
+            *(t for t in timeline.recorded({"levels": levels}) if t > timeline.pseudo_time(0)),
         ]
         self.reached = (-np.inf, np.inf)
 

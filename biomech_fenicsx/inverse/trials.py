@@ -9,17 +9,18 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError
+from ..core.step_doubling import TOLERANCE
 from ..laws import Material
 from ..mechanics import Model
 from ..mechanics.materials import Region, fixed
 from ..results.outputs import Outputs
 from ..simulation.parameters import Direction
-from ..simulation.sensitivities import Sensitivities
+from ..simulation.sensitivities import DirectDifferentiation
 from ..simulation.simulation import Simulation, require_a_fitting_run
-from ..simulation.states import States
+from ..simulation.warm_start import WarmStart
+from ..solver.continuation import Continuation
 from ..solver.path import LoadPath
-from ..solver.stepping import Continuation, Position
-from ..solver.time_error import TOLERANCE
+from ..solver.position import Position
 
 
 class Trials(Simulation):
@@ -50,8 +51,8 @@ class Trials(Simulation):
 
     def levels(
         self, times: Sequence[float], directions: Mapping[str, Direction] | None = None, misfit: float = 0
-    ) -> Iterator[tuple[Position, Sensitivities | None]]:
-        """The states at some of the solver's times, with their slopes by some parameters.
+    ) -> Iterator[tuple[Position, DirectDifferentiation | None]]:
+        """The states at some pseudo-times, with their slopes by some parameters.
 
         They are as exact as is of use to a fit whose residuals are that share of its data, the `misfit`.
 
@@ -60,30 +61,24 @@ class Trials(Simulation):
         """
         directions = directions or {}
         values = np.array([direction.value for direction in directions.values()])
-        with self._solver(self.petsc_options) as newton:
+        with self._solver(self.petsc_options, times) as newton:
             self._compile(lambda fraction, note: None)
-            if not self.model.has_memory:
+            if not self.model.state_variables:
                 newton.snes.setTolerances(stol=max(min(1e-3 * misfit, 1e-3), self.petsc_options["snes_stol"]))
             steps = Continuation(newton, lambda time: self._limit(len(steps.tries)), self.time_tolerance)
             path, scale = LoadPath(steps, None, False), self._system.layout.scale[: len(steps.x)]
-            slopes = (
-                Sensitivities(
-                    steps, self._perturbation(), directions, float(np.clip(0.02 * misfit, 1e-4, 3e-3))
-                )
-                if directions
-                else None
-            )
-            predicted, states, known = self._predicted(times, values, scale), States(times), {}
+            slopes = self._differentiation(steps, directions, float(np.clip(0.02 * misfit, 1e-4, 3e-3)))
+            predicted, states, known = self._predicted(times, values, scale), WarmStart(times), {}
             states.add(0, steps.x)
             for time in times:
-                for _ in path.reach(time, predicted.change(steps.time, steps.x, time, states)):
+                for _ in path.reach(time, predicted.change(steps.pseudo_time, steps.x, time, states)):
                     states.add(time, steps.x)
-                rates = slopes.catch_up().x if slopes else np.empty((0, len(scale)))
-                if not self.model.has_memory:
+                rates = slopes.advance().x if slopes else np.empty((0, len(scale)))
+                if not self.model.state_variables:
                     known[time] = (scale * steps.x, scale * rates)
                 steps.recall()
                 yield steps.position, slopes
-        self._known, self._known_at, self._states = known, values, states
+        self._known, self._known_at, self._warm_start = known, values, states
         self._most_tries = self._most_tries or 100 + 10 * len(steps.tries)
 
     def set_materials(self, materials: Mapping[Region, Material]) -> None:
@@ -106,7 +101,11 @@ class Trials(Simulation):
             self._newton.snes.setTolerances(stol=self.petsc_options["snes_stol"])
         options = {"petsc_options": self.petsc_options, "time_tolerance": self.time_tolerance}
         warnings = self.solve(times=sorted(set(times)), progress=False, **options).summary["warnings"]  # type: ignore[arg-type]
-        return [text for text in warnings if not text.startswith("the peak stress")]
+        return [
+            text
+            for text in warnings
+            if getattr(text, "code", "") not in ("peak_stress", "singular_peak_stress")
+        ]
 
     @property
     def deformation(self) -> np.ndarray:
@@ -118,8 +117,8 @@ class Trials(Simulation):
         if self._most_tries and tries > self._most_tries:
             raise ConvergenceError("the steps have become too short")
 
-    def _predicted(self, times: Sequence[float], values: np.ndarray, scale: np.ndarray) -> States:
-        states, old = States(times), self._known_at
+    def _predicted(self, times: Sequence[float], values: np.ndarray, scale: np.ndarray) -> WarmStart:
+        states, old = WarmStart(times), self._known_at
         states.add(0, 0 * scale)
         change = np.zeros(len(old))
         if len(old) == len(values):  # the state is more nearly linear in the logarithm of a stiffness

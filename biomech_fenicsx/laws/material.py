@@ -103,6 +103,20 @@ class Material(WrappedLaw):
                 variable.components()
                 self.state_at_rest[variable.name] = variable.at_rest
 
+    @property
+    def state_groups(self) -> list[list[int]]:
+        """The components of its variables whose errors in time are measured together, against their common size.
+
+        The tensors of one model are of one kind, as the overstresses and the stress are. Each scalar stands alone.
+        """
+        groups: dict[str, list[int]] = {}
+        start = 0
+        for name, components in self.state_at_rest.items():
+            key = name if len(components) == 1 else name.rpartition(".")[0]
+            groups.setdefault(key, []).extend(range(start, start + len(components)))
+            start += len(components)
+        return list(groups.values())
+
     @classmethod
     def preset(cls, name: str, parameters: Mapping[str, Any] | None = None, **options: Any) -> "Material":
         """Get a published material by name. `biomech laws --presets` lists them.

@@ -13,6 +13,11 @@ from .symbols import components, symbols, symmetric
 FOREVER = 1e30  # seconds: a step after which nothing is left to relax
 
 
+def duration(now: float, before: float) -> float:
+    """That of a step between two times. A jump before time 0 takes none, and coming to rest takes for ever."""
+    return FOREVER if before == -FOREVER else max(now - max(before, 0), 0)
+
+
 @dataclass(eq=False)
 class Variable:
     """An internal variable: a scalar or a symmetric tensor. A model sets `new` from `old`."""

@@ -47,8 +47,8 @@ class Amplitude:
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.times), np.array(self.factors)
 
-    def __call__(self, clock: float) -> float:
-        return float(np.interp(clock, *self._arrays))
+    def __call__(self, time: float) -> float:
+        return float(np.interp(time, *self._arrays))
 
     @property
     def start(self) -> float:

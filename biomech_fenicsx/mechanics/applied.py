@@ -1,64 +1,144 @@
-"""A term on a body: its integrals, and its place in time."""
+"""A term on a body: what it has declared, its integrals, and its place in time."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
+import ufl
+from ufl.algorithms import extract_arguments
+
 from ..core.errors import InputError, at
-from ..core.validation import count
+from ..core.validation import count, entries
 from ..laws import Material
 from ..runtime.parallel import Comm, on_root
 from .amplitudes import Amplitude
-from .context import Context, Setting
+from .context import Context
+from .context.data import ModelData
+from .context.symbols import Declared
+from .context.variables import at_rest
+from .declarations import FieldConstraint, Parameter, Reading, StateVariable, StepHint
+from .formula import as_expression, flattened
 from .integrals import Integral, integrals_of, require_valid
-from .restraints import Restraint
-from .state import Unknown
-from .term import Term
+from .restraints import DirichletConstraint, Restraint
+from .solid import Solid
+from .term import METHODS, Term
 from .timeline import Timeline
+from .unknowns import Unknown
 
 
-@dataclass(eq=False)
 class AppliedTerm:
-    """A term with what it has declared on a body.
-
-    Attributes:
-        external: Whether its forces are applied to the body, and not the body's own.
-        name: Under which its force and outputs are recorded, if they are.
+    """Attributes:
+    name, group: Under which its force and outputs are recorded, if they are.
+    external: Whether its forces are applied to the body, and not the body's own.
+    depends_on_the_path: Whether its equations use a state variable.
     """
 
     term: Term
-    context: Context
-    external: bool = True
-    name: str | None = None
-    integrals: list[Integral] = field(default_factory=list)
-    restraints: Sequence[Restraint] = ()
-    outputs: dict[str, list[Integral]] = field(default_factory=dict)
+
+    def __init__(
+        self, data: ModelData, label: str, name: str | None = None, amplitude: Amplitude | None = None
+    ) -> None:
+        self.declared = Declared()
+        self.context = Context(data, self.declared, name or label, amplitude)
+        self.name, self.group, self.external = name, "terms", True
+        self.integrals: list[Integral] = []
+        self.restraints: Sequence[Restraint] = ()
+        self.outputs: dict[str, list[Integral]] = {}
+        self.adds_stress = self.depends_on_the_path = False
 
     def __del__(self) -> None:
         """Break the reference cycle with the context's callbacks. It would keep scarce MPI communicators."""
         vars(self.context).clear()
 
+    def of[T](self, kind: type[T]) -> list[T]:
+        """Its declarations of one kind."""
+        return self.declared.of(kind)
 
-def add_forms(applied: AppliedTerm, setting: Setting) -> None:
-    applied.integrals = integrals_of(applied.term.weak_form(applied.context), setting)
-    for integral in applied.integrals:
-        require_valid(integral, setting, tested=True)
-    for name, form in (applied.context.totals | dict(applied.term.outputs(applied.context))).items():
-        if name == "force" or name in applied.context.parameters:
+    def add_stress(self, solid: Solid) -> None:
+        stress = self.term.added_stress(self.context, solid)
+        if stress is None:
+            return
+        if getattr(stress, "ufl_shape", None) != (3, 3) or extract_arguments(stress):
+            raise InputError("added_stress must return a 3 x 3 UFL tensor without a test function, or None.")
+        solid.P, self.adds_stress = solid.P + stress, True
+
+    def add_weak_form(self, data: ModelData) -> None:
+        form = self.term.weak_form(self.context)
+        self.integrals = integrals_of(form, data, self.declared.finite)
+        self.depends_on_the_path = bool(self.of(StateVariable))
+
+    def add_forms(self, data: ModelData) -> None:
+        """Ask a term that is not a solid for all that it has."""
+        self.add_weak_form(data)
+        for integral in self.integrals:
+            require_valid(integral, data, tested=True)
+        self._start_from_the_initial_values()
+        self.restraints = entries("its restraints", self.term.restraints(self.context))
+        self._add_outputs(data)
+        for variable in self.of(StateVariable):
+            if not variable.is_a_copy:
+                _require_a_new_value(variable, data)
+        constraints = self.of(DirichletConstraint) + self.of(FieldConstraint)
+        does_something = self.integrals or self.outputs or self.adds_stress or constraints
+        if self.name and not (does_something or self.depends_on_the_path or self.declared.included):
+            raise InputError("it has no weak form. Give it a method weak_form(self, c) that returns one.")
+
+    def _start_from_the_initial_values(self) -> None:
+        """An equation with a rate does not say what its unknown is before time 0."""
+        if any(each.is_a_copy and each.controlled for each in self.of(StateVariable)):
+            given = [each.unknown for each in self.of(FieldConstraint) if each.only_at_rest]
+            self.declared.items += [at_rest(unknown) for unknown in self.of(Unknown) if unknown not in given]
+
+    def _add_outputs(self, data: ModelData) -> None:
+        given = dict(self.term.outputs(self.context))
+        recorded = {
+            each.quantity: each.value for each in self.of(Reading) if isinstance(each.value, ufl.Form)
+        }
+        for name, form in (recorded | given).items():
+            if name in ("force", *(parameter.quantity for parameter in self.of(Parameter))):
+                raise InputError(
+                    f"{name!r} already names its force or a parameter. Give the output another name."
+                )
+            self.outputs[str(name)] = integrals_of(form, data)
+            for integral in self.outputs[str(name)]:
+                require_valid(integral, data, tested=False)
+
+
+def _require_a_new_value(variable: StateVariable, data: ModelData) -> None:
+    name = variable.name
+    if variable.new is None:
+        raise InputError(f"the state variable {name} gets no new value. Set its `new`.")
+    variable.new = as_expression(f"the new value of {name}", variable.new)
+    if variable.new.ufl_shape != variable.old.ufl_shape:
+        raise InputError(
+            f"the new value of {name} has the shape {variable.new.ufl_shape}, not {variable.old.ufl_shape}. "
+            "Give it an initial value of that shape."
+        )
+    assert variable.entities is not None
+    rule = {"quadrature_degree": data.options.quadrature_degree}
+    with at(f"the new value of {name}"):
+        require_valid(
+            Integral(data.body.mesh, "cell", variable.entities, sum(flattened(variable.new)), rule),
+            data,
+            False,
+        )
+
+
+def require_a_term(term: Any) -> None:
+    if not isinstance(term, Term):
+        raise InputError(
+            f"{term!r} is not a load or a support. Use Pressure, Displacement and the like, or a Term."
+        )
+    for method in METHODS:
+        if not callable(getattr(term, method)):
             raise InputError(
-                f"{name!r} already names its force or a parameter. Give the output another name."
+                f"{term}: its field {method} hides a method of every term. Give the field another name."
             )
-        applied.outputs[str(name)] = integrals_of(form, setting)
-        for integral in applied.outputs[str(name)]:
-            require_valid(integral, setting, tested=False)
-    if applied.name and not (applied.integrals or applied.outputs):
-        raise InputError("it has no weak form. Give it a method weak_form(self, c) that returns one.")
 
 
 def require_equations(terms: list[AppliedTerm], unknowns: list[Unknown]) -> None:
     tested = [w for applied in terms for integral in applied.integrals for w in integral.uses(unknowns)[0]]
     for applied in terms:
-        for unknown in applied.context.unknowns:
+        for unknown in applied.of(Unknown):
             if unknown not in tested:
                 raise InputError(
                     f"the unknown {unknown.name} has no equation. Use its test function in the form."
@@ -69,8 +149,6 @@ def amplitude_of(term: Term, comm: Comm) -> Amplitude:
     if term.amplitude is None:
         return Amplitude.of_stage(term.stage)
     with at(term):
-        if not term.timed:
-            raise InputError("it has no load or motion for an amplitude to scale. Remove the amplitude.")
         if term.stage != 1:
             raise InputError("it has both a stage and an amplitude. Keep one.")
         return comm.bcast(on_root(comm, lambda: Amplitude.read(term.amplitude)))
@@ -95,12 +173,9 @@ def timeline_of(
     terms: list[AppliedTerm], materials: Iterable[Material], motions: list[Amplitude], stages: int
 ) -> Timeline:
     """`motions` are those of the supports. A support that stands still does not make the first stage last."""
-    contexts = [applied.context for applied in terms]
     given = [applied.context.amplitude for applied in terms if applied.term.amplitude is not None]
-    followed = [amplitude for c in contexts for amplitude in c.amplitudes]
+    hints = [hint for applied in terms for hint in applied.of(StepHint)]
+    followed = [hint.amplitude for hint in hints if hint.amplitude and hint.follows]
     later = [Amplitude.of_stage(stage) for stage in range(2, stages + 1)]
     by_stages = not given and not any(growth.get("amplitude") for growth in _growths(materials))
-    timeline = Timeline([*motions, *given, *followed, *later], stages, by_stages)
-    timeline.motions, timeline.drives = motions, [amplitude for c in contexts for amplitude in c.drives]
-    timeline.step_limits = [limit for c in contexts for limit in c.step_limits]
-    return timeline
+    return Timeline([*motions, *given, *followed, *later], stages, by_stages, motions, hints)

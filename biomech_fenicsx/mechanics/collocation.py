@@ -13,7 +13,8 @@ from ..core.errors import InputError
 from ..geometry.cells import Cell
 from ..geometry.surfaces import On
 from ..laws.functions import Expr
-from .context import Context, Measure
+from .context import Context
+from .context.symbols import Measure
 
 COMPLIANCE = 1e-8  # relative to a cell's; without it, a constraint that a support repeats is singular
 
@@ -27,10 +28,10 @@ class Collocation:
     """
 
     def __init__(self, c: Context, on: On) -> None:
-        body, space, degree = c.body, c.setting.displacement.space, c.setting.options.degree
+        body, space, degree = c.body, c.space, c.options.degree
         if degree > 2:
             raise InputError("it needs a degree of 1 or 2. Lower the degree, and refine the mesh.")
-        self._c, self._on, self.surface = c, on, c.outer_surface(on)
+        self._c, self._on, self.surface = c, on, c.surface(on)
         self.facet, facets = Cell(body.cell.facet_name, degree), self.surface.facets
         self.dofs = body.facet_dofs(space, facets)
         self.X = space.tabulate_dof_coordinates()[self.dofs]
@@ -68,16 +69,9 @@ class Collocation:
 
     def multiplier(self, name: str, shape: tuple[int, ...] = ()) -> tuple[Expr, Expr]:
         """A stress at each node, and its test function."""
-        element = ("Lagrange", self.facet.order, *[shape] * bool(shape))
-        return declare(self._c, name, True, element=element, on=self._on)
+        element = ("Lagrange", self.facet.order, shape) if shape else ("Lagrange", self.facet.order)
+        return self._c.unknown(name, element, on=self._on, multiplier=True)
 
     def deformed(self) -> np.ndarray:
         """The present positions of the nodes of each facet."""
         return self.X + self._c.u.x.array.reshape(-1, 3)[self.dofs]
-
-
-def declare(c: Context, name: str, is_multiplier: bool, **options: object) -> tuple[Expr, Expr]:
-    """An unknown whose size and kind the toolkit knows."""
-    pair = c.unknown(name, **options)  # type: ignore[arg-type]
-    c.unknowns[-1].size_is_assumed, c.unknowns[-1].is_multiplier = False, is_multiplier
-    return pair

@@ -48,4 +48,5 @@ class Backward(Forward):
         self.volume, self.area = ufl.det(back.F) * body.weight, ratio * body.weight
 
     def grad(self, v: Expr) -> Expr:
-        return self.body.grad(v) * self.F
+        gradient = self.body.grad(v)
+        return gradient * self.F if v.ufl_shape else self.F.T * gradient

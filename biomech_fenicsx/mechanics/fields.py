@@ -24,7 +24,7 @@ def at_nodes(c: Context, value: Any, width: int, place: Surface) -> np.ndarray:
     """A displacement: one number, or a field at this rank's nodes, which is zero outside the place."""
     if not is_field(value):
         return np.array([convert("a displacement", value, c.units.length)])
-    space = c.setting.displacement.space
+    space = c.space
     chosen = c.body.facet_count(space, place.facets).array[: space.dofmap.index_map.size_local] > 0
     field = Field(c, value, width, c.units.length)
     return field.at_nodes(chosen if place.nodes is None else place.nodes, place.facets)
@@ -57,8 +57,8 @@ class Field:
 
     def _finite(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         with collective_errors(self._body.comm):
-            for point in x[~np.isfinite(values).all(axis=-1)][:1]:
-                raise InputError(f"its field is not a number at {place(point)}. Correct the field there.")
+            if len(faulty := x[~np.isfinite(values).all(axis=-1)]):
+                raise InputError(f"its field is not a number at {place(faulty[0])}. Correct the field there.")
         return values
 
     def _from_file(self, cells: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ class Field:
         body = self._body
         if isinstance(self._source, FileField):
             return self._shaped(by_cell(self._c.body, self._from_file(cells)))
-        points, _ = body.cell.quadrature(self._c.setting.options.quadrature_degree)
+        points, _ = body.cell.quadrature(self._c.options.quadrature_degree)
         values = np.zeros((len(body.cells()), len(points), self._width))
         values[cells] = self._at(body.cell.basis(points)[0] @ body.cell_points(cells), self._source)
         return self._shaped(through_points(self._c.body, values, points))
@@ -103,7 +103,7 @@ class Field:
 
     def at_nodes(self, chosen: np.ndarray, facets: np.ndarray) -> np.ndarray:
         """At the displacement's nodes that this rank owns: zero, but for the `chosen` ones of some facets."""
-        space, body = self._c.setting.displacement.space, self._body
+        space, body = self._c.space, self._body
         found, x = np.zeros((len(chosen), self._width)), positions(self._c.body, space)
         if isinstance(self._source, FileField):
             at_corners = self._source.values(body, (self._width,), signed=True)

@@ -16,10 +16,12 @@ from ..core.errors import InputError
 from ..core.validation import choice, one_or_more
 from ..geometry import Body
 from ..geometry.dolfinx_mesh import are_on
+from ..geometry.surfaces import among
 from ..laws.functions import Expr
 from ..runtime.parallel import global_max, global_sum
-from .context import Setting
-from .state import Unknown
+from .context.data import ModelData
+from .options import Options
+from .unknowns import Unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,22 +76,27 @@ def as_form(integrals: Sequence[Integral]) -> ufl.Form:
     return ufl.Form(parts)
 
 
-def integrals_of(form: Any, setting: Setting, finite: Expr | None = None) -> list[Integral]:
-    """Those of a term's form. One that leaves its quadrature to UFL gets the model's."""
+def integrals_of(form: Any, data: ModelData, finite: Expr | None = None) -> list[Integral]:
+    """Those of a term's form, each with one material."""
+    integrals = own_integrals(form, data.body, data.options)
+    return [part for integral in integrals for part in _by_material(replace(integral, finite=finite), data)]
+
+
+def own_integrals(form: Any, body: Body, options: Options) -> list[Integral]:
+    """Those of a form. One that leaves its quadrature to UFL gets the model's."""
     if form is None:
         return []
     if not isinstance(form, ufl.Form):
         raise InputError(
             f"it gives a {type(form).__name__}, not a form. Multiply it by c.ds(surface) or c.dx()."
         )
-    body, found = setting.body, []
+    found = []
     for integral in form.integrals():
         if integral.ufl_domain() != body.mesh.ufl_domain():
             raise InputError("it integrates over another mesh than the body's. Use c.ds(surface) or c.dx().")
-        metadata = {"quadrature_degree": setting.options.quadrature_degree} | integral.metadata()
+        metadata = {"quadrature_degree": options.quadrature_degree} | integral.metadata()
         kind, integrand = integral.integral_type(), integral.integrand()
-        for entities in _entities(body, integral):
-            found += _by_material(Integral(body.mesh, kind, entities, integrand, metadata, finite), setting)
+        found += [Integral(body.mesh, kind, each, integrand, metadata) for each in _entities(body, integral)]
     return found
 
 
@@ -142,38 +149,35 @@ def _in_cells(body: Body, kind: str, dim: int, chosen: np.ndarray | None) -> np.
     return dolfinx.fem.compute_integration_domains(getattr(dolfinx.fem.IntegralType, kind), topology, indices)
 
 
-def _by_material(integral: Integral, setting: Setting) -> list[Integral]:
+def _by_material(integral: Integral, data: ModelData) -> list[Integral]:
     """An integral that uses the stress or the modulus, as one for each material that it meets."""
-    indicators = [filling.indicator for filling in setting.fillings]
+    indicators = [region.indicator for region in data.regions]
     if len(indicators) < 2 or not set(indicators) & set(extract_constants(integral.integrand)):
         return [integral]
     if integral.kind not in ("cell", "exterior_facet"):
         raise InputError("where there are several materials, c.P and c.modulus belong in c.dx and c.ds only.")
     cells = integral.entities if integral.kind == "cell" else integral.entities[:, 0]
     parts = []
-    for filling in setting.fillings:
-        entities = integral.entities[np.isin(cells, filling.cells)]
-        if global_sum(setting.body.comm, len(entities)):
-            values = {indicator: int(indicator is filling.indicator) for indicator in indicators}
+    for region in data.regions:
+        entities = integral.entities[np.isin(cells, region.cells)]
+        if global_sum(data.body.comm, len(entities)):
+            values = {indicator: int(indicator is region.indicator) for indicator in indicators}
             parts.append(
                 replace(integral, entities=entities, integrand=ufl.replace(integral.integrand, values))
             )
     return parts
 
 
-def require_valid(integral: Integral, setting: Setting, tested: bool) -> None:
+def require_valid(integral: Integral, data: ModelData, tested: bool) -> None:
     """Refuse an integrand that is not linear in the test functions, or that uses an unknown where there is none."""
     integral = replace(integral, integrand=expand_derivatives(integral.integrand))
-    tests, functions = integral.uses(setting.unknowns)
+    tests, _ = integral.uses(data.unknowns)
     if len(extract_arguments(integral.integrand)) > len(tests):
         raise InputError(
             "it has a test or trial function of its own. Use c.v, and those that c.unknown returns."
         )
-    meshes = [integral.mesh.ufl_domain(), *(w.space.mesh.ufl_domain() for w in setting.unknowns)]
-    if any(
-        function.ufl_function_space().ufl_domain() not in meshes
-        for function in extract_coefficients(integral.integrand)
-    ):
+    coefficients = extract_coefficients(integral.integrand)
+    if any(function.ufl_function_space().ufl_domain() not in data.meshes for function in coefficients):
         raise InputError(
             "it uses a function of another mesh. Make it on body.mesh, which is a copy if the body is flat or refined."
         )
@@ -186,14 +190,32 @@ def require_valid(integral: Integral, setting: Setting, tested: bool) -> None:
             "its form is not linear in the test functions. Each summand needs exactly one, such as c.v. "
             "For an energy, return c.variation(energy)."
         )
-    for unknown in tests + functions:
-        misfit = unknown.on_facets and integral.kind != "exterior_facet"
-        if misfit or global_max(
-            setting.body.comm, [(unknown.rows(side) < 0).any() for side in integral.sides]
-        ):
-            raise InputError(
-                f"it uses {unknown.name} where that does not exist. Integrate over its own cells or facets."
-            )
+    for function in [*(unknown.function for unknown in tests), *coefficients]:
+        if function in data.changing:
+            _require_it_to_exist(function, integral, data)
+
+
+def _require_it_to_exist(function: Expr, integral: Integral, data: ModelData) -> None:
+    name, entities = data.changing[function]
+    assert entities is not None
+    element = function.ufl_element()
+    if element.is_quadrature and not (
+        integral.kind == "cell" and integral.metadata == {"quadrature_degree": element.degree}
+    ):
+        raise InputError(
+            f"{name} exists at the quadrature points of c.dx only, with the model's own degree. On a surface, use an "
+            "unknown and c.rate."
+        )
+    if function.function_space.mesh is data.body.mesh:
+        return
+    if entities.ndim == 2:
+        exists = integral.kind == "exterior_facet" and bool(among(integral.entities, entities).all())
+    else:
+        exists = all(
+            np.isin(side if side.ndim == 1 else side[:, 0], entities).all() for side in integral.sides
+        )
+    if global_max(data.body.comm, not exists):
+        raise InputError(f"it uses {name} where that does not exist. Integrate over its own cells or facets.")
 
 
 def _is_linear(integral: Integral, tests: Sequence[Unknown]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError, place
 from ..core.readonly import read_only
+from ..core.warning import Caution
 from ..geometry import Body
 from ..geometry.frames import describe_source
 from ..geometry.sampling import FileField, Source, by_cell, sample, sample_at, through_points
@@ -79,7 +80,7 @@ class MaterialValues:
 
     material: Material
     stiffness: float
-    warnings: list[str]
+    warnings: list[Caution]
 
 
 class Assignment:
@@ -134,7 +135,7 @@ class Assignment:
         self._require_ranges(material)
         self._require_axes(material)
         point = self.point.with_values(material.at_rest())
-        name, warnings = self.name(material), material.warnings()
+        name, warnings = self.name(material), [Caution("idle_term", text) for text in material.warnings()]
         stiffness = self.stiffness(material, {})
         if flaw := flaw_at_rest(point, unit):
             if not allow_unstable:
@@ -142,32 +143,48 @@ class Assignment:
                     f"{name} cannot be used, because {flaw}. See `biomech check`, and change its parameters. "
                     "To continue anyway, set allow_unstable = true under [solver]."
                 )
-            warnings.append(f"{name} may give results that depend on the mesh, because {flaw}.")
+            warnings.append(
+                Caution(
+                    "unstable_material", f"{name} may give results that depend on the mesh, because {flaw}."
+                )
+            )
         if not point.material.wrappers and (stress := np.abs(stress_at_rest(point)).max()) > 0:
             warnings.append(
-                f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load."
+                Caution(
+                    "stress_at_rest",
+                    f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load.",
+                )
             )
         if self._axes.assumed and len(material.directions):
             warnings.append(
-                f"the mesh has no local frame, so the fibres of {name} are measured from x towards y everywhere. "
-                'Give it a [fibres] table (Body.orient in Python): kind = "cylindrical" for a straight vessel, '
-                '"laplace" for any wall, or "uniform" to keep this.'
+                Caution(
+                    "no_frame",
+                    f"the mesh has no local frame, so the fibres of {name} are measured from x towards y everywhere. "
+                    'Give it a [fibres] table (Body.orient in Python): kind = "cylindrical" for a straight vessel, '
+                    '"laplace" for any wall, or "uniform" to keep this.',
+                )
             )
         for each in (each for each in material.wrappers if self._axes.assumed and not each.remembers):
             if len(set(each.parameters["stretch"])) > 1:
                 warnings.append(
-                    f"the mesh has no local frame, so the {each.key} of {name} is along x, y and z everywhere. "
-                    'Give it a [fibres] table (Body.orient in Python), with kind = "uniform" to keep this.'
+                    Caution(
+                        "no_frame",
+                        f"the mesh has no local frame, so the {each.key} of {name} is along x, y and z everywhere. "
+                        'Give it a [fibres] table (Body.orient in Python), with kind = "uniform" to keep this.',
+                    )
                 )
         ratio = material.numbers["bulk modulus"] / stiffness or math.inf
         if material.bulk_modulus is None and self._options.formulation == "penalty":
             ratio = PENALTY
             warnings.append(
-                f"a penalty cannot make {name} incompressible, so it gets a bulk modulus of "
-                f"{ratio * stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation."
+                Caution(
+                    "assumed_bulk_modulus",
+                    f"a penalty cannot make {name} incompressible, so it gets a bulk modulus of "
+                    f"{ratio * stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation.",
+                )
             )
         if caveat := self._options.caveat(self._body.cell, ratio):
-            warnings.append(caveat)
+            warnings.append(Caution("unsuitable_element", caveat))
         return MaterialValues(material, stiffness, warnings)
 
     def _require_ranges(self, material: Material) -> None:

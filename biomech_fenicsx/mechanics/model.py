@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,46 +10,48 @@ from typing import Any
 import dolfinx
 import numpy as np
 import ufl
+from ufl.algorithms.analysis import extract_constants
 
 from ..core.errors import InputError, at
 from ..core.readonly import read_only
 from ..core.units import Units
 from ..core.validation import choice, count, entries
+from ..core.warning import Caution
 from ..geometry import Body
 from ..geometry.surfaces import On
-from ..laws.step import FOREVER
+from . import description
 from . import materials as filling
-from .applied import AppliedTerm, add_forms, amplitude_of, require_equations, stage_count, timeline_of
+from .amplitudes import Amplitude
+from .applied import AppliedTerm, amplitude_of, require_a_term, require_equations, stage_count, timeline_of
 from .cavities import Cavities
+from .clock import Clock
 from .configuration import Forward
-from .context import Context, Setting, unique
+from .context.data import ModelData
+from .context.symbols import unique
+from .declarations import Parameter, StateVariable, TimeFunction
 from .formulations import FORMULATIONS
-from .integrals import as_form, integrals_of
+from .integrals import Integral, as_form
 from .materials import Assignment, Materials, MaterialValues, Region
 from .options import Options
-from .restraints import Hold
+from .restraints import DirichletConstraint
 from .solid import Solid
-from .state import State, Unknown
-from .supports import Sliding, Supports
-from .term import Term
+from .supports import Supports
+from .term import Boundary, InRegion, Term
+from .unknowns import Solution, Unknown
 
 _INPUTS = ("body", "materials", "boundaries", "options", "units", "allow_unstable", "free_body")
-NOT_INVERTIBLE = (
-    "a shape is not recovered with closed ends, a prescribed volume, contact, a rotation, a torque, a preloaded grip, "
-    "sliding on a curved surface, a term of your own, an opening angle or a degree above 2."
-)
 _FIXED = "a model's {} cannot be edited, since its equations are already made. Build a new Model."
 
 
 @dataclass(frozen=True)
 class ParameterValues:
-    """All that can change without new forms: each solid's material, and the parameters of the named terms."""
+    """All that can change without new forms: each solid's material, and the terms' parameters by their whole names."""
 
     solids: dict[Region, MaterialValues]
-    terms: dict[str, dict[str, np.ndarray]]
+    terms: dict[str, np.ndarray]
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         return list(dict.fromkeys(warning for values in self.solids.values() for warning in values.warnings))
 
 
@@ -68,6 +70,8 @@ class Model:
         integration: "full" or "reduced" integration of the volumetric term, in the penalty formulation.
         tangent: "automatic" differentiation; or finite differences of the stress ("semi-numerical") or of the
             energy ("numerical").
+        assembler: "matrix-free", or "ffcx" for plain `ufl.derivative`, FFCx and DOLFINx's assembly. That is slower,
+            and gives a second opinion.
         units: The units of numbers without a unit, and of the results. The default is mm and kPa.
         allow_unstable: Whether to accept a material that is unstable, or has no stiffness, in the undeformed state.
         free_body: Whether to remove the rigid-body motions that the supports leave free. The loads must then balance.
@@ -87,6 +91,8 @@ class Model:
         ['displacement', 'body.pressure']
     """
 
+    values: ParameterValues
+
     def __init__(
         self,
         body: Body,
@@ -98,6 +104,7 @@ class Model:
         quadrature_degree: int | None = None,
         integration: str = "full",
         tangent: str = "automatic",
+        assembler: str = "matrix-free",
         units: Units | None = None,
         allow_unstable: bool = False,
         free_body: bool = False,
@@ -114,18 +121,16 @@ class Model:
             entries("boundaries", boundaries), _FIXED.format("boundaries")
         )
         for term in self.boundaries:
-            if not isinstance(term, Term):
-                raise InputError(
-                    f"{term!r} is not a load or a support. Use Pressure, Displacement and the like, or a Term."
-                )
+            require_a_term(term)
         choice("formulation", formulation, FORMULATIONS)
         if degree is None:
             degree = 1 if formulation == "stabilised" else 2
         rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
-        self.options = Options(formulation, degree, rule, integration, tangent)
+        self.options = Options(formulation, degree, rule, integration, tangent, assembler)
         self.materials = filling.fixed(materials, self.units.stress)
         self.stages = stage_count(self.boundaries, self.materials.values())
         self._amplitudes = [amplitude_of(term, body.comm) for term in self.boundaries]
+        self._overrides: dict[str, np.ndarray] = {}
         self._build(Forward)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -149,8 +154,11 @@ class Model:
         """The same body, terms and options with other materials."""
         return self._remade(materials, self.options)
 
-    def _with_linear_cells(self) -> "Model":
-        return self._remade(self.materials, Options("stabilised", 1, 2, "full", self.options.tangent))
+    def with_linear_cells(self) -> "Model":
+        return self._remade(
+            self.materials,
+            dataclasses.replace(self.options, formulation="stabilised", degree=1, quadrature_degree=2),
+        )
 
     def _remade(self, materials: Materials, options: Options) -> "Model":
         choices: dict[str, Any] = {
@@ -158,50 +166,50 @@ class Model:
             "allow_unstable": self.allow_unstable,
             "free_body": self.free_body,
         }
-        return Model(self.body, materials, self.boundaries, **dataclasses.asdict(options), **choices)
+        model = Model(self.body, materials, self.boundaries, **dataclasses.asdict(options), **choices)
+        model.override(self._overrides)
+        return model
+
+    def override(self, values: Mapping[str, np.ndarray]) -> None:
+        """Take checked values for its own, in place of those with which the terms declare these parameters."""
+        self._overrides = self._overrides | dict(values)
+        self.values = ParameterValues(self.values.solids, self.values.terms | self._overrides)
+        self.assign(self.values)
 
     def _build(self, configuration: type[Forward]) -> None:
-        """Ask each term for what it has. The weak forms come last, since they may use what others declare."""
-        setting = self._setting(configuration)
-        solids, values = self._add_solids(setting)
-        others = self._add_others(setting)
-        self.terms = solids + others
-        if configuration is not Forward and not all(applied.term.invertible for applied in others):
-            raise InputError(NOT_INVERTIBLE)
-        for applied in others:
-            with at(applied.term):
-                for solid in self.solids:
-                    if (stress := applied.term.added_stress(applied.context, solid)) is not None:
-                        solid.P = solid.P + stress
-        for applied in solids:
-            form = applied.term.weak_form(applied.context)
-            applied.integrals = integrals_of(form, setting, applied.context.finite)
-        self._add_pressures_and_supports(setting, others)
-        for applied in others:
-            with at(applied.term):
-                add_forms(applied, setting)
-        require_equations(others, setting.unknowns)
+        """Ask each term for what it has. What depends on all of them comes last."""
+        data = self._data(configuration)
+        self.terms: list[AppliedTerm] = []
+        materials = self._add_solids(data)
+        self._given = given = [
+            self._apply(data, *each) for each in zip(self.boundaries, self._amplitudes, strict=True)
+        ]
+        data.given = [(applied.term, applied.context) for applied in given]
+        self._add_forms(data)
+        data.given = []  # which would close a cycle of references
+        self.entity_maps = data.entity_maps
+        self._add_supports()
 
-        named = {each.name: each.context.parameters for each in others if each.name}
-        terms = {
-            name: {key: parameter.value for key, parameter in table.items()} for name, table in named.items()
-        }
-        self.values = ParameterValues(values, terms)
-        self.warnings = [*self.body.warnings, *self.cavities.warnings(), *self.values.warnings]
-        self.warnings += self.options.mesh_warnings(self.body)
-        self._description = self._describe(others)
+        self.parameters = _by_name(self.declared(Parameter))
+        self._time_functions = self.declared(TimeFunction)
+        self.state_variables = self.declared(StateVariable)
+        self._declared_values = {name: parameter.value for name, parameter in self.parameters.items()}
+        self.values = ParameterValues(materials, self._declared_values)
+        self.warnings: list[str] = [Caution("mesh", text) for text in self.body.warnings]
+        self.warnings += [
+            *self.cavities.warnings(),
+            *self.values.warnings,
+            *self.options.mesh_warnings(self.body),
+        ]
+        self._description = self._describe()
         self.timeline = timeline_of(
             self.terms, self.materials.values(), self.supports.amplitudes, self.stages
         )
-        setting.given = []  # which would close a cycle of references
-        self.internal_states = [state for applied in self.terms for state in applied.context.internal_states]
-        self.has_memory = bool(self.internal_states) or any(applied.context.memories for applied in others)
-        self.has_kinks = any(applied.context.kinked for applied in others)
-        self._before = self.timeline.clock(0)
-        self.step_start: float | None = None  # the clock of the internal states' old values; None before rest
-        self.set_time(0)
+        self.pseudo_time = 0.0
+        self.claimed_by: object = None  # stands for the solve whose values the forms hold
+        self.override({})
 
-    def _setting(self, configuration: type[Forward]) -> Setting:
+    def _data(self, configuration: type[Forward]) -> ModelData:
         body = self.body
         space = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.options.degree, (3,)))
         self.displacement = dolfinx.fem.Function(space, name="displacement")
@@ -212,82 +220,111 @@ class Model:
         self.unknowns = [self.u]
         axes = body.axes.for_quadrature(self.options.quadrature_degree)
         self.configuration = configuration(body, self.displacement, axes.matrix)
-        self.cavities = Cavities(body, self.u)
-        self._time_step = dolfinx.fem.Constant(body.mesh, FOREVER)
-        shared = (self.configuration, self.u, self.cavities, self.unknowns, self._time_step)
-        return Setting(body, self.units, self.options, *shared)
+        self.cavities, self.clock = Cavities(body, self.u), Clock(body.mesh)
+        shared = (self.configuration, self.u, self.cavities, self.clock, self.unknowns)
+        return ModelData(body, self.units, self.options, *shared)
 
-    def _add_solids(self, setting: Setting) -> tuple[list[AppliedTerm], dict[Region, MaterialValues]]:
+    def _add_solids(self, data: ModelData) -> dict[Region, MaterialValues]:
         self.solids: list[Solid] = []
-        applied, values = [], {}
+        values = {}
         for region, cells in filling.cells_by_region(self.body, self.materials).items():
             assignment = Assignment(self.body, region, cells, self.materials[region], self.options)
             values[region] = assignment.check(self.materials[region], self.units.stress, self.allow_unstable)
-            context = Context(setting, "body" if region is None else str(region))
-            solid = Solid(context, assignment, values[region], FORMULATIONS[self.options.formulation])
+            applied = AppliedTerm(data, "body" if region is None else str(region))
+            solid = Solid(applied.context, assignment, values[region], FORMULATIONS[self.options.formulation])
+            applied.term, applied.external = solid, False
             self.solids.append(solid)
-            setting.fillings.append(solid.filling())
-            applied.append(AppliedTerm(solid, context, external=False))
-        return applied, values
+            self.terms.append(applied)
+            data.regions.append(solid.region())
+        return values
 
-    def _add_others(self, setting: Setting) -> list[AppliedTerm]:
-        """The given terms, and then the parts that they need."""
-        pairs = zip(self.boundaries, self._amplitudes, strict=True)
-        setting.given = [(term, Context(setting, str(term), amplitude)) for term, amplitude in pairs]
-        terms = list(setting.given)
-        for term, context in setting.given:
-            with at(term):
-                terms += [(part, Context(setting, str(part))) for part in term.parts(context)]
-        applied: list[AppliedTerm] = []
-        for term, context in terms:
-            if name := term.heading(context):
-                taken = [*self.body.surfaces, *self.body.regions, *(other.name or "" for other in applied)]
-                name = context.name = unique(name, taken)
-            applied.append(AppliedTerm(term, context, name=name))
+    def _apply(self, data: ModelData, term: Term, amplitude: Amplitude) -> AppliedTerm:
+        """The loads and supports of a case are recorded under their surface or region, and not by name."""
+        return self._add(data, term, None if isinstance(term, Boundary | InRegion) else str(term), amplitude)
+
+    def _add(self, data: ModelData, term: Term, name: str | None, amplitude: Amplitude | None) -> AppliedTerm:
+        taken = [*self.body.surfaces, *self.body.regions, *(other.name or "" for other in self.terms)]
+        applied = AppliedTerm(data, str(term), name and unique(name, taken), amplitude)
+        applied.term = term
+        self.terms.append(applied)
         return applied
 
-    def _add_pressures_and_supports(self, setting: Setting, others: list[AppliedTerm]) -> None:
-        holds: list[Hold] = []
-        for applied in others:
+    def _add_forms(self, data: ModelData) -> None:
+        """The solids have theirs before the other terms, which may use their stress."""
+        for applied in self._given:
+            for solid in self.solids:
+                with at(applied.term):
+                    applied.add_stress(solid)
+        for solid, applied in zip(self.solids, self.terms, strict=False):
+            applied.add_weak_form(data)
+            solid.unknowns = applied.of(Unknown)
+        waiting = list(self._given)
+        while waiting:
+            applied = waiting.pop(0)
             with at(applied.term):
-                if pressure := applied.term.fluid_pressure(applied.context):
-                    self.cavities.pressures.append(pressure)
-                holds += applied.term.holds(applied.context)
-                applied.restraints = entries("its restraints", applied.term.restraints(applied.context))
-        for plane in self.body.symmetry_planes:
-            holds += Sliding(plane).holds(Context(setting, plane))
-        restraints = [(applied.term, restraint) for applied in others for restraint in applied.restraints]
-        self.supports = Supports(self.configuration, self.u.space, holds, restraints, self.free_body)
-        self.cavities.find(self.supports.planes())
+                applied.add_forms(data)
+            for term, name, group in applied.declared.included:
+                require_a_term(term)
+                waiting.append(self._add(data, term, name, amplitude_of(term, self.body.comm)))
+                waiting[-1].group = group
+        require_equations(self.terms[len(self.solids) :], self.unknowns)
+
+    def _add_supports(self) -> None:
+        body, constraints = self.body, self.declared(DirichletConstraint)
+        for plane in map(body.surface, body.symmetry_planes):
+            constraints.append(
+                DirichletConstraint(plane, body.normal(plane.facets), 0.0, Amplitude.of_stage(1))
+            )
+        restraints = [(applied.term, restraint) for applied in self.terms for restraint in applied.restraints]
+        self.supports = Supports(self.configuration, self.u.space, constraints, restraints, self.free_body)
+        self.cavities.complete(self.supports.planes())
         if all(solid.incompressible for solid in self.solids) and self.supports.enclose_the_body():
             raise InputError(
                 "every face of an incompressible body is held, so its pressure could be anything. "
                 "Leave a face free, or give a bulk_modulus."
             )
 
+    def declared[T](self, kind: type[T]) -> list[T]:
+        """The declarations of one kind, of all the terms in turn."""
+        return [item for applied in self.terms for item in applied.of(kind)]
+
+    def lacking(self, feature: str) -> list[AppliedTerm]:
+        """The terms that have not declared a property."""
+        return [applied for applied in self.terms if feature not in applied.declared.properties]
+
+    @property
+    def integrals(self) -> list[Integral]:
+        return [integral for applied in self.terms for integral in applied.integrals]
+
     @property
     def residual(self) -> ufl.Form:
-        return as_form([integral for applied in self.terms for integral in applied.integrals])
+        return as_form(self.integrals)
 
     @property
-    def entity_maps(self) -> list[Any]:
-        maps = {id(w.entity_map): w.entity_map for w in self.unknowns if w.entity_map is not None}
-        return list(maps.values())
-
-    @property
-    def state(self) -> State:
+    def solution(self) -> Solution:
         """The one that the functions hold now."""
-        owned = {w: w.space.dofmap.index_map.size_local * w.space.dofmap.bs for w in self.unknowns}
-        return State(self.clock, {w: w.function.x.array[:size] for w, size in owned.items()})
+        owned = {w.function: w.space.dofmap.index_map.size_local * w.space.dofmap.bs for w in self.unknowns}
+        return Solution(
+            self.clock.now, {function: function.x.array[:size] for function, size in owned.items()}
+        )
 
     def assign(self, values: ParameterValues) -> None:
         """Put values in the forms."""
         for solid in self.solids:
             solid.assign(values.solids[solid.assignment.region])
-        for applied in self.terms:
-            for key, value in values.terms.get(applied.name or "", {}).items():
-                applied.context.parameters[key].value = value
-        self.set_time(self.time)
+        for name, value in values.terms.items():
+            self.parameters[name].value = value
+        self.set_time(self.pseudo_time)
+
+    @property
+    def uses_the_time(self) -> bool:
+        """Whether a rate, `c.dt` or `c.t` is in an equation or a state variable."""
+        if not (self.state_variables or any(hint.first_step < 1 for hint in self.timeline.hints)):
+            return False
+        expressions = [each.integrand for each in self.integrals] + [
+            each.new for each in self.state_variables
+        ]
+        return any(self.clock.symbols.keys() & extract_constants(each) for each in expressions)
 
     @property
     def can_be_stabilised(self) -> bool:
@@ -298,29 +335,24 @@ class Model:
         for solid in self.solids:
             solid.constants.update({"stabilisation": factor})
 
-    def set_time(self, time: float) -> None:
-        """Set the loads, for a time of the solver. See `Timeline`."""
-        self.time, self.clock = time, self.timeline.clock(time)
-        start = self.step_start
-        self._time_step.value = FOREVER if start is None else max(self.clock - max(start, 0), 0)
-        for applied in self.terms:
-            applied.context.set_time(self.clock, self._before)
+    def set_time(self, pseudo_time: float) -> None:
+        """Set the loads and the clock, for a step that ends at this pseudo-time. See `Timeline`."""
+        self.pseudo_time, clock = pseudo_time, self.clock
+        clock.set(self.timeline, pseudo_time)
+        for parameter in self.parameters.values():
+            parameter.constant.value = parameter.at(clock.now)
+        for function in self._time_functions:
+            function.constant.value = function.value(clock.now, clock.before)
 
-    def remember(self, time: float) -> None:
-        """Take the state that the functions hold for that of the last step, which ended at this time."""
-        for applied in self.terms:
-            for function, before in applied.context.memories:
-                before.x.array[:] = function.x.array
-        self._before = self.timeline.clock(time)
-        self.set_time(self.time)
-
-    def _describe(self, others: list[AppliedTerm]) -> dict[str, Any]:
+    def _describe(self) -> dict[str, Any]:
         tables: dict[str, list[dict[str, Any]]] = {"boundaries": [], "loads": []}
-        for applied in others[: len(self.boundaries)]:
-            table = ({"name": applied.name} if applied.name else {}) | applied.term.describe(self.units)
+        self._tables = []  # where each given term stands
+        for applied in self._given:
+            key, table = description.describe(applied.term, applied.name, self.units)
             if applied.term.amplitude is not None:
                 table["amplitude"] = applied.context.amplitude.pairs()
-            tables.setdefault(applied.term.table, []).append(table)
+            tables.setdefault(key, []).append(table)
+            self._tables.append((key, len(tables[key]) - 1))
         choices = {"allow_unstable": self.allow_unstable, "free_body": self.free_body}
         return copy.deepcopy(
             {
@@ -329,7 +361,7 @@ class Model:
                 **({"fibres": self.body.fibres.describe()} if self.body.fibres else {}),
                 "materials": [],
                 **tables,
-                "solver": dataclasses.asdict(self.options) | choices,
+                "solver": self.options.describe() | choices,
             }
         )
 
@@ -338,10 +370,37 @@ class Model:
         values, case = values or self.values, copy.deepcopy(self._description)
         materials = self.materials | {region: solid.material for region, solid in values.solids.items()}
         case["materials"] = [filling.describe(region, material) for region, material in materials.items()]
-        for table in case.get("terms", []):
-            table["parameters"] = {key: value.tolist() for key, value in values.terms[table["name"]].items()}
-        return case
+        names = {parameter: name for name, parameter in self.parameters.items()}
+        unwritten = dict(values.terms)
+        for applied, (key, i) in zip(self._given, self._tables, strict=True):
+            table = case[key][i]
+            if description.is_of_a_script(table):
+                table["parameters"] = {
+                    p.quantity: unwritten.pop(names[p]).tolist() for p in applied.of(Parameter)
+                }
+            elif key != "terms":
+                table |= {
+                    p.quantity: unwritten.pop(names[p]).tolist()
+                    for p in applied.of(Parameter)
+                    if p.quantity in table
+                }
+        changed = {
+            name: x.tolist() for name, x in unwritten.items() if np.any(x != self._declared_values[name])
+        }
+        return case | ({"parameters": changed} if changed else {})
 
     def named_surfaces(self) -> list[On]:
         """As the loads and supports name them."""
         return [table["on"] for table in self._description["boundaries"]]
+
+
+def _by_name(parameters: Sequence[Parameter]) -> dict[str, Parameter]:
+    """Several of one name, such as the pressures of two stages, are numbered from 0."""
+    groups: dict[str, list[Parameter]] = {}
+    for parameter in parameters:
+        groups.setdefault(f"{parameter.heading}.{parameter.quantity}", []).append(parameter)
+    return {
+        name if len(group) == 1 else f"{name}[{i}]": parameter
+        for name, group in groups.items()
+        for i, parameter in enumerate(group)
+    }

@@ -1,11 +1,13 @@
 """The choice of finite element, and what is wrong with some choices."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.validation import choice, count
+from ..core.warning import Caution
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..runtime.parallel import global_max
@@ -23,6 +25,7 @@ class Options:
     quadrature_degree: int
     integration: str
     tangent: str
+    assembler: str = "matrix-free"
 
     def __post_init__(self) -> None:
         degree = count("degree", self.degree, most=4)
@@ -30,6 +33,7 @@ class Options:
         vars(self).update(degree=degree, quadrature_degree=rule)  # as plain numbers
         choice("integration", self.integration, dict.fromkeys(("full", "reduced")))
         choice("tangent", self.tangent, dict.fromkeys(("automatic", "semi-numerical", "numerical")))
+        choice("assembler", self.assembler, dict.fromkeys(("matrix-free", "ffcx")))
         if self.integration == "reduced" and self.formulation != "penalty":
             raise InputError(
                 "reduced integration belongs to the penalty formulation. Remove it, or choose that."
@@ -39,6 +43,10 @@ class Options:
                 f"the stabilised formulation has linear cells, not degree {degree}. Remove the degree, or choose "
                 '"taylor-hood", which needs no stabilisation.'
             )
+
+    def describe(self) -> dict[str, Any]:
+        """As keys of [solver]. The usual assembler is left out, since saved trials are known by this record."""
+        return {key: value for key, value in asdict(self).items() if value != "matrix-free"}
 
     def pressure_degree(self, cell: Cell) -> int:
         """The highest degree of a discontinuous pressure, or of one at reduced points, that does not lock."""
@@ -76,15 +84,16 @@ class Options:
             return f"on {cell.name} cells this pressure has too low a degree, and converges slowly. {remedy}."
         return None
 
-    def mesh_warnings(self, body: Body) -> list[str]:
+    def mesh_warnings(self, body: Body) -> list[Caution]:
         """Why this element suits a mesh badly."""
         if self.formulation != "stabilised" or body.cell.order == 1 or _largest_bulge(body) < _CURVED:
             return []
-        return [
+        text = (
             "the cells are curved and their displacement is linear, so they cannot turn without straining. A body "
             "that bends or twists is then too stiff, and has spurious stresses. Use a mesh with straight edges "
             '(order = 1), or formulation = "taylor-hood".'
-        ]
+        )
+        return [Caution("curved_linear_cells", text)]
 
 
 def _largest_bulge(body: Body) -> float:

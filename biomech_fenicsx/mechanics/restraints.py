@@ -7,6 +7,7 @@ import numpy as np
 
 from ..geometry.surfaces import On, Surface
 from .amplitudes import Amplitude
+from .formula import Formula
 
 
 @dataclass(frozen=True)
@@ -47,21 +48,18 @@ class Turn:
     origin: np.ndarray
     amplitude: Amplitude
 
-    def __call__(self, x: np.ndarray, clock: float) -> np.ndarray:
+    def __call__(self, x: np.ndarray, time: float) -> np.ndarray:
         """Where it takes some points, by Rodrigues's formula."""
-        angle, across = self.angle * self.amplitude(clock), np.cross(self.axis, x - self.origin)
+        angle, across = self.angle * self.amplitude(time), np.cross(self.axis, x - self.origin)
         return x + np.sin(angle) * across + (1 - np.cos(angle)) * np.cross(self.axis, across)
 
 
 @dataclass(frozen=True, eq=False)
-class Hold:
-    """A direction along which a surface is moved by a `displacement` times an amplitude.
+class DirichletConstraint:
+    """See `Context.constrain`.
 
     Attributes:
-        displacement: One number, or one for each node that this rank owns. If it is None, the surface moves as one.
-        amplitude: None if the surface goes only where its other holds take it.
-        may_pin: Whether the surface may be anchored in its plane, if nothing else keeps the body from drifting.
-        turn: A rotation of the surface, which all its holds follow.
+        formula: Gives the displacement instead, in one of its columns.
     """
 
     surface: Surface
@@ -70,3 +68,4 @@ class Hold:
     amplitude: Amplitude | None
     may_pin: bool = False
     turn: Turn | None = None
+    formula: tuple[Formula, int] | None = None

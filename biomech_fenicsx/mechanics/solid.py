@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import basix.ufl
-import dolfinx
 import numpy as np
 import ufl
 
@@ -14,15 +12,19 @@ from ..core.errors import InputError
 from ..laws import Material
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
+from ..laws.step import duration
 from ..laws.symbols import components
 from ..runtime.parallel import Comm, global_max
 from .amplitudes import Amplitude
-from .context import Context, Filling
+from .constants import NamedConstants
+from .context import Context
+from .context.data import MaterialRegion
+from .declarations import StateVariable
 from .materials import Assignment, MaterialValues
 from .numerical import DifferencedStress
 from .options import PENALTY
-from .state import InternalState, NamedConstants, PointValues
 from .term import Term
+from .unknowns import Unknown
 
 
 @dataclass
@@ -56,8 +58,6 @@ class Solid(Term):
         terms: What the formulation has made of them.
     """
 
-    follows = True
-
     def __init__(
         self,
         c: Context,
@@ -65,13 +65,13 @@ class Solid(Term):
         values: MaterialValues,
         formulation: Callable[["Solid"], list[StressTerm]],
     ) -> None:
-        body, options, material = c.body, c.setting.options, values.material
-        self._context, self._formulation = c, formulation
+        body, options, material = c.body, c.options, values.material
+        self._c, self._formulation = c, formulation
         self.body, self.options, self.assignment, self.cells = body, options, assignment, assignment.cells
-        self.mesh, self.entity_map, *_ = dolfinx.mesh.create_submesh(body.mesh, body.cell.dim, self.cells)
+        self.mesh = c.submesh(self.cells)
         self.degree, self.incompressible = options.degree, material.bulk_modulus is None
         self.discontinuous = ("DG" if body.cell.simplex else "DPC", options.pressure_degree(body.cell))
-        self.unknowns = c.unknowns
+        self.unknowns: list[Unknown] = []  # which the model fills in
         self.terms: list[StressTerm] = []
         self.multipliers: list[Expr] = []
         self._definitions: dict[Expr, Expr] = {}  # of the pointwise unknowns
@@ -100,21 +100,18 @@ class Solid(Term):
         else:
             self._differences = DifferencedStress(self.mesh, options)
             self.elastic_P = self._differences.P(self.local_F) * self._to_local.T
-            c.point_values.append(PointValues(self.local_F, self.cells, self._differences.update))
-        self.state: InternalState | None = None
+            c.on_update(self._differences.update, self.local_F, self.cells)
+        self.state: StateVariable | None = None
         self.P = self._stress_with_history(c, material) if material.has_history else self.elastic_P
         self.assign(values)
 
     def _stress_with_history(self, c: Context, material: Material) -> Expr:
-        size = sum(map(len, material.state_at_rest.values()))
-        degree = self.options.quadrature_degree
-        element = basix.ufl.quadrature_element(self.mesh.basix_cell(), (size,), degree=degree)
-        old = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, element), name="state")
-        response = material.response(self._C, self._numbers, list(old), c.setting.time_step)
-        self.state = InternalState(
-            old, response.state, components(response.S), material.state_at_rest, self.cells
-        )
-        c.internal_states.append(self.state)
+        at_rest = [x for values in material.state_at_rest.values() for x in values]
+        self.state = state = c.state("state", at_rest, region=self.cells)
+        response = material.response(self._C, self._numbers, list(state.old), c.of_time(duration))
+        state.new = ufl.as_vector(response.state)
+        changes = [[response.state[i] - at_rest[i] for i in group] for group in material.state_groups]
+        state.monitored = [ufl.as_vector(each) for each in (components(response.S), *changes)]
         return self.local_F * response.S * self._to_local.T
 
     def __str__(self) -> str:
@@ -149,18 +146,17 @@ class Solid(Term):
     def weak_form(self, c: Context) -> ufl.Form:
         first, *others = self._formulation(self)
         self.terms += [self._constrained(first), *others]
-        c.finite = (
-            self.W
-        )  # past the end of a law's domain the stress may still be finite, but the energy is not
+        c.declare("objective", "invertible", "coarsenable", "has_potential")
+        c.require_finite(self.W)  # past the end of a law's domain the stress may still be finite
         form = ufl.Form([])
         for term in self.terms:
-            dV = c.over_cells(self.cells, self.quadrature_degree(term.reduced))
+            dV = c.dx(self.cells, degree=self.quadrature_degree(term.reduced))
             form += (ufl.inner(term.P, c.grad(c.v)) + term.constraint) * dV
         return form
 
-    def filling(self) -> Filling:
+    def region(self) -> MaterialRegion:
         stress = partial(_whole_stress, self.terms, self._definitions, self.options.tangent, self.material)
-        return Filling(self.cells, ufl.Constant(self.body.mesh.ufl_domain()), self.constants, stress)
+        return MaterialRegion(self.cells, ufl.Constant(self.body.mesh.ufl_domain()), self.constants, stress)
 
     @property
     def directions(self) -> np.ndarray:
@@ -203,11 +199,8 @@ class Solid(Term):
         return self._add(name, (family if degree else "DG", degree), size)
 
     def _add(self, name: str, element: Any, size: float | None = None) -> tuple[Expr, Expr]:
-        space = dolfinx.fem.functionspace(self.mesh, element)
-        present_size = partial(float, size) if size else partial(self.constants.get, "shear modulus")
-        unknown = self._context.add_unknown(name, space, present_size, self.cells, self.entity_map)
-        unknown.is_multiplier = size is None
-        return unknown.function, unknown.test
+        typical = size or partial(self.constants.get, "shear modulus")
+        return self._c.unknown(name, element, region=self.cells, size=typical, multiplier=size is None)
 
     def pointwise(self, pressure: Expr, reduced: bool) -> tuple[Expr, Expr]:
         """A pressure's values at the quadrature points, and the equation that defines them.
@@ -215,24 +208,22 @@ class Solid(Term):
         The solution is that of the expression itself. But Newton's method now improves the values in their own
         right, where it would take K times the error of J for a pressure, and need minute steps.
         """
-        element = basix.ufl.quadrature_element(self.mesh.basix_cell(), degree=self.quadrature_degree(reduced))
-        p, q = self._add("pressure", element)
+        p, q = self._add("pressure", ("Quadrature", self.quadrature_degree(reduced)))
         self._definitions[p] = pressure
         return p, (pressure - p) / (self.penalty if self.incompressible else self.K) * q
 
     def previous(self, pressure: Expr) -> Expr:
         """The value that a pressure had before the present solve: the multiplier of an augmented Lagrangian."""
-        previous = pressure.copy()
-        update = partial(_update_multiplier, self.body.comm, pressure, previous, self.constants)
-        self._context.multiplier_updates.append(update)
-        self._context.multipliers.append((pressure, previous))
-        return previous
+        return self._c.last_iterate(
+            pressure, partial(_update_penalty, self.body.comm, pressure, self.constants)
+        )
 
     def _constrained(self, term: StressTerm) -> StressTerm:
         """A term with the material's own constraints added, each with a multiplier field."""
         if not self.material.constraints:
             return term
-        fields = [self.unknown("multiplier", "Lagrange", self.degree - 1) for _ in self.material.constraints]
+        names = ["multiplier", *(f"multiplier_{n}" for n in range(2, len(self.material.constraints) + 1))]
+        fields = [self.unknown(name, "Lagrange", self.degree - 1) for name in names]
         self.multipliers = [ufl.variable(q) for q, _ in fields]
         modulus = self.shear_modulus
         energy = self.material.constraint_energy(self._C, self.J, self._numbers, self.multipliers, modulus)
@@ -255,8 +246,7 @@ def _numbers(values: MaterialValues) -> dict[str, float]:
     return values.material.numbers | _moduli(values.stiffness) | {"stabilisation": 0.0}
 
 
-def _update_multiplier(comm: Comm, pressure: Expr, previous: Expr, constants: NamedConstants) -> None:
-    previous.x.array[:] = pressure.x.array
+def _update_penalty(comm: Comm, pressure: Expr, constants: NamedConstants) -> None:
     # The iteration slows down unless the penalty keeps ahead of a stiffening tissue.
     stiffness = constants.get("shear modulus") + global_max(comm, np.abs(pressure.x.array))
     constants.update({"penalty modulus": 1e3 * stiffness})
@@ -267,6 +257,8 @@ def _whole_stress(
 ) -> Expr:
     """P, in a form that holds between the quadrature points too."""
     material.require_elastic("c.P")
+    if not terms:
+        raise InputError("c.P includes the added stresses, so it cannot be used in added_stress.")
     if tangent != "automatic":
         raise InputError(
             'c.P needs tangent = "automatic", since the others know the stress at quadrature points only.'

@@ -1,6 +1,5 @@
 """What every part of a model has in common. The solver, the checkpoints and the outputs know nothing more."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -8,12 +7,14 @@ from typing import Any
 
 import ufl
 
+from ..core.errors import InputError
 from ..core.units import Units
 from ..geometry.surfaces import On, label
 from ..laws.functions import Expr
-from .cavities import FluidPressure
 from .context import Context
-from .restraints import Hold, Restraint
+from .restraints import Restraint
+
+METHODS = ("weak_form", "added_stress", "restraints", "outputs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,23 @@ class Term:
     amplitude: Any = None
 
     name = ""
-    table = "terms"  # of the case, in which it is described, if it is
-    group = "terms"  # of the summary, if it is recorded under a name
-    timed = True  # whether it has anything that an amplitude could scale
-    follows = False  # whether its forces turn with the body
-    invertible = False  # whether its form also holds on the loaded shape, from which `unloaded` starts
 
     def weak_form(self, c: Context) -> ufl.Form | None:
         """Define the term's contribution to the residual.
 
         Returns:
             A UFL form: internal minus external virtual work. None if it contributes nothing.
+        """
+        return None
+
+    def added_stress(self, c: Context, solid: Any) -> Expr | None:
+        """Add to the stress of one material, and so to the stress that is recorded. It comes before `weak_form`.
+
+        Args:
+            solid: That material's part of the body, with its `cells`, its `material`, and `fibre(family)`.
+
+        Returns:
+            A first Piola-Kirchhoff stress, or None.
         """
         return None
 
@@ -74,44 +81,8 @@ class Term:
         """
         return {}
 
-    # What the toolkit's own terms declare beside those.
-
-    def heading(self, c: Context) -> str | None:
-        """The name under which its force and outputs are recorded. Most go under their surface or region instead."""
-        return str(self) if self.table == "terms" else None
-
-    def parts(self, c: Context) -> Sequence["Term"]:
-        """Further terms that it needs on this body, beside the other terms that are given."""
-        return []
-
-    def holds(self, c: Context) -> Sequence[Hold]:
-        """Displacements that it prescribes exactly, at the nodes."""
-        return []
-
-    def fluid_pressure(self, c: Context) -> FluidPressure | None:
-        """The pressure that it puts in a cavity, which also acts on the cavity's caps."""
-        return None
-
-    def added_stress(self, c: Context, solid: Any) -> Expr | None:
-        """A first Piola-Kirchhoff stress that it adds to a solid's, and so to the recorded stress."""
-        return None
-
-    def describe(self, units: Units) -> dict[str, Any]:
-        """Its entry in the record of a case."""
-        own = {name: value for name, value in vars(self).items() if name != "amplitude"}
-        attributes = {name: _plain(value) for name, value in own.items() if not name.startswith("_")}
-        return {"class": type(self).__name__, "attributes": attributes}
-
     def __str__(self) -> str:
         return self.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
-
-
-def _plain(value: Any) -> Any:
-    """A value as JSON holds it; of one that it cannot hold, the type."""
-    try:
-        return json.loads(json.dumps(value, allow_nan=False, default=lambda array: array.tolist()))
-    except (TypeError, ValueError, AttributeError):
-        return f"<{type(value).__name__}>"
 
 
 @dataclass(frozen=True)
@@ -120,15 +91,9 @@ class Boundary(Term):
 
     on: On
 
-    table = "boundaries"
-    invertible = True
-
     def entry(self, units: Units) -> dict[str, Any]:
         """Its own keys in a case file, as bare numbers."""
         raise NotImplementedError
-
-    def describe(self, units: Units) -> dict[str, Any]:
-        return {"on": self.on, **self.entry(units), "stage": self.stage}
 
     def __str__(self) -> str:
         return f"{type(self).__name__.lower()} on {label(self.on)}"
@@ -140,16 +105,9 @@ class InRegion(Term):
 
     region: str | int | None = field(default=None, kw_only=True)
 
-    table = "loads"
-    invertible = True
-
     def entry(self, units: Units) -> dict[str, Any]:
         """Its own keys in a case file, as bare numbers."""
         raise NotImplementedError
-
-    def describe(self, units: Units) -> dict[str, Any]:
-        where = {} if self.region is None else {"region": self.region}
-        return {**where, **self.entry(units), "stage": self.stage}
 
     def __str__(self) -> str:
         return f"{type(self).__name__} in {'the body' if self.region is None else self.region}"
@@ -157,11 +115,14 @@ class InRegion(Term):
 
 @dataclass(frozen=True, eq=False)
 class Part(Term):
-    """What a given term, its `owner`, needs beside itself. The record of the case leaves it out."""
+    """What a given term, its `owner`, includes beside itself. Messages name the owner."""
 
     owner: Term
 
-    table = ""
-
     def __str__(self) -> str:
         return str(self.owner)
+
+
+def require_no_amplitude(given: Any) -> None:
+    if given is not None:
+        raise InputError("it has no load or motion for an amplitude to scale. Remove the amplitude.")

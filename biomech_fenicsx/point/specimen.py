@@ -1,18 +1,20 @@
 """A uniform specimen of a material with a history, taken along a path in time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..core.errors import ConvergenceError
+from ..core.step_doubling import Monitored, StepDoubling, step_factor
 from ..laws import Material
 from ..laws.step import FOREVER
 from .equilibrium import Homogeneous, Loading, State
 from .stepping import STEP, StepDerivatives
 
 _MOST_STEPS = 20_000  # between two rows
-_SMALL = 0.01  # of the largest stress so far: the error of a smaller stress is measured against this
+_NOISE = 1e-13  # of the stiffness, in a state of equilibrium
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Specimen:
         variables = np.array([self.law.at_rest[name] for name in self.law.state_names])
         self._prepare(variables, 0.0, FOREVER)
         self.now = self._solved(0.0, at_rest, None)
-        self._largest, self._step = 1e-100, np.inf
+        self._at_rest, self._groups = variables, material.state_groups
+        self._doubling, self._step = StepDoubling(0, lambda x: float(np.abs(x).max())), np.inf
 
     def _prepare(self, variables: np.ndarray, time: float, dt: float) -> None:
         before = dict(zip(self.law.state_names, variables, strict=True))
@@ -61,21 +64,23 @@ class Specimen:
     def follow(self, path: Callable[[float], Loading], duration: float, tolerance: float) -> None:
         """Follow a path from 0 to 1, with the error controlled by step doubling."""
         done, share = 0.0, min(self._step / duration, 1) if duration else 1.0
+        self._doubling.tolerance = tolerance
         for _ in range(_MOST_STEPS):
             end = 1.0 if done + 1.1 * share >= 1 else done + share
             share, dt = end - done, (end - done) * duration
             try:
                 halfway = self.after(self.now, dt / 2, path(done + share / 2))
                 fine, coarse = self.after(halfway, dt / 2, path(end)), self.after(self.now, dt, path(end))
-                excess = self._error(fine.state, coarse.state) / tolerance
+                excess = self._doubling.excess(
+                    self._monitored(coarse), self._monitored(fine), partial(self._shaken, fine)
+                )
             except ConvergenceError as failure:
                 if share < 1e-4:
                     raise ConvergenceError(f"at the time {self.now.time:.6g}, {failure}") from None
                 excess = np.inf
             if excess <= 1 or (share < 1e-12 and excess < np.inf):
                 self.now, done = fine, end
-                self._largest = max(self._largest, np.abs(fine.state.cauchy).max())
-            share *= np.clip(0.8 * max(excess, 1e-9) ** (-1 / 3), 0.2, 5)
+            share *= np.clip(step_factor(excess), 0.2, 5)
             if done == 1:
                 self._step = share * duration or np.inf
                 return
@@ -83,11 +88,20 @@ class Specimen:
             f"{_MOST_STEPS} steps end at the time {self.now.time:.6g}. Give a larger tolerance."
         )
 
-    def _error(self, fine: State, coarse: State) -> float:
-        """Return the larger of the relative errors in stress and in strain."""
-        noise = 1e-9 * np.abs(fine.stiffness[:, :9, :9]).max()
-        stress = max(np.abs(fine.cauchy).max(), _SMALL * self._largest, noise)
-        strain = max(np.abs(fine.F - np.eye(3)).max(), 1e-6)
-        return max(
-            np.abs(fine.cauchy - coarse.cauchy).max() / stress, np.abs(fine.F - coarse.F).max() / strain
-        )
+    def _monitored(self, instant: Instant) -> list[Monitored]:
+        """The stress, the strain, and all that the material remembers."""
+        state, changes = instant.state, instant.variables - self._at_rest
+        stress, strain = Monitored(state.cauchy, _stiffness(state)), Monitored(state.F - np.eye(3), 1e3)
+        return [stress, strain, *(Monitored(changes[group]) for group in self._groups)]
+
+    def _shaken(self, instant: Instant) -> list[Monitored]:
+        """The unit of a variable is not known, so its noise is taken for that of a strain or of a stress."""
+        noise = _NOISE * max(_stiffness(instant.state), 1)
+        return [
+            replace(each, values=each.values + (0 if each.unit else noise))
+            for each in self._monitored(instant)
+        ]
+
+
+def _stiffness(state: State) -> float:
+    return float(np.abs(state.stiffness[:, :9, :9]).max())

@@ -13,6 +13,7 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import place
 from ..core.units import Units
+from ..core.warning import Caution
 from ..geometry import Body
 from ..geometry.surfaces import among
 from ..runtime.parallel import global_max
@@ -42,19 +43,21 @@ class PeakStress:
     error_position: list[float]
     singularity: str | None
 
-    def warning(self, load: float, units: Units) -> str | None:
+    def warning(self, load: float, units: Units) -> Caution | None:
         when = "" if load == 1 else f" at {load:.0%} of the load"
         peak, where = f"the peak stress{when}, {self.value:.4g} {units.stress},", place(self.error_position)
         if self.singularity:
-            return (
+            return Caution(
+                "singular_peak_stress",
                 f"{peak} cannot be trusted: the cell at {where} touches {self.singularity}. The exact stress is "
                 "singular there, so the peak grows with every finer mesh. Read the stress some cells away, by a "
-                "probe or a gauge, or round the corner."
+                "probe or a gauge, or round the corner.",
             )
         if self.error > _COARSE:
-            return (
+            return Caution(
+                "peak_stress",
                 f"{peak} has an estimated error of {self.error:.0%}, because the mesh is too coarse at {where}. "
-                "Refine it there; `biomech converge` shows how each result changes."
+                "Refine it there; `biomech converge` shows how each result changes.",
             )
         return None
 

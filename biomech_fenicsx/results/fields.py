@@ -1,7 +1,7 @@
 """Stresses and strains at the nodes."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -11,7 +11,9 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..assembly.cellwise import Pointwise, evaluate
+from ..assembly.cellwise import evaluate
+from ..assembly.points import at_points
+from ..assembly.state import State, by_point
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal
@@ -19,12 +21,12 @@ from ..mechanics import Model
 from ..mechanics.contact.shapes import Outline
 from ..mechanics.materials import Materials, by_region, cells_by_region
 from ..mechanics.solid import Solid
-from ..mechanics.state import InternalState
 from ..point.tensors import FULL
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
 from .principal import logarithm, principal_values, von_mises
 from .snapshot import Fields, Grids, Snapshot, with_unit_fibres
+from .term_fields import TermFields
 from .vtu import write_vtu
 
 
@@ -39,8 +41,8 @@ class Recovery:
         cauchy, green_strain, J, energy: The values there.
     """
 
-    def __init__(self, model: Model, solid: Solid) -> None:
-        self._model, self._solid, body = model, solid, model.body
+    def __init__(self, model: Model, solid: Solid, of_terms: TermFields) -> None:
+        self._model, self._solid, self._of_terms, body = model, solid, of_terms, model.body
         self.nodes = Nodes(body, solid.cells, solid.mesh, min(max(solid.degree, body.cell.order), 2))
         points, self._weights = body.cell.quadrature(model.options.quadrature_degree)
         self.points = body.cell.basis(points)[0] @ body.cell_points(solid.cells)
@@ -62,21 +64,23 @@ class Recovery:
         turned = orthonormal(F[:, 0], F[:, 1])
         tensors = ufl.as_tensor([ufl.sym(stresses[0]), green_strain, F, F * F.T, turned])
         scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
-        where = (body.mesh, [solid.entity_map])
         expressions = (tensors, ufl.as_vector(scalars))
-        self._values = [Pointwise(each, *where).at(solid.cells, points) for each in expressions]
+        self._values = [at_points(model, each, solid.cells, points) for each in expressions]
         self._from_reduced = []
         # The stress of a further term is meaningful only at its own points.
         for term, stress in zip(solid.terms[1:], stresses[1:], strict=True):
             own, weights = body.cell.quadrature(solid.quadrature_degree(term.reduced))
-            self._values.append(Pointwise(ufl.sym(stress), *where).at(solid.cells, own))
+            self._values.append(at_points(model, ufl.sym(stress), solid.cells, own))
             self._from_reduced.append(
                 _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)
             )
+        self.kernels = [values.kernel for values in self._values]
 
-    def update(self, states: Mapping[InternalState, np.ndarray]) -> None:
-        """Evaluate the present state, in which the materials remember these values."""
-        self._remembered = states[self._solid.state] if self._solid.state else np.empty(0)
+    def update(self, state: State) -> None:
+        """Evaluate what the model holds now, at the end of a step with this state."""
+        own, new = self._solid.state, dict(zip(self._model.state_variables, state.new, strict=True))
+        self._remembered = by_point(own, new[own]) if own else np.empty(0)
+        self._directions, self._term_values = self._solid.directions, self._of_terms.values(state)
         self._displacement = self._model.displacement.x.array.reshape(-1, 3).copy()
         tensors, scalars, *reduced = (present() for present in self._values)
         self.cauchy, self.green_strain, self._F, self._b, self._turned = np.moveaxis(tensors, 2, 0)
@@ -97,7 +101,8 @@ class Recovery:
 
     def volume_defects(self) -> np.ndarray:
         """The largest |J - 1| at the nodes of each cell of an incompressible solid."""
-        return np.abs(self.by_cell(self._elastic_J) - 1).max(axis=1) * self._solid.incompressible
+        defects = np.abs(self.by_cell(self._elastic_J) - 1).max(axis=1)
+        return defects if self._solid.incompressible else 0 * defects
 
     def smoothed_stress(self) -> np.ndarray:
         """In each cell, the largest product of the von Mises stress and the slack of a stabilised constraint."""
@@ -146,7 +151,7 @@ class Recovery:
         if self._families:
             fields |= {name: means.pop(name) for name in ("fibre_stretch", "fibre_stress")}
             fields |= _fibre_fields(means.pop("fibres"))
-        return fields | means
+        return fields | means | self._of_terms.at(self.nodes, self._to_nodes, self._term_values)
 
     def _at_points(self) -> Iterator[tuple[str, np.ndarray]]:
         """One by one, since those of a large mesh take much memory."""
@@ -156,7 +161,7 @@ class Recovery:
         yield "log_strain", logarithm(self._b) / 2
         yield "J", self.J
         if self._families:
-            fibres = _padded(np.tensordot(self._F, self._solid.directions, (3, 1)).mT, self._families)
+            fibres = _padded(np.tensordot(self._F, self._directions, (3, 1)).mT, self._families)
             stretches = np.sqrt(np.einsum("cqfi,cqfi->cqf", fibres, fibres))
             fibres = np.ascontiguousarray(fibres / stretches[..., None])
             yield "fibre_stretch", stretches

@@ -107,7 +107,10 @@ class History:
         """One level's outputs, a number to a column."""
         row = dict(when)
         for column, source in sources(groups).items():
-            row[column], self.units[column] = source.value(groups), unit_of(source.quantity, self._units)
+            row[column], self.units[column] = (
+                source.value(groups),
+                unit_of(source.quantity.rpartition(".")[2], self._units),
+            )
         return row
 
     def add_derivatives(self, parameter: str, unit: str, derivatives: Mapping[str, float]) -> None:
@@ -134,5 +137,6 @@ def _components(quantity: str, value: np.ndarray) -> dict[str, float]:
     if value.ndim == 2:
         return {f"_{axes[i]}{axes[j]}": value[i, j] for i, j in _PAIRS}
     if value.ndim == 1:
-        return {f"_{axis}": x for axis, x in zip(_SUFFIXES.get(quantity, axes), value, strict=False)}
+        suffixes = _SUFFIXES.get(quantity, axes if len(value) <= 3 else range(1, len(value) + 1))
+        return {f"_{suffix}": x for suffix, x in zip(suffixes, value, strict=False)}
     return {"": value.item()}

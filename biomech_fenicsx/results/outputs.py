@@ -1,29 +1,36 @@
 """The global numbers of a state: loads, areas, radii, reactions, volumes, and the outputs of terms."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import dolfinx
 import numpy as np
+import ufl
 
 from ..assembly.system import System
+from ..assembly.totals import Totals
 from ..core.errors import InputError
+from ..core.warning import Caution
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
-from ..mechanics.state import Load
+from ..mechanics.declarations import Check, Drawing, Load, NodalField, Reading
+from ..mechanics.restraints import DirichletConstraint
+from ..mechanics.unknowns import Unknown
+from ..runtime.kernels import Cached
 from ..runtime.parallel import global_max, global_sum
-from ..solver.stepping import Position
+from ..solver.position import Position
 from .accuracy import PeakStress, peak_stress
 from .fields import NodalFields, Recovery
 from .history import Source, sources
-from .integrals import Resultant, Totals, external_work
+from .integrals import Resultant, external_work
 from .regions import regions
 from .section import start_of_section
 from .sensors import Sensors
 from .snapshot import Grids
 from .surfaces import Surfaces
+from .term_fields import TermFields
 
 type Group = dict[str, dict[str, Any]]  # quantities by name, for each of several things by name
 
@@ -34,7 +41,7 @@ _KINDS = ("surfaces", "regions", "cavities", "probes", "gauges", "terms", "tools
 class Measurement:
     """All that is recorded of one state. `groups` are those of the summary."""
 
-    time: float
+    pseudo_time: float
     loads: Group
     groups: dict[str, Group]
     fields: NodalFields
@@ -50,7 +57,8 @@ class Outputs:
         self._system = system
         self._model = model = system.model
         body = model.body
-        self._recoveries = [Recovery(model, solid) for solid in model.solids]
+        self._term_fields = TermFields(model)
+        self._recoveries = [Recovery(model, solid, self._term_fields) for solid in model.solids]
         parts = [recovery.nodes.grid() for recovery in self._recoveries]
         self._grids = Grids(
             parts, body.bounds, body.reduction, body.flat, body.comm if body.comm.size > 1 else None
@@ -65,15 +73,24 @@ class Outputs:
             if applied.name:
                 force = Resultant(model, external_work(model, applied.integrals, rigid), rigid)
                 own = {name: Totals(model, integrals) for name, integrals in applied.outputs.items()}
-                self._terms[applied] = {"force": force, **own}
-        watches = [(str(each.term), watch) for each in model.terms for watch in each.context.watches]
-        self._watches = {f"{name} {i}": watch for i, (name, watch) in enumerate(watches)}
+                acts_otherwise = not applied.integrals and (
+                    applied.adds_stress or applied.of(DirichletConstraint)
+                )
+                self._terms[applied] = own if acts_otherwise else {"force": force, **own}
+        checks = [(str(each.term), check) for each in model.terms for check in each.of(Check)]
+        self._checks = {f"{name} {i}": check for i, (name, check) in enumerate(checks)}
 
         totals = [total for outputs in self._terms.values() for total in outputs.values()]
-        self.kernels = [*self._surfaces.kernels, *(kernel for total in totals for kernel in total.kernels)]
+        self.kernels: list[Cached] = [
+            *self._surfaces.kernels,
+            *(kernel for total in totals for kernel in total.kernels),
+        ]
+        self.kernels += [kernel for recovery in self._recoveries for kernel in recovery.kernels]
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
-        return Sensors(self._model.body, self._recoveries, self._grids, probes, gauges)
+        return Sensors(
+            self._model.body, self._recoveries, self._grids, probes, gauges, self._term_fields.names
+        )
 
     @cached_property
     def start_of_section(self) -> tuple[np.ndarray, np.ndarray]:
@@ -91,24 +108,30 @@ class Outputs:
 
         A `mode` joins its fields, and so do further `motions` of the nodes.
         """
-        model, time, x = self._model, position.time, self._enter(position)
+        model, pseudo_time, x = self._model, position.pseudo_time, self._enter(position)
         unbalanced = self._system.forces(x)
         forces = self._system.layout.nodal(unbalanced)
         self._require_idle_anchors(forces)
 
         self._recover(position)
-        peak = peak_stress(self._system, self._recoveries) if time > 0 and (last or time % 1 == 0) else None
-        outlines = [outline(model.state) for applied in model.terms for outline in applied.context.outlines]
+        peak = (
+            peak_stress(self._system, self._recoveries)
+            if pseudo_time > 0 and (last or pseudo_time % 1 == 0)
+            else None
+        )
+        outlines = [drawing.outline(model.solution) for drawing in model.declared(Drawing)]
         further = self._further_fields(forces, mode, motions or {})
         fields = NodalFields(self._recoveries, self._grids, further, outlines)
         groups = self._groups(forces, sensors, fields)
-        return Measurement(time, self._applied_loads(), groups, fields, self._errors(x), peak, unbalanced)
+        return Measurement(
+            pseudo_time, self._applied_loads(), groups, fields, self._errors(x), peak, unbalanced
+        )
 
     def sources(self, sensors: Sensors) -> dict[str, Source]:
         """Of all the columns that a run with these sensors records, beside its load, stage and time."""
         layout = self._system.layout
-        rest = Position(0, np.zeros(layout.owned), self._system.internal.at_rest)
-        self._system.set_state(self._enter(rest))
+        rest = Position(0, *self._system.undeformed())
+        self._system.set_unknowns(self._enter(rest))
         self._recover(rest)
         groups = self._groups(
             layout.nodal(rest.x), sensors, NodalFields(self._recoveries, self._grids, {}, [])
@@ -119,7 +142,7 @@ class Outputs:
         self, position: Position, forces: np.ndarray, sensors: Sensors, wanted: Mapping[str, Source]
     ) -> dict[str, float]:
         """Some columns of a state that has these unbalanced forces. Only what they need is measured."""
-        self._system.set_state(self._enter(position))
+        self._system.set_unknowns(self._enter(position))
         names = {kind: {each.name for each in wanted.values() if each.kind == kind} for kind in _KINDS}
         motion = ("displacement", "position")
         stresses = any(each.kind == "probes" and each.quantity not in motion for each in wanted.values())
@@ -141,21 +164,34 @@ class Outputs:
 
     def return_to(self, position: Position) -> None:
         """Undo what `columns` has done since that state was measured."""
-        self._system.set_state(self._enter(position))
+        self._system.set_unknowns(self._enter(position))
         if self._recovered is not position:
             self._recover(position)
 
     def _enter(self, position: Position) -> np.ndarray:
         """Set up the equations of a state, and return its unknowns as they are recorded."""
         x = self._system.centred(position.x)
-        self._system.return_to(position.time, x, position.memory)
+        if x is not position.x:
+            position = position._replace(state=replace(position.state, old=self._carried_along(position, x)))
+        position.set_up(self._system)
         return x
+
+    def _carried_along(self, position: Position, x: np.ndarray) -> list[np.ndarray]:
+        """The old state, where the drift of a free body is taken out of x. The last step's motion stays as it was."""
+        layout, old, displacements = self._system.layout, [], [self._model.displacement]
+        for variable, values in zip(self._model.state_variables, position.state.old, strict=True):
+            if variable.is_a_copy and any(variable.new is each for each in displacements):
+                displacements.append(variable.storage)
+                values = layout.values(self._system.carried(values, position.x, x))[
+                    layout.positions[layout.u]
+                ]
+            old.append(values)
+        return old
 
     def _recover(self, position: Position) -> None:
         self._recovered = position
-        states = dict(zip(self._model.internal_states, position.memory.new, strict=True))
         for recovery in self._recoveries:
-            recovery.update(states)
+            recovery.update(position.state)
 
     def _groups(self, forces: np.ndarray, sensors: Sensors, fields: NodalFields) -> dict[str, Group]:
         groups = {
@@ -172,17 +208,27 @@ class Outputs:
         groups: dict[str, Group] = {"terms": {}, "tools": {}}
         for applied, totals in self._terms.items():
             values = {quantity: total.evaluate() for quantity, total in totals.items()}
-            values["force"] = values["force"][:3]
-            if applied.term.group == "tools" and model.body.reduction == "axisymmetric":
+            if "force" in values:
+                values["force"] = values["force"][:3]
+            if applied.group == "tools" and model.body.reduction == "axisymmetric":
                 values["force"][:2] = 0  # they cancel around the axis
-            groups[applied.term.group][str(applied.name)] = {name: x.tolist() for name, x in values.items()}
+            if applied.group == "terms":
+                for unknown in applied.of(Unknown):
+                    if unknown.uniform:
+                        values.setdefault(
+                            unknown.function.name, np.array(model.solution.number(unknown.function))
+                        )
+            groups.setdefault(applied.group, {})[str(applied.name)] = {
+                name: x.tolist() for name, x in values.items()
+            }
         return groups
 
     def _with_readings(self, groups: dict[str, Group]) -> dict[str, Group]:
         model = self._model
-        for reading in (reading for applied in model.terms for reading in applied.context.readings):
-            value = np.asarray(reading.evaluate(model.state)).tolist()
-            groups.setdefault(reading.group, {}).setdefault(reading.heading, {})[reading.quantity] = value
+        for reading in model.declared(Reading):
+            if not isinstance(reading.value, ufl.Form):  # those are among the term's outputs
+                value = np.real(reading.value(model.solution)).tolist()
+                groups.setdefault(reading.group, {}).setdefault(reading.heading, {})[reading.quantity] = value
         return groups
 
     def _applied_loads(self) -> Group:
@@ -200,8 +246,10 @@ class Outputs:
         system, model, layout = self._system, self._model, self._system.layout
         fields = {"reaction": self._surfaces.nodal_reactions(forces), **motions}
         for applied in model.terms:
-            for name, field in applied.context.fields.items():
-                fields[name] = fields.get(name, 0) + field(model.state, system.forces_of(applied))
+            for field in applied.of(NodalField):
+                fields[field.name] = fields.get(field.name, 0) + field.value(
+                    model.solution, system.forces_of(applied)
+                )
         if mode is not None:
             fields["buckling_mode"] = layout.nodal(mode)
 
@@ -220,25 +268,29 @@ class Outputs:
         for unknown, block in layout.blocks.items():
             if unknown.size_is_assumed:
                 errors[unknown.name] = global_max(layout.comm, np.abs(x[block])) / layout.u.size()
-        return errors | {name: watch.measure(self._model.state) for name, watch in self._watches.items()}
+                errors["displacement"] = global_max(layout.comm, np.abs(layout.nodal(x))) / layout.u.size()
+        return errors | {name: check.measure(self._model.solution) for name, check in self._checks.items()}
 
-    def warnings(self, largest: Mapping[str, float]) -> Iterator[str]:
+    def warnings(self, largest: Mapping[str, float]) -> Iterator[Caution]:
         """Reasons not to trust a run, given the largest of each of its levels' `errors`."""
         if (error := largest.get("volume", 0)) >= 0.05:
-            yield (
+            yield Caution(
+                "volume_error",
                 "the mesh is too coarse for this deformation: an incompressible material changes volume by "
                 f"{error:.0%} from point to point (root mean square). "
-                "Refine it, and check that the result does not change."
+                "Refine it, and check that the result does not change.",
             )
-        for name, watch in self._watches.items():
-            if name in largest and (warning := watch.warning(largest[name])):
-                yield warning
-        for unknown in self._model.unknowns:
-            if (ratio := largest.get(unknown.name)) and not 1e-4 < ratio < 1e6:
-                yield (
+        for name, check in self._checks.items():
+            if name in largest and (warning := check.warning(largest[name])):
+                yield Caution(check.code, warning)
+        least = 1e-4 * min(largest.get("displacement", 1), 1)  # under small loads, all the unknowns are small
+        for unknown in self._model.unknowns[1:]:
+            if (ratio := largest.get(unknown.name)) and not least < ratio < 1e6:
+                yield Caution(
+                    "size_of_an_unknown",
                     f"the unknown {unknown.name} reaches {ratio * unknown.size():.3g}, and was assumed to be of the "
                     f"size {unknown.size():.3g}. The solver's tolerance is relative to that, so the result may be "
-                    "inaccurate. Give its typical size: c.unknown(..., size=...)."
+                    "inaccurate. Give its typical size: c.unknown(..., size=...).",
                 )
 
     def _require_idle_anchors(self, forces: np.ndarray) -> None:
@@ -253,14 +305,13 @@ class Outputs:
             )
 
     def _cavities(self) -> Group:
-        state = self._model.state
-        return {
-            name: {
-                "cavity_volume": float(lumen.volume(state).real),
-                "cavity_pressure": float(sum(pressure.at(state).real for pressure in pressures)),
-            }
-            for name, (lumen, pressures) in self._model.cavities.recorded.items()
-        }
+        """A term may take a volume without declaring its pressure, which is then not known."""
+        solution, found = self._model.solution, {}
+        for name, (lumen, pressures) in self._model.cavities.recorded.items():
+            found[name] = {"cavity_volume": float(lumen.volume(solution).real)}
+            if pressures:
+                found[name]["cavity_pressure"] = float(sum(each.at(solution).real for each in pressures))
+        return found
 
 
 def least_force(model: Model) -> float:
@@ -270,7 +321,7 @@ def least_force(model: Model) -> float:
 
 def _by_heading(model: Model) -> dict[str, dict[str, list[Load]]]:
     """For each name that loads give their place, and each quantity: all that act there, under whatever name."""
-    loads = [load for applied in model.terms for load in applied.context.loads]
+    loads = model.declared(Load)
 
     def act_together(first: Load, second: Load) -> bool:
         if first.quantity != second.quantity or first.entities is None or second.entities is None:

@@ -41,7 +41,7 @@ class Probes:
                 basis, nodes = grid.cell.basis(X[None])[0, 0], grid.of_cell[cell]
                 wanted = fields if names is None else ("displacement", *names)
                 mine[i] = _completed(
-                    {name: (fields[name][nodes].T @ basis).T for name in wanted}, self.points[i]
+                    {name: _interpolated(fields[name][nodes], basis) for name in wanted}, self.points[i]
                 )
         everyones = {i: values for theirs in snapshot.grids.allgather(mine) for i, values in theirs.items()}
         return [everyones[i] for i in range(len(self.points))]
@@ -61,6 +61,12 @@ def probes_in_the_body(points: Sequence[Sequence[float]], grids: Grids) -> Probe
 
 def read_at(snapshot: Snapshot, points: Sequence[Sequence[float]]) -> list[Fields]:
     return probes_in_the_body(points, snapshot.grids).read(snapshot)
+
+
+def _interpolated(at_nodes: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """A field that exists only on a face of the cell is NaN at the other nodes, and is still known on that face."""
+    counts = (np.abs(basis) > 1e-6) | np.isfinite(at_nodes).reshape(len(basis), -1).any(axis=1)
+    return (at_nodes[counts].T @ basis[counts]).T
 
 
 def _completed(values: Fields, point: np.ndarray) -> Fields:

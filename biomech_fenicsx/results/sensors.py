@@ -36,7 +36,9 @@ class Sensors:
         grids: Grids,
         probes: Mapping[str, Sequence[float]],
         gauges: Mapping[str, Sequence[Sequence[float]]],
+        term_fields: Sequence[str],
     ) -> None:
+        self._term_fields = term_fields
         self._body, self._recoveries, self._grids = body, recoveries, grids
         self._probes, self._gauges = {}, {}
         for name, point in probes.items():
@@ -49,7 +51,10 @@ class Sensors:
     def read(self, fields: NodalFields) -> dict[str, Any]:
         """In the state that the recoveries have last evaluated, which has these fields."""
         return {
-            "probes": {name: _plain(probe.read(fields.snapshot)[0]) for name, probe in self._probes.items()},
+            "probes": {
+                name: _plain(probe.read(fields.snapshot)[0], self._term_fields)
+                for name, probe in self._probes.items()
+            },
             "gauges": {name: self._gauge(inside) for name, inside in self._gauges.items()},
         }
 
@@ -88,8 +93,9 @@ class Sensors:
         return {"green_strain": strain.tolist(), "cauchy": stress.tolist()}
 
 
-def _plain(values: Fields) -> dict[str, Any]:
+def _plain(values: Fields, term_fields: Sequence[str]) -> dict[str, Any]:
     lists = {name: values.get(name, np.empty(0)) for name in ("fibre_stretch", "multipliers", "fibre_stress")}
-    return {name: values[name].tolist() for name in _PROBED} | {
+    here = [name for name in term_fields if np.isfinite(values[name]).all()]
+    return {name: values[name].tolist() for name in (*_PROBED, *here)} | {
         n: x[~np.isnan(x)].tolist() for n, x in lists.items()
     }

@@ -39,7 +39,7 @@ class Surfaces:
     def measure(self, forces: np.ndarray, only: Container[str] | None = None) -> dict[str, dict[str, Any]]:
         """In the model's present state, which has these unbalanced nodal forces."""
         names = [name for name in self._places if only is None or name in only]
-        u = self._model.state.values[self._model.u].reshape(-1, 3)
+        u = self._model.solution.values[self._model.displacement].reshape(-1, 3)
         return {name: self._shape(name, u) | self._reaction(name, forces, self._X + u) for name in names}
 
     def _shape(self, name: str, u: np.ndarray) -> dict[str, Any]:
@@ -78,6 +78,7 @@ def _surfaces(model: Model) -> dict[str, Surface]:
     surfaces |= {
         label(plane): body.facets(plane) for plane in planes if label(plane) not in model.supports.node_sets
     }
+    surfaces |= {name: held.facets for name, held in model.supports.by_formula.items() if held.nodes is None}
     if body.reduction == "axisymmetric":  # the axis is no surface
         surfaces = {
             name: facets for name, facets in surfaces.items() if body.area(facets) > 1e-12 * body.size**2

@@ -129,7 +129,7 @@ class Cached:
 class Kernel(Cached):
     """A UFL form, compiled by FFCx."""
 
-    def __init__(self, form: ufl.Form, entity_maps: Sequence[Any] = ()) -> None:
+    def __init__(self, form: Any, entity_maps: Sequence[Any] = ()) -> None:
         self._form, self._entity_maps = form, list(entity_maps)
         python = sysconfig.get_config_vars("SOABI", "CFLAGS")
         options = [_FORM_FLAGS, sorted(ffcx.get_options().items()), python, _users_flags()]
@@ -148,6 +148,27 @@ class Kernel(Cached):
         self.compiled = dolfinx.fem.form(
             self._form, jit_comm=MPI.COMM_SELF, entity_maps=maps, jit_options=options
         )
+
+
+class ExpressionKernel(Kernel):
+    """A UFL expression at some points of the reference cell, compiled by FFCx."""
+
+    def __init__(self, expression: Any, mesh: Any, points: np.ndarray, entity_maps: Sequence[Any]) -> None:
+        # FFCx takes the geometry from the mesh that it meets, and the functions may all live on parts of it.
+        self._mesh, self._shape = mesh, expression.ufl_shape
+        components = [expression[i] if i else expression for i in np.ndindex(self._shape)]
+        super().__init__((ufl.as_vector([ufl.SpatialCoordinate(mesh)[0], *components]), points), entity_maps)
+
+    def load(self) -> None:
+        options = {"cache_dir": self.folder, "cffi_extra_compile_args": _FORM_FLAGS}
+        self.compiled = dolfinx.fem.Expression(
+            *self._form, MPI.COMM_SELF, jit_options=options, dtype=np.float64, entity_maps=self._entity_maps
+        )
+
+    def evaluate(self, cells: np.ndarray) -> np.ndarray:
+        """By cell and point."""
+        values = self.compiled.eval(self._mesh, cells)[..., 1:]
+        return values.reshape(*values.shape[:2], *self._shape)
 
 
 class Library(Cached):

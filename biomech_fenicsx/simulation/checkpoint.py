@@ -1,50 +1,72 @@
 """States on disk, stored by cell so that any number of ranks can read them.
 
 A file is three lines of text (a title, the SHA-256 of the third, and JSON), and then for each unknown the numbers
-of its cells, as 64-bit integers, followed by a row of 64-bit floats for each. The internal states of the materials
-follow in the same way. All is little-endian.
+of its cells, as 64-bit integers, followed by a row of 64-bit floats for each. The state variables follow in the same
+way, as they were before the last step. Those that are single numbers are in the JSON. All is little-endian.
 
-The JSON names the unknowns. Format 1 did not, and had them in the order in which a model declares them. Formats 1
-and 2 had no internal states.
+`legacy.py` says what the earlier formats lack.
 """
 
 import hashlib
 import json
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import dolfinx
 import numpy as np
 
 from ..assembly.layout import unroll
 from ..assembly.system import System
 from ..core.errors import InputError
+from ..geometry import Body
 from ..geometry.surfaces import facet_keys
-from ..mechanics.state import Unknown
+from ..mechanics.declarations import StateVariable
+from ..mechanics.unknowns import Unknown
 from ..runtime.parallel import Comm, collective_errors, on_root, write_blocks
 
-FORMAT = 3
+FORMAT = 4
 _TITLE = b"biomech-fenicsx checkpoint\n"
 
+type _Table = tuple[np.ndarray, np.ndarray]  # the numbers of this rank's cells, and a row for each
 
-def _table(system: System, unknown: Unknown) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of this rank's cells of an unknown, and their entries in the vector."""
-    body, entities = system.model.body, unknown.entities
-    if unknown.on_facets:
+
+def _entries(body: Body, space: dolfinx.fem.FunctionSpace, entities: np.ndarray) -> _Table:
+    """Those of a function on some cells or facets."""
+    nodes = space.dofmap.list[: len(entities)]
+    if (
+        entities.ndim == 2
+    ):  # along an oblique direction, since a facet's own order of nodes depends on the ranks
+        levels = space.tabulate_dof_coordinates()[nodes] @ [1, np.e / 7, np.pi / 23]
+        nodes = np.take_along_axis(nodes, np.argsort(levels, axis=1), axis=1)
         numbers = facet_keys(np.column_stack([body.cell_numbers[entities[:, 0]], entities[:, 1]]))
-        return numbers.astype("<i8"), _by_position(system, unknown)
-    if unknown.uniform:
-        entities = entities[body.cell_numbers[entities] == 0]
-    return body.cell_numbers[entities].astype("<i8"), system.layout.dofs(unknown, entities)
+    else:
+        numbers = body.cell_numbers[entities]
+    kept = numbers == 0 if space.ufl_element().is_real else slice(None)
+    return numbers[kept].astype("<i8"), unroll(nodes[kept], space.dofmap.bs)
 
 
-def _by_position(system: System, unknown: Unknown) -> np.ndarray:
-    """The entries of each facet along an oblique direction, since its own order of nodes depends on the ranks."""
-    dofmap = unknown.space.dofmap
-    levels = unknown.space.tabulate_dof_coordinates()[dofmap.list] @ [1, np.e / 7, np.pi / 23]
-    nodes = np.take_along_axis(dofmap.list, np.argsort(levels, axis=1), axis=1)
-    return system.layout.positions[unknown][unroll(nodes, dofmap.bs)]
+def _of_unknown(system: System, unknown: Unknown) -> _Table:
+    """Its entries in the vector."""
+    numbers, entries = _entries(system.model.body, unknown.space, unknown.entities)
+    return numbers, system.layout.positions[unknown][entries]
+
+
+def _of_variables(system: System, variables: Sequence[StateVariable]) -> dict[StateVariable, _Table]:
+    """The entries of those that are functions."""
+    body = system.model.body
+    functions = [(each, each.entities) for each in variables if each.entities is not None]
+    return {each: _entries(body, each.storage.function_space, entities) for each, entities in functions}
+
+
+def _shared(system: System, function: dolfinx.fem.Function, values: np.ndarray) -> np.ndarray:
+    """Values that are known in this rank's cells, with those of the other ghosts filled in."""
+    if function.ufl_element().is_real:  # which only the rank of the first cell has read
+        return system.comm.allreduce(values.sum()) + 0 * values
+    vector = dolfinx.la.vector(function.function_space.dofmap.index_map, function.function_space.dofmap.bs)
+    vector.array[:] = values
+    vector.scatter_forward()
+    return vector.array.copy()
 
 
 def _checksum(system: System, tables: Sequence[tuple[np.ndarray, np.ndarray]]) -> int:
@@ -56,32 +78,37 @@ def _checksum(system: System, tables: Sequence[tuple[np.ndarray, np.ndarray]]) -
     return system.comm.allreduce(total) % 2**64
 
 
-def _cells_with_a_state(system: System) -> list[np.ndarray]:
-    return [system.model.body.cell_numbers[state.cells].astype("<i8") for state in system.internal.states]
-
-
 def write_checkpoint(
     path: Path,
     system: System,
-    states: Sequence[np.ndarray],
-    internal: Sequence[Sequence[np.ndarray]],
+    vectors: Sequence[np.ndarray],
+    old: Sequence[Sequence[np.ndarray]],
     notes: dict[str, Any],
 ) -> None:
-    """`internal` has the values of the internal states, for each of the `times` in the notes."""
-    comm, local = system.comm, [system.layout.with_ghosts(x) for x in states]
-    unknowns = system.layout.unknowns
-    fields = [_table(system, unknown) for unknown in unknowns]
-    tables = [(numbers, np.hstack([x[dofs] for x in local]).astype("<f8")) for numbers, dofs in fields]
-    for numbers, *values in zip(_cells_with_a_state(system), *internal, strict=True):
-        by_cell = np.stack(values, axis=1).astype("<f8")
-        tables.append((numbers, by_cell.reshape(len(numbers), math.prod(by_cell.shape[1:]))))
+    """`old` has the values of the state variables, for each of the `times` in the notes."""
+    comm, local = system.comm, [system.layout.with_ghosts(x) for x in vectors]
+    unknowns, variables = system.layout.unknowns, system.state.variables
+    values = dict(zip(variables, zip(*old, strict=True), strict=True))
+    sources = [(_of_unknown(system, unknown), local) for unknown in unknowns]
+    sources += [(table, list(values[each])) for each, table in _of_variables(system, variables).items()]
+    tables = [
+        (numbers, np.hstack([x[entries] for x in arrays]).astype("<f8"))
+        for (numbers, entries), arrays in sources
+    ]
     counts = np.array(comm.allgather([len(numbers) for numbers, _ in tables]))
     shapes = [[int(n), rows.shape[1]] for n, (_, rows) in zip(counts.sum(axis=0), tables, strict=True)]
-    facts = {"format": FORMAT, "states": len(states), "shapes": shapes, "checksum": _checksum(system, tables)}
+    facts = {
+        "format": FORMAT,
+        "states": len(vectors),
+        "shapes": shapes,
+        "checksum": _checksum(system, tables),
+    }
     facts["unknowns"] = [unknown.name for unknown in unknowns]
+    facts["variables"] = [each.name for each in variables]
+    facts["numbers"] = [values[each] for each in variables if each.entities is None]
     text = comm.bcast(json.dumps(facts | {"notes": notes}, default=lambda x: x.tolist()).encode() + b"\n")
     head = _TITLE + hashlib.sha256(text).hexdigest().encode() + b"\n" + text
-    blocks: list[tuple[int, Any]] = [(0, head)] * (comm.rank == 0)
+    blocks: list[tuple[int, Any]] = [(0, head)] if comm.rank == 0 else []
     start = len(head)
     for (numbers, rows), (cells, width), before in zip(
         tables, shapes, counts[: comm.rank].sum(axis=0), strict=True
@@ -124,31 +151,45 @@ class Checkpoint:
             raise self._damaged("it has the wrong length")
         return facts, start
 
-    def contents(self, system: System) -> tuple[list[np.ndarray], list[list[np.ndarray]]] | None:
-        """The states and the internal states, as they were written. None if they are not those of this system."""
-        count, times = self._facts["states"], len(self.notes["times"])
+    def contents(
+        self, system: System, variables: Sequence[StateVariable]
+    ) -> tuple[list[np.ndarray], list[list[np.ndarray]]] | None:
+        """The vectors, and for each time the values of these variables. None if it holds those of another system."""
+        facts, times = self._facts, len(self.notes["times"])
         by_name = {unknown.name: unknown for unknown in system.model.unknowns}
-        names = self._facts.get("unknowns", list(by_name))
-        if sorted(names) != sorted(by_name):
+        names, of_variables = facts.get("unknowns", list(by_name)), [each.name for each in variables]
+        if sorted(names) != sorted(by_name) or facts.get("variables", of_variables) != of_variables:
             return None
-        fields = [_table(system, by_name[name]) for name in names]
-        cells = [numbers for numbers, _ in fields] + _cells_with_a_state(system)
-        shapes: list[tuple[int, ...]] = [(count, dofs.shape[1]) for _, dofs in fields]
-        shapes += [(times, *values.shape[1:]) for values in system.internal.at_rest.old]
+        fields, functions = (
+            [_of_unknown(system, by_name[name]) for name in names],
+            _of_variables(system, variables),
+        )
+        wanted = [(*table, facts["states"]) for table in fields] + [
+            (*table, times) for table in functions.values()
+        ]
         sizes = [
-            [system.comm.allreduce(len(n)), math.prod(shape)] for n, shape in zip(cells, shapes, strict=True)
+            [system.comm.allreduce(len(numbers)), count * entries.shape[1]]
+            for numbers, entries, count in wanted
         ]
-        if sizes != self._facts["shapes"]:
+        if sizes != facts["shapes"]:
             return None
+        rows = self._rows(system, [numbers for numbers, _, _ in wanted])
         tables = [
-            rows.reshape(len(rows), *shape).swapaxes(0, 1)
-            for rows, shape in zip(self._rows(system, cells), shapes, strict=True)
+            x.reshape(len(x), n, each.shape[1]).swapaxes(0, 1)
+            for x, (_, each, n) in zip(rows, wanted, strict=True)
         ]
-        local = np.zeros((count, system.layout.local_size))
-        for (_, dofs), values in zip(fields, tables, strict=False):
-            local[:, dofs] = values
-        internal = [[values[i] for values in tables[len(fields) :]] for i in range(times)]
-        return list(local[:, : system.layout.owned]), internal
+
+        local = np.zeros((facts["states"], system.layout.local_size))
+        for (_, entries), table in zip(fields, tables, strict=False):
+            local[:, entries] = table
+        constants = [each for each in variables if each.entities is None]
+        values = dict(zip(constants, map(np.array, facts.get("numbers", [])), strict=True))
+        for (variable, (_, entries)), table in zip(functions.items(), tables[len(fields) :], strict=True):
+            read = np.zeros((times, len(variable.storage.x.array)))
+            read[:, entries] = table
+            values[variable] = np.array([_shared(system, variable.storage, x) for x in read])
+        old = [[values[variable][i] for variable in variables] for i in range(times)]
+        return list(local[:, : system.layout.owned]), old
 
     def _rows(self, system: System, wanted: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Those of some cells in each table."""

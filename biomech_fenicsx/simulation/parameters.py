@@ -1,20 +1,23 @@
-"""Parameters by name: "k1" for every material that has it, "media.k1" for one region's, "tip.force" for a term's."""
+"""Parameters by name: "k1" for every material that has it, "media.k1" for one region's, "dashpot.eta" for a term's,
+and "inner.pressure" for a load."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError, at, unknown
-from ..core.validation import number_array, one_or_more
+from ..core.validation import one_or_more
 from ..laws import Material, Range
 from ..mechanics import Model
+from ..mechanics.declarations import read_value
 from ..mechanics.materials import MaterialValues, Region, fixed
 from ..mechanics.model import ParameterValues
 from ..mechanics.solid import Solid
 from ..runtime.parallel import global_max
+from . import requirements
 
 
 def material_parameters(material: Material) -> dict[str, Any]:
@@ -36,9 +39,7 @@ def by_name(values: ParameterValues) -> dict[str, Any]:
     for region, solid in values.solids.items():
         prefix = "" if region is None else f"{region}."
         table |= {prefix + name: value for name, value in material_parameters(solid.material).items()}
-    for term, parameters in values.terms.items():
-        table |= {f"{term}.{name}": value.tolist() for name, value in parameters.items()}
-    return table
+    return {name: value.tolist() for name, value in values.terms.items()} | table
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,13 @@ class Direction:
     Attributes:
         rates: By region, the derivatives of its material's numbers.
         value, unit: The parameter's own; of the first material, if several have it.
+        terms: By name, the derivatives of the terms' parameters.
     """
 
     rates: dict[Region, dict[str, float]]
     value: float
     unit: str
+    terms: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def size(self) -> float:
@@ -61,12 +64,14 @@ class Direction:
 
 def directions(model: Model, values: ParameterValues, keys: Any) -> dict[str, Direction]:
     """Of the parameters by which derivatives are wanted."""
-    if model.options.tangent != "automatic":
-        raise InputError('sensitivities need tangent = "automatic".')
+    requirements.for_derivatives(model)
     found = {}
     for key in one_or_more(keys):
         if not isinstance(key, str):
             raise InputError(f'sensitivities are names of parameters, such as ["k1"], and not {key!r}.')
+        if of_terms := term_entries(model, values, key):
+            found[key] = _direction_of_terms(model, values, key, of_terms)
+            continue
         owner, name = _split(values, key)
         materials = {
             region: values.solids[region].material for region in _regions_with(model, values, owner, name)
@@ -74,10 +79,51 @@ def directions(model: Model, values: ParameterValues, keys: Any) -> dict[str, Di
         numbers = {region: _single_numbers(each, model.units.stress) for region, each in materials.items()}
         if not (having := {region: table[name] for region, table in numbers.items() if name in table}):
             everything = (_single_numbers(each.material, "") for each in values.solids.values())
-            raise unknown("material parameter", key, {name: 0 for table in everything for name in table})
+            raise unknown(
+                "parameter" if "." in key else "material parameter",
+                key,
+                [*dict.fromkeys(name for table in everything for name in table), *values.terms],
+            )
         _, value, unit = next(iter(having.values()))
         found[key] = Direction({region: rates for region, (rates, _, _) in having.items()}, value, unit)
     return found
+
+
+def term_entries(model: Model, values: ParameterValues, key: str) -> dict[str, tuple[int, ...]]:
+    """The terms' parameters that a key means, each with the index of its entry. A material's name goes first."""
+    owner, name = _split(values, key)
+    named = [applied.name for applied in model.terms if applied.name]
+    may_be_a_material = not owner or owner in ("body", *model.body.regions, *map(str, model.body.region_tags))
+    if may_be_a_material and any(_has(solid.material, name) for solid in values.solids.values()):
+        return {}
+    found = {}
+    for whole in [key] if owner else [f"{term}.{key}" for term in named]:
+        if f"{whole}[1]" in values.terms:
+            raise InputError(f"there are several {whole}. Name one by its number, from {whole}[0] on.")
+        for parameter, value in values.terms.items():
+            for index in dict.fromkeys([(), *np.ndindex(value.shape)]):
+                if whole in _spellings(parameter, value, index):
+                    found[parameter] = index
+    return found
+
+
+def _spellings(name: str, value: np.ndarray, index: tuple[int, ...]) -> list[str]:
+    """An entry goes by its position, and that of a vector also by its axis, as its column does."""
+    by_axis = [f"{name}_{'xyz'[index[0]]}"] if index and value.shape == (3,) else []
+    return [name + "".join(f"[{i}]" for i in index), *by_axis]
+
+
+def _direction_of_terms(
+    model: Model, values: ParameterValues, key: str, entries: dict[str, tuple[int, ...]]
+) -> Direction:
+    rates = {name: np.zeros_like(values.terms[name]) for name in entries}
+    for name, index in entries.items():
+        if len(index) < rates[name].ndim:
+            first = _spellings(key, rates[name], (0,) * rates[name].ndim)[-1]
+            raise InputError(f"{key} has several entries. Name one, such as {first}.")
+        rates[name][index] = 1
+    name, index = next(iter(entries.items()))
+    return Direction({}, float(values.terms[name][index]), model.parameters[name].unit or "-", rates)
 
 
 def _single_numbers(material: Material, stress_unit: str) -> dict[str, tuple[dict[str, float], float, str]]:
@@ -105,23 +151,35 @@ def changed(model: Model, values: ParameterValues, changes: Mapping[str, Any]) -
     if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
         raise InputError(f'the parameters must be values by name, such as {{"k1": 3}}, not {changes!r}.')
     for_solids: dict[Region, dict[str, Any]] = {region: {} for region in values.solids}
-    terms = {name: dict(parameters) for name, parameters in values.terms.items()}
+    terms = dict(values.terms)
     for key in sorted(changes, key=lambda key: bool(_split(values, key)[0])):
+        if of_terms := term_entries(model, values, key):
+            for name, index in of_terms.items():
+                terms[name] = _with_entry(model, name, terms[name], index, key, changes[key])
+            continue
         owner, name = _split(values, key)
-        regions = _regions_with(model, values, owner, name) if owner not in terms else []
+        has_terms = any(each.rpartition(".")[0] == owner for each in terms) and owner not in (
+            "body",
+            *model.body.regions,
+        )
+        if has_terms or not (regions := _regions_with(model, values, owner, name)):
+            raise unknown("parameter", key, by_name(values))
         for region in regions:
             for_solids[region][name] = changes[key]
-        if not regions:
-            owners = [term for term in terms if owner in ("", term) and name in terms[term]]
-            if not owners:
-                raise unknown("parameter", key, by_name(values))
-            for term in owners:
-                terms[term][name] = _like(terms[term][name], key, changes[key])
     solids = {}
     for solid in model.solids:
         region = solid.assignment.region
         solids[region] = _with_changes(model, solid, values.solids[region], for_solids[region])
     return ParameterValues(solids, terms)
+
+
+def of_terms(model: Model, changes: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The terms' parameters that some changes give new values to. They may name no others."""
+    for key in changes:
+        if not term_entries(model, model.values, key):
+            raise unknown("parameter of a term or a load", key, model.parameters)
+    terms = changed(model, model.values, changes).terms
+    return {name: x for name, x in terms.items() if x is not model.values.terms[name]}
 
 
 def _split(values: ParameterValues, key: str) -> tuple[str, str]:
@@ -136,15 +194,15 @@ def _split(values: ParameterValues, key: str) -> tuple[str, str]:
 
 def _regions_with(model: Model, values: ParameterValues, owner: str, name: str) -> list[Region]:
     """Those whose material has a parameter, among all or among those in the region `owner`."""
-
-    def has_it(material: Material) -> bool:
-        fibres = ["fibre_angles", "directions", "fibre_angle"] if len(material.directions) else []
-        known = [*material.law.parameters, *material_parameters(material), "bulk_modulus", *fibres]
-        return name.partition("[")[0] in known
-
     solids = _solids_in(model, owner, values) if owner else model.solids
     regions = [solid.assignment.region for solid in solids]
-    return [region for region in regions if has_it(values.solids[region].material)]
+    return [region for region in regions if _has(values.solids[region].material, name)]
+
+
+def _has(material: Material, name: str) -> bool:
+    fibres = ["fibre_angles", "directions", "fibre_angle"] if len(material.directions) else []
+    known = [*material.law.parameters, *material_parameters(material), "bulk_modulus", *fibres]
+    return name.partition("[")[0] in known
 
 
 def _solids_in(model: Model, owner: str, values: ParameterValues) -> list[Solid]:
@@ -152,7 +210,9 @@ def _solids_in(model: Model, owner: str, values: ParameterValues) -> list[Solid]
     body = model.body
     tags = {str(tag): tag for tag in body.region_tags}
     if owner not in (*body.regions, *tags, "body"):
-        raise unknown("region or term", owner, [*body.regions, *values.terms])
+        raise unknown(
+            "region or term", owner, [*body.regions, *(name.rpartition(".")[0] for name in values.terms)]
+        )
     cells, found = body.cells(owner if owner in body.regions else tags.get(owner, owner)), []
     for solid in model.solids:
         inside = np.isin(solid.cells, cells)
@@ -182,8 +242,14 @@ def _with_changes(
     return solid.assignment.check(material, unit, model.allow_unstable)
 
 
-def _like(old: np.ndarray, key: str, value: Any) -> np.ndarray:
-    new = number_array(key, value)
-    if new.shape != old.shape:
-        raise InputError(f"{key} must have the shape of its first value, {old.tolist()}, not be {value!r}.")
+def _with_entry(
+    model: Model, name: str, old: np.ndarray, index: tuple[int, ...], key: str, value: Any
+) -> np.ndarray:
+    parameter, new = model.parameters[name], old.copy()
+    given = read_value(key, value, parameter.unit, parameter.positive)
+    if given.shape != old[index].shape:
+        raise InputError(
+            f"{key} must have the shape of its first value, {old[index].tolist()}, not be {value!r}."
+        )
+    new[index] = given
     return new

@@ -16,16 +16,17 @@ from . import stability
 
 class Record:
     """Attributes:
-    times: The solver's, of all the levels that are wanted.
+    times: The pseudo-times of all the levels that are wanted.
     last: The last level, or the state at rest before the first.
     failure: Why the run ended early, if it did.
+    notes: Further keys of the summary.
     largest_errors: Over all the levels.
     worst_peak: The load and the peak stress of the level at which that has the largest error.
     """
 
     def __init__(self, path: LoadPath, case: dict[str, Any]) -> None:
         newton = path.steps.newton
-        self._path, self._counts = path, newton.counts
+        self._path, self._counts = path, newton.work.counts
         self._system, self._model = newton.system, newton.system.model
         self.case, self.history = case, History(self._model.units)
         self.times = self._model.timeline.recorded(case["output"])
@@ -33,6 +34,7 @@ class Record:
         self.failure: dict[str, Any] = {}
         self.largest_errors: dict[str, float] = {}
         self.worst_peak: tuple[float, PeakStress] | None = None
+        self.notes: dict[str, str] = {}
         self._warnings: list[str] = []
 
     @property
@@ -44,8 +46,12 @@ class Record:
         for name, error in level.errors.items():
             self.largest_errors[name] = max(error, self.largest_errors.get(name, 0))
         timeline = self._model.timeline
-        load = timeline.load(level.time)
-        when = {"load": load, "stage": timeline.stage(level.time), "time": max(timeline.clock(level.time), 0)}
+        load = timeline.load(level.pseudo_time)
+        when = {
+            "load": load,
+            "stage": timeline.stage(level.pseudo_time),
+            "time": max(timeline.time(level.pseudo_time), 0),
+        }
         if level.peak and (not self.worst_peak or level.peak.error >= self.worst_peak[1].error):
             self.worst_peak = (load, level.peak)
         self.history.rows.append(self.history.row(when, {"loads": level.loads, **level.groups}))
@@ -65,11 +71,13 @@ class Record:
         assert self.last
         return {
             "format": FORMAT,
-            "converged": self.last.time == self.times[-1],
-            "load": model.timeline.load(self.last.time),
-            "time": max(model.timeline.clock(self.last.time), 0),
+            "converged": self.last.pseudo_time == self.times[-1],
+            "load": model.timeline.load(self.last.pseudo_time),
+            "time": max(model.timeline.time(self.last.pseudo_time), 0),
             **stability.summary(self._path.findings, model),
             "warnings": self._warnings,
+            "warning_codes": [getattr(each, "code", "other") for each in self._warnings],
+            **self.notes,
             **({"failure": self.failure} if self.failure else {}),
             "unknowns": self._system.layout.degrees_of_freedom,
             "ranks": self._system.comm.size,

@@ -1,26 +1,31 @@
 """Saving a run in its folder, and going on from there if the case is still the same."""
 
-import copy
 import dataclasses
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..assembly.internal import Memory
 from ..assembly.system import System
 from ..core.errors import InputError
 from ..core.files import as_json
 from ..results.accuracy import PeakStress
 from ..results.outputs import least_force
-from ..runtime.parallel import Comm
+from ..solver.continuation import Continuation
 from ..solver.path import Findings, LoadPath
-from ..solver.stepping import Continuation, Position
+from ..solver.position import Position
+from . import legacy
 from .checkpoint import Checkpoint, write_checkpoint
 from .record import Record
 
-_CHOICES = ("petsc_options", "stability", "time_tolerance")  # which may change when a run resumes
+_CHOICES = (
+    "petsc_options",
+    "stability",
+    "time_tolerance",
+    "assembler",
+)  # which may change when a run resumes
 
 
 def save(file: Path, record: Record, level: Position, path: LoadPath, forces: np.ndarray | None) -> None:
@@ -30,63 +35,68 @@ def save(file: Path, record: Record, level: Position, path: LoadPath, forces: np
     """
     steps, history = path.steps, record.history
     system = steps.newton.system
-    positions = [level, steps.position] if steps.time > level.time else [level]
-    notes = {
-        "case": record.case,
-        "times": [each.time for each in positions],
-        "step_starts": [each.memory.start for each in positions],
-        "imbalance": _imbalance(system, positions[-1], forces) if positions[-1].time else (0, 0),
+    positions = [level, steps.position] if steps.pseudo_time > level.pseudo_time else [level]
+    notes = _notes(system, record.case, positions, forces) | {
         "columns": history.units,
         "history": np.transpose(list(history.columns().values())),
-        "solver": dataclasses.asdict(steps.newton.counts),
+        "solver": dataclasses.asdict(steps.newton.work.counts),
         "tries": steps.tries,
+        "next_step": steps.position.step,
+        "largest_sizes": steps.integrator.doubling.largest,
         "stability": dataclasses.asdict(path.findings),
         "largest_errors": record.largest_errors,
         "worst_peak": record.worst_peak and (record.worst_peak[0], dataclasses.asdict(record.worst_peak[1])),
         "as_released": system.model.body.as_released,
     }
-    modes = [] if path.mode is None else [path.mode]
-    internal = [each.memory.old for each in positions]
-    write_checkpoint(file, system, [*(each.x for each in positions), *modes], internal, notes)
+    vectors = [each.x for each in positions] + ([] if path.mode is None else [path.mode])
+    write_checkpoint(file, system, vectors, [each.state.old for each in positions], notes)
 
 
 def save_state(file: Path, steps: Continuation, case: dict[str, Any]) -> None:
-    """The last step alone, of a solve that records no levels and has no history."""
+    """The last step alone, of a solve that records no levels."""
     system = steps.newton.system
-    notes = {"case": case, "times": [steps.time], "imbalance": _imbalance(system, steps.position)}
-    write_checkpoint(file, system, [steps.x], [steps.memory.old], notes)
+    write_checkpoint(file, system, [steps.x], [steps.state.old], _notes(system, case, [steps.position], None))
+
+
+def _notes(
+    system: System, case: dict[str, Any], positions: list[Position], forces: np.ndarray | None
+) -> dict[str, Any]:
+    last = positions[-1]
+    return {
+        "case": case,
+        "times": [each.pseudo_time for each in positions],
+        "step_starts": [each.state.start for each in positions],
+        "imbalance": _imbalance(system, last, forces) if last.pseudo_time else (0, 0),
+        "equation_factors": dict(
+            zip([w.name for w in system.model.unknowns], system.scales.factors, strict=True)
+        ),
+    }
 
 
 def saved_state(file: Path, system: System, case: dict[str, Any]) -> Position | None:
     """What `save_state` wrote, unless that is damaged or belongs to another case."""
     try:
-        (position,), _ = _states_of_this_case(Checkpoint(file, system.comm), file, system, case)
+        (position,), _ = _positions_of_this_case(Checkpoint(file, system.comm), file, system, case)
     except InputError:
         return None
     return position
 
 
-def is_as_released(file: Path, comm: Comm) -> bool:
-    """Whether a checkpoint is of a run that began in format 1. See `Body.released`."""
-    checkpoint = Checkpoint(file, comm)
-    return checkpoint.format == 1 or checkpoint.notes.get("as_released", False)
-
-
 def restore(file: Path, record: Record, path: LoadPath) -> Position:
     """Put the record and the path where a checkpoint left them, and return its last level."""
-    newton, history = path.steps.newton, record.history
-    checkpoint = Checkpoint(file, newton.system.comm)
+    steps, system, history = path.steps, path.steps.newton.system, record.history
+    checkpoint = Checkpoint(file, system.comm)
     notes, times = checkpoint.notes, checkpoint.notes["times"]
     path.findings = Findings(**notes.get("stability", {}))
-    newton.system.model.stabilise(path.findings.stabilisation)
-    positions, path.mode = _states_of_this_case(checkpoint, file, newton.system, record.case)
+    system.model.stabilise(path.findings.stabilisation)
+    positions, path.mode = _positions_of_this_case(checkpoint, file, system, record.case)
     if times[0] and "stability" not in notes:
-        path.steps.go_to(positions[0])
+        steps.go_to(positions[0])
         path.judge()
     if times[-1]:
         path.tested = positions[0]
-        path.steps.go_to(positions[-1])
-        path.steps.tries = notes["tries"]
+        steps.go_to(positions[-1]._replace(step=notes.get("next_step")))
+        steps.tries, steps.integrator.doubling.largest = notes["tries"], notes.get("largest_sizes", [])
     record.largest_errors = notes.get("largest_errors", {})
     if worst := notes.get("worst_peak"):
         record.worst_peak = (worst[0], PeakStress(**worst[1]))
@@ -94,28 +104,24 @@ def restore(file: Path, record: Record, path: LoadPath) -> Position:
     history.rows = [dict(zip(notes["columns"], row, strict=True)) for row in notes["history"]]
     for row in history.rows:
         row["stage"] = int(row["stage"])
-        row.setdefault("time", row["load"] * newton.system.model.stages)
-    vars(newton.counts).update(notes["solver"])
-    newton.stopwatch.update({name: x for name, x in notes["solver"].items() if name.endswith("seconds")})
+    legacy.complete_rows(history.rows, system.model)
+    vars(steps.newton.work.counts).update(notes["solver"])
     return positions[0]
 
 
-def _states_of_this_case(
+def _positions_of_this_case(
     checkpoint: Checkpoint, file: Path, system: System, case: dict[str, Any]
 ) -> tuple[list[Position], np.ndarray | None]:
     """With the buckling mode, if there is one."""
-    stored, present = checkpoint.notes["case"], json.loads(as_json(case))
-    if checkpoint.format == 1:
-        stored, present = _as_in_format_1(stored), _as_in_format_1(present)
-    changed = _differences(stored, present)
-    if not changed and (contents := checkpoint.contents(system)):
-        (states, internal), notes = contents, checkpoint.notes
-        starts = notes.get("step_starts", [None] * len(notes["times"]))
-        positions = [
-            _position(system, *each) for each in zip(notes["times"], states, starts, internal, strict=False)
-        ]
+    notes, is_current = checkpoint.notes, checkpoint.format > 3
+    changed = _differences(*legacy.comparable(checkpoint, json.loads(as_json(case))))
+    variables = system.state.variables if is_current else legacy.stored_variables(system)
+    if not changed and (contents := checkpoint.contents(system, variables)):
+        (vectors, old), starts = contents, notes.get("step_starts", [None] * len(notes["times"]))
+        make = _position if is_current else legacy.position
+        positions = [make(system, *each) for each in zip(notes["times"], vectors, starts, old, strict=False)]
         if _is_still_an_equilibrium(system, notes, positions[-1]):
-            return positions, states[-1] if len(states) > len(positions) else None
+            return positions, vectors[-1] if len(vectors) > len(positions) else None
     what = ", ".join(changed[:5]) or "the mesh, a field or a law"
     raise InputError(
         f"{file} is a checkpoint of a different case: {what} has changed. Put that back, or choose "
@@ -124,45 +130,33 @@ def _states_of_this_case(
 
 
 def _position(
-    system: System, time: float, x: np.ndarray, start: float | None, old: list[np.ndarray]
+    system: System, pseudo_time: float, x: np.ndarray, start: float | None, old: Sequence[np.ndarray]
 ) -> Position:
-    """A checkpoint has the internal states before the last step, from which those after it follow."""
-    system.return_to(time, x, Memory(start, old, old))
-    return Position(time, x, system.memory_after(x))
+    """A checkpoint has the state before the last step, from which that after it follows."""
+    system.set_step(start, old, pseudo_time)
+    return Position(pseudo_time, x, system.state_after(x))
 
 
 def _is_still_an_equilibrium(system: System, notes: dict[str, Any], position: Position) -> bool:
     """The case names its meshes, fields and laws, but only the equations tell whether those have changed."""
-    if not position.time:
+    if not position.pseudo_time:
         return True
-    system.update_multipliers(position.x)
+    system.renew_iterates(position.x)
+    factors = notes.get("equation_factors", {})
+    system.scales.use(np.array([factors.get(unknown.name, 1.0) for unknown in system.model.unknowns]))
     (residual, size), (residual_before, size_before) = _imbalance(system, position), notes["imbalance"]
     return residual + abs(size - size_before) < 3 * residual_before + 1e-6 * size_before
 
 
 def _imbalance(system: System, position: Position, forces: np.ndarray | None = None) -> tuple[float, float]:
-    """The residual of a state, and the size of the forces in it."""
+    """The residual of a position, and the size of the forces in it."""
     norm = system.layout.norm
     if forces is None:
-        system.return_to(position.time, position.x, position.memory)
+        position.set_up(system)
         forces = system.forces(position.x)
+    forces = system.scales.weights * forces
     size = norm(forces) + norm(system.applied_forces().ravel()) + least_force(system.model)
     return norm(system.free_part(forces)), size
-
-
-def _as_in_format_1(case: dict[str, Any]) -> dict[str, Any]:
-    """Without what that format did not record: how a script made its body, and the stage of a cap."""
-    case = copy.deepcopy(case)
-    geometry = case["geometry"]
-    if fibres := geometry.pop("imaged_under", {}).get("fibres"):
-        case.setdefault("fibres", fibres)
-    geometry.pop("nodes_moved", None)
-    if geometry.get("kind") == "python":
-        del geometry["kind"]
-    for boundary in case["boundaries"]:
-        if "closes" in boundary:
-            del boundary["stage"]
-    return case
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:
@@ -170,9 +164,7 @@ def _differences(old: Any, new: Any, key: str = "") -> list[str]:
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
-        # Format 1 gave every law the options of fibres, whether it used them or not.
-        idle = [name for name in old if str(name).startswith(("tension_only", "i4_0")) and name not in new]
-        names = [name for name in old | new if name not in (*_CHOICES, *idle)]
+        names = [name for name in old | new if name not in _CHOICES]
         return [
             found for name in names for found in _differences(old.get(name), new.get(name), f"{key}.{name}")
         ]

@@ -13,10 +13,10 @@ from ..results.outputs import Measurement, Outputs
 from ..results.presenting import result_of
 from ..results.sensors import Sensors
 from ..solver.path import LIMIT, LoadPath
-from ..solver.stepping import Position
+from ..solver.position import Position
 from . import failure, restart, stability
 from .record import Record
-from .sensitivities import Sensitivities
+from .sensitivities import DirectDifferentiation
 
 
 class Run:
@@ -27,7 +27,7 @@ class Run:
         sensors: Sensors,
         case: dict[str, Any],
         folder: Folder | None,
-        sensitivities: Sensitivities | None,
+        sensitivities: DirectDifferentiation | None,
         differentiated: Mapping[str, Source],
     ) -> None:
         """With `sensitivities`, each level has the derivatives of the displacement and of some columns."""
@@ -41,19 +41,19 @@ class Run:
     def resume(self) -> None:
         """Go on from the folder's last checkpoint, if it has one."""
         if self._folder and (file := self._folder.last_checkpoint):
-            if self.sensitivities and self._system.model.has_memory:
+            if self.sensitivities and self._system.state.variables:
                 raise InputError(
-                    "a run with sensitivities cannot resume if it has a history or friction, since its checkpoints "
-                    "lack their derivatives. Start again with --overwrite."
+                    "a run with sensitivities cannot resume if it has a history, friction or a rate, since its "
+                    "checkpoints lack their derivatives. Start again with --overwrite."
                 )
             self._level = restart.restore(file, self.record, self.path)
-            self._return_to_last_level()
+            self._show_last_level()
             self.record.write(self._folder)
 
     @property
-    def time(self) -> float:
+    def pseudo_time(self) -> float:
         """That of the last level."""
-        return self._level.time
+        return self._level.pseudo_time
 
     def reach(self, time: float, change: np.ndarray | None) -> Iterator[dict[str, Any]]:
         """Solve and record the next level, and any states past a limit point before it. Yield each one's summary.
@@ -69,13 +69,13 @@ class Run:
             raise self._stopped(str(signal)) from None
 
     def _measure(self, position: Position, last: bool = False) -> Measurement:
-        last = last or position.time == self.record.times[-1]
+        last = last or position.pseudo_time == self.record.times[-1]
         return self._outputs.measure(position, self._sensors, self.path.mode, last, self._slope_fields)
 
     def _add_level(self) -> dict[str, Any]:
         self._level = self._steps.position
         if self.sensitivities:
-            self.sensitivities.catch_up()
+            self.sensitivities.advance()
             slopes = self.sensitivities.of_displacement()
             self._slope_fields = {derivative_name("displacement", name): x for name, x in slopes.items()}
         level = self._measure(self._level)
@@ -89,7 +89,7 @@ class Run:
         self._checkpoint(None if len(self._system.model.supports.drift) else level.forces)
         return self.record.write(self._folder)
 
-    def _add_derivatives(self, sensitivities: Sensitivities, level: Measurement) -> None:
+    def _add_derivatives(self, sensitivities: DirectDifferentiation, level: Measurement) -> None:
         found = sensitivities.of_columns(self._outputs, self._sensors, self._differentiated, level.forces)
         for name, direction in sensitivities.directions.items():
             self.record.history.add_derivatives(name, direction.unit, found[name])
@@ -101,15 +101,20 @@ class Run:
             restart.save(file, self.record, self._level, self.path, forces)
             self._folder.prune()
 
-    def _return_to_last_level(self) -> None:
+    def return_to_last_level(self) -> None:
+        """After the model has served another simulation."""
+        self._system.model.stabilise(self.path.findings.stabilisation)
+        self._outputs.return_to(self._level)
+
+    def _show_last_level(self) -> None:
         self.record.show(self._measure(self._level, last=bool(self.record.failure)))
 
     def result(self) -> Result:
         record, path, beyond = self.record, self._steps, None
-        if path.time > self.time:
+        if path.pseudo_time > self.pseudo_time:
             beyond = self._measure(path.position).fields.snapshot
         if beyond or record.failure:
-            self._return_to_last_level()
+            self._show_last_level()
         assert record.last
         warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
         for warning in (*warnings, *self._outputs.warnings(record.largest_errors if record.levels else {})):
@@ -136,7 +141,7 @@ class Run:
 
     @property
     def _load_reached(self) -> float:
-        return self._timeline.load(self._steps.time)
+        return self._timeline.load(self._steps.pseudo_time)
 
     def _ended[E: BiomechError](self, error: E, **notes: Any) -> E:
         self.record.failure = {"message": str(error), "load_reached": self._load_reached, **notes}
@@ -155,7 +160,7 @@ class Run:
         if self._folder:
             self._folder.clear()
             folder = self._folder.path
-        findings, time = self.path.findings, self._steps.time
+        findings, time = self.path.findings, self._steps.pseudo_time
         critical = findings.critical_time
         at_limit = critical is not None and (
             self.path.on_detour or (findings.kind == LIMIT and time == critical)

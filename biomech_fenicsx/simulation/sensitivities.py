@@ -1,10 +1,10 @@
-"""The derivatives of a solution by the parameters of its materials, by the direct method.
+"""The derivatives of a solution by the parameters of its materials and terms, by the direct method.
 
-Equilibrium is r(x, θ) = 0, so the slope s = dx/dθ solves K s = -∂r/∂θ. With a history, r also depends on what the last
-step has left, and the slopes of that are carried from step to step.
+Equilibrium is r(x, θ) = 0, so the slope s = dx/dθ solves K s = -∂r/∂θ. With state variables, r also depends on what the
+last step has left, and the slopes of that are carried from step to step.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -16,23 +16,26 @@ from ..results.outputs import Outputs
 from ..results.sensors import Sensors
 from ..runtime.parallel import global_max
 from ..solver.block import solve_block
-from ..solver.stepping import Continuation, Position
+from ..solver.continuation import Continuation
+from ..solver.position import Position
 from .parameters import Direction
+
+_STEP = 1e-6  # of a central difference, relative to the parameter
 
 
 @dataclass(frozen=True)
-class Slopes:
-    """Of a state, by each parameter in turn: those of its unknowns, its nodal forces and its internal states."""
+class Sensitivities:
+    """At one pseudo-time, by each parameter in turn: of the unknowns, the nodal forces and the state variables."""
 
-    time: float
+    pseudo_time: float
     x: np.ndarray
     forces: np.ndarray
     old: Sequence[Sequence[np.ndarray]]
     new: Sequence[Sequence[np.ndarray]]
 
 
-class Sensitivities:
-    """Follows one load path. `slopes` are those of its last level."""
+class DirectDifferentiation:
+    """Follows one load path. `last` are the sensitivities of its last level."""
 
     def __init__(
         self,
@@ -41,61 +44,89 @@ class Sensitivities:
         directions: Mapping[str, Direction],
         rtol: float = 1e-8,
     ) -> None:
-        self._steps, self._newton, self._system = steps, steps.newton, steps.newton.system
+        self._steps, self._linear, self._system = steps, steps.newton.linear, steps.newton.system
         self._perturbation, self.directions, self._rtol = perturbation, directions, rtol
-        self._constants = [
-            [
-                solid.rates(direction.rates.get(solid.assignment.region, {}))
+        self._of_solids = {
+            name: {
+                solid.constants.vector: solid.rates(direction.rates.get(solid.assignment.region, {}))
                 for solid in self._system.model.solids
-            ]
-            for direction in directions.values()
-        ]
+            }
+            for name, direction in directions.items()
+        }
         zero = np.zeros((len(directions), self._system.layout.owned))
-        at_rest = [[0 * values for values in steps.memory.old]] * len(directions)
-        self.slopes = Slopes(-1, zero, zero, at_rest, at_rest)
-        self._last = steps.position
-        steps.trail = () if self._system.model.has_memory else None
+        initial = [self._explicit(name, lambda: self._system.undeformed()[1].old) for name in directions]
+        self.last, self._position = Sensitivities(-1, zero, zero, initial, initial), steps.position
+        steps.trail = () if self._system.state.variables else None
 
-    def catch_up(self) -> Slopes:
+    def advance(self) -> Sensitivities:
         """Go through the steps that have been taken since the last call."""
         steps = self._steps
-        between = [each for each in steps.trail or () if self.slopes.time < each.time < steps.time]
-        with steps.timed():
+        between = [
+            each for each in steps.trail or () if self.last.pseudo_time < each.pseudo_time < steps.pseudo_time
+        ]
+        with self._linear.work.solving():
             for position in (*between, steps.position):
-                self.slopes, self._last = self._step(position), position
+                self.last, self._position = self._step(position), position
         steps.trail = steps.trail and ()
-        return self.slopes
+        return self.last
 
-    def _step(self, position: Position) -> Slopes:
-        system, perturbation, before = self._system, self._perturbation, self.slopes
-        system.start_from(self._last.time, self._last.x, self._last.memory)
-        system.internal.put(position.memory.start, position.memory.old)
-        system.model.set_time(position.time)
-        system.update_multipliers(position.x)
-        if self._newton.is_linearised_near(position.x, 3 * self._rtol) and not system.model.has_memory:
-            system.set_state(position.x)
+    def _step(self, position: Position) -> Sensitivities:
+        system, perturbation, before, x = self._system, self._perturbation, self.last, position.x
+        position.set_up(system)
+        changes, held = zip(
+            *map(self._direct_change, self.directions, before.new, [x] * len(before.x)), strict=True
+        )
+        system.renew_iterates(x)
+        if self._linear.is_linearised_near(x, 3 * self._rtol) and not system.state.variables:
+            system.set_unknowns(x)
         else:
-            self._newton.linearise(position.x)
-        changes = [Change(*each) for each in zip(self._constants, before.new, before.x, strict=True)]
+            self._linear.linearise(x)
+        moved = np.array([system.stiffness(s) if system.layout.norm(s) else s for s in held])
         slopes = before.x
-        # Uzawa's iteration holds for the slopes too, and gains about three digits each time.
-        for _ in range(4 if perturbation.has_multipliers else 1):
+        # The iteration on the last solution holds for the slopes too, and gains about three digits each time.
+        for _ in range(4 if system.iterates else 1):
             direct = np.array([perturbation.forces(*each) for each in zip(changes, slopes, strict=True)])
-            slopes = solve_block(self._newton, np.array([-system.free_part(r) for r in direct]), self._rtol)
+            loads = np.array([-system.free_part(r) for r in direct + moved])
+            slopes = np.array(held) + solve_block(self._linear, loads, self._rtol)
         forces = direct + [system.stiffness(s) for s in slopes]
-        new = [perturbation.internal(*each) for each in zip(changes, slopes, strict=True)]
-        return Slopes(position.time, slopes, forces, before.new, new)
+        new = [
+            perturbation.new_state(change, x, slope) for change, slope in zip(changes, slopes, strict=True)
+        ]
+        return Sensitivities(position.pseudo_time, slopes, forces, before.new, new)
+
+    def _direct_change(
+        self, name: str, old: Sequence[np.ndarray], x: np.ndarray
+    ) -> tuple[Change, np.ndarray]:
+        """What a parameter changes at fixed unknowns: the numbers in the forms, and the prescribed values."""
+        system, constants = self._system, self._perturbation.term_constants
+        if not self.directions[name].terms:
+            return Change(self._of_solids[name], old), 0 * x
+
+        def numbers() -> list[np.ndarray]:
+            system.set_unknowns(x)
+            return [system.on_supports(0 * x), *(constant.value.copy() for constant in constants)]
+
+        held, *rates = self._explicit(name, numbers)
+        return Change(self._of_solids[name] | dict(zip(constants, rates, strict=True)), old), held
+
+    def _explicit(self, name: str, function: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
+        """The derivative of some numbers that Python works out from a parameter, by a central difference."""
+        step, sides = _STEP * self.directions[name].size, []
+        for h in (-step, step):
+            with self._moved(name, h):
+                sides.append(function())
+        return [(ahead - behind) / (2 * step) for behind, ahead in zip(*sides, strict=True)]
 
     def of_displacement(self) -> dict[str, np.ndarray]:
         """At the nodes that this rank owns, by parameter."""
-        layout, found = self._system.layout, {}
+        system, found = self._system, {}
         for i, name in enumerate(self.directions):
-            slope = self.slopes.x[i]
-            if len(self._system.model.supports.drift):
+            slope = self.last.x[i]
+            if len(system.model.supports.drift):
                 step = self._difference_step(i)
-                behind, ahead = (self._system.centred(self._last.x + h * slope) for h in (-step, step))
+                behind, ahead = (system.centred(self._position.x + h * slope) for h in (-step, step))
                 slope = (ahead - behind) / (2 * step)
-            found[name] = layout.nodal(slope)
+            found[name] = system.layout.nodal(slope)
         return found
 
     def of_columns(
@@ -103,16 +134,18 @@ class Sensitivities:
     ) -> dict[str, dict[str, float]]:
         """By parameter and column, for the last level, which has these unbalanced forces.
 
-        An output is an explicit function of the state and its forces, whose slopes are known. So a central
-        difference along those slopes gives about eight digits, with nothing to solve.
+        An output is an explicit function of the unknowns, the state and the forces, whose slopes are known. So a
+        central difference along those slopes gives about eight digits, with nothing to solve.
         """
         found = {}
         for i, name in enumerate(self.directions):
             step, rows = self._difference_step(i), []
             for h in (-step, step):
-                with self._moved(i, h) as position:
+                with self._moved(name, h):
                     rows.append(
-                        outputs.columns(position, forces + h * self.slopes.forces[i], sensors, columns)
+                        outputs.columns(
+                            self._shifted(i, h), forces + h * self.last.forces[i], sensors, columns
+                        )
                     )
             found[name] = {
                 column: (rows[1][column] - behind) / (2 * step) for column, behind in rows[0].items()
@@ -122,19 +155,32 @@ class Sensitivities:
     def _difference_step(self, i: int) -> float:
         """A change of the parameter that is small beside it, and that moves no node far."""
         system, size = self._system, list(self.directions.values())[i].size
-        speed = global_max(system.comm, np.abs(system.layout.nodal(self.slopes.x[i])))
-        return 1e-6 / max(1 / size, speed / system.model.body.cell_size)
+        speed = global_max(system.comm, np.abs(system.layout.nodal(self.last.x[i])))
+        return _STEP / max(1 / size, speed / system.model.body.cell_size)
+
+    def _shifted(self, i: int, step: float) -> Position:
+        """The last position, for one parameter changed, to first order."""
+        here, slopes = self._position, self.last
+        old, new = (
+            [x + step * slope for x, slope in zip(values, rates, strict=True)]
+            for values, rates in ((here.state.old, slopes.old[i]), (here.state.new, slopes.new[i]))
+        )
+        return Position(here.pseudo_time, here.x + step * slopes.x[i], replace(here.state, old=old, new=new))
 
     @contextmanager
-    def _moved(self, i: int, step: float) -> Iterator[Position]:
-        """The last state, with one parameter changed, to first order."""
-        vectors = [solid.constants.vector for solid in self._system.model.solids]
-        present, last, slopes = [vector.value.copy() for vector in vectors], self._last, self.slopes
-        old = [h + step * slope for h, slope in zip(last.memory.old, slopes.old[i], strict=True)]
+    def _moved(self, name: str, step: float) -> Iterator[None]:
+        """The model, with one parameter changed."""
+        model = self._system.model
+        owners = dict(self._of_solids[name]) | {
+            model.parameters[key]: x for key, x in self.directions[name].terms.items()
+        }
+        present = {owner: owner.value.copy() for owner in owners}
         try:
-            for vector, values, rates in zip(vectors, present, self._constants[i], strict=True):
-                vector.value = values + step * rates
-            yield Position(last.time, last.x + step * slopes.x[i], replace(last.memory, old=old))
+            for owner, rates in owners.items():
+                owner.value = present[owner] + step * rates
+            model.set_time(model.pseudo_time)
+            yield
         finally:
-            for vector, values in zip(vectors, present, strict=True):
-                vector.value = values
+            for owner, values in present.items():
+                owner.value = values
+            model.set_time(model.pseudo_time)

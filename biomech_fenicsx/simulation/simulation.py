@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,9 @@ from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..core.readonly import read_only
+from ..core.step_doubling import TOLERANCE, checked_tolerance
 from ..core.validation import choice, one_or_more
+from ..core.warning import Caution
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..results import Result
@@ -27,17 +28,23 @@ from ..results.sensors import Sensors
 from ..runtime.kernels import compile_all
 from ..runtime.network import unjoined_tasks
 from ..runtime.parallel import MPI, end_job, wait_at_exit
+from ..solver.continuation import Continuation
 from ..solver.newton import Newton
 from ..solver.options import without_dashes
 from ..solver.path import LoadPath
 from ..solver.stability import StabilityTest
-from ..solver.stepping import Continuation
-from ..solver.time_error import TOLERANCE, checked_tolerance
-from . import parameters, restart, scout, symmetry
+from . import legacy, parameters, requirements, symmetry
+from .coarse_guess import coarse_initial_guess
+from .parameters import Direction
 from .run import Run
-from .sensitivities import Sensitivities
+from .sensitivities import DirectDifferentiation
 from .stability import CHOICES
-from .states import States
+from .warm_start import WarmStart
+
+_STAGES_AS_SECONDS = (
+    "a term uses the time, and no load has an amplitude, so each stage lasts one second. Give the times of the loads, "
+    "as in amplitude = [[0, 0], [1, 1], [60, 1]]."
+)
 
 
 class Simulation:
@@ -78,8 +85,8 @@ class Simulation:
         self._outputs = Outputs(self._system)
         self._kernels, self._compiled = self._system.kernels + self._outputs.kernels, False
         self._run: Run | None = None
-        self._perturbed: Perturbation | None = None
-        self._states = States([])
+        self._perturbations: dict[bool, Perturbation] = {}
+        self._warm_start = WarmStart([])
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -92,7 +99,8 @@ class Simulation:
 
         Args:
             values: By name. "k1" means that of every material that has one, and "media.k1" that of one region.
-                The names are those of `Material.replace`, and `NAME.parameter` for a term of your own.
+                The names are those of `Material.replace`, `NAME.parameter` for a term of your own, and the column of
+                the history for a load, such as "inner.pressure".
 
         Raises:
             InputError: If a value is refused, as it would be in a new model. Then none is changed.
@@ -132,7 +140,11 @@ class Simulation:
         time_tolerance = checked_tolerance(time_tolerance)
         require_a_fitting_run(self.model, times, stability)
         with opened(self.model.body.comm, out, overwrite, resume) as folder:
-            self._take_the_equations_of(folder.last_checkpoint if folder else None)
+            if folder and folder.last_checkpoint:
+                legacy.take_the_equations_of(folder.last_checkpoint, self.model)
+            if self._system.layout.u is not self.model.u:
+                self.close()
+                self._set_up()
             sensors = self._outputs.sensors(probes or {}, gauges or {})
             directions = (
                 parameters.directions(self.model, self._values, sensitivities) if sensitivities else {}
@@ -141,49 +153,67 @@ class Simulation:
             case |= copy.deepcopy({"probes": dict(probes or {}), "gauges": dict(gauges or {})})
             case["output"] = output | _differentiated(list(directions), sensitivities_of)
             case["solver"] |= {"stability": stability, "petsc_options": dict(petsc_options or {})}
-            case["solver"] |= {"time_tolerance": time_tolerance} if self.model.internal_states else {}
+            case["solver"] |= {"time_tolerance": time_tolerance} if self._system.state.controlled else {}
 
-            with self._solver(petsc_options) as newton:
+            with self._solver(petsc_options, self.model.timeline.recorded(output)) as newton:
                 with reporting.progress("load", progress and self.model.body.comm.rank == 0) as report:
                     self._compile(report)
                     steps = Continuation(newton, partial(_report_step, report, newton), time_tolerance)
-                    path = LoadPath(steps, None if stability == "off" else self._test, stability == "follow")
+                    path = self._path(steps, stability)
                     columns = (
                         self._sources(sensors, case["output"].get("sensitivities_of")) if directions else {}
                     )
-                    slopes = Sensitivities(steps, self._perturbation(), directions) if directions else None
+                    slopes = self._differentiation(steps, directions)
                     self._run = run = Run(path, self._outputs, sensors, case, folder, slopes, columns)
-                    for warning in self._warnings():
+                    for warning in self._warnings(times):
                         run.record.warn(warning)
                     run.resume()
-                    goals = [time for time in run.record.times if time > run.time or not run.record.levels]
+                    goals = [
+                        time for time in run.record.times if time > run.pseudo_time or not run.record.levels
+                    ]
                     self._follow(run, goals, on_level)
                 for name in newton.unused_options() if goals else ():
-                    run.record.warn(f"PETSc did not use the option {name!r}. Check its spelling.")
+                    run.record.warn(
+                        Caution(
+                            "unused_option", f"PETSc did not use the option {name!r}. Check its spelling."
+                        )
+                    )
                 return run.result()
 
-    def _take_the_equations_of(self, checkpoint: Path | None) -> None:
-        """A run that began in format 1 goes on with the mesh and the fields that it had."""
-        body = self.model.body
-        if checkpoint and not body.as_released and restart.is_as_released(checkpoint, body.comm):
-            self.close()
-            vars(self.model).update(vars(self.model.on(body.released())))
-            self._set_up()
+    def _path(self, steps: Continuation, stability: str) -> LoadPath:
+        reason = (
+            "the test was switched off"
+            if stability == "off"
+            else requirements.against_a_stability_test(self.model)
+        )
+        return LoadPath(steps, None if reason else self._test, stability == "follow", reason or "")
 
     def _follow(
-        self, run: Run, times: list[float], on_level: Callable[[dict[str, Any]], object] | None
+        self, run: Run, levels: list[float], on_level: Callable[[dict[str, Any]], object] | None
     ) -> None:
-        """Only a solve that reaches its end replaces the states, so one that fails does not spoil the next."""
-        path, states = run.path.steps, States(times)
-        states.add(path.time, path.x)
-        if times and not path.time and self._states.change(0, path.x, times[0], states) is None:
-            scout.send_ahead(path, self._values, times[0])
-        for time in times:
-            for summary in run.reach(time, self._states.change(path.time, path.x, time, states)):
+        """Only a solve that reaches its end guides the next, so one that fails does not spoil it."""
+        steps, earlier, present = run.path.steps, self._warm_start, WarmStart(levels)
+        present.add(steps.pseudo_time, steps.x)
+        is_cold = levels and not steps.pseudo_time and earlier.change(0, steps.x, levels[0], present) is None
+        if is_cold and (reason := coarse_initial_guess(steps, self._values, levels[0])):
+            run.record.notes["coarse_guess"] = f"It was not used: {reason}."
+        for level in levels:
+            for summary in run.reach(level, earlier.change(steps.pseudo_time, steps.x, level, present)):
                 if on_level:
                     _call(on_level, summary)
-            states.add(time, path.x)
-        self._states = states
+                if (
+                    self.model.claimed_by is not self._claim
+                ):  # the callback has solved another simulation of it
+                    self._claim_the_model()
+                    run.return_to_last_level()
+            present.add(level, steps.x)
+        self._warm_start = present
+
+    def _claim_the_model(self) -> None:
+        """Its forms are shared with any other simulation of it, and hold the values of the last that was at work."""
+        self._claim = self.model.claimed_by = object()
+        self.model.clock.first_level = self._first_level
+        self.model.assign(self._values)
 
     def _compile(self, report: reporting.Report) -> None:
         if self._compiled:
@@ -197,32 +227,44 @@ class Simulation:
         recorded = self._outputs.sources(sensors)
         return recorded if columns is None else {name: choice("column", name, recorded) for name in columns}
 
-    def _perturbation(self) -> Perturbation:
-        if self._perturbed is None:
-            perturbation = Perturbation(self._system)
+    def _differentiation(
+        self, steps: Continuation, directions: Mapping[str, Direction], rtol: float = 1e-8
+    ) -> DirectDifferentiation | None:
+        if not directions:
+            return None
+        of_terms = any(direction.terms for direction in directions.values())
+        if of_terms not in self._perturbations:
+            perturbation = Perturbation(self._system, of_terms)
             compile_all(self.model.body.comm, perturbation.kernels)
-            self._perturbed = perturbation
-        return self._perturbed
+            self._perturbations[of_terms] = perturbation
+        return DirectDifferentiation(steps, self._perturbations[of_terms], directions, rtol)
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, times: Sequence[float] | None) -> list[str]:
         """The model's own, with those of its materials brought up to date."""
         built, present = self.model.values.warnings, self._values.warnings
         silenced = set(built) - set(self.model.warnings)
         others = [warning for warning in self.model.warnings if warning not in built]
         others += symmetry.warnings(self.model)
-        others += filter(None, [unjoined_tasks()])
+        if text := unjoined_tasks():
+            others.append(Caution("unjoined_tasks", text))
+        if times is None and self.model.timeline.by_stages and self.model.uses_the_time:
+            others.append(Caution("stages_as_seconds", _STAGES_AS_SECONDS))
         return others + [warning for warning in present if warning not in silenced]
 
     @contextmanager
-    def _solver(self, petsc_options: Mapping[str, Any] | None) -> Iterator[Newton]:
+    def _solver(self, petsc_options: Mapping[str, Any] | None, levels: Sequence[float]) -> Iterator[Newton]:
         """That of the last solve, if it has the same options. The model may have served another simulation since."""
-        self.model.assign(self._values)
+        self._first_level = min(
+            (each for each in levels if self.model.timeline.time(each) > 0), default=np.inf
+        )
+        self._claim_the_model()
         self._system.layout.rescale()
         if self._newton and self._newton.options.given != without_dashes(petsc_options):
             self.close()
         self._run, self._newton = None, self._newton or Newton(self._system, petsc_options)
-        self._test = self._test or StabilityTest(self._newton)
-        self._newton.reset_counts()
+        self._test = self._test or StabilityTest(self._newton.linear)
+        self._newton.work.reset()
+        self._newton.linear.forget()
         self._solving = True
         try:
             yield self._newton
@@ -310,9 +352,9 @@ def solve(
         on_level: Called on every rank with the summary of each level, while the model is in that state.
         stability: "check" tests each level, and finds the load at which stability is lost. "follow" also takes the
             buckled branch there, and records the path past a limit point. "off" tests nothing.
-        time_tolerance: For a material with a history: the allowed error of a time step, relative to the stress and
-            to the displacement.
-        sensitivities: Parameters of the materials, named as in `Simulation.set_parameters`, by which the
+        time_tolerance: With a history or a rate: the allowed error of a time step, relative to the size of the
+            displacement, the stress and each state variable.
+        sensitivities: Parameters of the materials, terms or loads, named as in `set_parameters`, by which the
             displacement and the history are differentiated. See `Result.derivative`.
         sensitivities_of: The columns of the history to differentiate. The default is all of them, which takes longer.
         petsc_options: PETSc options for SNES and its linear solver, without a prefix: {"snes_monitor": True}.
@@ -362,7 +404,9 @@ def compile_model(model: Model) -> int:
 
 
 def require_a_fitting_run(model: Model, times: Sequence[float] | None, stability: str) -> None:
-    """For the materials that have a history."""
+    """For a model that depends on its path."""
+    if stability == "follow" and (reason := requirements.against_following(model)):
+        raise InputError(f'stability = "follow" cannot be used, since {reason}. Use "check".')
     for solid in model.solids:
         if stability == "follow":
             solid.material.require_elastic('stability = "follow"')
@@ -385,7 +429,7 @@ def _differentiated(names: list[str], columns: Sequence[str] | None) -> dict[str
 
 
 def _report_step(report: reporting.Report, newton: Newton, time: float) -> None:
-    counts = newton.counts
+    counts = newton.work.counts
     report(newton.system.model.timeline.load(time), f"step {counts.steps}, {counts.iterations} iterations")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ..core.warning import Caution
 from ..mechanics import Model, Sliding
 from ..solver.path import BIFURCATION, Findings
 
@@ -33,39 +34,49 @@ def _statement(findings: Findings, model: Model) -> str:
     return "This state is stable."
 
 
-def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[str]:
+def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[Caution]:
     if findings.stabilised_at is not None:
-        yield (
+        yield Caution(
+            "stabilised",
             "the cells lost stability before the body did, by changing their volume from point to point. From "
             f"{model.timeline.load(findings.stabilised_at):.2%} of the load on, a term in (J - 1)² of "
-            f"{findings.stabilisation:g} shear moduli resists that. It stiffens a coarse mesh, so refine to check."
+            f"{findings.stabilisation:g} shear moduli resists that. It stiffens a coarse mesh, so refine to check.",
         )
     if findings.spurious_at is not None:
-        yield (
+        yield Caution(
+            "spurious_mode",
             f"the cells become unstable at {model.timeline.load(findings.spurious_at):.2%} of the load, in a mode that "
             "changes their volume from point to point and that the body does not have. Refine the mesh, or try "
-            'formulation = "three-field" on hexahedra.'
+            'formulation = "three-field" on hexahedra.',
         )
     if findings.critical_time is None and findings.stable is False:
-        yield (
+        yield Caution(
+            "unstable",
             "the last state is unstable, so a real body would not stay in it. "
-            "Solve from rest to find the critical load."
+            "Solve from rest to find the critical load.",
         )
     if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return
     load = f"{model.timeline.load(findings.critical_time):.2%} of the load"
     mode = "The field buckling_mode shows how."
     if findings.kind == BIFURCATION and follows:
-        yield f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}"
+        yield Caution(
+            "buckling",
+            f"the body buckles at {load}. The run follows the buckled branch, to an arbitrary side. {mode}",
+        )
     elif findings.kind == BIFURCATION:
         state = (
             "is unstable, so a real body would not stay in it"
             if findings.stable is False
             else "is stable again"
         )
-        yield (
+        yield Caution(
+            "buckling",
             f"the body buckles at {load}. {mode} The run has stayed on the unbuckled branch, whose last state "
-            f'{state}. To follow the buckled one, set stability = "follow" under [solver].'
+            f'{state}. To follow the buckled one, set stability = "follow" under [solver].',
         )
     elif findings.snapped:
-        yield f"the body passes a limit point at {load}, and snaps through to a distant state. {mode}"
+        yield Caution(
+            "limit_point",
+            f"the body passes a limit point at {load}, and snaps through to a distant state. {mode}",
+        )

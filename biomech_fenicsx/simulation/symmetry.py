@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..assembly.cellwise import evaluate
+from ..core.warning import Caution
 from ..mechanics import Model
+from ..mechanics.declarations import Load
 from ..mechanics.solid import Solid
 from ..point import MaterialPoint
 from ..runtime.parallel import global_max
@@ -17,7 +19,7 @@ _WARNING = (
 )
 
 
-def warnings(model: Model) -> Iterator[str]:
+def warnings(model: Model) -> Iterator[Caution]:
     """Of the cut faces of a sector, and the plane of a section. A `Sliding` support may be meant as a real one."""
     body = model.body
     cuts = {f"the cut face {name}": body.facets(name) for name in body.symmetry_planes}
@@ -27,13 +29,16 @@ def warnings(model: Model) -> Iterator[str]:
     for solid in model.solids:
         for name in cuts:
             if not _is_mirrored(model, solid, cuts[name], normals[name]):
-                yield _WARNING.format(name, f"{_directed(solid)} of {solid} are not mirrored in it")
+                yield Caution(
+                    "broken_symmetry",
+                    _WARNING.format(name, f"{_directed(solid)} of {solid} are not mirrored in it"),
+                )
                 break
     for applied in model.terms:
-        vectors = [load.value for load in applied.context.loads if load.value.shape]
+        vectors = [load.value for load in applied.of(Load) if load.value.shape]
         for name, normal in normals.items():
             if any(abs(vector @ normal) > 1e-6 * np.linalg.norm(vector) for vector in vectors):
-                yield _WARNING.format(name, f"the {applied.term} acts across it")
+                yield Caution("broken_symmetry", _WARNING.format(name, f"the {applied.term} acts across it"))
                 break
 
 

@@ -11,19 +11,19 @@ import ufl
 from ..assembly.cellwise import evaluate
 from ..assembly.system import System
 from ..core import progress as reporting
-from ..core.errors import ConvergenceError, InputError, Stopped, place
+from ..core.errors import ConvergenceError, Stopped, place
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal, sampled_axes
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..mechanics.configuration import Backward
-from ..mechanics.model import NOT_INVERTIBLE
 from ..runtime.kept import kept_for
 from ..runtime.kernels import compile_all
+from ..solver.continuation import Continuation
 from ..solver.newton import Newton
-from ..solver.stepping import Continuation, Position
-from . import restart
+from ..solver.position import Position
+from . import requirements, restart
 from .failure import most_distorted
 
 
@@ -48,11 +48,8 @@ def unloaded_after(
 ) -> Body:
     """For a shape that was imaged after some stages. The supports of later ones already act, as they do forwards."""
     body = model.body
-    if body.prestrain is not None or model.options.degree > 2:
-        raise InputError(NOT_INVERTIBLE)
-    for solid in model.solids:
-        solid.material.require_elastic("the recovery of an unloaded shape")
-    end = model.timeline.time(stages)
+    requirements.for_unloading(model)
+    end = model.timeline.pseudo_time(stages)
     inverse = model.rebuilt(Backward)
     system, nodes = System(inverse), Cell(body.cell.name, 2).nodes
     points = None if body.as_released else body.cell.quadrature(model.options.quadrature_degree)[0]
@@ -62,15 +59,17 @@ def unloaded_after(
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
         compile_all(body.comm, system.kernels)
-        path = Continuation(newton, lambda time: report(max(time, 0) / end, f"step {newton.counts.steps}"))
+        path = Continuation(
+            newton, lambda time: report(max(time, 0) / end, f"step {newton.work.counts.steps}")
+        )
         try:
             with _kept(path, end):
-                while path.time < end:
-                    path.advance(min(math.floor(path.time) + 1, end))
+                while path.pseudo_time < end:
+                    path.advance(min(math.floor(path.pseudo_time) + 1, end))
         except ConvergenceError as cause:
             worst = place(most_distorted(system, path.x)["position"])
             raise ConvergenceError(
-                f"no stress-free shape was found beyond {max(path.time, 0) / end:.2%} of the imaged load: "
+                f"no stress-free shape was found beyond {max(path.pseudo_time, 0) / end:.2%} of the imaged load: "
                 f"{cause}.\n"
                 f"The material may be too soft to keep this shape under this load, especially at {worst}. Check the "
                 "material, the load and their units. A thin, flat wall carries pressure only by bending, and may be "
@@ -100,16 +99,19 @@ def _kept(path: Continuation, end: float) -> Iterator[None]:
     case = system.model.describe() | {"imaged_at": end}
     saved = {file: restart.saved_state(file, system, case) for file in kept.earlier("unloaded")}
     fitting = {file: each for file, each in saved.items() if each and _meets_its_supports(system, each)}
-    file = max(fitting, key=lambda file: fitting[file].time, default=None)
+    file = max(fitting, key=lambda file: fitting[file].pseudo_time, default=None)
     if file:
         path.go_to(fitting[file])
         kept.use(
-            file, "the unloaded shape" if path.time == end else f"{path.time / end:.0%} of the unloading"
+            file,
+            "the unloaded shape"
+            if path.pseudo_time == end
+            else f"{path.pseudo_time / end:.0%} of the unloading",
         )
-    start = path.time
+    start = path.pseudo_time
 
     def save() -> None:
-        if path.time > start:
+        if path.pseudo_time > start:
             restart.save_state(file or kept.new("unloaded", ".bin"), path, case)
 
     try:
@@ -122,7 +124,7 @@ def _kept(path: Continuation, end: float) -> Iterator[None]:
 
 def _meets_its_supports(system: System, position: Position) -> bool:
     """A state is still in equilibrium after an edit of the field that prescribes a displacement."""
-    system.return_to(position.time, position.x, position.memory)
+    position.set_up(system)
     norm = system.layout.norm
     return norm(system.on_supports(position.x) - position.x) <= 1e-9 * norm(position.x)
 

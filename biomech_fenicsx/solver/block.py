@@ -8,33 +8,32 @@ import numpy as np
 
 from ..core.errors import ConvergenceError
 from ..runtime.parallel import Comm, global_sum
-from .newton import Newton
+from .linear import LinearSolver
+from .tuning import TUNING
 
-_WITH_OLD_FACTORS, _WITH_NEW_FACTORS, _WITH_MULTIGRID = 8, 30, 150  # iterations
 
-
-def solve_block(newton: Newton, B: np.ndarray, rtol: float) -> np.ndarray:
+def solve_block(linear: LinearSolver, B: np.ndarray, rtol: float) -> np.ndarray:
     """A row for each row of B, with the Jacobian that was last linearised. Neither moves a support."""
-    X, R, M = np.zeros_like(B), B.copy(), newton.preconditioner
-    if not newton.system.layout.norm(B.ravel()):
+    X, R, M = np.zeros_like(B), B.copy(), linear.preconditioner
+    if not linear.system.layout.norm(B.ravel()):
         return X
-    for _ in range(4):
-        most = _WITH_NEW_FACTORS if newton.is_fresh else _WITH_OLD_FACTORS
-        if _iterate(newton, X, R, rtol, _WITH_MULTIGRID if M.method.iterative else most):
+    for _ in range(TUNING.attempts):
+        most = TUNING.block_iterations_new if linear.renewal.is_fresh else TUNING.block_iterations_old
+        if _iterate(linear, X, R, rtol, TUNING.block_iterations_multilevel if M.method.iterative else most):
             return X
-        if newton.is_fresh:
-            M.give_way()
-        newton.renew()
+        if linear.renewal.is_fresh:
+            M.fall_back()
+        linear.renew()
     raise ConvergenceError("the stiffness matrix is singular, so there are no derivatives")
 
 
-def _iterate(newton: Newton, X: np.ndarray, R: np.ndarray, rtol: float, most: int) -> bool:
+def _iterate(linear: LinearSolver, X: np.ndarray, R: np.ndarray, rtol: float, most: int) -> bool:
     """Improve X and its residuals R, and say whether the error M⁻¹ R has become small beside X."""
-    system, comm = newton.system, newton.system.comm
+    system, comm = linear.system, linear.system.comm
     space: list[tuple[np.ndarray, np.ndarray]] = []  # directions V, and W = K V with orthonormal rows
     unsolved = np.flatnonzero(_norms(comm, R))
     while True:
-        V = np.array([system.free_part(v) for v in newton.preconditioner.solve_all(R[unsolved])])
+        V = np.array([system.free_part(v) for v in linear.preconditioner.solve_all(R[unsolved])])
         if not np.isfinite(errors := _norms(comm, V.reshape(-1, R.shape[1]))).all():
             return False
         going_on = errors > rtol * _norms(comm, X[unsolved])
@@ -42,7 +41,7 @@ def _iterate(newton: Newton, X: np.ndarray, R: np.ndarray, rtol: float, most: in
             return not going_on.any()
         V, unsolved = V[going_on], unsolved[going_on]
         W = np.array([system.free_part(system.stiffness(v)) for v in V])
-        newton.counts.linear_iterations += 1
+        linear.work.counts.linear_iterations += 1
         for earlier_V, earlier_W in space:
             overlap = global_sum(comm, W @ earlier_W.T)
             V, W = V - overlap @ earlier_V, W - overlap @ earlier_W

@@ -7,10 +7,10 @@ from petsc4py import PETSc
 
 from ..runtime.parallel import on_root
 from .options import Options, rejected
+from .tuning import TUNING
 
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
-_FEW = 8000  # unknowns, below which MUMPS's messages cost more than further ranks gain
 
 
 def by_mumps(pc: PETSc.PC) -> bool:
@@ -25,7 +25,11 @@ def factorise(
     prepare: Callable[[PETSc.PC, PETSc.Mat], None] | None = None,
 ) -> None:
     """Set up a preconditioner, which may not exist yet. MUMPS gets more workspace until it has enough."""
-    if matrix.comm.size > 1 and matrix.size[0] < _FEW and options.get("pc_type") in ("lu", "cholesky"):
+    if (
+        matrix.comm.size > 1
+        and matrix.size[0] < TUNING.one_rank_system
+        and options.get("pc_type") in ("lu", "cholesky")
+    ):
         if not pc:
             pc.createPython(_OnOneRank(matrix), matrix.comm).setOperators(matrix)
         pc.setFailedReason(pc.getPythonContext().renew(matrix, options))

@@ -5,12 +5,15 @@ a scaled mass matrix stands for the Schur complement S = C - B A⁻¹ Bᵀ, and 
 level has linear elements on the same mesh, so any mesh will do.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
+from ..assembly.cellwise.evaluation import shape_functions
+from ..assembly.interface import Blocks
 from ..assembly.matrix import add_blocks
 from ..assembly.system import System
 from ..geometry.nodal import LinearInterpolation
@@ -87,9 +90,8 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
     others = np.ones(layout.owned, dtype=bool)
     others[layout.blocks[layout.u]] = False
     numbers = layout.numbers_among(others)
-    for integral in system.integrals:
-        for blocks in integral.masses():
-            add_blocks(mass, numbers, *blocks)
+    for blocks in _masses(system):
+        add_blocks(mass, numbers, *blocks)
     mass.assemble()
     diagonal = mass.getDiagonal()
     diagonal.array[diagonal.array == 0] = 1  # such as a cavity's pressure
@@ -99,6 +101,19 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
     schur.axpy(-1, mass)
     B.destroy(), mass.destroy()
     return schur
+
+
+def _masses(system: System) -> Iterator[Blocks]:
+    """The mass matrix of the reference cell, in each cell of each scalar field."""
+    model = system.model
+    for unknown in model.unknowns:
+        if not (unknown.function.ufl_shape or unknown.uniform or unknown.on_facets):
+            element = unknown.space.ufl_element()
+            rule = model.body.cell.quadrature(model.options.quadrature_degree)
+            points, weights = element.custom_quadrature() if unknown.pointwise else rule
+            values = shape_functions(element, points, [0])[:, 0]
+            mass, dofs = values.T @ (weights[:, None] * values), system.layout.dofs(unknown, unknown.entities)
+            yield dofs, dofs, np.broadcast_to(mass, (len(dofs), *mass.shape))
 
 
 def _linear_elements(system: System) -> tuple[PETSc.Mat, PETSc.NullSpace]:

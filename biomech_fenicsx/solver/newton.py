@@ -1,7 +1,7 @@
-"""Equilibrium at one load, by PETSc's SNES.
+"""Equilibrium at one time, by Newton's method in PETSc's SNES.
 
-Each Newton step solves the exact Jacobian, by GMRES. Its preconditioner M comes from an earlier
-Jacobian, and is kept, across steps and loads, for as long as that is cheaper than a new one.
+The distance from equilibrium is measured as |M⁻¹ r|, for the preconditioner M. The residual r itself would be a poor
+judge: a good step that rotates a stiff wall makes it grow, and in a thin wall it says little about the error.
 """
 
 import math
@@ -15,89 +15,93 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
-from ..core.errors import ConvergenceError, Stopped
+from ..core.errors import ConvergenceError, InputError, Stopped
 from ..runtime.parallel import on_any_rank, signal_on_any_rank, stop_if_signalled
+from .linear import LinearSolver
 from .options import Options, rejected
-from .preconditioner import Preconditioner
-from .stopwatch import Stopwatch
+from .tuning import TUNING
+from .work import Work
 
 DEFAULTS: dict[str, Any] = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",  # `Newton._damp` shortens the step
-    "snes_max_it": 15,
+    "snes_max_it": TUNING.newton_iterations,
     "snes_stol": 1e-9,  # of the estimated error to the solution, at a recorded level
-    "snes_rtol": 0.0,  # tests on the residual are off: in a thin wall it says little about the error
+    "snes_rtol": 0.0,  # tests on the residual are off
     "snes_atol": 0.0,
     "ksp_type": "gmres",
     "ksp_gmres_restart": 200,
 }
-_FORCING = 0.1  # the linear tolerance of a step that is not expected to be the last
-_POOR = 15  # iterations of GMRES, above which new factors are not those of the Jacobian
-
 _DIVERGES = "Newton's method diverges"
 _UNDEFINED = "a cell turns inside out, or the law overflows or leaves its domain"
-_HOPELESS = 1e8  # a strain that a residual stands for, beyond which even a factorisation may take minutes
-_FRACTIONS = (1, 1 / 2, 1 / 4, 1 / 8)  # of a step, which are tried in turn
 
 Reason = PETSc.SNES.ConvergedReason
 
 
 @dataclass
-class Counts:
-    steps: int = 0
-    cutbacks: int = 0
-    iterations: int = 0
-    linear_iterations: int = 0
-    factorisations: int = 0
-    preconditioner: str = ""
-    seconds: float = 0.0
-    assembly_seconds: float = 0.0  # of residuals, tangents and matrices
-    factorisation_seconds: float = 0.0
+class _Evaluation:
+    """The residual at some unknowns, and their distance from equilibrium by one renewal of M."""
+
+    x: np.ndarray
+    residual: np.ndarray
+    distance: float = math.inf
+    renewal: int = -1
+
+
+@dataclass
+class _Progress:
+    """Of one solve.
+
+    Attributes:
+        weights: Of the unknowns, in every length.
+        patience: The iterations left that may lead away.
+        distance, share: From equilibrium, before the present iteration; and that over the size of the solution.
+        contraction: Of the distance, by the last iteration.
+        error: The estimate after that iteration, if there is one to trust.
+    """
+
+    tolerance: float
+    weights: np.ndarray
+    patience: int
+    hopeless_force: float
+    first_residual: float = 0.0
+    distance: float = 0.0
+    share: float = 0.0
+    contraction: float = 1.0
+    error: float | None = None
+    evaluated: _Evaluation | None = None
 
 
 class Newton:
-    """Solves a system at its model's present load. `snes` is the PETSc solver."""
+    """Solves a system at its model's present time.
+
+    Attributes:
+        failure: Why the last solve failed.
+        slowest: The largest contraction of its iterations.
+    """
 
     def __init__(self, system: System, petsc_options: Mapping[str, Any] | None = None) -> None:
         PETSc.garbage_cleanup(system.comm)  # on several ranks, dropped solvers wait for this
-        self.system, self.counts, self.stopwatch = system, Counts(), Stopwatch()
-        self.failure = ""  # why the last solve failed
-        self.slowest = 0.0  # the largest contraction of its iterations
-        layout = system.layout
-        self.round_off = 1e-14 * system.model.body.size * math.sqrt(layout.size)
-        self._x, self._r, self._b, self._y = (layout.vector() for _ in range(4))
-        self._evaluated: _Evaluation | None = None
-        self._error: float | None = None  # the estimate after the last step, if there is one to trust
-        self._nonlinearity = 5.0  # a step's expected contraction, over its share of the solution
-        self._stale, self._fresh, self._spent, self._solves = True, False, 0.0, 0
-        self.linearised: tuple[float, np.ndarray] | None = None  # the time and the state of the Jacobian
+        self.system, self.work, self.options = system, Work(), Options(petsc_options)
+        _require_a_line_search(self.options.given)
+        self.failure, self.slowest = "", 0.0
+        self.round_off = TUNING.round_off * system.model.body.size * math.sqrt(system.layout.size)
+        self._nonlinearity = TUNING.first_nonlinearity
+        self._x, self._r = system.layout.vector(), system.layout.vector()
 
-        sizes = (layout.owned, layout.size)
-        operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
-
-        self.snes = PETSc.SNES().create(system.comm)
+        self.snes = snes = PETSc.SNES().create(system.comm)
+        self.linear = LinearSolver(system, snes.getKSP(), self.options, self.work)
         # PETSc must not keep this object alive, or its mesh and communicators would outlive their last use.
         weak = weakref.proxy(self)
-        self.snes.setFunction(partial(Newton._function, weak), self._r)
-        self.snes.setJacobian(partial(Newton._jacobian, weak), operator)
-        self.snes.setConvergenceTest(partial(Newton._test, weak))
-        self.snes.setLineSearchPreCheck(partial(Newton._damp, weak))
-        self._ksp = self.snes.getKSP()
-        self._ksp.setOperators(operator)
-        self._operator = operator
-        self._configure(Options(petsc_options))
-
-    def _configure(self, options: Options) -> None:
-        self.options, prefix = options, options.prefix
-        self.preconditioner = Preconditioner(self.system, options, self.stopwatch)
-        options.set(DEFAULTS | options.given)
-        self.snes.setOptionsPrefix(prefix)
-        shell = self._ksp.getPC()
-        shell.setOptionsPrefix(f"{prefix}shell_")
-        shell.setType("python")
-        shell.setPythonContext(self.preconditioner)
+        snes.setFunction(partial(Newton._function, weak), self._r)
+        snes.setJacobian(partial(Newton._jacobian, weak), self.linear.operator)
+        snes.setConvergenceTest(partial(Newton._test, weak))
+        snes.setLineSearchPreCheck(partial(Newton._damp, weak))
+        self.options.set(DEFAULTS | self.options.given)
+        snes.setOptionsPrefix(self.options.prefix)
+        self.linear.install_preconditioner()
         try:
-            self.snes.setFromOptions()
+            snes.setFromOptions()
         except PETSc.Error as error:
             self.close()
             raise rejected(error) from None
@@ -106,11 +110,6 @@ class Newton:
         """The options that PETSc has not read. Defaults that the user's own made needless do not count."""
         unused = self.options.unused(self.options.given or DEFAULTS)
         return list(self.system.comm.bcast(unused))  # only the first rank may have factors
-
-    def reset_counts(self) -> None:
-        self.counts = Counts(preconditioner=self.counts.preconditioner)
-        self.stopwatch.clear()
-        self.linearised = None  # the parameters may have changed
 
     def __enter__(self) -> Self:
         return self
@@ -125,10 +124,9 @@ class Newton:
 
     def close(self) -> None:
         """Free the factorisation, and take the options out of PETSc's database."""
-        self.preconditioner.close()
+        self.linear.close()
         self.options.clear()
-        for each in (self._ksp, self.snes, self._operator):
-            each.destroy()
+        self.snes.destroy()
 
     def solve(self, x: np.ndarray, tolerance: float = 0.0, patient: bool = False) -> np.ndarray | None:
         """Equilibrium near x, or None. The error is at most `tolerance`, or `snes_stol` of the solution.
@@ -136,250 +134,195 @@ class Newton:
         A `patient` solve takes some steps that seem to lead away: when slack fibres come under tension, the
         residual may rise for one iteration.
         """
-        self.listen()
-        self._patience = 8 * patient
-        self._hopeless_force = _HOPELESS * self.system.largest_stiffness * self.system.model.body.size
+        system, patience = self.system, TUNING.patience if patient else 0
+        stop_if_signalled(system.comm)
+        hopeless = TUNING.hopeless_strain * system.largest_stiffness * system.model.body.size
+        self._now, self.slowest = _Progress(tolerance, system.layout.balance(x), patience, hopeless), 0.0
         if "snes_max_it" not in self.options.given:
-            self.snes.max_it = DEFAULTS["snes_max_it"] + 3 * self._patience
-        self._x.array[:] = self.system.on_supports(x)
-        self._weights = self.system.layout.balance(x)
-        self._tolerance, self._evaluated, self.slowest = tolerance, None, 0.0
-        for _ in range(4):
-            self.failure = ""
-            self._fresh, self._error, self._contraction = False, None, 1.0
+            self.snes.max_it = TUNING.newton_iterations + 3 * patience
+        self._x.array[:] = system.on_supports(x)
+        for _ in range(TUNING.attempts):
+            self.failure, self._now.error, self._now.contraction = "", None, 1.0
+            self.linear.renewal.is_fresh = False
             self.snes.solve(None, self._x)
-            self.counts.iterations += self.snes.getIterationNumber()
+            self.work.counts.iterations += self.snes.getIterationNumber()
             if self.snes.reason > 0:
                 return self._x.array.copy()
-            self.listen()
-            self._stale = True
-            if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE:
-                self.counts.linear_iterations += self._ksp.getIterationNumber()
-                # Two levels also fail at a bad prediction, for which a shorter step is the cheaper remedy.
-                to_blame = self._fresh and (patient or not self.preconditioner.method.coarse)
-                if to_blame and self._ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
-                    self._fresh = not self.preconditioner.give_way()
-            elif self.snes.reason != Reason.DIVERGED_LINE_SEARCH:
-                break
-            if self._fresh:  # otherwise the kept factors may be to blame
+            stop_if_signalled(system.comm)
+            if not self._may_blame_the_preconditioner(patient):
                 break
         names = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
         self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
         return None
 
-    def listen(self) -> None:
-        """Raise `Stopped` if a signal has come."""
-        stop_if_signalled(self.system.comm)
+    def _may_blame_the_preconditioner(self, patient: bool) -> bool:
+        """After a failure: whether a newer one, or one of another kind, is worth another attempt."""
+        ksp, M, renewal = self.linear.ksp, self.linear.preconditioner, self.linear.renewal
+        renewal.is_due = True
+        if self.snes.reason != Reason.DIVERGED_LINEAR_SOLVE:
+            return self.snes.reason == Reason.DIVERGED_LINE_SEARCH and not renewal.is_fresh
+        self.work.counts.linear_iterations += ksp.getIterationNumber()
+        if not renewal.is_fresh:
+            return True
+        # Two levels also fail at a bad prediction, for which a shorter step is the cheaper remedy.
+        is_slow = ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        return is_slow and (patient or not M.method.coarse) and M.fall_back()
 
-    def response(self, x: np.ndarray, time: float) -> np.ndarray | None:
-        """The change of state that the tangent at x predicts for the loads of another time."""
-        model, now = self.system.model, self.system.model.time
-        self.linearise(x)
-        model.set_time(time)
-        imbalance = self.system.residual(x) + self.system.support_residual(x)
-        model.set_time(now)
-        return self.inverse(-imbalance, 1e-3)
+    def _length(self, x: np.ndarray) -> float:
+        return self.system.layout.norm(self._now.weights * x)
 
-    def inverse(self, b: np.ndarray, rtol: float) -> np.ndarray | None:
-        """K⁻¹ b at the last state linearised, or None if K is singular."""
-        self._b.array[:] = b
-        self._linear_tolerance(rtol)
-        self._ksp.solve(self._b, self._y)
-        if self._ksp.reason < 0 and (not self._fresh or self.preconditioner.give_way()):
-            self.renew()
-            return self.inverse(b, rtol)
-        self._account()
-        return self._y.array.copy() if self._ksp.reason > 0 else None
+    def _target(self, x: np.ndarray) -> float:
+        """The error at which a solve of the full accuracy ends."""
+        return self.snes.stol * self._length(x) + self.round_off
 
-    def _norm(self, x: np.ndarray) -> float:
-        return self.system.layout.norm(self._weights * x)
+    def _evaluate(self, x: np.ndarray) -> _Evaluation:
+        """SNES asks again for the residual of the step that `_damp` has just tried."""
+        last = self._now.evaluated
+        if last is None or on_any_rank(self.system.comm, not np.array_equal(x, last.x)):
+            with self.work.timed("assembly_seconds"):
+                last = self._now.evaluated = _Evaluation(x.copy(), self.system.residual(x))
+        return last
 
-    def _residual(self, x: np.ndarray) -> np.ndarray:
-        """The residual. SNES asks again for that of the step which `_damp` has just tried."""
-        if self._evaluated is None or on_any_rank(self.system.comm, not np.array_equal(x, self._evaluated.x)):
-            with self.stopwatch("assembly_seconds"):
-                self._evaluated = _Evaluation(x.copy(), self.system.residual(x))
-        return self._evaluated.residual
+    def _force(self, residual: np.ndarray) -> float:
+        return self.system.layout.norm(self.system.scales.weights * residual)
 
     def _distance(self, x: np.ndarray) -> float:
         """|M⁻¹ r(x)|, a length that is in proportion to the distance from equilibrium."""
-        r = self._residual(x)
-        assert self._evaluated
-        if self._evaluated.distance is None:
-            self._evaluated.distance = math.inf
-            if math.isfinite(self.system.layout.norm(r)):
-                self._evaluated.distance = self._norm(self.preconditioner.solve(r, keep=True))
-        return self._evaluated.distance
+        M, here = self.linear.preconditioner, self._evaluate(x)
+        if here.renewal != M.renewals:
+            here.renewal = M.renewals
+            is_finite = math.isfinite(self.system.layout.norm(here.residual))
+            here.distance = self._length(M.solve(here.residual, keep=True)) if is_finite else math.inf
+        return here.distance
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, r: PETSc.Vec) -> None:
-        r.array[:] = self._residual(x.array_r)
+        r.array[:] = self._evaluate(x.array_r).residual
 
     def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-        self.linearise(x.array_r)
-        self._before = self._distance(x.array_r)
-        # Solve no more exactly than Newton's method can use, or than is needed to finish.
-        enough = 0.1 * self._target(x.array_r) / max(self._error or self._before, self.round_off)
-        loosest = _FORCING / 3 if self.preconditioner.method.iterative else _FORCING  # a rougher measure
-        self._share = self._before / max(self._norm(x.array_r), self.round_off)
-        expected = min(self._contraction**2, self._nonlinearity * self._share)
-        # A wild guess may overflow the preconditioner.
-        wanted = np.nanmax([enough, expected, 1e-5])
-        self._linear_tolerance(min(wanted, loosest), is_near=self._contraction < 0.1 or self._share < 1e-3)
-
-    def _linear_tolerance(self, rtol: float, is_near: bool = True) -> None:
-        """`is_near` says whether the state is near equilibrium."""
-        self._is_near = is_near
-        if "ksp_rtol" not in self.options.given:
-            self._ksp.setTolerances(rtol=rtol, atol=0)
-        if "ksp_max_it" not in self.options.given:
-            self._ksp.setTolerances(max_it=self.preconditioner.most_iterations(self._ksp.rtol, is_near))
-
-    def linearise(self, x: np.ndarray, may_renew: bool = True) -> None:
-        """Take the Jacobian at x, and new factors of it if those are due."""
-        with self.stopwatch("assembly_seconds"):
-            self.system.linearise(x)
-        self.linearised, self._fresh = (self.system.model.time, x.copy()), False
-        if may_renew and (self._stale or self._ksp.getType() == "preonly"):
-            self.renew()
-
-    def is_linearised_near(self, x: np.ndarray, share: float) -> bool:
-        """Whether the last Jacobian is of the present time, and of a state that differs by less than a share of x."""
-        last, norm = self.linearised, self.system.layout.norm
-        return last is not None and last[0] == self.system.model.time and norm(last[1] - x) < share * norm(x)
-
-    @property
-    def is_fresh(self) -> bool:
-        """Whether the preconditioner was made from the last state linearised."""
-        return self._fresh
-
-    def renew(self) -> None:
-        """Make the preconditioner from the last state linearised, unless it is from there already."""
-        if self._fresh and not self._stale and not self.preconditioner.distrusted:
-            return
-        self._fresh = True
-        self.preconditioner.renew()
-        self.counts.factorisations += 1
-        self.counts.preconditioner = self.preconditioner.method.name
-        self._stale, self._solves, self._spent = False, 0, self.preconditioner.cost
-        if self._evaluated:
-            self._evaluated.distance = None
-
-    def _account(self) -> None:
-        """Ask for new factors once a solve costs more than the mean since the last ones, theirs included."""
-        iterations = self._ksp.getIterationNumber()
-        self.counts.linear_iterations += iterations
-        if self._fresh and iterations > _POOR and not self.preconditioner.method.iterative:
-            self.preconditioner.give_way()
-        iterations -= min(self._is_near * self.preconditioner.usual_iterations(self._ksp.rtol), iterations)
-        self._spent, self._solves = self._spent + iterations, self._solves + 1
-        self._stale = iterations > self._spent / self._solves or self.preconditioner.distrusted
+        """Also sets the linear tolerance: no tighter than Newton's method can use, or than is needed to finish."""
+        now, linear = self._now, self.linear
+        linear.linearise(x.array_r)
+        now.distance = self._distance(x.array_r)
+        now.share = now.distance / max(self._length(x.array_r), self.round_off)
+        target = max(self._target(x.array_r), now.tolerance)
+        enough = 0.1 * target / max(now.error or now.distance, self.round_off)
+        expected = min(now.contraction**2, self._nonlinearity * now.share)
+        wanted = np.nanmax([enough, expected, TUNING.tightest_forcing])  # a wild guess may overflow M
+        is_iterative = linear.preconditioner.method.iterative
+        loosest = TUNING.loosest_iterative_forcing if is_iterative else TUNING.loosest_forcing
+        is_near = now.contraction < TUNING.near_contraction or now.share < TUNING.near_share
+        linear.set_tolerance(min(wanted, loosest), is_near)
 
     def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
-        """Shorten the step until it brings equilibrium nearer (Deuflhard's natural monotonicity test).
-
-        The residual itself would be a poor judge: a good step that rotates a stiff wall makes it grow.
-        """
-        self._account()
-        state, full = x.array_r, self.system.free_part(step.array_r)
-        length = self._norm(full)
-        fraction = self._longest_fraction(state, full)
-        self._learn()
-        self._error = self._estimated_error(state, length, fraction)
-        if self._error is None and not self._may_go_on():
-            self.failure = _DIVERGES if math.isfinite(self._contraction) else _UNDEFINED
+        """Shorten the step until it brings equilibrium nearer (Deuflhard's natural monotonicity test)."""
+        self.linear.count_iterations()
+        now, here, full = self._now, x.array_r, self.system.free_part(step.array_r)
+        length = self._length(full)
+        fraction = self._longest_fraction(here, full)
+        self._learn_the_nonlinearity()
+        now.error = self._estimated_error(here, length, fraction)
+        if now.error is None and not self._may_go_on():
+            self.failure = _DIVERGES if math.isfinite(now.contraction) else _UNDEFINED
             fraction = 0
-        self._judge_preconditioner(state, length)
+        self._judge_the_preconditioner(here, length)
         step.array[:] = fraction * full
         return True
 
-    def _learn(self) -> None:
-        """From the last contraction. If the linear tolerance has set that, it only bounds the nonlinearity."""
-        self.slowest = max(self.slowest, self._contraction)
-        if 0 < self._share < math.inf and math.isfinite(self._contraction):
-            measured, is_bound = self._contraction / self._share, self._contraction < 3 * self._ksp.rtol
-            self._nonlinearity = max(min(self._nonlinearity, measured) if is_bound else measured, 1)
-
     def _longest_fraction(self, x: np.ndarray, step: np.ndarray) -> float:
         """The first that contracts the distance from equilibrium, or else the last that is tried."""
-        for fraction in _FRACTIONS:
-            self._contraction = self._distance(x - fraction * step) / (self._before or 1)
-            if self._contraction < 1:
+        now = self._now
+        for fraction in TUNING.step_fractions:
+            now.contraction = self._distance(x - fraction * step) / (now.distance or 1)
+            if now.contraction < 1:
                 break
         return fraction
 
+    def _learn_the_nonlinearity(self) -> None:
+        """From the last contraction. If the linear tolerance has set that, it gives only a bound."""
+        now = self._now
+        self.slowest = max(self.slowest, now.contraction)
+        if 0 < now.share < math.inf and math.isfinite(now.contraction):
+            measured, is_bound = now.contraction / now.share, now.contraction < 3 * self.linear.ksp.rtol
+            self._nonlinearity = max(min(self._nonlinearity, measured) if is_bound else measured, 1)
+
     def _estimated_error(self, x: np.ndarray, length: float, fraction: float) -> float | None:
         """After a step of that length, if there is an estimate to trust."""
-        # On the way down an exponential the contraction is 1/e, however far there is to go.
-        if fraction == 1 and self._contraction < 0.25:
+        now = self._now
+        if fraction == 1 and now.contraction < TUNING.trusted_contraction:
             # An M with which GMRES is slow has modes that it takes for too stiff, and so hides their error.
-            return length * self._contraction * max(self._ksp.getIterationNumber() / 3, 1)
-        only_round_off_is_left = max(length, self._before) < 30 * self._target(x, tolerance=0)
+            hidden = max(self.linear.ksp.getIterationNumber() / TUNING.healthy_iterations, 1)
+            return length * now.contraction * hidden
+        only_round_off_is_left = max(length, now.distance) < TUNING.round_off_margin * self._target(x)
         return 0.0 if only_round_off_is_left else None
 
     def _may_go_on(self) -> bool:
         """A step that does not contract uses up some patience, and calls for new factors."""
-        if self._contraction < 1:
+        now = self._now
+        if now.contraction < 1:
             return True
-        assert self._evaluated
-        hopeless = not self.system.layout.norm(self._evaluated.residual) < self._hopeless_force
-        if hopeless or not math.isfinite(self._contraction) or not self._patience:
+        assert now.evaluated
+        is_hopeless = not self._force(now.evaluated.residual) < now.hopeless_force
+        if is_hopeless or not math.isfinite(now.contraction) or not now.patience:
             return False
-        self._patience, self._stale = self._patience - 1, True
+        now.patience, self.linear.renewal.is_due = now.patience - 1, True
         return True
 
-    def _judge_preconditioner(self, x: np.ndarray, length: float) -> None:
+    def _judge_the_preconditioner(self, x: np.ndarray, length: float) -> None:
         """M is to be renewed if its distance is far from the length of the true step."""
-        if not self._before or 1 / 5 < length / self._before < 5:
+        now, most = self._now, TUNING.distance_mismatch
+        if not now.distance or 1 / most < length / now.distance < most:
             return
-        self._stale = True
-        if self._fresh and length > self._target(x):
-            self.preconditioner.distrust()
+        self.linear.renewal.is_due = True
+        if self.linear.renewal.is_fresh and length > max(self._target(x), now.tolerance):
+            self.linear.preconditioner.mark_inaccurate()
 
-    def _target(self, x: np.ndarray, tolerance: float | None = None) -> float:
-        tight = self.snes.stol * self._norm(x) + self.round_off
-        return max(tight, self._tolerance if tolerance is None else tolerance)
-
-    def _bears_out(self, x: np.ndarray, residual: float) -> bool:
+    def _residual_agrees(self, x: np.ndarray) -> bool:
         """Whether the residual allows the error to be as small as it is estimated to be, since |r| ≤ |K| |error|.
 
         A preconditioner that is nearly singular sees one mode only, and would hide the others.
         """
-        error = max(self.snes.stol * self.system.layout.norm(x) + self.round_off, self._tolerance)
-        return residual <= 1e3 * self.system.largest_stiffness * error
+        system, tolerance = self.system, self._now.tolerance
+        size, residual = system.layout.norm(x), self._evaluate(x).residual
+        error = max(self.snes.stol * size + self.round_off, tolerance)
+        if self._force(residual) > TUNING.residual_margin * system.largest_stiffness * error:
+            return False
+        return bool(tolerance) or not system.scales.vary or self._forces_balance(x, residual)
+
+    def _forces_balance(self, x: np.ndarray, residual: np.ndarray) -> bool:
+        """In a short step a rate term is so stiff that a minute error of the unknowns is a large one of the forces."""
+        system, norm = self.system, self.system.layout.norm
+        u, share = (
+            system.layout.blocks[system.layout.u],
+            TUNING.balance * self.snes.stol / DEFAULTS["snes_stol"],
+        )
+        round_off = system.largest_stiffness * (10 * TUNING.round_off * norm(x) + self.round_off)
+        if (imbalance := norm(residual[u])) <= round_off:
+            return True
+        with self.work.timed("assembly_seconds"):
+            return imbalance <= share * (norm(system.forces(x)[u]) + norm(system.applied_forces().ravel()))
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        x, residual = self._x.array_r, norms[2]
+        now, x, residual = self._now, self._x.array_r, norms[2]
         if self.failure:
             return Reason.DIVERGED_LINE_SEARCH
         if iteration == 0:
-            self._first = residual
-        if residual <= max(snes.atol, snes.rtol * self._first):
+            now.first_residual = residual
+        if residual <= max(snes.atol, snes.rtol * now.first_residual):
             return Reason.CONVERGED_FNORM_ABS
         # Factors that are due are better made here than at the next prediction, which may be unstable.
-        due = self._tolerance and self._stale and not self._fresh
-        if (
-            self._error is not None
-            and self._error <= self._target(x)
-            and not due
-            and self._bears_out(x, residual)
-        ):
+        renews_first = now.tolerance and self.linear.renewal.is_due and not self.linear.renewal.is_fresh
+        is_accurate = now.error is not None and now.error <= max(self._target(x), now.tolerance)
+        if is_accurate and not renews_first and self._residual_agrees(x):
             return Reason.CONVERGED_SNORM_RELATIVE
         ends = iteration >= snes.max_it or signal_on_any_rank(self.system.comm)
         return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING
 
 
-@dataclass
-class _Evaluation:
-    x: np.ndarray
-    residual: np.ndarray
-    distance: float | None = None
-
-
-class _Operator:
-    """The Jacobian, for PETSc."""
-
-    def __init__(self, system: System) -> None:
-        self._system = system
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._system.apply(x.array_r)
+def _require_a_line_search(given: Mapping[str, Any]) -> None:
+    """The estimate of the error is made before each line search. Other types have none, or need Kᵀ."""
+    for name in ("snes_type", "npc_snes_type"):
+        if name in given and (name, given[name]) != ("snes_type", "newtonls"):
+            raise InputError(
+                f"petsc_options: {name} = {given[name]!r} cannot be used, since the solver could not tell whether it "
+                'has converged. The one type that works is snes_type = "newtonls". Remove the option.'
+            )

@@ -16,7 +16,8 @@ from ..runtime.parallel import global_max, global_sum, on_any_rank
 from . import multigrid
 from .factors import by_mumps, factorise, lacked_memory, negative_pivots
 from .options import Options
-from .stopwatch import Stopwatch
+from .tuning import TUNING
+from .work import Work
 
 MUMPS: dict[str, Any] = {
     "pc_factor_mat_solver_type": "mumps",
@@ -26,8 +27,6 @@ _COUNTED = {
     "mat_mumps_icntl_13": 1
 }  # ScaLAPACK would leave the last pivots out of the count of negative ones
 _LOW_RANK = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-6}  # block low-rank factors, and their accuracy
-_SMALL = 2000  # unknowns, below which a factorisation costs next to nothing
-_LARGE = 3.5e7  # entries of the factors, by estimate, above which two levels are quicker
 
 
 @dataclass(frozen=True)
@@ -106,8 +105,8 @@ class Preconditioner:
 
     method: Method
 
-    def __init__(self, system: System, options: Options, stopwatch: Stopwatch) -> None:
-        self._system, self._options, self._stopwatch = system, options, stopwatch
+    def __init__(self, system: System, options: Options, work: Work) -> None:
+        self._system, self._options, self._work = system, options, work
         self._defaults: list[str] = []
         self._kept: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
@@ -120,9 +119,13 @@ class Preconditioner:
         owned = body.facet_count(space, body.boundary).array[: space.dofmap.index_map.size_local]
         # Nested dissection fills each row in proportion to the wall's thickness, which is volume over area.
         area = global_sum(system.comm, np.sum(owned > 0))
-        fill = 12 * math.log2(size) if body.reduction else 75 * size / area
+        fill = (
+            TUNING.fill_of_a_section * math.log2(size)
+            if body.reduction
+            else TUNING.fill_of_a_solid * size / area
+        )
         width = global_max(system.comm, [integral.dofs.shape[1] for integral in system.integrals])
-        self._entries = size * np.array([min(fill, size), min(2.3 * width, size)])
+        self._entries = size * np.array([min(fill, size), min(TUNING.row_length * width, size)])
 
         self._methods = self._candidates(options.given)
         self._choose()
@@ -137,21 +140,25 @@ class Preconditioner:
         symmetric, levels = [], []
         if has_package("mumps"):
             # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
-            single = model.supports.along_the_axes() and (size >= _SMALL and _has_single_precision())
+            single = model.supports.along_the_axes() and (
+                size >= TUNING.small_system and _has_single_precision()
+            )
             symmetric = [SINGLE if single else LDLT]
-            levels = [two_level(each) for each in (SINGLE, LDLT)[not single :] if model.options.degree > 1]
+            if model.options.degree > 1 and model.options.assembler == "matrix-free":
+                levels = [two_level(each) for each in ((SINGLE, LDLT) if single else (LDLT,))]
         if kind == "mg" and not levels:
             raise InputError(
-                'pc_type = "mg" needs a degree above 1, and a PETSc with MUMPS. Use "fieldsplit".'
+                'pc_type = "mg" needs a degree above 1, the matrix-free assembler, and a PETSc with MUMPS. '
+                'Use "fieldsplit".'
             )
         if kind == "mg":
             return levels
         exact = given.get("ksp_type") == "preonly"
-        direct = ([] if size < _SMALL or exact else symmetric) + lu_methods()
-        quicker = bool(self._entries[0] > _LARGE) and not model.body.reduction and not exact
-        methods = levels[:quicker] + direct + levels[quicker:]
-        # The estimate is rough, and the mesh and the results need room too.
-        return [*(method for method in methods if self._need(method) < 0.6 * self._memory), MULTIGRID]
+        direct = ([] if size < TUNING.small_system or exact else symmetric) + lu_methods()
+        quicker = bool(self._entries[0] > TUNING.large_factors) and not model.body.reduction and not exact
+        methods = levels[:1] + direct + levels[1:] if quicker else direct + levels
+        room = TUNING.memory_for_the_solver * self._memory
+        return [*(method for method in methods if self._need(method) < room), MULTIGRID]
 
     def _need(self, method: Method) -> float:
         return float(self._entries @ method.bytes)
@@ -159,7 +166,9 @@ class Preconditioner:
     def leaves_room_for(self, method: Method) -> bool:
         """Whether further factors fit beside it. Multigrid is there to save memory, so it allows only small ones."""
         most = 1e9 if self.method is MULTIGRID else math.inf
-        return self._need(method) < min(0.8 * self._memory - self._need(self.method), most)
+        return self._need(method) < min(
+            TUNING.memory_for_all_factors * self._memory - self._need(self.method), most
+        )
 
     def _choose(self) -> None:
         """Go on to the next method."""
@@ -171,7 +180,7 @@ class Preconditioner:
                 f"{need / 1e9:.3g} GB, of the job's {self._memory / 1e9:.3g} GB. "
                 "Use fewer cells, or run with more memory."
             )
-        self.method, self.distrusted = self._methods.pop(0), False
+        self.method, self.is_inaccurate = self._methods.pop(0), False
         options = dict(self.method.options)
         if self.method is MULTIGRID:
             # Its coarse level has an eighth of the unknowns, in a wall half as thick. Of linear cells it has them all.
@@ -202,19 +211,23 @@ class Preconditioner:
     def cost(self) -> float:
         """That of a renewal, in Krylov iterations."""
         if self.method is MULTIGRID:
-            return 30
-        at_18000 = 7 if self.method.coarse else 22 if self.method is SINGLE else 30
+            return TUNING.cost_of_multigrid
+        direct = TUNING.cost_of_single_precision if self.method is SINGLE else TUNING.cost_of_double_precision
+        at_18000 = TUNING.cost_of_two_levels if self.method.coarse else direct
         return at_18000 * (self._system.layout.size / 18_000) ** (1 / 3)
 
     def usual_iterations(self, rtol: float) -> float:
         """Those that GMRES needs with two new levels, once only their slowest modes are left."""
-        return -10 * math.log10(max(rtol, 1e-16)) if self.method.coarse else 0
+        return (
+            -TUNING.two_level_iterations_per_digit * math.log10(max(rtol, 1e-16)) if self.method.coarse else 0
+        )
 
     def most_iterations(self, rtol: float, is_near: bool) -> int:
         """Of GMRES, before it is taken to have failed. Far from equilibrium, slow progress is a sign of a bad state."""
         if self.method.coarse:
-            return round(self._allowance * (8 + self.usual_iterations(rtol)) * (4 if is_near else 1))
-        return 400 if self.method.iterative else 30
+            usual = TUNING.two_level_spare_iterations + self.usual_iterations(rtol)
+            return round(self._allowance * usual * (TUNING.two_level_patience_when_near if is_near else 1))
+        return TUNING.most_multigrid_iterations if self.method.iterative else TUNING.most_direct_iterations
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
         kept, self._kept = self._kept, None
@@ -249,35 +262,35 @@ class Preconditioner:
         Y.destroy()
         return solved
 
-    def distrust(self) -> None:
+    def mark_inaccurate(self) -> None:
         """New factors have missed a soft motion, which the test solve can overlook. More digits will not."""
-        self.distrusted = self.method is SINGLE and LU in self._methods
+        self.is_inaccurate = self.method is SINGLE and LU in self._methods
 
-    def give_way(self) -> bool:
+    def fall_back(self) -> bool:
         """GMRES has failed with a new M. Allow it more iterations, or go on to a more exact method, if possible."""
         exacter = any(not each.iterative for each in self._methods)
         if self.method.coarse and self._allowance < (2 if exacter else 8):
             self._allowance *= 2
             return True
-        self.distrusted = self.method.symmetric and any(each is not MULTIGRID for each in self._methods)
-        return self.distrusted
+        self.is_inaccurate = self.method.symmetric and any(each is not MULTIGRID for each in self._methods)
+        return self.is_inaccurate
 
     def renew(self) -> None:
         """Make it from the last state linearised."""
         self._kept, self.renewals = None, self.renewals + 1
-        while self.distrusted or not self._set_up():
+        while self.is_inaccurate or not self._set_up():
             self._choose()
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
         if self.method.coarse:
             return self._set_up_levels(self.method.coarse)
-        with self._stopwatch("assembly_seconds"):
+        with self._work.timed("assembly_seconds"):
             if not self._matrix:
                 self._matrix = self._system.create_matrix(upper=self.method.symmetric)
                 self._matrix.setOptionsPrefix(self._options.prefix)
             self._system.assemble(self._matrix)
-        with self._stopwatch("factorisation_seconds"):
+        with self._work.timed("factorisation_seconds"):
             return self._factorise()
 
     def _set_up_levels(self, coarse: Method) -> bool:
@@ -292,7 +305,7 @@ class Preconditioner:
             )  # PETSc wants only its sizes
             self.pc.setOperators(self._matrix)
             self._options.mark_as_read("pc_type")
-        self._levels.renew(self._stopwatch)
+        self._levels.renew(self._work)
         return not lacked_memory(self._levels.factors)
 
     def _factorise(self) -> bool:
@@ -307,4 +320,4 @@ class Preconditioner:
         system, layout = self._system, self._system.layout
         x = system.free_part(np.random.default_rng(system.comm.rank).normal(size=layout.owned))
         error = self.solve(system.apply(x)) - x
-        return layout.norm(layout.nodal(error).ravel()) < 0.2 * layout.norm(x)
+        return layout.norm(layout.nodal(error).ravel()) < TUNING.inverse_error * layout.norm(x)

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.parallel import global_max, global_sum
-from .inertia import SymmetricFactors
-from .newton import Newton
+from .linear import LinearSolver
+from .negative_pivots import SymmetricFactors
 from .preconditioner import LDLT, has_package
 from .spectrum import Operator, arnoldi, noise, solve
+from .tuning import TUNING
 
-_STEPS = 25  # of Arnoldi's method, with factors
 REDUNDANT = "the constraints leave a part of the pressure undetermined"
 _UNSYMMETRIC = (
     "the loads are not conservative, and some motion does negative work. No buckling mode was found, but a "
@@ -35,8 +35,8 @@ class Verdict:
 class StabilityTest:
     """Tests states of a solver's system. It keeps factors of its own where the solver's do not show their pivots."""
 
-    def __init__(self, newton: Newton) -> None:
-        self._newton, self._system, self._layout = newton, newton.system, newton.system.layout
+    def __init__(self, linear: LinearSolver) -> None:
+        self._linear, self._system, self._layout = linear, linear.system, linear.system.layout
         self._own: SymmetricFactors | None = None
         self._noise = [noise(self._system, seed) for seed in range(2)]
         self._smooth: dict[int, np.ndarray] = {}  # M⁻¹ of the second noise, for the solver's present M
@@ -47,18 +47,21 @@ class StabilityTest:
             self._own.close()
         self._own = None
 
-    def judge(self, time: float, x: np.ndarray, thorough: bool = True) -> Verdict:
+    def judge(self, pseudo_time: float, x: np.ndarray, thorough: bool = True) -> Verdict:
         """Unless it is `thorough`, it may overlook a mode that is confined to a few cells."""
         if not has_package("mumps"):
             return Verdict(None, "this PETSc has no MUMPS, which the test needs")
-        newton, tolerance = self._newton, 0.1 / math.sqrt(self._layout.size) if thorough else 0.03
+        linear, tolerance = (
+            self._linear,
+            0.1 / math.sqrt(self._layout.size) if thorough else TUNING.quick_stability_tolerance,
+        )
         if self._multipliers is None:
             self._multipliers = self._count_multipliers()
-        self._linearise(time, x)
-        if newton.preconditioner.pc and newton.preconditioner.method.symmetric:
+        self._linearise(pseudo_time, x)
+        if linear.preconditioner.pc and linear.preconditioner.method.symmetric:
             if self._solver_agrees(tolerance):
                 return Verdict(True)
-            newton.renew()
+            linear.renew()
             if self._solver_agrees(tolerance):
                 return Verdict(True)
         elif self._own_factors_agree(tolerance):
@@ -69,29 +72,31 @@ class StabilityTest:
         """The sign that a user's own unknown takes in the pivots is read at rest, which is taken to be stable."""
         unknowns = self._layout.unknowns
         if any(unknown.is_multiplier is None for unknown in unknowns):
-            self._linearise(0.0, np.zeros(self._layout.owned))
+            self._system.model.set_time(0.0)
+            self._linearise(0.0, self._system.constraints.initial_values())
             if (factors := self._factorise()) and factors.negative is not None:
                 return factors.negative
+        is_free = self._system.free_part(np.ones(self._layout.owned)) != 0
         blocks = [block for unknown, block in self._layout.blocks.items() if unknown.is_multiplier]
-        return int(global_sum(self._system.comm, sum(block.stop - block.start for block in blocks)))
+        return int(global_sum(self._system.comm, sum(is_free[block].sum() for block in blocks)))
 
-    def _linearise(self, time: float, x: np.ndarray) -> None:
+    def _linearise(self, pseudo_time: float, x: np.ndarray) -> None:
         """The Jacobian of Newton's last iteration serves, if that changed little."""
-        self._system.model.set_time(time)
-        if not self._newton.is_linearised_near(x, 1e-5):
-            self._system.update_multipliers(x)
-            self._newton.linearise(x, may_renew=False)
+        self._system.model.set_time(pseudo_time)
+        if not self._linear.is_linearised_near(x, 1e-5):
+            self._system.renew_iterates(x)
+            self._linear.linearise(x, may_renew=False)
 
     def _factorise(self) -> SymmetricFactors | None:
         self.close()
-        if self._newton.preconditioner.leaves_room_for(LDLT):
-            with self._newton.stopwatch("factorisation_seconds"):
+        if self._linear.preconditioner.leaves_room_for(LDLT):
+            with self._linear.work.timed("factorisation_seconds"):
                 self._own = SymmetricFactors(self._system)
         return self._own
 
     def _solver_agrees(self, tolerance: float) -> bool:
-        M = self._newton.preconditioner
-        steps = 70 if M.method.iterative else _STEPS
+        M = self._linear.preconditioner
+        steps = TUNING.multilevel_stability_iterations if M.method.iterative else TUNING.stability_iterations
         if M.negative_pivots() != self._multipliers:
             return False
         if M.renewals not in self._smooth:
@@ -103,7 +108,11 @@ class StabilityTest:
         return M is not None and M.negative == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
 
     def _keeps_its_signs(
-        self, inverse: Operator, tolerance: float, steps: int = _STEPS, smooth: np.ndarray | None = None
+        self,
+        inverse: Operator,
+        tolerance: float,
+        steps: int = TUNING.stability_iterations,
+        smooth: np.ndarray | None = None,
     ) -> bool:
         """Whether M⁻¹K is shown to have no negative eigenvalue.
 
@@ -140,9 +149,10 @@ class StabilityTest:
             return Verdict(False)
         if extra < 0:
             return Verdict(None, REDUNDANT)
-        # The factors lack what closes a cavity, without which its pressure seems to have no potential.
-        closed = any(applied.context.coupled_numbers for applied in self._system.model.terms)
-        return Verdict(True) if extra == 0 or closed or self._is_symmetric() else Verdict(None, _UNSYMMETRIC)
+        # The part of K that the factors lack may be the one that gives the loads a potential.
+        if extra == 0 or not self._system.matrix_is_complete or self._is_symmetric():
+            return Verdict(True)
+        return Verdict(None, _UNSYMMETRIC)
 
     def _is_symmetric(self) -> bool:
         system, (v, w) = self._system, self._noise
@@ -150,13 +160,13 @@ class StabilityTest:
         difference, size = global_sum(system.comm, [w @ Kv - v @ Kw, np.abs(w * Kv).sum()])
         return bool(abs(difference) < 1e-12 * size)
 
-    def modes(self, time: float, x: np.ndarray, negative: bool) -> list[np.ndarray]:
+    def modes(self, pseudo_time: float, x: np.ndarray, negative: bool) -> list[np.ndarray]:
         """The motion whose stiffness is nearest to zero, of those with a `negative` one or of all. Its peak is 1.
 
         A round tube or a square column has a pair of such modes, and any blend of them is one too. Branches start
         only along the two blends that keep a symmetry, which are then returned.
         """
-        self._linearise(time, x)
+        self._linearise(pseudo_time, x)
         if (first := self._lowest_mode(negative)) is None:
             return []
         second = self._lowest_mode(negative, seed=1)
@@ -203,9 +213,9 @@ class StabilityTest:
 
     def _inverse(self) -> Callable[[np.ndarray], np.ndarray | None]:
         """K⁻¹ at the last state linearised. Multigrid would not converge where K is nearly singular."""
-        system, newton = self._system, self._newton
-        M = self._factorise() if newton.preconditioner.method.iterative else None
+        system, linear = self._system, self._linear
+        M = self._factorise() if linear.preconditioner.method.iterative else None
         if M is not None and M.negative is not None:
             return lambda b: solve(system.comm, lambda v: M.solve(system.apply(v)), M.solve(b), 1e-6)
-        newton.renew()
-        return lambda b: newton.inverse(b, 1e-6)
+        linear.renew()
+        return lambda b: linear.solve(b, 1e-6)

@@ -130,7 +130,7 @@ def compare(model):
     assert_same(system.stiffness(step), slope, 1e-6 if model.options.tangent == "automatic" else 1e-4)
 
     assert_same(system.forces(x), by_dolfinx(model, layout, model.residual))
-    system._couplings.clear()  # the derivatives of a cavity's volume and of a cap's force are not in the form
+    system.couplings.clear()  # the derivatives of a cavity's volume and of a cap's force are not in the form
     expected = by_dolfinx(model, layout, ufl.derivative(model.residual, functions, directions))
     assert_same(system.stiffness(step), expected)
     matrix, vector, product = system.create_matrix(), layout.vector(), layout.vector()

@@ -11,8 +11,8 @@ from helpers import CUBE, assert_same_measures, biomech, python
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.geometry import meshing
+from biomech_fenicsx.solver.continuation import Continuation
 from biomech_fenicsx.solver.newton import Newton
-from biomech_fenicsx.solver.stepping import Continuation
 from biomech_fenicsx.specimens import write_aneurysm
 
 IMAGED = """
@@ -138,7 +138,7 @@ def iterations(monkeypatch):
 
     def counted(newton, *arguments, **options):
         if newton.system.model.configuration.sign < 0:
-            times.append(newton.system.model.time)
+            times.append(newton.system.model.pseudo_time)
         return solve(newton, *arguments, **options)
 
     monkeypatch.setattr(Newton, "solve", counted)

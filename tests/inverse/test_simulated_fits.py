@@ -15,7 +15,7 @@ from helpers import MEDIA, biomech, finish, solve, start
 from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.inverse.station import Station
+from biomech_fenicsx.inverse.simulated_model import SimulatedModel
 
 slow = pytest.mark.slow
 TRUE = {"c1": 12.0, "c2": 3.5}
@@ -145,20 +145,20 @@ def test_tracked_points_on_an_oblique_plane_with_and_without_force():
 
 
 def test_a_trial_that_fails_shortens_the_step(monkeypatch):
-    predict, calls = Station.predict, []
+    predict, calls = SimulatedModel.predict, []
 
     def failing(self, *arguments):
         calls.append(arguments)
         return None if len(calls) in (1, 4, 5) else predict(self, *arguments)
 
-    monkeypatch.setattr(Station, "predict", failing)
+    monkeypatch.setattr(SimulatedModel, "predict", failing)
     assert fitted(
         "demiray", block(), *measured(block(), **PRESSED, levels=4), PRESSED
     ).values == pytest.approx(TRUE, rel=1e-4)
 
 
 def test_bad_data_are_refused_before_anything_is_solved(monkeypatch):
-    monkeypatch.setattr(Station, "predict", lambda *_: pytest.fail("it has solved"))
+    monkeypatch.setattr(SimulatedModel, "predict", lambda *_: pytest.fail("it has solved"))
     x, y = np.array([-0.2, -0.6, -1]), np.array([-1, -4, -9])
     for data, columns, message in [
         ((2 * x, y), PRESSED, "from -2 to -0.4, and the case goes from -1 to 0"),

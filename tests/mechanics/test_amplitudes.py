@@ -43,7 +43,7 @@ def test_times_choose_the_levels_and_no_step_passes_a_corner(tmp_path):
     result = simulation.solve(times=[0, 0.1, "600 ms"], progress=False, out=tmp_path)
     assert result.summary["converged"] and result.history["time"] == pytest.approx([0, 0.1, 0.6])
     assert result.history["xmax.reaction_x"] == pytest.approx(force([1, 1.5, 1.5]), abs=1e-7)
-    steps = [simulation.model.timeline.clock(time) for time, _, _ in simulation._run.path.steps.tries]
+    steps = [simulation.model.timeline.time(time) for time, _, _ in simulation._run.path.steps.tries]
     assert {0.2, 0.21, 0.5} <= set(steps)
     again = bf.run(tmp_path / "summary.json", progress=False).history
     assert again["xmax.reaction_x"] == pytest.approx(result.history["xmax.reaction_x"])

@@ -7,9 +7,9 @@ import pytest
 from helpers import MEDIA, RUBBER, assert_same_measures, inflation, solve
 
 import biomech_fenicsx as bf
-from biomech_fenicsx.simulation import scout
 from biomech_fenicsx.solver import factors, preconditioner
-from biomech_fenicsx.solver.prediction import extrapolate
+from biomech_fenicsx.solver.predictor import extrapolate
+from biomech_fenicsx.solver.tuning import TUNING
 
 
 def predicted(path, times, straighten=False):
@@ -35,7 +35,7 @@ def test_a_kink_is_not_taken_for_smooth():
 
 def with_and_without(monkeypatch, model, **options):
     for small in (0, math.inf):
-        monkeypatch.setattr(scout, "_SMALL", small)
+        monkeypatch.setattr(TUNING, "coarse_guess_from", small)
         yield solve(model, **options).summary
 
 
@@ -62,7 +62,7 @@ def test_a_head_start_saves_steps_and_keeps_the_answer(name, monkeypatch):
     assert_same_measures(led, alone)
 
 
-def test_the_low_rank_factors_of_a_large_scout_are_its_own(monkeypatch):
+def test_the_low_rank_factors_of_a_large_coarse_guess_are_its_own(monkeypatch):
     used = []
 
     def factorise(pc, matrix, options, prepare):
@@ -70,7 +70,7 @@ def test_the_low_rank_factors_of_a_large_scout_are_its_own(monkeypatch):
         used.append((matrix.size[0], pc.getFactorMatrix().getMumpsIcntl(35)))
 
     monkeypatch.setattr(preconditioner, "factorise", factorise)
-    monkeypatch.setattr(scout, "_LARGE", 0)
+    monkeypatch.setattr(TUNING, "coarse_low_rank_from", 0)
     led, alone = with_and_without(monkeypatch, inflation(cells=(3, 16, 8)))
     assert {(size < led["unknowns"], low_rank) for size, low_rank in used} == {(True, 2), (False, 0)}
     assert led["solver"]["steps"] < alone["solver"]["steps"]
@@ -78,7 +78,7 @@ def test_the_low_rank_factors_of_a_large_scout_are_its_own(monkeypatch):
 
 
 def test_a_head_start_takes_the_present_parameters(monkeypatch):
-    monkeypatch.setattr(scout, "_SMALL", 0)
+    monkeypatch.setattr(TUNING, "coarse_guess_from", 0)
     with bf.Simulation(MODELS["sliding"]()) as simulation:
         simulation.set_parameters({"k1": 200})
         summary = simulation.solve(levels=1, progress=False).summary

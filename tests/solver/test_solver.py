@@ -10,9 +10,9 @@ from helpers import ADVENTITIA, MEDIA, RUBBER, cube, finish, inflation, python, 
 import biomech_fenicsx as bf
 from biomech_fenicsx.assembly.system import System
 from biomech_fenicsx.runtime.kernels import compile_all
+from biomech_fenicsx.solver.continuation import Continuation
 from biomech_fenicsx.solver.newton import Newton
 from biomech_fenicsx.solver.preconditioner import MUMPS
-from biomech_fenicsx.solver.stepping import Continuation
 
 SMALL_RUN = """
 import biomech_fenicsx as bf
@@ -85,8 +85,10 @@ def test_mumps_gets_more_workspace_without_a_cut_in_the_step():
     options = {"mat_mumps_icntl_14": -50}  # half of what it estimates
     with Newton(system, options) as newton:
         Continuation(newton).advance(1)
-        assert newton.counts.cutbacks == 0
-        assert newton.preconditioner.pc.getFactorMatrix().getMumpsIcntl(14) > MUMPS["mat_mumps_icntl_14"]
+        assert newton.work.counts.cutbacks == 0
+        assert (
+            newton.linear.preconditioner.pc.getFactorMatrix().getMumpsIcntl(14) > MUMPS["mat_mumps_icntl_14"]
+        )
 
 
 def test_other_values_and_surfaces_compile_nothing(request):

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry import Body
 from ...geometry.cells import Cell
 from ...geometry.surfaces import Surface
-from ..state import State, Unknown
+from ..unknowns import Solution, Unknown
 from .closure import Closure, Fan, Plane
 
 # The edges of a facet, each in the sense of its rim: two ends, then the middle node of a quadratic one.
@@ -21,7 +21,7 @@ class Lumen:
     cuts of a symmetric model, those planes close it.
     """
 
-    def __init__(self, body: Body, displacement: Unknown, wall: Surface, planes: Sequence[Plane]) -> None:
+    def __init__(self, body: Body, displacement: Unknown, wall: Surface) -> None:
         self._body, self._displacement, self.wall, self.space = body, displacement, wall, displacement.space
         degree = self.space.ufl_element().degree
         self._facet, self._edge = Cell(body.cell.facet_name, degree), Cell("interval", degree)
@@ -39,6 +39,11 @@ class Lumen:
 
         self._senses = self._gather(self._own_senses())
         self._rim = self._free_edges()
+        self._closure = Closure(self._X, (), body.size)
+
+    def close(self, planes: Sequence[Plane]) -> None:
+        """Take the planes that supports hold. Only then has it a volume."""
+        body = self._body
         self._closure = closure = Closure(self._X, planes, body.size)
         if body.reduction:  # the facets are edges themselves
             facets = self._facets.copy()
@@ -47,6 +52,7 @@ class Lumen:
         else:
             self._loops = [closure.of_loop(loop) for loop in closure.chains(self._rim)]
         self.undeformed_volume = float(self.volume(None).real)
+        self.encloses_a_volume = self.undeformed_volume > 1e-9 * body.size**body.cell.dim * body.depth
 
     def _gather(self, values: np.ndarray) -> np.ndarray:
         return np.concatenate(self._body.comm.allgather(values))
@@ -77,11 +83,13 @@ class Lumen:
         _, which, uses = np.unique(keys, return_inverse=True, return_counts=True)
         return edges[uses[which] == 1]
 
-    def _positions(self, state: State | None) -> np.ndarray:
-        """Those of the wall's nodes in a state, or undeformed."""
-        if state is None:
+    def _positions(self, solution: Solution | None) -> np.ndarray:
+        """Those of the wall's nodes in a solution, or undeformed."""
+        if solution is None:
             return self._X
-        return self._X + self._gather(state.values[self._displacement].reshape(-1, 3)[self._owned])
+        return self._X + self._gather(
+            solution.values[self._displacement.function].reshape(-1, 3)[self._owned]
+        )
 
     def _fan(self, x: np.ndarray, edges: np.ndarray, centre: np.ndarray) -> np.ndarray:
         """The area vector of the triangles from a point to some edges."""
@@ -89,9 +97,9 @@ class Lumen:
         position, tangent = np.einsum("dqn,eni->deqi", self._edge.basis(points), x[edges])
         return np.einsum("q,eqi->i", weights, np.cross(position - centre, tangent)) / 2
 
-    def volume(self, state: State | None) -> complex:
+    def volume(self, solution: Solution | None) -> complex:
         """By the divergence theorem. It is negative if the surface faces away from what it encloses."""
-        body, x = self._body, self._positions(state)
+        body, x = self._body, self._positions(solution)
         if body.reduction == "plane-strain":
             sections = [self._fan(x, fan.edges, fan.apex.at(x)) @ body.flat for fan, _ in self._loops]
             return body.depth * sum(sections, np.float64(0))
@@ -135,10 +143,10 @@ class Lumen:
         return [self._closure.cap(chain) for chain in self._closure.chains(edges)]
 
     def opening(
-        self, state: State | None, edges: np.ndarray, caps: Sequence[Fan], normal: np.ndarray
+        self, solution: Solution | None, edges: np.ndarray, caps: Sequence[Fan], normal: np.ndarray
     ) -> np.ndarray:
         """The area vector of the caps on some edges. Those of an axisymmetric body lie across its end's `normal`."""
-        x = self._positions(state)
+        x = self._positions(solution)
         if self._body.reduction:
             return self._body.depth * np.sum(x[edges[:, 0], :2] ** 2) / 2 * normal
         return -sum((self._fan(x, cap.edges, cap.apex.at(x)) for cap in caps), np.zeros(3))

@@ -34,11 +34,10 @@ def _pressure_around(c: Context, nodes: Collocation, p: Expr) -> Expr | None:
         corners = on_the_axis[dofs]
     else:
         return None
-    modulus = c.unknowns[-1].size
     around, sums = p.copy(), dolfinx.la.vector(space.dofmap.index_map, 2)
 
     def update() -> None:
-        least = 1e-9 * modulus()  # round-off is no pressure
+        least = 1e-9 * c.typical_stress  # round-off is no pressure
         inverses = ~corners / np.where(p.x.array[dofs] > least, p.x.array[dofs], 1e-100)
         by_facet = np.column_stack([(~corners).sum(axis=1), inverses.sum(axis=1)])
         sums.array[:], table = 0, sums.array.reshape(-1, 2)
@@ -47,5 +46,6 @@ def _pressure_around(c: Context, nodes: Collocation, p: Expr) -> Expr | None:
         sums.scatter_forward()
         around.x.array[:] = table[:, 0] / np.maximum(table[:, 1], 1e-300) * (table[:, 1] < 1e50)
 
-    c.updates.append(update)
+    c.on_update(update)
+    c.declare("differentiable")
     return around

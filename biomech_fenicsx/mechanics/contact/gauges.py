@@ -1,16 +1,18 @@
 """The outputs of a contact at each level: its pressure, and checks of its accuracy."""
 
 from collections.abc import Callable
+from functools import partial
 
 import dolfinx
 import numpy as np
 
 from ...geometry.cells import Cell
 from ...geometry.surfaces import among
+from ...laws.functions import Expr
 from ...runtime.parallel import global_max
 from ..collocation import Collocation
 from ..context import Context
-from ..state import State, Watch
+from ..unknowns import Solution
 from .shapes import Distance, Outline
 
 _MOST_PENETRATION = (
@@ -24,26 +26,24 @@ class Gauges:
         c: Context,
         nodes: Collocation,
         distance: Distance,
-        centre: Callable[[State], np.ndarray],
+        centre: Callable[[Solution], np.ndarray],
         start: np.ndarray,
     ) -> None:
         self._c, self._nodes, self._distance, self._centre = c, nodes, distance, centre
         self._start = start
-        self._comm, self._space = c.body.comm, c.setting.displacement.space
+        self._comm, self._space = c.body.comm, c.space
 
-    def declare(self) -> None:
+    def declare(self, p: Expr) -> None:
+        """`p` is the pressure at the nodes."""
         c = self._c
-        c.watches += [
-            Watch(self._pressure_anywhere, self._if_untouched),
-            Watch(self._penetration, self._if_penetrated),
-            Watch(self._penetration_elsewhere, self._if_penetrated_elsewhere),
-        ]
-        c.fields["contact_pressure"] = self._pressure
-        c.outlines.append(self._outline)
+        c.check("no_contact", partial(self._largest, p), self._if_untouched)
+        c.check("penetration", self._penetration, self._if_penetrated)
+        c.check("penetration_elsewhere", self._penetration_elsewhere, self._if_penetrated_elsewhere)
+        c.field("contact_pressure", self._pressure)
+        c.draw(self._outline)
 
-    def _pressure_anywhere(self, state: State) -> float:
-        (pressure,) = (unknown for unknown in self._c.unknowns if unknown.function.name == "pressure")
-        return global_max(self._comm, state.values[pressure]) / pressure.size()
+    def _largest(self, p: Expr, solution: Solution) -> float:
+        return global_max(self._comm, solution.values[p]) / self._c.typical_stress
 
     def _if_untouched(self, pressure: float) -> str | None:
         if pressure > 1e-8:
@@ -53,10 +53,10 @@ class Gauges:
             "and its travel. If it is smaller than the cells, refine the mesh."
         )
 
-    def _penetration(self, state: State) -> float:
+    def _penetration(self, solution: Solution) -> float:
         facet = self._nodes.facet
         x = facet.basis(facet.quadrature(14)[0])[0] @ self._nodes.deformed()
-        return global_max(self._comm, -self._distance(x - self._centre(state))[0].T / self._nodes.sizes)
+        return global_max(self._comm, -self._distance(x - self._centre(solution))[0].T / self._nodes.sizes)
 
     def _if_penetrated(self, depth: float) -> str | None:
         if depth <= _MOST_PENETRATION:
@@ -66,12 +66,12 @@ class Gauges:
             "where they touch, or round the tool's edge."
         )
 
-    def _penetration_elsewhere(self, state: State) -> float:
+    def _penetration_elsewhere(self, solution: Solution) -> float:
         body = self._c.body
         facets = body.boundary[~among(body.boundary, self._nodes.surface.facets)]
         dofs = body.facet_dofs(self._space, facets)
         X = self._space.tabulate_dof_coordinates()[dofs]
-        gap, _ = self._distance(X + self._c.u.x.array.reshape(-1, 3)[dofs] - self._centre(state))
+        gap, _ = self._distance(X + self._c.u.x.array.reshape(-1, 3)[dofs] - self._centre(solution))
         return global_max(self._comm, -gap.T / np.ptp(X, axis=1).max(axis=1))
 
     def _if_penetrated_elsewhere(self, depth: float) -> str | None:
@@ -82,13 +82,13 @@ class Gauges:
             f"{depth:.0%} of a cell. Add it to the tool's `on`."
         )
 
-    def _pressure(self, state: State, forces: np.ndarray) -> np.ndarray:
+    def _pressure(self, solution: Solution, forces: np.ndarray) -> np.ndarray:
         """Divide each node's normal force by its deformed nodal area.
 
         A corner of a quadratic triangle, or a node on the axis, has no nodal area. It gets the mean of its facets.
         """
         nodes, x = self._nodes, self._nodes.deformed()
-        _, normal = self._distance(x - self._centre(state))
+        _, normal = self._distance(x - self._centre(solution))
         areas = np.abs(np.sum(self._area_vectors(x) * normal, axis=2))
         area = self._summed(areas)
         force = np.sum(self._with_ghosts(forces)[nodes.dofs] * normal, axis=2)
@@ -124,9 +124,9 @@ class Gauges:
         vector.scatter_forward()
         return vector.array.reshape(-1, 3).copy()
 
-    def _outline(self, state: State) -> Outline:
+    def _outline(self, solution: Solution) -> Outline:
         """The part of the tool that lies over the surface."""
-        x, centre = self._nodes.deformed().reshape(-1, 3), self._centre(state)
+        x, centre = self._nodes.deformed().reshape(-1, 3), self._centre(solution)
         gap, normal = self._distance(self._nodes.X.reshape(-1, 3) - self._start)
         _, towards = min(self._comm.allreduce([(gap[i], (-normal[i]).tolist()) for i in np.argsort(gap)[:1]]))
         apart = -global_max(self._comm, -self._distance(x - centre)[0], -np.inf)

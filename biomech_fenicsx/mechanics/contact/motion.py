@@ -9,9 +9,9 @@ import ufl
 from ...core.errors import InputError
 from ...runtime.parallel import global_max
 from ..amplitudes import Amplitude
-from ..collocation import Collocation, declare
+from ..collocation import Collocation
 from ..context import Context
-from ..state import State
+from ..unknowns import Solution
 from .shapes import Distance
 
 TOUCHING = 1e-6  # a gap, as a fraction of the body's size
@@ -45,15 +45,15 @@ class Drive:
     def amplitudes(self) -> list[Amplitude]:
         return [amplitude for _, amplitude in self.travels + self.forces]
 
-    def travel(self, clock: float) -> np.ndarray:
-        return sum((value * amplitude(clock) for value, amplitude in self.travels), np.zeros(3))
+    def travel(self, time: float) -> np.ndarray:
+        return sum((value * amplitude(time) for value, amplitude in self.travels), np.zeros(3))
 
-    def force(self, clock: float) -> float:
-        return sum(value @ self.direction * amplitude(clock) for value, amplitude in self.forces)
+    def force(self, time: float) -> float:
+        return sum(value @ self.direction * amplitude(time) for value, amplitude in self.forces)
 
 
 def all_amplitudes(c: Context) -> set[Amplitude]:
-    return {own.amplitude for _, own in c.setting.given}
+    return {own.amplitude for _, own in c.all_terms}
 
 
 class Motion:
@@ -62,7 +62,7 @@ class Motion:
     Attributes:
         centre, step, virtual: Its centre, the change of that in this step, and its virtual displacement.
         form: The balance of the force, less the contact's share.
-        begins: The clock at rest.
+        begins: The time at rest.
     """
 
     def __init__(
@@ -77,33 +77,34 @@ class Motion:
         self._drive = drive
         self._approach, self._unknown = np.zeros(3), None
         self.begins = min(0, *(amplitude.times[0] for amplitude in all_amplitudes(c)))
-        c.drives += [amplitude for _, amplitude in drive.travels]
+        for _, amplitude in drive.travels:
+            c.hint(amplitude, prescribes=True)
         self.step = c.of_time(lambda now, before: drive.travel(now) - drive.travel(before), *drive.amplitudes)
         self.virtual, self.form, along = ufl.zero(3), ufl.Form([]), ufl.zero(3)
         if drive.forces:
             self._approach = _first_touch(c, distance, nodes.X.reshape(-1, 3) - centre, drive.direction)
-            s, test = declare(c, "travel", False, size=c.body.cell_size)
-            self._unknown, d = c.unknowns[-1], c.constant(drive.direction)
+            s, test = c.unknown("travel", size=c.body.cell_size, multiplier=False)
+            self._unknown, d = s, c.constant(drive.direction)
             along, self.virtual = s * d, test * d
-            self.step = self.step + (s - c.before(s)) * d if slips else self.step
-            area, unknown = c.body.area(nodes.surface.facets), self._unknown
+            self.step = self.step + (s - c.old(s, controlled=False)) * d if slips else self.step
+            area = c.body.area(nodes.surface.facets)
             force = c.of_time(lambda now, before: drive.force(now) / area)
             for axis, share in zip("xyz", drive.direction, strict=True):
-                c.targets[c.name, f"force_{axis}"] = partial(_along, drive, share)
+                c.target(c.name, f"force_{axis}", partial(_along, drive, share))
             # This spring carries no force. It keeps the Jacobian non-singular while there is no contact.
-            spring = (
-                c.constant(1e-6 / c.body.size) * c.modulus * (s - c.coupled(lambda x: x.number(unknown).real))
-            )
-            self.form = (spring - force) * test * c.over_facets(nodes.surface.facets)
+            spring = c.constant(1e-6 / c.body.size) * c.modulus * (s - c.coupled(lambda x: x.number(s).real))
+            self.form = (spring - force) * test * c.ds(nodes.surface.facets)
         self.centre = c.of_time(lambda now, before: centre + self._approach + drive.travel(now)) + along
 
-    def travel(self, state: State) -> np.ndarray:
-        travel = self._approach + self._drive.travel(state.clock)
-        return travel + state.number(self._unknown).real * self._drive.direction if self._unknown else travel
+    def travel(self, solution: Solution) -> np.ndarray:
+        travel = self._approach + self._drive.travel(solution.time)
+        if self._unknown is None:
+            return travel
+        return travel + solution.number(self._unknown).real * self._drive.direction
 
 
-def _along(drive: Drive, share: float, clock: float) -> float:
-    return share * drive.force(clock)
+def _along(drive: Drive, share: float, time: float) -> float:
+    return share * drive.force(time)
 
 
 def _first_touch(c: Context, distance: Distance, X: np.ndarray, direction: np.ndarray) -> np.ndarray:

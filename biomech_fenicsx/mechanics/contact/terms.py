@@ -14,7 +14,7 @@ from ...geometry.frames import describe_source
 from ...geometry.vectors import direction, vector
 from ...laws.functions import Expr
 from ..context import Context
-from ..term import Boundary, Term
+from ..term import Boundary
 from .motion import Drive
 from .shapes import SHAPES
 from .tool import STICKING, Tool
@@ -54,8 +54,6 @@ class Contact(Boundary):
     friction: float | str | None = None
     name: str = ""
 
-    invertible = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         shape = describe_source(self.shape) if callable(self.shape) else self.shape
         table = {"shape": shape, **self._given(units)}
@@ -90,11 +88,9 @@ class Contact(Boundary):
                 return self.name == other.name
             return self._tool(c.units) == other._tool(c.units) and c.place(self.on).is_same(c.place(other.on))
 
-        return [
-            (term, own) for term, own in c.setting.given if isinstance(term, Contact) and is_the_same(term)
-        ]
+        return [(term, own) for term, own in c.all_terms if isinstance(term, Contact) and is_the_same(term)]
 
-    def parts(self, c: Context) -> list[Term]:
+    def weak_form(self, c: Context) -> None:
         entries = self._entries(c)
         first, context = entries[0]
         if context is not c:
@@ -104,7 +100,7 @@ class Contact(Boundary):
                     f"the tool {self.name} is already given in another way. Give this one another name, or only a "
                     "travel or a force."
                 )
-            return []
+            return
         moves = [(term._given(c.units), own.amplitude) for term, own in entries]
         drive = Drive(
             *([(x[key], amplitude) for x, amplitude in moves if key in x] for key in ("travel", "force"))
@@ -115,13 +111,13 @@ class Contact(Boundary):
         centre = given.get("centre", np.zeros(3))
         _require_symmetry(c, self.shape, sizes, centre, drive)
         name = self.name or (self.shape if isinstance(self.shape, str) else "tool")
-        return [Tool(self, self.on, name, shape, sizes, centre, drive, friction)]
+        c.include(Tool(self, self.on, shape, sizes, centre, drive, friction), name=name, group="tools")
 
     def _shape(self, given: dict[str, Any], drive: Drive) -> tuple[Callable[..., Expr], dict[str, Any]]:
         shape = self.shape if callable(self.shape) else choice("shape", self.shape, SHAPES)
         wanted = [] if callable(self.shape) else list(inspect.signature(shape).parameters)[1:]
-        for key in {"radius", "edge_radius", "axis", "normal"}.intersection(given).difference(wanted):
-            raise InputError(f"this shape has no {key}. It takes: {', '.join(['centre', *wanted])}.")
+        if extra := {"radius", "edge_radius", "axis", "normal"}.intersection(given).difference(wanted):
+            raise InputError(f"this shape has no {min(extra)}. It takes: {', '.join(['centre', *wanted])}.")
         defaults = {
             "edge_radius": _EDGE * given.get("radius", 0),
             "normal": drive.direction if drive.direction.any() else None,

@@ -19,7 +19,6 @@ from ...runtime.parallel import collective_errors, global_max
 from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
 from ..restraints import Restraint, RestraintAtPoints
-from ..state import Reading
 from ..term import Part
 from .corners import or_kept_by_its_neighbours
 from .gauges import Gauges
@@ -34,17 +33,11 @@ _R = 3.0  # in stiffnesses of a cell
 @dataclass(frozen=True, eq=False)
 class Tool(Part):
     on: On
-    label: str
     shape: Callable[..., Expr]
     sizes: dict[str, Any]
     centre: np.ndarray
     drive: Drive
     friction: float
-
-    group = "tools"
-
-    def heading(self, c: Context) -> str:
-        return self.label
 
     @cached_property
     def distance(self) -> Distance:
@@ -73,7 +66,7 @@ class Tool(Part):
         self._require_outside(c)
         motion = Motion(c, nodes, self.drive, self.distance, self.centre, slips=bool(self.friction))
         p, q = nodes.multiplier("pressure")
-        c.kinked = True
+        c.hint(correction=0.5, iterations=2)  # no prediction foresees which nodes come into contact
         r = _R * nodes.stiffness
 
         x = ufl.variable(ufl.SpatialCoordinate(c.body.mesh) + c.u - motion.centre)
@@ -92,11 +85,12 @@ class Tool(Part):
             shear, equation = self._friction(c, nodes, motion, n, pressure, active)
             traction, equations = traction + shear, equations + equation
 
-        Gauges(
-            c, nodes, self.distance, lambda state: self.centre + motion.travel(state), self.centre
-        ).declare()
-        c.readings.append(Reading("tools", c.name, "travel", motion.travel))
-        c.totals["contact_area"] = nodes.area(ufl.conditional(gap < 1e-5 * c.h, 1, 0))
+        gauges = Gauges(
+            c, nodes, self.distance, lambda solution: self.centre + motion.travel(solution), self.centre
+        )
+        gauges.declare(p)
+        c.record("travel", motion.travel, group="tools")
+        c.record("contact_area", nodes.area(ufl.conditional(gap < 1e-5 * c.h, 1, 0)))
         return (equations - ufl.dot(traction, c.v - motion.virtual)) * nodes.ds + motion.form
 
     def _friction(
@@ -105,24 +99,25 @@ class Tool(Part):
         """Return the shear traction that would prevent slip, limited by Coulomb's law, and its equation."""
         tau, test = nodes.multiplier("shear", (3,))
         r, limit = _R * nodes.stiffness, c.constant(self.friction) * abs(pressure)
-        trial = tau - r * (c.u - c.before(c.u) - motion.step)
+        trial = tau - r * (c.u - c.old(c.u, controlled=False) - motion.step)
         trial = (trial - ufl.dot(trial, n) * n) / (1 + _R * COMPLIANCE)
         size = ufl.sqrt(ufl.dot(trial, trial) + 1e-60)
         share = ufl.conditional(size <= limit + 1e-12 * c.modulus, 1, limit / size)
         shear = ufl.conditional(active, share, 0) * trial
-        c.untestable = "friction has no energy, so a static test cannot tell"
-        c.step_limits += [(each, np.ptp(each.factors) / _FRICTION_STEPS or 1) for each in all_amplitudes(c)]
+        for amplitude in all_amplitudes(c):
+            c.hint(amplitude, largest_change=np.ptp(amplitude.factors) / _FRICTION_STEPS or 1)
         return shear, ufl.dot(shear - tau, test) / r
 
     def _require_outside(self, c: Context) -> None:
-        X = c.setting.displacement.space.tabulate_dof_coordinates()
+        X = c.space.tabulate_dof_coordinates()
         gap, _ = self.distance(X - self.centre)
         if not np.isfinite(global_max(c.body.comm, np.nan_to_num(-gap, nan=np.inf), default=-1)):
             raise InputError("its signed distance is not a number in some of the body. Correct the function.")
         depth = global_max(c.body.comm, -gap, default=-1)
+        deepest = X[-gap == depth]
         with collective_errors(c.body.comm):
-            for point in X[-gap == depth][: int(depth > TOUCHING * c.body.size)]:
+            if depth > TOUCHING * c.body.size and len(deepest):
                 raise InputError(
-                    f"the tool starts inside the body, by {depth:.3g} {c.units.length} at {place(point)}. Move its "
-                    "centre back, and give it more travel. A normal points out of the tool, towards the body."
+                    f"the tool starts inside the body, by {depth:.3g} {c.units.length} at {place(deepest[0])}. Move "
+                    "its centre back, and give it more travel. A normal points out of the tool, towards the body."
                 )

@@ -9,11 +9,10 @@ from ...core.errors import InputError
 from ...core.units import Quantity, Units, convert
 from ...core.validation import positive
 from ...geometry.surfaces import On, each
-from ..cavities import FluidPressure
-from ..collocation import declare
 from ..context import Context
-from ..state import State
-from ..term import Boundary
+from ..term import Boundary, require_no_amplitude
+from ..unknowns import Solution
+from .surface import Pressure
 
 
 @dataclass(frozen=True)
@@ -28,9 +27,6 @@ class Cavity(Boundary):
     volume: Quantity | None = None
     volume_ratio: float | None = None
 
-    follows = True
-    invertible = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         if (self.volume is None) == (self.volume_ratio is None):
             raise InputError("give either the volume or the volume_ratio.")
@@ -38,33 +34,31 @@ class Cavity(Boundary):
             return {"volume_ratio": positive("volume_ratio", self.volume_ratio)}
         return {"volume": positive("volume", convert("volume", self.volume, f"{units.length}^3"))}
 
-    def fluid_pressure(self, c: Context) -> FluidPressure:
-        self.entry(c.units)
-        wall = c.outer_surface(self.on)
-        declare(c, "pressure", True)
-        c.amplitudes.append(c.amplitude)
-        c.drives.append(c.amplitude)
-        return FluidPressure(wall, [wall], c.amplitude, unknown=c.unknowns[0])
-
     def weak_form(self, c: Context) -> ufl.Form:
-        wall, (pressure,) = c.outer_surface(self.on), c.unknowns
-        lumen = c.cavities.lumen(wall)
-        if len(c.cavities.pressures_on(wall)) > 1:
+        ((key, value),), wall = self.entry(c.units).items(), c.surface(self.on)
+        lumen, area = c.cavity(self.on), c.body.area(wall.facets)
+        fluids = [term for term, _ in c.all_terms if isinstance(term, Pressure | Cavity)]
+        if sum(c.body.surface(term.on).covers(wall) for term in fluids) > 1:
             raise InputError("a cavity takes one volume, and no additional pressure. Keep one of them.")
-        entry, area, first = self.entry(c.units), c.body.area(wall.facets), lumen.undeformed_volume
-        last = entry["volume"] if "volume" in entry else entry["volume_ratio"] * first
+        unit = f"{c.units.length}^3" if key == "volume" else None
+        goal = c.parameter(key, value, unit=unit, positive=True, heading=wall.label)
 
-        def prescribed(clock: float) -> float:
-            return first + c.amplitude(clock) * (last - first)
+        def prescribed(time: float) -> float:
+            first = lumen.undeformed_volume
+            last = float(goal) if key == "volume" else float(goal) * first
+            return first + c.amplitude(time) * (last - first)
 
-        def mean_excess(state: State) -> complex:
+        def mean_excess(solution: Solution) -> complex:
             """The volume above the prescribed one, for each unit of the wall's area."""
-            return (lumen.volume(state) - prescribed(state.clock)) / area
+            return (lumen.volume(solution) - prescribed(solution.time)) / area
 
-        c.targets[wall.label, "cavity_volume"] = prescribed
-        p, q = pressure.function, pressure.test
-        excess = c.coupled(mean_excess, conjugate=pressure)
-        return (p * ufl.dot(c.area_vector, c.v) - excess * q) * c.over_facets(wall.facets)
+        c.declare("objective", "coarsenable")
+        c.hint(prescribes=True)
+        c.target(wall.label, "cavity_volume", prescribed)
+        p, q = c.unknown("pressure", multiplier=True)
+        swept = -c.constant(c.body.depth / area) * ufl.dot(c.area_vector, c.v) * c.ds(wall.facets)
+        excess = c.coupled(mean_excess, gradient=swept)
+        return (c.pressure(self.on, p) - excess * q) * c.ds(wall.facets)
 
 
 @dataclass(frozen=True)
@@ -77,15 +71,14 @@ class ClosedEnd(Boundary):
 
     lumen: On
 
-    follows = True
-    invertible = timed = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         return {"closes": self.lumen}
 
     def weak_form(self, c: Context) -> ufl.Form:
+        require_no_amplitude(self.amplitude)
+        c.declare("objective", "coarsenable")
         form = ufl.Form([])
         for on in each(self.on):
-            cap, new_facets = c.cavities.close(c.body.surface(self.lumen), c.outer_surface(on), c.amplitude)
-            form += -ufl.dot(c.coupled(cap.traction, shape=(3,)), c.v) * c.over_facets(new_facets)
+            cap, new_facets = c.cap(self.lumen, on)
+            form += -ufl.dot(c.coupled(cap.traction, shape=(3,)), c.v) * c.ds(new_facets)
         return form

@@ -8,21 +8,16 @@ import ufl
 from ...core.units import Units, convert
 from ...core.validation import entries
 from ...geometry.fields import describe_field, entry, is_field
-from ...geometry.surfaces import Surface, each
+from ...geometry.surfaces import Surface
 from ...laws.functions import Expr
 from .. import fields
-from ..cavities import FluidPressure
 from ..context import Context
 from ..term import Boundary
 
 
-def _load(c: Context, term: Boundary, surface: Surface, given: Any, width: int) -> Expr:
-    """Of a field, the factor on it is recorded."""
+def _load(c: Context, term: Boundary, surface: Surface) -> Expr:
     ((quantity, value),) = term.entry(c.units).items()
-    if not is_field(given):
-        return c.load_on(surface.label, surface.facets, quantity, value)
-    field, _ = fields.Field(c, given, width, c.units.stress).on_facets(surface.facets)
-    return c.load_on(surface.label, None, f"{quantity}_factor", 1) * field
+    return c.load(quantity, value, unit=c.units.stress, heading=surface.label, entities=surface.facets)
 
 
 @dataclass(frozen=True)
@@ -37,23 +32,17 @@ class Pressure(Boundary):
 
     pressure: Any
 
-    follows = True
-
     def entry(self, units: Units) -> dict[str, Any]:
         return {"pressure": entry("pressure", self.pressure, units.stress)}
 
-    def fluid_pressure(self, c: Context) -> FluidPressure:
-        walls = [c.body.surface(on) for on in each(self.on)]  # each surface of a list is a cavity of its own
-        surface, uniform = c.outer_surface(self.on), not is_field(self.pressure)
-        if uniform:
-            return FluidPressure(surface, walls, c.amplitude, value=self.entry(c.units)["pressure"])
-        _, (mean,) = fields.Field(c, self.pressure, 1, c.units.stress).on_facets(surface.facets)
-        return FluidPressure(surface, walls, c.amplitude, value=mean, uniform=False)
-
     def weak_form(self, c: Context) -> ufl.Form:
-        surface = c.outer_surface(self.on)
-        p = _load(c, self, surface, self.pressure, 1)
-        return p * ufl.dot(c.area_vector, c.v) * c.over_facets(surface.facets)
+        c.declare("objective", "invertible", "coarsenable")
+        surface = c.surface(self.on)
+        if not is_field(self.pressure):
+            return c.pressure(self.on, _load(c, self, surface)) * c.ds(surface.facets)
+        profile, (mean,) = fields.Field(c, self.pressure, 1, c.units.stress).on_facets(surface.facets)
+        factor = c.load("pressure_factor", 1, heading=surface.label)
+        return c.pressure(self.on, factor, profile, mean) * c.ds(surface.facets)
 
 
 @dataclass(frozen=True)
@@ -70,6 +59,11 @@ class Traction(Boundary):
         }
 
     def weak_form(self, c: Context) -> ufl.Form:
-        surface = c.outer_surface(self.on)
-        t = _load(c, self, surface, self.vector, 3)
-        return -ufl.dot(t, c.v) * c.over_facets(surface.facets)
+        c.declare("invertible", "coarsenable")
+        surface = c.surface(self.on)
+        if is_field(self.vector):
+            profile, _ = fields.Field(c, self.vector, 3, c.units.stress).on_facets(surface.facets)
+            traction = c.load("traction_factor", 1, heading=surface.label) * profile
+        else:
+            traction = _load(c, self, surface)
+        return -ufl.dot(traction, c.v) * c.ds(surface.facets)

@@ -19,14 +19,14 @@ from ..solid import Solid
 from ..term import InRegion
 
 
-def _load(term: InRegion, c: Context, given: Any, cells: np.ndarray) -> Expr:
+def _load(term: InRegion, c: Context, given: Any, cells: np.ndarray, unit: str) -> Expr:
     """Of a field, which is read in some cells, the factor on it is recorded."""
     ((quantity, value),) = term.entry(c.units).items()
     heading = "body" if term.region is None else str(term.region)
     if not is_field(given):
-        return c.load_on(heading, c.body.cells(term.region), quantity, value)
-    field = fields.Field(c, given, 1, c.units.stress).in_cells(cells)
-    return c.load_on(heading, None, f"{quantity}_factor", 1) * field
+        return c.load(quantity, value, unit=unit, heading=heading, entities=c.body.cells(term.region))
+    field = fields.Field(c, given, 1, unit).in_cells(cells)
+    return c.load(f"{quantity}_factor", 1, heading=heading) * field
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class BodyForce(InRegion):
         return {"body_force": [convert("body_force", x, unit) for x in entries("body_force", self.vector, 3)]}
 
     def weak_form(self, c: Context) -> ufl.Form:
-        return -ufl.dot(_load(self, c, self.vector, c.body.cells(self.region)), c.v) * c.dx(self.region)
+        c.declare("invertible", "coarsenable")
+        force = _load(self, c, self.vector, c.body.cells(self.region), f"{c.units.stress}/{c.units.length}")
+        return -ufl.dot(force, c.v) * c.dx(self.region)
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,11 @@ class ActiveStress(InRegion):
 
     tension: Any
 
-    follows = True
-
     def entry(self, units: Units) -> dict[str, Any]:
         return {"active_stress": entry("active_stress", self.tension, units.stress)}
 
     def added_stress(self, c: Context, solid: Solid) -> Expr | None:
+        c.declare("objective", "invertible", "coarsenable")
         in_region = np.isin(solid.cells, c.body.cells(self.region))
         inside, outside = global_sum(c.body.comm, [in_region.sum(), (~in_region).sum()])
         if not inside:
@@ -67,4 +68,4 @@ class ActiveStress(InRegion):
                 "its region needs a material of its own, with fibres. Give it one, with fibre_angles."
             )
         f = solid.fibre(0)
-        return _load(self, c, self.tension, solid.cells) * ufl.outer(solid.F * f, f)
+        return _load(self, c, self.tension, solid.cells, c.units.stress) * ufl.outer(solid.F * f, f)

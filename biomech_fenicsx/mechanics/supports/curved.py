@@ -12,7 +12,6 @@ from ...runtime.parallel import global_max
 from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
 from ..restraints import Restraint, RestraintAtPoints
-from ..state import Watch
 from ..term import Part
 
 _KINK = np.cos(np.radians(50))  # between the normals of facets that meet
@@ -31,10 +30,11 @@ class _Shape:
         self.X, mean = x[first], np.zeros((len(first), 3))
         np.add.at(mean, node.ravel(), normals)
         mean /= np.linalg.norm(mean, axis=1, keepdims=True)
-        for point in x[np.sum(normals * mean[node.ravel()], axis=1) < np.sqrt((1 + _KINK) / 2)][:1]:
+        is_sharp = np.sum(normals * mean[node.ravel()], axis=1) < np.sqrt((1 + _KINK) / 2)
+        if is_sharp.any():
             raise InputError(
-                f"the surface is not flat, and has a sharp edge at {place(point)}. Give each smooth part a name of "
-                "its own, or refine the mesh."
+                f"the surface is not flat, and has a sharp edge at {place(x[is_sharp][0])}. Give each smooth part "
+                "a name of its own, or refine the mesh."
             )
         from scipy.spatial import KDTree
 
@@ -107,7 +107,7 @@ class CurvedSliding(Part):
                 c.body.comm, np.abs(shape.near(_in_plane(c, nodes.deformed()))[0]).T / nodes.sizes
             )
 
-        c.watches.append(Watch(largest_gap, self._warning))
+        c.check("off_the_support", largest_gap, self._warning)
         x = ufl.SpatialCoordinate(c.body.mesh) + c.u
         u = c.u
         if c.body.reduction == "axisymmetric":  # the surface is that of the section, swept about the axis

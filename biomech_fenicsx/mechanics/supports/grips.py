@@ -10,12 +10,12 @@ from ...core.directions import across
 from ...core.errors import InputError
 from ...core.units import Quantity, Units, convert
 from ...geometry.surfaces import On, Surface, each
+from ...laws.functions import Expr
 from ..amplitudes import Amplitude
-from ..collocation import COMPLIANCE, Collocation, declare
+from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
-from ..restraints import Hold, Restraint, RestraintAtPoints
-from ..state import Reading
-from ..term import Boundary, Part, Term
+from ..restraints import Restraint, RestraintAtPoints
+from ..term import Boundary, Part
 
 type Program = list[tuple[float, Amplitude]]  # values that add up
 
@@ -58,48 +58,53 @@ class Grip(Boundary):
 
     @staticmethod
     def all_on(c: Context, face: Surface) -> list[tuple["Grip", Context]]:
-        grips = [(term, own) for term, own in c.setting.given if isinstance(term, Grip)]
+        grips = [(term, own) for term, own in c.all_terms if isinstance(term, Grip)]
         return [pair for pair in grips if any(face.is_same(c.body.surface(on)) for on in each(pair[0].on))]
 
-    def parts(self, c: Context) -> list[Term]:
-        parts: list[Term] = []
-        for on in each(self.on):
-            jaw = _Jaw(c, c.body.surface(on))
-            if jaw.first is c:
-                parts += [_Preload(self, on, jaw)] * jaw.is_preloaded + [_Turntable(self, on)] * bool(
-                    jaw.torques
-                )
-        return parts
-
-    def holds(self, c: Context) -> list[Hold]:
-        entry, holds = self.entry(c.units), []
-        for face in map(c.body.surface, each(self.on)):  # each face of a list has a grip of its own
-            jaw, normal = _Jaw(c, face), c.body.normal(face.facets)
-            if jaw.is_preloaded or "force" in entry:
-                holds.append(Hold(face, normal, None, None, may_pin=self.sliding))
-            elif "extension" in entry:
-                holds.append(Hold(face, normal, entry["extension"], c.amplitude, may_pin=self.sliding))
-            elif not jaw.forces:
-                holds.append(Hold(face, normal, 0.0, None))
-            if not (self.sliding or jaw.torques):
-                holds += [Hold(face, tangent, 0.0, c.amplitude) for tangent in across(normal).T]
-        return holds
+    def torque_load(self, c: Context) -> Expr:
+        surface, unit = c.body.surface(self.on), f"{c.units.force}*{c.units.length}"
+        torque = self.entry(c.units)["torque"]
+        return c.load("torque", torque, unit=unit, heading=surface.label, entities=surface.facets)
 
     def weak_form(self, c: Context) -> ufl.Form:
-        entry, surface, form = self.entry(c.units), c.body.surface(self.on), ufl.Form([])
+        c.declare("invertible", "coarsenable")
+        entry, form = self.entry(c.units), ufl.Form([])
         if "torque" in entry:  # for the record; the turntable applies it
-            c.load_on(surface.label, surface.facets, "torque", entry["torque"])
-        faces = [face for face in map(c.body.surface, each(self.on)) if not _Jaw(c, face).is_preloaded]
-        for face in faces if "force" in entry else []:
-            force = c.load_on(surface.label, c.outer_surface(self.on).facets, "force", entry["force"])
-            # The face moves as one, so only the sum matters. On the mesh's area, it holds on an imaged shape too.
-            unit_traction = c.constant(c.body.normal(face.facets) / c.body.area(face.facets))
-            form += -force * ufl.dot(unit_traction, c.v) * c.body.weight * c.over_facets(face.facets).measure
+            self.torque_load(c)
+        for on in each(self.on):  # each face of a list has a grip of its own
+            face = c.body.surface(on)
+            jaw = _Jaw(c, face)
+            self._constrain(c, face, jaw)
+            if jaw.first is c and jaw.is_preloaded:
+                c.include(_Preload(self, on, jaw))
+            if jaw.first is c and jaw.torques:
+                c.include(_Turntable(self, on))
+            if "force" in entry and not jaw.is_preloaded:
+                form += self._work_of_the_force(c, face)
         return form
 
+    def _constrain(self, c: Context, face: Surface, jaw: "_Jaw") -> None:
+        entry, normal = self.entry(c.units), c.body.normal(face.facets)
+        if jaw.is_preloaded or "force" in entry:
+            c.constrain(face, normal, None, None, may_pin=self.sliding)
+        elif "extension" in entry:
+            c.constrain(face, normal, entry["extension"], c.amplitude, may_pin=self.sliding)
+        elif not jaw.forces:
+            c.constrain(face, normal, 0.0, None)
+        if not (self.sliding or jaw.torques):
+            for tangent in across(normal).T:
+                c.constrain(face, tangent, 0.0, c.amplitude)
 
-def _total(program: Program, clock: float) -> float:
-    return sum(value * amplitude(clock) for value, amplitude in program)
+    def _work_of_the_force(self, c: Context, face: Surface) -> ufl.Form:
+        whole, given = c.surface(self.on), self.entry(c.units)["force"]
+        force = c.load("force", given, unit=c.units.force, heading=whole.label, entities=whole.facets)
+        # The face moves as one, so only the sum matters. On the mesh's area, it holds on an imaged shape too.
+        unit_traction = c.constant(c.body.normal(face.facets) / c.body.area(face.facets))
+        return -force * ufl.dot(unit_traction, c.v) * c.body.weight * c.ds(face.facets).measure
+
+
+def _total(program: Program, time: float) -> float:
+    return sum(value * amplitude(time) for value, amplitude in program)
 
 
 class _Jaw:
@@ -129,17 +134,19 @@ class _Preload(Part):
         return [RestraintAtPoints(self.on, elastic=True, points=nowhere, along=nowhere)]
 
     def weak_form(self, c: Context) -> ufl.Form:
-        jaw, face = self.jaw, c.outer_surface(self.on)
+        c.declare("has_potential")
+        jaw, face = self.jaw, c.surface(self.on)
         area, n = c.body.area(face.facets), c.constant(c.body.normal(face.facets))
         amplitudes = [amplitude for _, amplitude in jaw.forces + jaw.extensions]
         locked = c.of_time(lambda now, before: before >= jaw.locks_at, *amplitudes)
         preload = c.of_time(lambda now, before: _total(jaw.forces, now) / area)
         advance = c.of_time(lambda now, before: _total(jaw.extensions, now) - _total(jaw.extensions, before))
-        c.drives += [amplitude for _, amplitude in jaw.extensions]
-        stress, test = declare(c, "stress", True)
+        for _, amplitude in jaw.extensions:
+            c.hint(amplitude, prescribes=True)
+        stress, test = c.unknown("stress", multiplier=True)
 
         traction = locked * stress + (1 - locked) * preload
-        lag = ufl.dot(c.u - c.before(c.u), n) - advance
+        lag = ufl.dot(c.u - c.old(c.u, controlled=False), n) - advance  # exact for any step
         equation = locked * lag + (1 - locked) * (stress - preload) * c.h / c.modulus
         return -(traction * ufl.dot(n, c.v) + equation * test) * c.ds(self.on)
 
@@ -165,15 +172,16 @@ class _Turntable(Part):
 
     def weak_form(self, c: Context) -> ufl.Form:
         nodes, (centre, n) = Collocation(c, self.on), map(c.constant, self._axis(c))
-        torques, area = _Jaw(c, nodes.surface).torques, c.body.area(nodes.surface.facets)
-        torque = c.of_time(lambda now, before: _total(torques, now) / area, *(each for _, each in torques))
-        angle, _ = declare(c, "angle", False, size=c.body.cell_size / c.body.size)
+        grips = [(grip, own) for grip, own in Grip.all_on(c, nodes.surface) if grip.torque is not None]
+        loads, area = [grip.torque_load(own) for grip, own in grips], c.body.area(nodes.surface.facets)
+        torque = c.of_time(lambda now, before: sum(map(float, loads)) / area)
+        angle, _ = c.unknown("angle", size=c.body.cell_size / c.body.size, multiplier=False)
         traction, _ = nodes.multiplier("traction", (3,))
-        unknown = c.unknowns[0]
-        c.readings.append(
-            Reading(
-                "surfaces", nodes.surface.label, "angle", lambda state: np.degrees(state.number(unknown).real)
-            )
+        c.record(
+            "angle",
+            lambda solution: np.degrees(solution.number(angle).real),
+            heading=nodes.surface.label,
+            group="surfaces",
         )
 
         across = ufl.cross(n, ufl.SpatialCoordinate(c.body.mesh) - centre)

@@ -8,7 +8,8 @@ import numpy as np
 from ...geometry.surfaces import Surface
 from ...runtime.parallel import global_max
 from ..amplitudes import Amplitude
-from ..restraints import Hold, Turn
+from ..formula import Formula
+from ..restraints import DirichletConstraint, Turn
 
 
 @dataclass(eq=False)
@@ -18,20 +19,25 @@ class Motion:
     Attributes:
         rises: For each amplitude, the displacement at a factor of 1: one number, or one for each node.
         turns: The rotations of the surface, in their order. The rises add to them.
+        formula: Gives the displacement instead, in one of its columns. The rises then only name its amplitudes.
     """
 
     surface: Surface
     direction: np.ndarray
     rises: dict[Amplitude, np.ndarray] = field(default_factory=dict)
     turns: Sequence[Turn] = ()
+    formula: tuple[Formula, int] | None = None
 
-    def at(self, clock: float, X: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    def at(self, time: float, X: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """At some nodes, of all that have the positions X."""
         x = X[nodes]
+        if self.formula:
+            formula, column = self.formula
+            return formula(x)[:, column]
         for turn in self.turns:
-            x = turn(x, clock)
+            x = turn(x, time)
         rises = (
-            amplitude(clock) * np.broadcast_to(rise, len(X))[nodes] for amplitude, rise in self.rises.items()
+            amplitude(time) * np.broadcast_to(rise, len(X))[nodes] for amplitude, rise in self.rises.items()
         )
         return sum(rises, (x - X[nodes]) @ self.direction)
 
@@ -48,44 +54,58 @@ class Motion:
         return not global_max(self.surface.comm, not same)
 
 
-def motions(holds: Sequence[Hold]) -> list[Motion]:
-    """One for each direction on each surface, however the surface is named. Holds that disagree each keep theirs."""
-    found: list[Motion] = []
-    for group in _by_surface(holds):
-        amplitudes = dict.fromkeys(hold.amplitude for hold in group if hold.amplitude)
+def motions(constraints: Sequence[DirichletConstraint]) -> list[Motion]:
+    """One for each direction on each surface, however the surface is named. Any that disagree each keep theirs."""
+    found = [
+        Motion(
+            each.surface,
+            each.direction,
+            {each.amplitude: np.zeros(1)} if each.amplitude else {},
+            (),
+            each.formula,
+        )
+        for each in constraints
+        if each.formula
+    ]
+    for group in _by_surface([each for each in constraints if not each.formula]):
+        amplitudes = dict.fromkeys(constraint.amplitude for constraint in group if constraint.amplitude)
         rises = {amplitude: _rises(group, amplitude) for amplitude in amplitudes}
         turns = sorted(
-            dict.fromkeys(hold.turn for hold in group if hold.turn), key=lambda x: x.amplitude.start
+            dict.fromkeys(constraint.turn for constraint in group if constraint.turn),
+            key=lambda x: x.amplitude.start,
         )
         distinct: list[Motion] = []
-        for i, hold in enumerate(group):
-            own = {key: x[i] for key, x in rises.items() if global_max(hold.surface.comm, np.abs(x[i]))}
-            motion = Motion(hold.surface, hold.direction, own, turns)
+        for i, constraint in enumerate(group):
+            own = {key: x[i] for key, x in rises.items() if global_max(constraint.surface.comm, np.abs(x[i]))}
+            motion = Motion(constraint.surface, constraint.direction, own, turns)
             if not any(motion.repeats(other) for other in distinct):
                 distinct.append(motion)
         found += distinct
     return found
 
 
-def _by_surface(holds: Sequence[Hold]) -> list[list[Hold]]:
-    groups: list[list[Hold]] = []
-    for hold in holds:
-        group = next((group for group in groups if group[0].surface.is_same(hold.surface)), None)
+def _by_surface(constraints: Sequence[DirichletConstraint]) -> list[list[DirichletConstraint]]:
+    groups: list[list[DirichletConstraint]] = []
+    for constraint in constraints:
+        group = next((group for group in groups if group[0].surface.is_same(constraint.surface)), None)
         if group is None:
             groups.append(group := [])
-        group.append(hold)
+        group.append(constraint)
     return groups
 
 
-def _rises(holds: list[Hold], amplitude: Amplitude) -> np.ndarray:
-    """How far a surface moves along each of its holds with one amplitude, in a row for each.
+def _rises(constraints: list[DirichletConstraint], amplitude: Amplitude) -> np.ndarray:
+    """How far a surface moves along each of its constraints with one amplitude, in a row for each.
 
-    The holds of that amplitude say so themselves. The others move as little as they can, which is not at all unless
-    they share a direction with those.
+    The constraints of that amplitude say so themselves. The others move as little as they can, which is not at all
+    unless they share a direction with those.
     """
-    directions = np.array([hold.direction for hold in holds])
-    acting = np.array([hold.amplitude == amplitude for hold in holds])
-    values = [np.atleast_1d(0.0 if hold.displacement is None else hold.displacement) for hold in holds]
+    directions = np.array([constraint.direction for constraint in constraints])
+    acting = np.array([constraint.amplitude == amplitude for constraint in constraints])
+    values = [
+        np.atleast_1d(0.0 if constraint.displacement is None else constraint.displacement)
+        for constraint in constraints
+    ]
     prescribed = np.array(np.broadcast_arrays(*values)) * acting[:, None]
     if acting.all() or not prescribed.any():
         return prescribed

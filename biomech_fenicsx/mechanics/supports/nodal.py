@@ -10,7 +10,7 @@ from ...core.errors import InputError, at, place
 from ...geometry.surfaces import Surface, among
 from ...runtime.parallel import collective_errors, global_max, global_sum
 from ..configuration import Forward
-from ..restraints import Hold, Restraint, RestraintAtPoints
+from ..restraints import DirichletConstraint, Restraint, RestraintAtPoints
 from . import rigid
 from .motions import Motion, motions
 from .weak import WeakSupport
@@ -34,9 +34,10 @@ class Supports:
     Attributes:
         nodes: Those that are held.
         projectors: For each of them, the matrix that keeps the held part of a vector.
-        ties: The surfaces that move as one along a direction.
+        multipoint_constraints: The surfaces that move as one along a direction.
         amplitudes: Those that the prescribed motions follow.
         node_sets: The places that are held, and are not made of facets alone.
+        by_formula: The places that `c.dirichlet` holds.
         remarks: Why some terms hold less than a user may think.
         drift: The rigid motions of a free body, which the results are cleared of.
     """
@@ -45,32 +46,42 @@ class Supports:
         self,
         configuration: Forward,
         space: dolfinx.fem.FunctionSpace,
-        holds: Sequence[Hold],
+        constraints: Sequence[DirichletConstraint],
         restraints: Sequence[tuple[object, Restraint]],
         free_body: bool,
     ) -> None:
         """Each restraint comes with the term that declares it, for messages."""
         self._body, self._space, self._sign = configuration.body, space, configuration.sign
         self._x = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
-        self._rows = self._as_rows([hold for hold in holds if hold.displacement is not None])
-        self.ties = self._as_rows([hold for hold in holds if hold.displacement is None])
+        self._rows = self._as_rows(
+            [constraint for constraint in constraints if constraint.displacement is not None]
+        )
+        self.multipoint_constraints = self._as_rows(
+            [constraint for constraint in constraints if constraint.displacement is None]
+        )
         self.amplitudes = list(dict.fromkeys(each for row in self._rows for each in row.motion.amplitudes))
         self.node_sets = {
-            hold.surface.label: hold.surface for hold in holds if hold.surface.nodes is not None
+            constraint.surface.label: constraint.surface
+            for constraint in constraints
+            if constraint.surface.nodes is not None
         }
+        self.by_formula = {each.surface.label: each.surface for each in constraints if each.formula}
         self.remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints)]
         self._weak = []
         for term, restraint in restraints:
             with at(term):
                 self._weak.append(WeakSupport.of(self._body, restraint))
         self._hold_the_section()
-        self._remove_rigid_motions(holds, free_body)
+        self._remove_rigid_motions(constraints, free_body)
         self._solve_at_nodes()
-        self._require_agreement()
+        # A formula has a value only once the model's loads are set, so it is checked whenever it is used.
+        self._has_formulas = any(row.motion.formula for row in self._rows)
+        if not self._has_formulas:
+            self._require_agreement(self._some_times())
         self._require_free_ties()
 
-    def _as_rows(self, holds: Sequence[Hold]) -> list[_Row]:
-        return [_Row(motion, self._members(motion.surface)) for motion in motions(holds)]
+    def _as_rows(self, constraints: Sequence[DirichletConstraint]) -> list[_Row]:
+        return [_Row(motion, self._members(motion.surface)) for motion in motions(constraints)]
 
     def _members(self, surface: Surface) -> np.ndarray:
         return np.maximum(self._count(surface.facets), 0 if surface.nodes is None else surface.nodes)
@@ -94,16 +105,16 @@ class Supports:
     def _free_motions(self) -> np.ndarray:
         held = [(self._x[row.count > 0], row.direction) for row in self._rows]
         held += [pair for support in self._weak for pair in support.held(self._body)]
-        tied = [(self._x[tie.count > 0], tie.direction) for tie in self.ties]
+        tied = [(self._x[tie.count > 0], tie.direction) for tie in self.multipoint_constraints]
         return rigid.free_motions(self._body, held, tied)
 
-    def _remove_rigid_motions(self, holds: Sequence[Hold], free_body: bool) -> None:
+    def _remove_rigid_motions(self, constraints: Sequence[DirichletConstraint], free_body: bool) -> None:
         """Pin the body at those anchors that remove a free motion. With balanced loads they carry no force."""
         body, anchors = self._body, list(self._body.anchors)
-        for hold in holds:
-            if hold.may_pin:
-                face = self._x[self._count(hold.surface.facets) > 0]
-                anchors += rigid.pins_on_a_face(body, face, hold.direction)
+        for constraint in constraints:
+            if constraint.may_pin:
+                face = self._x[self._count(constraint.surface.facets) > 0]
+                anchors += rigid.pins_on_a_face(body, face, constraint.direction)
         self.drift = np.empty((0, 6))
         if free_body:
             self.drift = self._free_motions()
@@ -114,7 +125,7 @@ class Supports:
             if not (before := len(self._free_motions())):
                 break
             self._hold(np.linalg.norm(self._x - point, axis=1) < 1e-9 * body.size, direction, "an anchor")
-            pulled = any(abs(tie.direction @ direction) > 1e-9 for tie in self.ties)
+            pulled = any(abs(tie.direction @ direction) > 1e-9 for tie in self.multipoint_constraints)
             if len(self._free_motions()) == before or pulled:
                 self._rows.pop()
         self._anchors = list(range(first, len(self._rows)))
@@ -125,7 +136,7 @@ class Supports:
                 f"{''.join(self.remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
-                "A term of your own that holds the body must say so in `restraints`."
+                "A term of your own that constraints the body must say so in `restraints`."
             )
 
     def _solve_at_nodes(self) -> None:
@@ -138,26 +149,30 @@ class Supports:
         self.projectors = self._inverse @ self._directions
         self.projectors[np.abs(self.projectors) < 1e-14] = 0
 
-    def _wanted(self, clock: float) -> np.ndarray:
+    def _wanted(self, time: float) -> np.ndarray:
         """What each row prescribes at each of `nodes`."""
         wanted = np.zeros((*self._member.shape, 1))
         for i, row in enumerate(self._rows):
-            if row.motion.amplitudes:
-                wanted[:, i, 0] = self._member[:, i] * row.motion.at(clock, self._x, self.nodes)
+            if row.motion.amplitudes or row.motion.formula:
+                wanted[:, i, 0] = np.where(self._member[:, i], row.motion.at(time, self._x, self.nodes), 0)
         return self._sign * wanted
 
-    def _require_agreement(self) -> None:
-        """At some corners of the amplitudes, and between them, since a whole turn ends where it began."""
+    def _some_times(self) -> list[float]:
+        """Some corners of the amplitudes, and times between them, since a whole turn ends where it began."""
         corners = np.unique([0, *(time for amplitude in self.amplitudes for time in amplitude.times)])
         corners = corners[:: len(corners) // 30 + 1]
+        return [*corners, *(corners[1:] - np.diff(corners) / np.pi)]
+
+    def _require_agreement(self, times: Sequence[float]) -> None:
         disagree = np.zeros_like(self._member)
-        for clock in (*corners, *(corners[1:] - np.diff(corners) / np.pi)):
-            wanted = self._wanted(clock)
+        for time in times:
+            wanted = self._wanted(time)
             disagree |= (
                 np.abs(self._directions @ (self._inverse @ wanted) - wanted)[..., 0] > 1e-9 * self._body.size
             )
         with collective_errors(self._body.comm):
-            for node in np.flatnonzero(disagree.any(axis=1))[:1]:
+            if disagree.any():
+                node = disagree.any(axis=1).argmax()
                 names = " and ".join(
                     dict.fromkeys(self._rows[i].name for i in np.flatnonzero(disagree[node]))
                 )
@@ -167,8 +182,8 @@ class Supports:
                 )
 
     def _require_free_ties(self) -> None:
-        for tie in self.ties:
-            for row in self._rows + self.ties:
+        for tie in self.multipoint_constraints:
+            for row in self._rows + self.multipoint_constraints:
                 meet = global_max(self._body.comm, tie.count * row.count)
                 if row is not tie and meet and abs(tie.direction @ row.direction) > 1e-9:
                     raise InputError(
@@ -188,7 +203,7 @@ class Supports:
     def planes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """A point and the normal of each flat surface that is held along its normal."""
         comm, found = self._body.comm, []
-        for facets, direction in self._firm(self._rows + self.ties):
+        for facets, direction in self._firm(self._rows + self.multipoint_constraints):
             levels = self._body.facet_points(facets) @ direction
             low, high = -global_max(comm, -levels, -np.inf), global_max(comm, levels, -np.inf)
             # One node set may hold both ends of a tube.
@@ -209,7 +224,7 @@ class Supports:
 
     def held_on(self, facets: np.ndarray, ties: bool = True) -> np.ndarray:
         """For each facet, the projector onto the directions in which it cannot move, or moves only as one."""
-        firm = self._firm(self._rows + self.ties if ties else self._rows)
+        firm = self._firm(self._rows + self.multipoint_constraints if ties else self._rows)
         held = [np.outer(among(facets, own), direction) for own, direction in firm]
         for support in self._weak:
             if support.directions is None and not support.elastic:
@@ -219,21 +234,25 @@ class Supports:
 
     def along_the_axes(self) -> bool:
         """Whether each support holds single components of single nodes."""
-        return not self.ties and not global_max(self._body.comm, np.abs(self.projectors * (1 - np.eye(3))))
+        return not self.multipoint_constraints and not global_max(
+            self._body.comm, np.abs(self.projectors * (1 - np.eye(3)))
+        )
 
     def held_part(self, vectors: np.ndarray) -> np.ndarray:
         """The part of a nodal vector that the supports do not allow."""
         held = np.zeros_like(vectors)
         held[self.nodes] = np.einsum("nij,nj->ni", self.projectors, vectors[self.nodes])
-        for tie in self.ties:
+        for tie in self.multipoint_constraints:
             along = vectors[tie.count > 0] @ tie.direction
             summed, count = global_sum(self._body.comm, [along.sum(), len(along)])
             held[tie.count > 0] += np.outer(along - summed / count, tie.direction)
         return held
 
-    def displacement(self, clock: float) -> np.ndarray:
+    def displacement(self, time: float) -> np.ndarray:
         """What is prescribed at each of `nodes`."""
-        return (self._inverse @ self._wanted(clock))[..., 0]
+        if self._has_formulas:
+            self._require_agreement([time])
+        return (self._inverse @ self._wanted(time))[..., 0]
 
     def _multipliers(self, forces: np.ndarray) -> np.ndarray:
         """The force of each row at each node. Rows that hold the same direction share it equally."""

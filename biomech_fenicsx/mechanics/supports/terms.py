@@ -13,12 +13,12 @@ from ...core.units import Quantity, Units, convert
 from ...core.validation import positive
 from ...geometry.domain import AXES
 from ...geometry.fields import describe_field, entry, is_field
-from ...geometry.surfaces import each
+from ...geometry.surfaces import each, label
 from ...geometry.vectors import direction, vector
 from .. import fields
 from ..context import Context
-from ..restraints import Hold, Restraint, Turn
-from ..term import Boundary, Term
+from ..restraints import Restraint, Turn
+from ..term import Boundary, require_no_amplitude
 from .curved import CurvedSliding
 from .grips import Grip
 
@@ -62,15 +62,15 @@ class Displacement(Boundary):
         components = {axis: entry(axis, x, units.length) for axis, x in self._components().items()}
         return {"displacement": components or describe_field(self.field)}
 
-    def holds(self, c: Context) -> list[Hold]:
-        holds = []
+    def weak_form(self, c: Context) -> None:
+        c.declare("invertible", "coarsenable")
         for place in map(c.place, each(self.on)):
             values = {
                 AXES[axis]: fields.at_nodes(c, x, 1, place)[..., 0] for axis, x in self._components().items()
             }
             values = values or dict(enumerate(fields.at_nodes(c, self.field, 3, place).T))
-            holds += [Hold(place, np.eye(3)[i], value, c.amplitude) for i, value in values.items()]
-        return holds
+            for i, value in values.items():
+                c.constrain(place, np.eye(3)[i], value, c.amplitude)
 
 
 @dataclass(frozen=True)
@@ -85,25 +85,24 @@ class Rotation(Boundary):
     axis: Sequence[float] = (0, 0, 1)
     origin: Sequence[Quantity] = (0, 0, 0)
 
-    invertible = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         axis, origin = direction("axis", self.axis), vector("origin", self.origin, units.length)
         angle = convert("angle", self.angle, "degree")
         return {"rotation": {"angle": angle, "axis": axis.tolist(), "origin": origin.tolist()}}
 
-    def holds(self, c: Context) -> list[Hold]:
+    def weak_form(self, c: Context) -> None:
+        c.declare("coarsenable")
         degrees, axis, origin = map(np.array, self.entry(c.units)["rotation"].values())
         off_the_axis = c.body.reduction == "axisymmetric" and origin[:2].any()
         if off_the_axis or (c.body.reduction and axis[:2].any()):
             raise InputError(f"a {c.body.reduction} body turns only about z. Model it in three dimensions.")
-        turn, holds = Turn(float(np.radians(degrees)), axis, origin, c.amplitude), []
-        c.step_limits += [(c.amplitude, _MOST_ANGLE / abs(turn.angle))] if degrees else []
+        turn = Turn(float(np.radians(degrees)), axis, origin, c.amplitude)
+        if degrees:
+            c.hint(largest_change=_MOST_ANGLE / abs(turn.angle))
         for place in map(c.place, each(self.on)):
             pulled = any(grip.force is not None for grip, _ in Grip.all_on(c, place))
-            directions = across(axis).T if pulled else np.eye(3)
-            holds += [Hold(place, along, 0.0, None, turn=turn) for along in directions]
-        return holds
+            for along in across(axis).T if pulled else np.eye(3):
+                c.constrain(place, along, 0.0, None, turn=turn)
 
 
 @dataclass(frozen=True)
@@ -113,17 +112,18 @@ class Sliding(Boundary):
     Use it for a plane of symmetry, or for a smooth curved support.
     """
 
-    timed = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         return {"sliding": True}
 
-    def parts(self, c: Context) -> list[Term]:
-        return [CurvedSliding(self, on) for on in each(self.on) if not c.body.is_flat(c.body.facets(on))]
-
-    def holds(self, c: Context) -> list[Hold]:
-        planes = [surface for surface in map(c.body.surface, each(self.on)) if c.body.is_flat(surface.facets)]
-        return [Hold(plane, c.body.normal(plane.facets), 0.0, c.amplitude) for plane in planes]
+    def weak_form(self, c: Context) -> None:
+        require_no_amplitude(self.amplitude)
+        c.declare("invertible", "coarsenable")
+        for on in each(self.on):
+            surface = c.body.surface(on)
+            if c.body.is_flat(surface.facets):
+                c.constrain(surface, c.body.normal(surface.facets), 0.0, c.amplitude)
+            else:
+                c.include(CurvedSliding(self, on))
 
 
 @dataclass(frozen=True)
@@ -138,8 +138,6 @@ class Spring(Boundary):
     stiffness: Quantity
     normal: bool = False
 
-    timed = False
-
     def entry(self, units: Units) -> dict[str, Any]:
         stiffness = convert("a spring's stiffness", self.stiffness, f"{units.stress}/{units.length}")
         return {"normal_spring" if self.normal else "spring": positive("a spring's stiffness", stiffness)}
@@ -148,7 +146,9 @@ class Spring(Boundary):
         return [Restraint(on, "normal" if self.normal else None, elastic=True) for on in each(self.on)]
 
     def weak_form(self, c: Context) -> ufl.Form:
-        (stiffness,) = self.entry(c.units).values()
-        k = c.parameter("stiffness", stiffness)
+        require_no_amplitude(self.amplitude)
+        c.declare("invertible", "coarsenable")
+        ((key, stiffness),), unit = self.entry(c.units).items(), f"{c.units.stress}/{c.units.length}"
+        k = c.parameter(key, stiffness, unit=unit, positive=True, heading=label(self.on))
         u = ufl.dot(c.u, c.N) * c.N if self.normal else c.u
         return k * ufl.dot(u, c.v) * c.ds(self.on)

@@ -10,11 +10,8 @@ from scipy.sparse import csr_array, diags_array
 
 from ...assembly.system import System
 from ...geometry.nodal import LinearInterpolation
+from ..tuning import TUNING
 from .entries import Entries, Subset, distributed
-
-# The shares of that compliance for a pressure that varies within a cell, and for any pressure. The iterations
-# change little if they are doubled or halved.
-_VARYING, _ANY = 0.45, 0.07
 
 
 class CoarseSpace:
@@ -67,7 +64,7 @@ class CoarseSpace:
         same = fields[:, None] == fields
         varying = G - same / same.sum(axis=1) @ G
         diagonal = np.sum(G**2, axis=2, keepdims=True) * np.eye(len(fields))
-        return _VARYING * varying @ varying.mT + _ANY * diagonal
+        return TUNING.varying_compliance * varying @ varying.mT + TUNING.uniform_compliance * diagonal
 
     def matrix(self, cells: csr_array, rest: csr_array, diagonal: np.ndarray) -> PETSc.Mat:
         """Its upper triangle, from the sum of what `of_cells` has given, and from the rest of the fine matrix.

@@ -11,7 +11,7 @@ from ...assembly.system import System
 from ...runtime.memory import give_back
 from ..factors import factorise, negative_pivots
 from ..options import Options
-from ..stopwatch import Stopwatch
+from ..work import Work
 from .coarse import CoarseSpace
 from .entries import Entries, Subset, distributed
 from .smoother import Smoother, line_numbers
@@ -36,13 +36,13 @@ class TwoLevel:
         self._fine = self._layout.vector()
         self._b, self._y = (self._space.interpolation.createVecRight() for _ in range(2))
 
-    def renew(self, stopwatch: Stopwatch) -> None:
+    def renew(self, work: Work) -> None:
         """Take the last state linearised."""
         self._free()
-        with stopwatch("assembly_seconds"):
+        with work.timed("assembly_seconds"):
             self._smoother = Smoother(self._A, self._assemble())
         give_back()
-        with stopwatch("factorisation_seconds"):
+        with work.timed("factorisation_seconds"):
             factorise(self.factors, self._coarse, self._options)
 
     def _assemble(self) -> PETSc.Mat:

@@ -58,7 +58,7 @@ class Subset:
 
 def distributed(local: scipy.sparse.csr_array, rows: Subset, columns: Subset) -> PETSc.Mat:
     """The sum of all the ranks' shares. A square one gets its whole diagonal, which factorisations need."""
-    entries, diagonal = local.tocoo(), rows.owned[: None if rows is columns else 0]
+    entries, diagonal = local.tocoo(), rows.owned if rows is columns else np.arange(0)
     matrix = PETSc.Mat().create(rows.comm)
     matrix.setSizes((rows.sizes, columns.sizes))
     matrix.setType("aij")

@@ -14,9 +14,8 @@ from ...assembly.system import System
 from ...core.groups import first_of_group
 from ..options import Options
 from ..spectrum import arnoldi
+from ..tuning import TUNING
 
-_DEGREE = 3  # of the polynomial
-_CLOSER = 0.9  # than its third nearest node, for a node to be joined to another
 # A line that crosses from one rank to another is solved by both.
 _OPTIONS = {
     "pc_type": "asm",
@@ -31,7 +30,7 @@ def line_numbers(system: System) -> np.ndarray:
     u, layout = system.model.displacement, system.layout
     x = u.function_space.tabulate_dof_coordinates() + u.x.array.reshape(-1, 3)
     distances, nearest = KDTree(x).query(x, [2, 3, 4])  # the first is the node itself
-    close = distances[:, :2] < _CLOSER * distances[:, 2:]
+    close = distances[:, :2] < TUNING.line_spacing * distances[:, 2:]
     joined = np.where(close, nearest[:, :2], -1)
     pairs = np.column_stack([np.nonzero(close)[0], joined[close]])
     mutual = (joined[pairs[:, 1]] == pairs[:, :1]).any(axis=1)
@@ -55,8 +54,9 @@ class Smoother:
         self._b, self._y = self._D.createVecs()
         start = self._solve_lines(np.random.default_rng(self._comm.rank).normal(size=D.local_size[0]))
         spaces = list(arnoldi(self._comm, lambda v: self._solve_lines(A(v)), start, 10))
-        # Arnoldi's method comes to the largest eigenvalue of D⁻¹ A from below.
-        self._largest = 1.15 * np.abs(np.linalg.eigvals(spaces[-1].H)).max() if spaces else np.nan
+        self._largest = (
+            TUNING.eigenvalue_margin * np.abs(np.linalg.eigvals(spaces[-1].H)).max() if spaces else np.nan
+        )
 
     @property
     def is_definite(self) -> bool:
@@ -72,7 +72,7 @@ class Smoother:
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         """The correction, by a Chebyshev polynomial of the fourth kind (Lottes 2023)."""
         x = step = 4 / 3 / self._largest * self._solve_lines(residual)
-        for k in range(1, _DEGREE):
+        for k in range(1, TUNING.smoother_degree):
             residual = residual - self._A(step)
             step = ((2 * k - 1) * step + (8 * k + 4) / self._largest * self._solve_lines(residual)) / (
                 2 * k + 3

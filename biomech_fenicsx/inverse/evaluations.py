@@ -25,7 +25,7 @@ class Trial:
     errors: np.ndarray
 
 
-class Journal:
+class EvaluationCache:
     def __init__(self, comm: Comm, folder: Path | None, progress: bool) -> None:
         self._comm, self._folder, self._shown = comm, folder, progress and comm.rank == 0
         self._start, self._count = time.monotonic(), 0
@@ -63,7 +63,7 @@ class Journal:
             content, arrays = io.BytesIO(), {} if table is None else {"table": table}
             np.savez(content, format=FORMAT, values=values, errors=errors, **arrays)  # type: ignore[arg-type]
             file = self._folder / f"{self._fingerprint}_{self._count:04d}.npz"
-            write_blocks(self._comm, file, [(0, content.getvalue())] * (self._comm.rank == 0))
+            write_blocks(self._comm, file, [(0, content.getvalue())] if self._comm.rank == 0 else [])
         if self._shown:
             outcome = "no solution, so the step is shortened" if misfit is None else f"misfit {misfit:.3%}"
             numbers = ", ".join(f"{x:.5g}" for x in values)

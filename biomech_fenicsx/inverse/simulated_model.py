@@ -5,6 +5,7 @@ import hashlib
 import io
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,15 @@ from ..assembly.integrand import structure_of
 from ..core.errors import ConvergenceError, InputError, at
 from ..core.files import as_json
 from ..core.validation import choice
-from ..fitting.candidates import Rates
+from ..fitting.candidates import Candidate
 from ..laws import Material
 from ..mechanics import Model
+from ..mechanics.declarations import Target
 from ..mechanics.materials import Region
 from ..results.history import Source
 from ..runtime.parallel import global_max, global_sum
-from ..simulation.parameters import Direction
-from ..solver.stepping import Position
+from ..simulation.parameters import Direction, directions, term_entries
+from ..solver.position import Position
 from .pairing import AtTimes, AtValues, beyond, times_of_clocks, times_of_values
 from .simulated import SimulatedTest
 from .tracking import TrackedPoints
@@ -31,7 +33,7 @@ type Materials = Mapping[str | None, Material]  # as a candidate gives them
 _LEVELS, _MOST_LEVELS = 8, 128  # between two corners of the loads
 
 
-class Station:
+class SimulatedModel:
     """All the ranks of its model call its methods. `swapped` are the tests whose x and y have changed places."""
 
     def __init__(
@@ -41,7 +43,8 @@ class Station:
         self._regions = _replaced(model, materials)
         kept = {region: each for region, each in model.materials.items() if None not in materials}
         model = model.with_materials(kept | self._by_own_region(materials))
-        self._levels = self._options.pop("levels", None) or _LEVELS * (2 if model.internal_states else 1)
+        self._has_a_history = any(variable.controlled for variable in model.state_variables)
+        self._levels = self._options.pop("levels", None) or _LEVELS * (2 if self._has_a_history else 1)
         self._trials = Trials(
             model, **{key: x for key, x in self._options.items() if key not in ("probes", "gauges")}
         )
@@ -52,7 +55,7 @@ class Station:
         self._recorded = self._trials.outputs.sources(self._sensors)
         self._sources: dict[str, Source] = {}  # of the columns that are needed
         self._tracked: list[TrackedPoints | None] = []
-        self._times: list[np.ndarray | None] = []  # the solver's, of each test's rows, if they are known
+        self._times: list[np.ndarray | None] = []  # the pseudo-times of each test's rows, if they are known
         self.swapped: list[SimulatedTest] = []
         for test in tests:
             with at(test.name):
@@ -62,7 +65,7 @@ class Station:
         few = max(3, math.ceil(2 * unknowns / max(len(self._sources), 1)) - 1)
         plain = not any(self._tracked) and all(isinstance(each, AtTimes) for each in self._pairings)
         self._is_a_sketch = (
-            plain and not model.has_memory and 2 * few <= min(self._levels, *(len(e.x) for e in tests))
+            plain and not model.state_variables and 2 * few <= min(self._levels, *(len(e.x) for e in tests))
         )
         if self._is_a_sketch:
             self._pair(few)
@@ -72,7 +75,7 @@ class Station:
 
     def _add(self, test: SimulatedTest) -> None:
         self._tracked.append(TrackedPoints(self._trials.system, test.tracks) if test.tracks else None)
-        for name in [*test.responses, *[test.driver] * (test.driver != "time")]:
+        for name in test.responses if test.driver == "time" else [*test.responses, test.driver]:
             choice("column of the case's history,", name, self._recorded)
         model = self._trials.model
         corners = None if test.clock is not None else self._prescribed(test.driver)
@@ -87,14 +90,12 @@ class Station:
         if test.clock is not None:
             self._times.append(times_of_clocks(model.timeline, test.clock))
         elif corners is not None:
-            start = int(model.timeline.time(0))
-            self._times.append(
-                times_of_values(test.driver, test.x, corners, start, bool(model.internal_states))
-            )
+            start = int(model.timeline.pseudo_time(0))
+            self._times.append(times_of_values(test.driver, test.x, corners, start, self._has_a_history))
         else:
             self._times.append(None)
             self._require_within_a_target(test)
-        wanted = [*test.responses, *[test.driver] * (self._times[-1] is None)]
+        wanted = [*test.responses, test.driver] if self._times[-1] is None else test.responses
         self._sources |= {name: self._recorded[name] for name in wanted}
 
     def _prescribed(self, column: str) -> np.ndarray | None:
@@ -105,10 +106,11 @@ class Station:
             * model.body.cell_size
             * np.random.default_rng(system.comm.rank).normal(size=system.layout.owned)
         )
+        state = replace(system.undeformed()[1], start=0.0)
 
         def value(time: float, x: np.ndarray) -> float:
-            model.set_time(time)
-            position = Position(time, system.on_supports(x), system.internal.at_rest)
+            system.set_step(state.start, state.old, time)
+            position = Position(time, system.on_supports(x), state)
             return self._trials.outputs.columns(position, x, self._sensors, {column: self._recorded[column]})[
                 column
             ]
@@ -122,10 +124,10 @@ class Station:
     def _require_within_a_target(self, test: SimulatedTest) -> None:
         """A volume, or the force on a tool, is prescribed by an equation, and not by its value."""
         model, source = self._trials.model, self._recorded[test.driver]
-        clocks = [model.timeline.clock(time) for time in range(model.timeline.intervals + 1)]
-        for applied in model.terms:
-            if target := applied.context.targets.get((source.name, source.quantity + source.suffix)):
-                values = [target(clock) for clock in clocks]
+        corners = [model.timeline.time(corner) for corner in range(model.timeline.intervals + 1)]
+        for target in model.declared(Target):
+            if (target.heading, target.quantity) == (source.name, source.quantity + source.suffix):
+                values = [target.value(time) for time in corners]
                 if problem := beyond(test.driver, test.x, min(values), max(values)):
                     raise InputError(problem)
 
@@ -162,30 +164,37 @@ class Station:
             ).encode()
         ).hexdigest()
 
-    def predict(
-        self, materials: Materials, rates: Sequence[Rates], values: np.ndarray, misfit: float
-    ) -> list[np.ndarray] | None:
+    def _set(self, candidate: Candidate, values: np.ndarray) -> dict[str, Direction]:
+        """Give the model a candidate's values, and return what each of them changes."""
+        model, of_terms = self._trials.model, candidate.term_parameters(values)
+        own = {name: x for name, x in of_terms.items() if term_entries(model, model.values, name)}
+        self._trials.set_materials(self._by_own_region(candidate.materials(values)))
+        self._trials.set_parameters(own)
+        found = {}
+        for free, rates, x in zip(candidate.free, candidate.rates(values), values, strict=True):
+            terms = directions(model, model.values, [free.name])[free.name].terms if free.name in own else {}
+            by_region = {self._regions[region]: each for region, each in rates.items()}
+            found[free.name] = Direction(by_region, float(x), "-", terms)
+        return found
+
+    def predict(self, candidate: Candidate, values: np.ndarray, misfit: float) -> list[np.ndarray] | None:
         """For each test a row for each measured value: its prediction, then the derivatives by the `values`."""
-        directions = {
-            str(i): Direction({self._regions[region]: own for region, own in each.items()}, float(x), "-")
-            for i, (each, x) in enumerate(zip(rates, values, strict=True))
-        }
         try:
-            self._trials.set_materials(self._by_own_region(materials))
+            changes = self._set(candidate, values)
         except InputError:  # it is unstable at rest
             return None
         try:
-            self._last = self._solve(directions, misfit)
+            self._last = self._solve(changes, misfit)
         except ConvergenceError:
             return None
         return self._rows(5)
 
     def _solve(
-        self, directions: Mapping[str, Direction], misfit: float
+        self, changes: Mapping[str, Direction], misfit: float
     ) -> dict[float, tuple[dict[str, np.ndarray], list[Any]]]:
         found, outputs = {}, self._trials.outputs
         levels = sorted({time for each in self._pairings for time in each.levels})
-        for position, slopes in self._trials.levels(levels, directions, misfit):
+        for position, slopes in self._trials.levels(levels, changes, misfit):
             assert slopes
             forces = self._trials.system.forces(position.x)
             tables = [outputs.columns(position, forces, self._sensors, self._sources)]
@@ -195,8 +204,8 @@ class Station:
                 else []
             )
             columns = {name: np.array([table[name] for table in tables]) for name in self._sources}
-            states = [position.x, *slopes.slopes.x]
-            found[position.time] = (
+            states = [position.x, *slopes.last.x]
+            found[position.pseudo_time] = (
                 columns,
                 [each and np.transpose(list(map(each, states))) for each in self._tracked],
             )
@@ -236,15 +245,15 @@ class Station:
         self._pair(self._levels)
         return True
 
-    def finish(self, materials: Materials) -> tuple[list[str], float]:
+    def finish(self, candidate: Candidate, values: np.ndarray) -> tuple[list[str], float]:
         """The warnings of a whole run, and its largest stretch. The solver is freed."""
         trials, timeline = self._trials, self._trials.model.timeline
-        trials.set_materials(self._by_own_region(materials))
+        self._set(candidate, values)
         levels = [time for each in self._pairings for time in each.levels]
         ends = sorted({max(t for t in levels if np.ceil(t) == k) for k in np.ceil(levels)})
         with trials, contextlib.redirect_stderr(io.StringIO()):
             try:
-                warnings = trials.checked([max(timeline.clock(time), 0) for time in ends])
+                warnings = trials.checked([max(timeline.time(time), 0) for time in ends])
             except ConvergenceError as error:
                 return [f"the fitted material fails a full run with the stability check: {error}"], 1.0
             stretches = np.linalg.svd(trials.deformation, compute_uv=False)

@@ -1,4 +1,4 @@
-"""The states of one solve, which guide the next."""
+"""The solutions of one solve, which guide the next."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ import numpy as np
 _MOST_KEPT = 50
 
 
-class States:
-    """By time. Of a solve with many levels only some are kept, the last among them."""
+class WarmStart:
+    """By pseudo-time. Of a solve with many levels only some are kept, the last among them."""
 
     def __init__(self, times: Sequence[float]) -> None:
         stride = max(math.ceil(len(times) / _MOST_KEPT), 1)
@@ -20,7 +20,7 @@ class States:
         if time in self._wanted:
             self._x[time] = x
 
-    def change(self, now: float, x: np.ndarray, goal: float, present: "States") -> np.ndarray | None:
+    def change(self, now: float, x: np.ndarray, goal: float, present: "WarmStart") -> np.ndarray | None:
         """A guess at the way from x to the next level of the `present` solve, if this one had that level."""
         if goal not in self._x or goal <= now:
             return None

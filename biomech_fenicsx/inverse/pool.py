@@ -10,30 +10,31 @@ import numpy as np
 
 from ..core.errors import BiomechError, InputError, Stopped
 from ..core.units import factor
-from ..fitting.candidates import Candidate
+from ..fitting.candidates import Candidate, Free
 from ..fitting.predictors import Prediction
 from ..mechanics import Model
 from ..results.history import unit_of_column
 from ..runtime import signals
 from ..runtime.parallel import MPI, wait
-from .journal import Journal
+from ..simulation.parameters import directions, term_entries
+from .evaluations import EvaluationCache
 from .simulated import SimulatedTest
-from .station import Station
+from .simulated_model import SimulatedModel
 
 
-class BenchTest(SimulatedTest):
-    def set_up(self, tests: Sequence[Any], progress: bool, checkpoints: Path | None) -> "ModelBench":
-        return ModelBench(tests, progress, checkpoints)
+class PooledTest(SimulatedTest):
+    def set_up(self, tests: Sequence[Any], progress: bool, checkpoints: Path | None) -> "ModelPool":
+        return ModelPool(tests, progress, checkpoints)
 
 
-class ModelBench:
+class ModelPool:
     """Each case gets some of the ranks. A model that the user has built has its own, and all of those solve it."""
 
     def __init__(self, tests: Sequence[SimulatedTest], progress: bool, checkpoints: Path | None) -> None:
         self.tests, self.progress, self.checkpoints = tests, progress, checkpoints
         self.by_rig: dict[Hashable, list[SimulatedTest]] = {}
         for test in tests:
-            test.bench = self
+            test.pool = self
             self.by_rig.setdefault(test.rig.key, []).append(test)
         builds = {key: own[0].rig.build for key, own in self.by_rig.items()}
         cases = [key for key, build in builds.items() if not isinstance(build, Model)]
@@ -85,16 +86,25 @@ class ModelBench:
                 raise first
         return {key: found[i] for i, key in enumerate(keys)}
 
-    def predictor(self, candidate: Candidate) -> "BenchPredictor":
-        return BenchPredictor(self, candidate)
+    def term_parameters(self, names: Sequence[str]) -> list[Free]:
+        def of_model(key: Hashable) -> dict[str, Free]:
+            return {name: free for name in names if (free := _term_parameter(self.models[key], name))}
+
+        found = {
+            name: free for own in reversed(self.on_each(of_model).values()) for name, free in own.items()
+        }
+        return [found[name] for name in dict.fromkeys(names) if name in found]
+
+    def predictor(self, candidate: Candidate) -> "PoolPredictor":
+        return PoolPredictor(self, candidate)
 
 
-class BenchPredictor:
+class PoolPredictor:
     """See `fitting.simulated.Simulations`. No values are solved for twice."""
 
-    def __init__(self, bench: ModelBench, candidate: Candidate) -> None:
-        self._bench, self._candidate = bench, candidate
-        self._stations: dict[Hashable, Station] = {}
+    def __init__(self, pool: ModelPool, candidate: Candidate) -> None:
+        self._pool, self._candidate = pool, candidate
+        self._models: dict[Hashable, SimulatedModel] = {}
         self._linear_about: np.ndarray | None = None
         self._usual_misfit = 0.1  # before any trial
         usual = np.array(
@@ -102,27 +112,29 @@ class BenchPredictor:
         )
 
         def set_up(key: Hashable) -> list[int]:
-            tests = bench.by_rig[key]
-            self._stations[key] = Station(bench.models[key], tests, candidate.materials(usual), len(usual))
-            return [tests.index(test) for test in self._stations[key].swapped]
+            tests = pool.by_rig[key]
+            self._models[key] = SimulatedModel(
+                pool.models[key], tests, candidate.materials(usual), len(usual)
+            )
+            return [tests.index(test) for test in self._models[key].swapped]
 
-        for key, swapped in bench.on_each(set_up).items():
-            for test in (bench.by_rig[key][i] for i in swapped):
-                if key not in self._stations:
+        for key, swapped in pool.on_each(set_up).items():
+            for test in (pool.by_rig[key][i] for i in swapped):
+                if key not in self._models:
                     test.swap()
                 test.notes.append(
                     f"{test.name}: the case prescribes {test.driver}, so {test.responses[0]} is fitted"
                 )
-        self._observed = [test.stress.T.ravel() for test in bench.tests]
-        self._journal = Journal(bench.comm, bench.checkpoints, bench.progress)
+        self._observed = [test.stress.T.ravel() for test in pool.tests]
+        self._cache = EvaluationCache(pool.comm, pool.checkpoints, pool.progress)
         self._open()
 
     def _open(self) -> None:
-        models = self._bench.on_each(lambda key: self._stations[key].fingerprint).values()
+        models = self._pool.on_each(lambda key: self._models[key].fingerprint).values()
         words = [*models, *(free.name for free in self._candidate.free)]
-        words += [name for test in self._bench.tests for name in (test.driver, *test.responses)]
+        words += [name for test in self._pool.tests for name in (test.driver, *test.responses)]
         digest = hashlib.sha256(" ".join(words).encode())
-        for test in self._bench.tests:
+        for test in self._pool.tests:
             for array in (
                 test.x,
                 test.stress,
@@ -130,49 +142,47 @@ class BenchPredictor:
                 *(test.tracks.in_body("mm") if test.tracks else ()),
             ):
                 digest.update(b"" if array is None else array.tobytes())
-        self._journal.open(digest.hexdigest()[:16])
+        self._cache.open(digest.hexdigest()[:16])
 
     def __call__(self, values: np.ndarray) -> Prediction:
         about = values if self._linear_about is None else self._linear_about
-        if (trial := self._journal.find(about)) is None:
+        if (trial := self._cache.find(about)) is None:
             table, errors = self._solve(about)
-            trial = self._journal.add(about, table, errors, None if table is None else self._misfit(table))
+            trial = self._cache.add(about, table, errors, None if table is None else self._misfit(table))
         if trial.table is None:
             return None
         return trial.table[:, 0] + trial.table[:, 1:] @ (values - about), trial.table[:, 1:]
 
     def _misfit(self, table: np.ndarray) -> float:
         """The root mean square of the residuals, each as a share of the size of its curve."""
-        scale = np.concatenate([np.repeat(test.sizes, len(test.stress)) for test in self._bench.tests])
+        scale = np.concatenate([np.repeat(test.sizes, len(test.stress)) for test in self._pool.tests])
         shares = (table[:, 0] - np.concatenate(self._observed)) / np.where(scale > 0, scale, np.inf)
         return float(np.sqrt(np.mean(shares**2)))
 
     def _solve(self, values: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
         """The predictions with their derivatives, and for each test the error of its interpolation."""
         try:
-            materials, rates = self._candidate.materials(values), self._candidate.rates(values)
+            self._candidate.materials(values)
         except InputError:  # the law does not allow them together
             return None, np.empty(0)
 
-        solved = [self._misfit(each.table) for each in self._journal.trials if each.table is not None]
+        solved = [self._misfit(each.table) for each in self._cache.trials if each.table is not None]
 
         def predict(key: Hashable) -> list[tuple[np.ndarray, float]] | None:
-            rows = self._stations[key].predict(
-                materials, rates, values, min(solved, default=self._usual_misfit)
-            )
+            rows = self._models[key].predict(self._candidate, values, min(solved, default=self._usual_misfit))
             if rows is None:
                 return None
-            return list(zip(rows, self._stations[key].interpolation_errors(), strict=True))
+            return list(zip(rows, self._models[key].interpolation_errors(), strict=True))
 
-        found = self._bench.on_each(predict)
+        found = self._pool.on_each(predict)
         if not all(found.values()):
             return None, np.empty(0)
         by_test = {
             id(test): x
             for key, own in found.items()
-            for test, x in zip(self._bench.by_rig[key], own or (), strict=True)
+            for test, x in zip(self._pool.by_rig[key], own or (), strict=True)
         }
-        rows, errors = zip(*(by_test[id(test)] for test in self._bench.tests), strict=True)
+        rows, errors = zip(*(by_test[id(test)] for test in self._pool.tests), strict=True)
         return np.vstack([self._without_noise(table, values) for table in rows]), np.array(errors)
 
     def _without_noise(self, table: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -186,32 +196,41 @@ class BenchPredictor:
         return table * [True, *(norms[1:] * sizes > 1e-6 * norms[0])]
 
     def refine(self, values: np.ndarray) -> bool:
-        trial = self._journal.find(values)
+        trial = self._cache.find(values)
         assert trial and trial.table is not None
         models = np.split(trial.table[:, 0], np.cumsum([len(y) for y in self._observed])[:-1])
         # An error of the scatter over the root of the rows moves a parameter by a standard error at most.
         rough = {
             test.rig.key
             for test, y, model, error in zip(
-                self._bench.tests, self._observed, models, trial.errors, strict=True
+                self._pool.tests, self._observed, models, trial.errors, strict=True
             )
             if error > max(np.linalg.norm(model - y) / len(y), 3e-6 * test.sizes.max())
         }
-        refined = self._bench.on_each(lambda key: key in rough and self._stations[key].refine())
+        refined = self._pool.on_each(lambda key: key in rough and self._models[key].refine())
         if any(refined.values()):
             self._usual_misfit = self._misfit(trial.table)
             self._open()
         return any(refined.values())
 
     def finish(self, values: np.ndarray) -> None:
-        materials, self._linear_about = self._candidate.materials(values), values
-        for key, (warnings, stretch) in self._bench.on_each(
-            lambda key: self._stations[key].finish(materials)
+        self._linear_about = values
+        for key, (warnings, stretch) in self._pool.on_each(
+            lambda key: self._models[key].finish(self._candidate, values)
         ).items():
-            first = self._bench.by_rig[key][0]
+            first = self._pool.by_rig[key][0]
             first.warnings += [f"{first.name}: {text}" for text in warnings]
             first.largest_stretch = stretch
-        self._stations.clear()
+        self._models.clear()
+
+
+def _term_parameter(model: Model, name: str) -> Free | None:
+    """It starts at the model's own value. A name without a dot is taken for the law's."""
+    if "." not in name or not (entries := term_entries(model, model.values, name)):
+        return None
+    direction = directions(model, model.values, [name])[name]
+    low = 0 if any(model.parameters[each].positive for each in entries) else -np.inf
+    return Free(name, low, np.inf, direction.value or 1, False, start=direction.value, unit=direction.unit)
 
 
 def _typical_stress(model: Model, test: SimulatedTest) -> float:

@@ -1,0 +1,84 @@
+"""The quantities whose error in time decides the length of a step."""
+
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import extract_constants
+
+from ..core.step_doubling import Monitored
+from ..mechanics import Model
+from ..mechanics.applied import AppliedTerm
+from ..mechanics.declarations import StateVariable
+from ..mechanics.formula import flattened
+from ..mechanics.integrals import Integral
+from ..mechanics.unknowns import Unknown
+from .layout import Layout
+from .points import at_points
+from .state import StateVariables
+from .totals import Totals
+
+
+class Monitor:
+    """All the state counts, and so does all that a rate can change at once: forces, and outputs."""
+
+    def __init__(self, model: Model, state: StateVariables, points: np.ndarray) -> None:
+        self._body, self._points = model.body, points
+        terms = [
+            each for each in model.terms if any(variable.controlled for variable in each.of(StateVariable))
+        ]
+        copies = [variable for variable in state.controlled if variable.is_a_copy]
+        own = {unknown for applied in terms if applied.external for unknown in applied.of(Unknown)}
+        self._unknowns = [
+            w for w in model.unknowns if w is model.u or w in own or any(c.new is w.function for c in copies)
+        ]
+        self._has_rates = bool(copies)
+        self._has_forces = any(applied.external for applied in terms)
+
+        self._at_points = []
+        for variable in state.controlled:
+            if not variable.is_a_copy:
+                assert variable.entities is not None
+                parts = [flattened(each) for each in variable.monitored or [variable.new]]
+                together = ufl.as_vector([component for part in parts for component in part])
+                values = at_points(model, together, variable.entities, points)
+                self._at_points.append((variable, values, np.cumsum([len(part) for part in parts])[:-1]))
+        self._outputs = [Totals(model, each) for applied in terms for each in _with_state(applied)]
+        self.kernels = [values.kernel for _, values, _ in self._at_points]
+        self.kernels += [kernel for output in self._outputs for kernel in output.kernels]
+
+    def __call__(self, layout: Layout, x: np.ndarray, forces: Callable[[], np.ndarray]) -> list[Monitored]:
+        """This rank's share of each, if the model holds x. `forces` gives the reactions and the applied forces."""
+        found = [
+            Monitored(x[layout.blocks[each]], self._body.size, self._has_rates) for each in self._unknowns
+        ]
+        for variable, values, ends in self._at_points:
+            parts = np.split(values(), ends, axis=2)
+            if variable.monitored is None:
+                parts = [parts[0] - self._initial(variable).reshape(parts[0].shape)]
+            found += [Monitored(part) for part in parts]
+        if self._has_forces:
+            found.append(Monitored(forces()))
+        for output in self._outputs:
+            total = output.evaluate()
+            found.append(Monitored(np.array([total] if layout.comm.rank == 0 else [])))
+        return found
+
+    def _initial(self, variable: StateVariable) -> np.ndarray:
+        body = self._body
+        assert variable.initial and variable.entities is not None
+        x = body.cell.basis(self._points)[0] @ body.cell_points(variable.entities)
+        return variable.initial(x.reshape(-1, 3))
+
+
+def _with_state(applied: AppliedTerm) -> list[list[Integral]]:
+    """Those of a term's outputs that use a rate or an old value."""
+    copies = {each.storage for each in applied.of(StateVariable) if each.is_a_copy and each.controlled}
+
+    def uses_one(integral: Integral) -> bool:
+        return bool(
+            copies & {*extract_coefficients(integral.integrand), *extract_constants(integral.integrand)}
+        )
+
+    return [integrals for integrals in applied.outputs.values() if any(map(uses_one, integrals))]

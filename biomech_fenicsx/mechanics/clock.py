@@ -1,0 +1,54 @@
+"""The time in seconds, as the forms see it, and the rule that turns a rate into differences."""
+
+from collections.abc import Callable
+
+import dolfinx
+import numpy as np
+
+from ..laws.functions import Expr
+from ..laws.step import FOREVER
+from .timeline import Timeline
+
+# The duration of a jump at time 0, over the first time that matters. A rate needs a step that is not zero.
+_INSTANT = 1e-8
+
+
+class Clock:
+    """The present step.
+
+    Attributes:
+        t, dt: The symbols of the time at its end, and of its length.
+        start: The pseudo-time at which it began. It is None in the step that brings the body to rest.
+        now, before: The times of its end and of its start, as amplitudes take them.
+        first_level: The pseudo-time of the first level after time 0 that is recorded.
+    """
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
+        self.t, self.dt, self._per_dt, self._continues = (dolfinx.fem.Constant(mesh, 0.0) for _ in range(4))
+        self.symbols = {self.t: "t", self.dt: "dt", self._per_dt: "1/dt", self._continues: "continues"}
+        self.start: float | None = None
+        self.now, self.before = 0.0, -FOREVER
+        self.first_level = np.inf
+
+    def set(self, timeline: Timeline, pseudo_time: float) -> None:
+        """Let the step end there."""
+        self.now = timeline.time(pseudo_time)
+        self.t.value = max(self.now, 0)
+        instant = _INSTANT * timeline.time(min(self.first_level, timeline.pseudo_time(0) + 1))
+        if self.start is None:
+            self.before, self.dt.value = -FOREVER, instant
+            self._per_dt.value = self._continues.value = 0
+            return
+        self.before = timeline.time(self.start)
+        # A step of no length serves for the tangent, which is wanted for the way to the next corner.
+        end = self.now if self.now > self.before else timeline.time(np.floor(self.start) + 1)
+        seconds = (end - self.before) * (instant if self.before < 0 else 1)
+        self.dt.value = seconds or instant
+        self._per_dt.value = 1 / self.dt.value
+        self._continues.value = self.start % 1 != 0  # at a corner of a load, a rate may jump
+
+    def rate(self, value: Expr, old: Callable[[Expr], Expr]) -> Expr:
+        """The backward difference of second order (BDF2), for steps of any length. After a corner it is Euler's."""
+        slope = (value - old(value)) * self._per_dt
+        share = self._continues * self.dt / (self.dt + old(self.dt))
+        return slope + share * (slope - old(slope))

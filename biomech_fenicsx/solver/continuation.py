@@ -1,0 +1,248 @@
+"""Following the load path: predict a step, solve it, and choose the length of the next."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import ConvergenceError
+from ..core.step_doubling import TOLERANCE
+from .branch import has_spurious_volume_mode, left_the_branch
+from .controller import StepController
+from .integrator import TimeIntegrator
+from .newton import Newton
+from .position import Position
+from .predictor import Predictor
+from .tuning import TUNING
+
+_JUMPS = "even very small steps make the body jump to a very different shape"
+
+
+class _Doubtful(Exception):
+    """The steps have met trouble, after some that were not solved to the full accuracy."""
+
+
+@dataclass
+class _Outcome:
+    """Of a step: the Newton iterations that count, and its error in time over the tolerance."""
+
+    accepted: bool = False
+    iterations: int = 0
+    excess: float = 0.0
+
+
+class Continuation:
+    """The steps along the load path. `pseudo_time`, `x` and `state` are those of the last one.
+
+    Attributes:
+        trail: The end of every step from time 0 on, if it is not None.
+        initial_guess: Gives the way from rest towards a goal: its last few pseudo-times, with the changes of x. It is
+            used once.
+        tries: Each step's pseudo-time, Newton iterations and success.
+    """
+
+    def __init__(
+        self,
+        newton: Newton,
+        on_step: Callable[[float], None] = lambda pseudo_time: None,
+        time_tolerance: float = TOLERANCE,
+    ) -> None:
+        self.newton, self._system, self._on_step = newton, newton.system, on_step
+        self._timeline, self._work = newton.system.model.timeline, newton.work
+        self.integrator = TimeIntegrator(newton, time_tolerance)
+        self._predictor, self._controller = Predictor(newton.linear), StepController()
+        self.pseudo_time, (self.x, self.state) = 0.0, self._system.undeformed()
+        self._undeformed = self.x
+        self._is_at_rest = False  # whether any stress of the undeformed body has been released
+        self._may_be_loose = not self._system.state.variables  # which would keep the errors of loose steps
+        self.trail: tuple[Position, ...] | None = None
+        self.initial_guess: Callable[[float], list[tuple[float, np.ndarray]]] | None = None
+        self.tries: list[tuple[float, int, bool]] = []
+
+    @property
+    def position(self) -> Position:
+        behind, step = tuple(self._predictor.behind), self._controller.step
+        return Position(self.pseudo_time, self.x, self.state, behind, step, self.trail)
+
+    def go_to(self, position: Position) -> None:
+        """Go on from a position that was reached before, or in another way."""
+        self.pseudo_time, self.x, self.state, behind, self._controller.step, trail = position
+        self.trail = self.trail if trail is None else trail
+        self._predictor.behind = list(behind)
+        self._is_at_rest = bool(self.pseudo_time or self._system.layout.norm(self.x - self._undeformed))
+
+    def recall(self) -> None:
+        """Set up the equations of which the last position is the solution."""
+        self.position.set_up(self._system)
+
+    def settle(self) -> bool:
+        """Solve the last step again, to the full accuracy, and say whether that succeeds."""
+        with self._work.solving():
+            self.recall()
+            if (x := self.integrator.solve(self.x)) is not None:
+                self.x, self.state = x, self._system.state_after(x)
+        return x is not None
+
+    def release(self) -> None:
+        """Let go of any stress of the undeformed body, as if it were a load that falls from pseudo-time -1 to 0."""
+        if self._is_at_rest:
+            return
+        system, self._is_at_rest = self._system, True
+        self.x, self.state = system.undeformed()
+        self.recall()
+        system.renew_iterates(self.x)
+        residual, is_moved = system.residual(self.x), system.layout.norm(system.on_supports(self.x) - self.x)
+        self.state = system.state_after(self.x)
+        self._extend_trail()
+        if is_moved or system.layout.norm(residual) > 1e-10 * system.unit_force:
+            system.initial_residual, self.pseudo_time = residual, -1.0
+            self.advance(0)
+
+    def advance(self, goal: float) -> None:
+        """Go on to a pseudo-time within the present interval, or raise ConvergenceError."""
+        self.release()
+        start = self.position
+        with self._work.solving():
+            try:
+                self._step_to(goal)
+            except _Doubtful:
+                # A loose solution for a slender body can be far off the path, however small its error seems.
+                self._may_be_loose = False
+                self.go_to(start)
+                self._step_to(goal)
+
+    def jump(self, goal: float, change: np.ndarray) -> bool:
+        """Try to reach a pseudo-time in one step, from the change that a similar path made on the way there."""
+        if self._system.state.variables:
+            return False
+        guess, before = self.x + change, self._work.counts.iterations
+        with self._work.solving():
+            self.integrator.begin(self.position, goal)
+            x = self.integrator.solve(guess)
+            accepted = x is not None and not left_the_branch(self._system, self.x, guess, x)
+        self.count(goal, before, accepted)
+        if x is not None and accepted:
+            self.go_to(self.integrator.ended(x))
+        return accepted
+
+    def count(self, pseudo_time: float, iterations_before: int, accepted: bool) -> None:
+        """Enter a step in the counts, and report it."""
+        counts = self._work.counts
+        self.tries.append((pseudo_time, counts.iterations - iterations_before, accepted))
+        counts.steps, counts.cutbacks = counts.steps + accepted, counts.cutbacks + (not accepted)
+        if accepted:
+            self._on_step(pseudo_time)
+
+    def _step_to(self, goal: float) -> None:
+        interval, start, controller = math.ceil(goal), self.pseudo_time, self._controller
+        if self.initial_guess and not start:
+            guesses, self.initial_guess = self.initial_guess(goal), None
+            if guesses and self._take_the_guess(guesses, goal) and self.pseudo_time == goal:
+                return
+        if self.pseudo_time == interval - 1 or not self._predictor.behind:
+            self._start_from_the_tangent(interval)
+        first, failures, longest = controller.step or 1, 0, self._timeline.longest_step(interval)
+        most = TUNING.most_time_steps if self.integrator.controls_the_error else TUNING.most_steps
+        for _ in range(most + math.ceil(1 / longest)):
+            end = controller.next_end(self.pseudo_time, goal, longest)
+            length, before = end - self.pseudo_time, self._work.counts.iterations
+            outcome = self._try(end, exact=end == goal or not self._may_be_loose, patient=failures > 0)
+            self.count(end, before, outcome.accepted)
+            if outcome.accepted:
+                controller.accepted(length, outcome.iterations, outcome.excess)
+                failures = 0
+            elif outcome.excess:
+                controller.too_inexact(length, outcome.excess)
+            else:
+                controller.failed(length)
+                failures += 1
+            if outcome.accepted and end == goal:
+                return
+            if outcome.excess:  # a short step is no stall, if the accuracy has called for it
+                continue
+            stalled = controller.has_stalled(self.pseudo_time - interval + 1, first)
+            if self._may_be_loose and self.pseudo_time > start and (stalled or self.newton.failure == _JUMPS):
+                raise _Doubtful
+            if stalled:
+                raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
+        raise ConvergenceError(f"{most} steps do not reach the next level")
+
+    def _start_from_the_tangent(self, interval: int) -> None:
+        here, controller = self.position, self._controller
+        self.integrator.begin(here, here.pseudo_time)
+        self._system.renew_iterates(self.x)
+        reach = min(interval - here.pseudo_time, self._timeline.longest_step(interval))
+        step = self._predictor.from_the_tangent(here, reach)
+        if here.pseudo_time == interval - 1 and self.integrator.controls_the_error and interval > 0:
+            step = min([step, *(hint.first_step for hint in self._timeline.hints)])
+        resumes = here.pseudo_time > interval - 1 and self.integrator.controls_the_error and controller.step
+        controller.step = controller.step if resumes else step
+
+    def _take_the_guess(self, guesses: list[tuple[float, np.ndarray]], goal: float) -> bool:
+        """Solve from the last guess, and go there unless the solution is far from it."""
+        layout, (end, change), before = self._system.layout, guesses[-1], self._work.counts.iterations
+        u = layout.blocks[layout.u]
+        length = layout.norm(change[u])
+        self.integrator.begin(self.position, end)
+        x = self.newton.solve(self.x + change, tolerance=0 if end == goal else TUNING.loose_error * length)
+        accepted = (
+            x is not None and layout.norm((x - self.x - change)[u]) <= TUNING.coarse_correction * length
+        )
+        self.count(end, before, accepted)
+        if x is not None and accepted:
+            behind = tuple((earlier, x - change + each) for earlier, each in guesses)
+            self.go_to(self.integrator.ended(x)._replace(behind=behind, step=end))
+            self._predictor.last_loose = end
+        return accepted
+
+    def _try(self, end: float, exact: bool, patient: bool) -> _Outcome:
+        system, layout, integrator, start = self._system, self._system.layout, self.integrator, self.position
+        integrator.begin(start, end)
+        guess = self._predictor.predict(start, end)
+        is_halved = integrator.controls_the_error and end > 0
+        tolerance = 0 if exact else TUNING.loose_error * layout.norm(layout.balance(guess) * (guess - self.x))
+        before = self._work.counts.iterations
+        x = self.newton.solve(guess, integrator.rough_tolerance(guess) if is_halved else tolerance, patient)
+        if x is None:
+            return _Outcome()
+
+        iterations = self._that_count(self._work.counts.iterations - before, exact)
+        step = (system, self.x, system.on_supports(guess), x)
+        if left_the_branch(*step) or (iterations > 3 and has_spurious_volume_mode(*step)):
+            self.newton.failure = _JUMPS
+            return _Outcome()
+        if (
+            self.newton.linear.preconditioner.method.iterative
+            and self.newton.slowest > TUNING.slow_contraction
+        ):
+            iterations += 2
+        if exact and (x := integrator.settled(x)) is None:
+            return _Outcome()
+
+        if is_halved:
+            ends, excess = integrator.in_halves(start, x, self._predictor.halfway(end, x))
+        else:
+            ends, excess = [integrator.ended(x)], 0.0
+        if not ends or excess > 1:
+            return _Outcome(excess=excess)
+        for each in ends:
+            self._accept(each, exact)
+        self._work.counts.steps += len(ends) - 1
+        return _Outcome(True, iterations, excess)
+
+    def _that_count(self, iterations: int, exact: bool) -> int:
+        """Without those that the full accuracy takes, and those that terms have announced."""
+        announced = max([0, *(hint.iterations for hint in self._timeline.hints)])
+        return max(iterations - announced - (TUNING.final_iterations if exact else 0), 0)
+
+    def _accept(self, end: Position, exact: bool) -> None:
+        self.pseudo_time, self.x, self.state = end.pseudo_time, end.x, end.state
+        self._is_at_rest = True
+        self._predictor.add(end, exact)
+        self._extend_trail()
+
+    def _extend_trail(self) -> None:
+        if self.trail is not None and self.pseudo_time >= 0:
+            earlier = (each for each in self.trail if each.pseudo_time < self.pseudo_time)
+            self.trail = (*earlier, Position(self.pseudo_time, self.x, self.state))

@@ -1,0 +1,43 @@
+"""The length of the next step, from how the last one went."""
+
+import math
+
+from ..core.errors import ConvergenceError
+from ..core.step_doubling import step_factor
+from .tuning import TUNING
+
+_RESOLUTION = 1e-13  # of the pseudo-time
+
+
+class StepController:
+    """`step` is the length to try next, as a share of an interval. It is None until one is known."""
+
+    def __init__(self) -> None:
+        self.step: float | None = None
+
+    def next_end(self, now: float, goal: float, longest: float) -> float:
+        """The steps to a goal have equal lengths, so that no sliver is left over."""
+        self.step = min(self.step or 1, longest)
+        pieces = math.ceil((goal - now) / self.step - TUNING.stretch)
+        return goal if pieces <= 1 else now + (goal - now) / pieces
+
+    def accepted(self, length: float, iterations: int, excess: float) -> None:
+        """`excess` is the step's error in time, over the tolerance."""
+        growth = TUNING.growth[min(iterations, len(TUNING.growth) - 1)]
+        wanted = max(length * growth, self.step or 0) if growth > 1 else length * growth
+        self.step = min(wanted, length * step_factor(excess))
+
+    def too_inexact(self, length: float, excess: float) -> None:
+        self.step = length * step_factor(excess)
+        if self.step < _RESOLUTION:
+            raise ConvergenceError(
+                "even the shortest time step does not meet the time_tolerance. The stress or a state variable "
+                "probably has a jump"
+            )
+
+    def failed(self, length: float) -> None:
+        self.step = length / TUNING.cutback
+
+    def has_stalled(self, reached: float, first_step: float) -> bool:
+        """`reached` is the share of the interval that lies behind."""
+        return (self.step or 1) < TUNING.shortest_step * max(reached, 1e-2 * first_step)

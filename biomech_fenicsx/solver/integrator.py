@@ -1,0 +1,87 @@
+"""One step in time: its equations, their solution, and its error.
+
+The error is found by step doubling. `mechanics/clock.py` has the difference formula that stands for a rate.
+"""
+
+import math
+
+import numpy as np
+
+from ..core.step_doubling import Monitored, StepDoubling
+from .newton import Newton
+from .position import Position
+from .tuning import TUNING
+
+
+class TimeIntegrator:
+    """Without state variables, a step is only an equilibrium at its end.
+
+    Attributes:
+        controls_the_error: Whether there is any to control.
+    """
+
+    def __init__(self, newton: Newton, tolerance: float) -> None:
+        self._newton, self._system = newton, newton.system
+        self.controls_the_error = bool(self._system.state.controlled)
+        self.doubling = StepDoubling(tolerance, self._system.layout.norm)
+
+    def begin(self, start: Position, end: float) -> None:
+        """Set up the equations of a step to a pseudo-time. All the way to rest counts as one endless step."""
+        if start.pseudo_time < 0:
+            self._system.set_step(None, start.state.old, end)
+        else:
+            self._system.set_step(start.pseudo_time, start.state.new, end)
+
+    def ended(self, x: np.ndarray) -> Position:
+        """The end of the step that is set up."""
+        return Position(self._system.model.pseudo_time, x, self._system.state_after(x))
+
+    def solve(self, guess: np.ndarray) -> np.ndarray | None:
+        """The step that is set up, to the full accuracy."""
+        self._system.renew_iterates(guess)
+        x = self._newton.solve(guess)
+        return None if x is None else self.settled(x)
+
+    def settled(self, x: np.ndarray) -> np.ndarray | None:
+        """If the equations use the last solution: solve them again with x for that, until nothing changes."""
+        system, newton, norm = self._system, self._newton, self._system.layout.norm
+        if not system.iterates:
+            return x
+        for _ in range(TUNING.most_outer_iterations):
+            system.renew_iterates(x)
+            better = newton.solve(x)
+            if better is None or norm(better - x) <= 10 * (
+                newton.snes.stol * norm(x) + 1e3 * newton.round_off
+            ):
+                return better
+            x = better
+        newton.failure = "the multipliers that are renewed between solves do not settle"
+        return None
+
+    def rough_tolerance(self, guess: np.ndarray) -> float:
+        """For the whole step, which is only compared with its halves."""
+        layout = self._system.layout
+        return TUNING.whole_step_error * self.doubling.tolerance * layout.norm(layout.balance(guess) * guess)
+
+    def in_halves(self, start: Position, x: np.ndarray, middle: np.ndarray) -> tuple[list[Position], float]:
+        """Take the step that is set up and has ended at x again, in two halves. `middle` is a guess.
+
+        Returns:
+            The ends of both, and the error over the tolerance. There are no ends if a half has no solution.
+        """
+        monitor, end = self._system.monitored, self._system.model.pseudo_time
+        whole, halves = monitor(x), [start]
+        for pseudo_time, guess in [((start.pseudo_time + end) / 2, middle), (end, x)]:
+            self.begin(halves[-1], pseudo_time)
+            if (solution := self.solve(guess)) is None:
+                return [], 0.0
+            halves.append(self.ended(solution))
+        fine = halves[-1].x
+        return halves[1:], self.doubling.excess(whole, monitor(fine), lambda: self._shaken(fine))
+
+    def _shaken(self, x: np.ndarray) -> list[Monitored]:
+        system, layout = self._system, self._system.layout
+        weights = layout.balance(x)
+        size = TUNING.noise * self.doubling.tolerance * layout.norm(weights * x) + self._newton.round_off
+        noise = np.random.default_rng(system.comm.rank).normal(size=layout.owned) / math.sqrt(layout.size)
+        return system.monitored(x + size * noise / weights)

@@ -1,0 +1,159 @@
+"""The numbers of the solver that were found by trial. They decide its speed and its patience, and not its answers.
+
+Each group names the problems on which it is measured. `python benchmarks/tuning.py NAME` halves and doubles one number,
+and counts the work on a few small problems.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Tuning:
+    # Newton's method: on the family of benchmarks/family.py with seed 0, and the stiff laws of tests/solver.
+    newton_iterations: int = 15  # before a step is cut
+    patience: int = 8  # iterations that may lead away, in the try after a failure
+    attempts: int = 4  # of one solve, each with a better preconditioner
+    step_fractions: tuple[float, ...] = (1, 1 / 2, 1 / 4, 1 / 8)  # of Newton's step, which are tried in turn
+    trusted_contraction: float = 0.25  # on the way down an exponential it is 1/e, however far there is to go
+    first_nonlinearity: float = 5.0  # a step's expected contraction, over its share of the solution
+    near_contraction: float = 0.1  # below this, or with a step below the next share, equilibrium is near
+    near_share: float = 1e-3
+    round_off: float = 1e-14  # of the body's size, in each entry of a solution
+    round_off_margin: float = 30  # steps below this many targets need not contract
+    residual_margin: float = 1e3  # on |r| ≤ |K| |error|, for which only the diagonal of K is known
+    hopeless_strain: float = (
+        1e8  # that a residual stands for, beyond which even a factorisation may take minutes
+    )
+
+    # Equations with rates: on the dashpot and the consolidation of tests/mechanics/test_rates.py.
+    balance: float = (
+        1e-7  # the residual over the forces in the body, which a stiff rate term could otherwise hide
+    )
+    rescaling: float = 10  # the change in the size of an equation that calls for a new preconditioner
+
+    # GMRES and the renewal of its preconditioner: on the family, and the arteries of benchmarks/solvers.py.
+    loosest_forcing: float = 0.1  # the linear tolerance of a step that is not expected to be the last
+    loosest_iterative_forcing: float = (
+        0.1 / 3
+    )  # the same for multilevel methods, which measure the error roughly
+    tightest_forcing: float = 1e-5
+    tangent_tolerance: float = 1e-3  # for the prediction of a first step
+    healthy_iterations: int = 3  # with more, the preconditioner hides that many times more error
+    poor_iterations: int = 15  # above which new factors are not those of the Jacobian
+    distance_mismatch: float = (
+        5  # the ratio of the true step to the preconditioned residual that calls for renewal
+    )
+    most_direct_iterations: int = 30
+    most_multigrid_iterations: int = 400
+    two_level_iterations_per_digit: float = 10
+    two_level_spare_iterations: int = 8
+    two_level_patience_when_near: int = 4
+    # The cost of a renewal in iterations, at 18,000 unknowns. It grows with their cube root.
+    cost_of_two_levels: float = 7
+    cost_of_single_precision: float = 22
+    cost_of_double_precision: float = 30
+    cost_of_multigrid: float = 30  # at any size
+    # For several right sides at once: on the fits of benchmarks/inverse.py.
+    block_iterations_old: int = 8
+    block_iterations_new: int = 30
+    block_iterations_multilevel: int = 150
+
+    # The choice of the preconditioner: on the arteries of benchmarks/solvers.py, from S to XL.
+    small_system: int = 2000  # unknowns, below which a factorisation costs next to nothing
+    one_rank_system: int = 8000  # unknowns, below which MUMPS's messages cost more than further ranks gain
+    large_factors: float = 3.5e7  # entries by estimate, above which two levels are quicker
+    fill_of_a_section: float = 12  # entries of a factor in each row, per doubling of the unknowns
+    fill_of_a_solid: float = 75  # the same, per unknown behind each node of the surface
+    row_length: float = 2.3  # of the matrix, over the unknowns of a cell
+    memory_for_the_solver: float = 0.6  # the estimate is rough, and the mesh and the results need room too
+    memory_for_all_factors: float = 0.8
+    inverse_error: float = 0.2  # of a test solve, above which symmetric factors do not serve
+    # The two levels: on the same. The iterations change little if the two shares are doubled or halved.
+    varying_compliance: float = (
+        0.45  # the share of the further nodes', for a pressure that varies within a cell
+    )
+    uniform_compliance: float = 0.07  # and for any pressure
+    smoother_degree: int = 3
+    line_spacing: float = 0.9  # how much nearer than its third nearest node a node of the same line is
+    eigenvalue_margin: float = 1.15  # Arnoldi's method comes to the largest one from below
+
+    # The lengths of steps: on the family, and the paths of tests/solver/test_stability.py.
+    first_strain: float = 0.3  # that the first step of an interval aims at
+    growth: tuple[float, ...] = (
+        4.0,
+        4.0,
+        3.0,
+        2.0,
+        1.5,
+        1.2,
+        1.0,
+        0.8,
+    )  # by the Newton iterations of the last step
+    final_iterations: int = 2  # that the full accuracy takes, and that do not count
+    slow_contraction: float = 0.45  # with a multilevel method, which fails slowly: above it, two more count
+    cutback: float = 3
+    stretch: float = 0.25  # of a step, by which the steps to a level may be longer, so that no sliver is left
+    shortest_step: float = 1e-4  # of the load reached in the interval
+    most_steps: int = 400  # between two levels
+    most_time_steps: int = 20_000  # the same, where the accuracy in time calls for them
+    loose_error: float = 0.02  # of the step, which is allowed where no level is recorded
+    whole_step_error: float = 1e-3  # of the time tolerance, in the step that is only compared with its halves
+    noise: float = 1e-5  # of the time tolerance: the error of a solution that error control takes for noise
+    most_outer_iterations: int = 50
+
+    # Predictions: on the family with ten levels, and tests/solver/test_predictions.py.
+    predicting_states: int = 6
+    curvature: float = (
+        0.5  # the share of the path's that a rough prediction follows; all of it tends to overshoot
+    )
+    smooth_ratio: float = 0.3  # the most that the second term of a smooth path is, over the first
+    shrinking_ratio: float = 0.5  # of two terms, below which the series is taken to converge
+    holding_back: float = (
+        0.75  # the factor by which a prediction that overshoots is shortened, again and again
+    )
+
+    # The coarse guess: on the sliding and the clamped arteries of benchmarks/solvers.py.
+    coarse_guess_from: float = 5000  # unknowns, below which load steps are as quick
+    coarse_low_rank_from: float = 100_000  # unknowns of the linear cells, above which their factors cost most
+    coarse_guess_reach: float = 0.3  # of a stage: a nearer level takes only a step or two
+    coarse_stops: tuple[float, ...] = (
+        0.1,
+        0.4,
+        1.0,
+    )  # the shares of the way at which the cells are looked at
+    coarse_distortion: float = (
+        0.5  # of J within a linear cell, above which the quadratic solution is too different
+    )
+    coarse_correction: float = 0.15  # of the guess: a larger one may have left its branch
+
+    # Keeping to the branch: on the columns, rings and balloons of tests/solver/test_stability.py.
+    far_correction: float = 0.6  # of its step: a larger one may have led to another branch,
+    harmless_strain: float = 0.03  # unless it strains and turns the body by less than this
+    aligned: float = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
+    volume_snap: float = 0.1  # an unforeseen change of J in one step, as a root mean square
+    spurious_share: float = (
+        0.1  # of change of volume in a mode, above which it is the cells' and not the body's
+    )
+    stabilisations: tuple[float, ...] = (0.0, 5.0, 50.0, 500.0)  # in shear moduli, which are tried in turn
+    critical_resolution: float = 1e-4  # of a critical load
+    limit_rate: float = (
+        5  # the rate of the displacement with the load, over the displacement, at a limit point
+    )
+    quick_stability_tolerance: float = (
+        0.03  # the share of an unstable mode that a test between two corners may miss
+    )
+    stability_iterations: int = 25  # of Arnoldi's method, with factors
+    multilevel_stability_iterations: int = 70
+    # Arc length: on the same. Strains include rotations.
+    arc_first_strain: float = 0.08
+    arc_most_strain: float = 0.12
+    arc_least_strain: float = 1e-3
+    arc_growth: float = 1.6
+    arc_most_steps: int = 80
+    arc_most_stretch: float = (
+        20.0  # beyond this, or below the next share of the critical load, the body is given up
+    )
+    arc_least_load: float = 0.3
+
+
+TUNING = Tuning()
