@@ -18,7 +18,7 @@ from ..geometry.cells import Cell, Patch
 from ..mechanics.integrals import Integral
 from ..mechanics.unknowns import Unknown
 from .cellwise.evaluation import shape_functions
-from .cellwise.native import LANES, LOOPS, Field, Struct, by_lanes, field_array, members
+from .cellwise.native import LANES, LOOPS, Struct, TabulatedField, by_lanes, field_array, members
 from .integrand import Integrand, Slots
 from .interface import Blocks
 from .layout import Layout
@@ -95,14 +95,14 @@ class _Batch:
         self._integrand.tangent.run(self._tangent_reads, len(self._patch.cells), self._patch.normal, self._H)
 
 
-def _fields(slots: Slots, layout: Layout, patch: Patch) -> dict[Unknown, Field]:
+def _fields(slots: Slots, layout: Layout, patch: Patch) -> dict[Unknown, TabulatedField]:
     fields = {}
     for unknown, derivatives in slots.items():
         table = shape_functions(unknown.space.ufl_element(), patch.points, derivatives)
         entries = layout.dofs(unknown, patch.cells).reshape(
             len(patch.cells), table.shape[2], unknown.space.dofmap.bs
         )
-        fields[unknown] = Field(table, entries, weights=patch.weights)
+        fields[unknown] = TabulatedField(table, entries, weights=patch.weights)
     return fields
 
 
@@ -117,7 +117,9 @@ class _Tangent(Struct):
 class Tangent:
     """Σ weight Tᵀ H B, for the values of H that an array holds when it is used. See `Integrand` for `places`."""
 
-    def __init__(self, tests: list[Field], trials: list[Field], places: np.ndarray, H: np.ndarray) -> None:
+    def __init__(
+        self, tests: list[TabulatedField], trials: list[TabulatedField], places: np.ndarray, H: np.ndarray
+    ) -> None:
         self._tests, self._trials, self._places, self._H = tests, trials, places, H
         self._struct = _Tangent(
             test_count=len(tests),

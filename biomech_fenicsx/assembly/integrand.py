@@ -17,7 +17,7 @@ from ..mechanics.integrals import Integral
 from ..mechanics.unknowns import Unknown
 from ..runtime.cache import remembered, source_checksum
 from .cellwise.evaluation import Routine
-from .cellwise.structure import Structure
+from .cellwise.structure import FormSignature
 from .cellwise.tracing import Tracer, version
 
 type Slots = dict[Unknown, list[int]]  # the derivatives of each in z: 0 for the value, 1 on for the gradient
@@ -43,10 +43,10 @@ class Integrand:
         self.places = np.array(traced["places"], dtype=np.int32)
 
 
-def structure_of(integral: Integral, unknowns: Sequence[Unknown]) -> Structure:
+def structure_of(integral: Integral, unknowns: Sequence[Unknown]) -> FormSignature:
     symbols = [symbol for unknown in unknowns for symbol in (unknown.function, unknown.test)]
     finite = ufl.as_ufl(0 if integral.finite is None else integral.finite)
-    return Structure([integral.integrand, finite, ufl.SpatialCoordinate(integral.mesh), *symbols])
+    return FormSignature([integral.integrand, finite, ufl.SpatialCoordinate(integral.mesh), *symbols])
 
 
 def integrand_of(

@@ -1,7 +1,6 @@
 """One case, solved for many values of its keys."""
 
 import copy
-import csv
 import hashlib
 import io
 import itertools
@@ -18,6 +17,7 @@ from mpi4py import MPI
 from ..core.errors import BiomechError, InputError, Stopped, at
 from ..core.files import as_csv, as_text, decode, read_bytes, write_text
 from ..core.validation import count, entries
+from ..labdata.sheets import split_lines
 from ..results.reading import read_history, read_summary
 from ..runtime import signals
 from ..runtime.claim import InUse
@@ -82,11 +82,8 @@ def read_settings(path: Path) -> list[dict[str, Any]]:
     """A CSV file with a key over each column. An empty cell leaves the case's value."""
     text = re.sub(r"\Asep=.\n", "", decode(read_bytes(path, 50)))
     delimiter = max(",;\t", key=text.strip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        lines = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not valid CSV: {error}.") from None
+    rows = split_lines(io.StringIO(text), delimiter, strict=True)
+    lines = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
     if len(lines) < 2:
         raise InputError("it needs a line of keys, and then a line of values for each member.")
     keys, members = [key.strip() for key in lines[0][1]], []

@@ -160,7 +160,7 @@ def own_term(table: dict[str, Any], folder: Path) -> Term:
     """A user's class, with the table's other keys for its arguments. Any takes a name, a stage and an amplitude."""
     if is_of_a_script(table):
         raise InputError(
-            "a term of your own is written in Python, and this record does not say in which file. Run the script again, "
+            "a term of your own is written in Python, and this record does not name its file. Run the script again, "
             'or give its file and its arguments, as in class = "my_terms.py:Dashpot".'
         )
     if not isinstance(table.get("class"), str):

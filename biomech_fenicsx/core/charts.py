@@ -68,7 +68,8 @@ def chart(series: Sequence[Series], xlabel: str, ylabel: str, counts: bool = Fal
     for each, colour in zip(series, COLOURS, strict=False):
         parts.append(_drawn(each, np.column_stack([x(each.x), y(each.y)]), colour))
         sign = {"dots": "●", "crosses": "×"}.get(each.marks, "—")
-        legend += f'<span style="color: {colour}">{sign}</span>&nbsp;{escape(each.name)} ' * bool(each.name)
+        if each.name:
+            legend += f'<span style="color: {colour}">{sign}</span>&nbsp;{escape(each.name)} '
     return (
         f'<figure><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="13" role="img" '
         f'aria-label="{escape(f"{ylabel} against {xlabel}")}">{"".join(parts)}</svg>'
@@ -82,8 +83,8 @@ def _drawn(series: Series, points: np.ndarray, colour: str) -> str:
     mark, width = {"dots": ("h0", 6 if len(places) < 60 else 3), "crosses": ("m-4-4l8 8m0-8l-8 8", 1.6)}.get(
         series.marks, ("", 0)
     )
-    marks = f'<path d="{"".join(f"M{place}{mark}" for place in places)}" stroke-width="{width}"/>' * bool(
-        mark
+    marks = (
+        f'<path d="{"".join(f"M{place}{mark}" for place in places)}" stroke-width="{width}"/>' if mark else ""
     )
     return f'<g fill="none" stroke="{colour}" stroke-linecap="round">{line}{marks}</g>'
 

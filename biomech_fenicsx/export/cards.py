@@ -63,7 +63,7 @@ def abaqus(material: Material, name: str) -> dict[str, str]:
             "Abaqus", f'its {law} has volumetric = "{volumetric}", and this has "{material.volumetric}"'
         )
     D = 2 / K if K else 0
-    lines = [f"** {title(material)}"] + ["** It is incompressible: use hybrid elements."] * (not K)
+    lines = [f"** {title(material)}"] + (["** It is incompressible: use hybrid elements."] if not K else [])
     if law == "hgo":
         if (terms := len(material.directions)) > 3:
             raise _refusal("Abaqus", "it takes at most 3 fibre families")

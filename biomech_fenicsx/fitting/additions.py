@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError, at, unknown
 from ..core.validation import count
 from ..laws import Law
-from ..laws.parameters import REQUIRED, Parameter, flatten
+from ..laws.parameters import REQUIRED, LawParameter, flatten
 from ..laws.wrappers import KEYS, find_model
 
 FITTED = [key for key in KEYS if key != "growth"]
@@ -35,7 +35,7 @@ class Addition:
     def depends_on_rate(self) -> bool:
         return self.model not in (KEYS["damage"], KEYS["softening"], KEYS["prestretch"])
 
-    def length(self, parameter: Parameter, terms: int) -> int:
+    def length(self, parameter: LawParameter, terms: int) -> int:
         return parameter.length if isinstance(parameter.length, int) else self.terms or terms
 
     def is_free(self, name: str, loose: Sequence[str]) -> bool:

@@ -54,8 +54,9 @@ class LawChoice:
         has_fibres = (
             find(self.law).directions != 0 and not {"fibre_angles", "directions"} & self.material.keys()
         )
-        wanted = ["fibre_angles", "directions"] * has_fibres
-        wanted += ["bulk_modulus", "volumetric", "split"] * ("bulk_modulus" not in self.material)
+        wanted = ["fibre_angles", "directions"] if has_fibres else []
+        if "bulk_modulus" not in self.material:
+            wanted += ["bulk_modulus", "volumetric", "split"]
         taken = {key: options[key] for key in wanted if key in options and key not in self.material}
         self.material = {**taken, **self.material}
         return [f"{key} = {x} is taken from the case's material" for key, x in taken.items()]

@@ -103,7 +103,7 @@ class Estimate:
         elif poor := self._poor_curves():
             self._warnings.append(
                 f"the pooled R² of {self.r2:.3f} hides a poor fit of {', '.join(poor[:6])}"
-                f"{' and more' * bool(poor[6:])}. "
+                f"{' and more' if poor[6:] else ''}. "
                 "Check how those were read. If their stresses are small, --error relative gives them more weight."
             )
 
@@ -187,7 +187,7 @@ class Estimate:
                     and len(y) > 2
                     and (r2 := _r2(y, curve.residuals[run])) < 0.8
                 ):
-                    poor.append(f"{curve.name}{f', curve {n}' * (len(runs) > 1)} (R² = {r2:.2f})")
+                    poor.append(f"{curve.name}{f', curve {n}' if len(runs) > 1 else ''} (R² = {r2:.2f})")
         return poor
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import ConvergenceError
 from ..labdata.experiment import Experiment
 from ..laws.step import FOREVER
-from ..point.equilibrium import Homogeneous, Loading, State
+from ..point.equilibrium import Homogeneous, Loading, PointState
 from ..point.paths import Paths, Steps
 
 type Prediction = (
@@ -121,7 +121,7 @@ def _steps(record: Experiment, run: slice, division: int) -> tuple[Loading, np.n
 def _measured(
     experiments: Sequence[Experiment],
     weights: Sequence[np.ndarray],
-    state: State,
+    state: PointState,
     slopes: dict[str, np.ndarray],
 ) -> Prediction:
     """The stresses that the experiments measure, from their states and the weights of `Experiment.states`."""

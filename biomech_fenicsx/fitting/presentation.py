@@ -68,7 +68,7 @@ def summary(fit: Estimate) -> str:
         about_the_intervals(fit),
         aligned(curve_rows(fit)),
         aligned(trial_rows(fit)) if fit.term_trials else "",
-        f"Closely correlated: {', '.join(pairs[:8])}." * bool(pairs),
+        f"Closely correlated: {', '.join(pairs[:8])}." if pairs else "",
     ]
     if fit.soundness:
         parts.append(f"The material is sound up to a stretch of {fit.soundness.ellipticity['stretch']:.3g}.")

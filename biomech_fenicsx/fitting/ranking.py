@@ -114,7 +114,7 @@ def rank(
 
 
 def _names(law: Law) -> list[str]:
-    return [*law.parameters, *["fibre_angle", "fibre_angles"] * (law.directions != 0)]
+    return [*law.parameters, *(["fibre_angle", "fibre_angles"] if law.directions != 0 else [])]
 
 
 def _usable(law: Law, options: dict[str, Any]) -> dict[str, Any]:

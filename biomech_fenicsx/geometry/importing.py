@@ -79,7 +79,7 @@ def read_mesh(
 
     def read() -> MeshData:
         from .formats import read_raw
-        from .formats.raw import Options
+        from .formats.raw import ReadOptions
 
         raw = read_raw(path)
         for other in others:
@@ -91,7 +91,7 @@ def read_mesh(
                 with at(file):
                     raw.take_surfaces(surfaces, file.stem, by_tags=file.suffix.lower() != ".vtp")
         with at(path):
-            data = raw.whole(one_or_more(exclude), Options(**in_file_units))
+            data = raw.whole(one_or_more(exclude), ReadOptions(**in_file_units))
         data.points = scale * data.points
         return data
 

@@ -35,7 +35,7 @@ class Shape:
         return (
             self.edges
             + [face for face in self.faces if len(face) == 4]
-            + [list(range(8))] * (self.corners == 8)
+            + ([list(range(8))] if self.corners == 8 else [])
         )
 
     @property

@@ -1,7 +1,6 @@
 """Users' fields, from functions or files, as values at the nodes or the quadrature points of each cell."""
 
 import itertools
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,6 @@ import dolfinx
 import numpy as np
 
 from ..core.errors import InputError, at
-from ..core.files import decode, read_bytes
 from ..core.validation import choice
 from ..laws.functions import Expr
 from ..runtime.parallel import Comm, collective_errors, global_max, on_root
@@ -36,6 +34,7 @@ class FileField:
         return {"path": str(Path(self.path).resolve())} | ({"array": self.array} if self.array else {})
 
     def read(self, widths: tuple[int, ...]) -> "_Table":
+        from ..labdata.tables import read_numbers
         from .formats import READERS, read_raw
 
         path = Path(self.path)
@@ -53,7 +52,7 @@ class FileField:
                 return choice("array", self.array or next(iter(fitting)), fitting)
         with at(path):
             try:
-                table = np.load(path) if path.suffix == ".npy" else _numbers(decode(read_bytes(path, 2000)))
+                table = np.load(path) if path.suffix == ".npy" else read_numbers(path)
                 if not table.size:
                     raise ValueError("it has no rows")
                 return _Table(table.astype(float))
@@ -241,12 +240,3 @@ def _function(
     function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[: len(values)]] = at_nodes
     function.x.scatter_forward()  # to ghost cells
     return function
-
-
-def _numbers(text: str) -> np.ndarray:
-    """The rows below an optional header. A comma is a decimal point if something else separates the numbers."""
-    header, _, rest = text.strip().partition("\n")
-    text = text.strip() if re.match(r"(?i)[-+.\d]|(nan|inf)\b", header) else rest
-    if re.search(r"\d[ \t;]+[-+.\d]", text) and not re.search(r",\d+,|\.", text):
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return np.loadtxt(re.sub("[,;]", " ", text).split("\n"), ndmin=2) if text.strip() else np.empty(0)

@@ -53,7 +53,8 @@ class Scattered:
         distance, nearest = tree.query(x)
         reach = tree.query(self._points[nearest], [min(9, len(self._points))])[0][:, 0]
         with collective_errors(comm):
-            for i in np.flatnonzero(distance > 1.5 * reach)[:1]:
+            if len(faulty := np.flatnonzero(distance > 1.5 * reach)):
+                i = faulty[0]
                 raise self._miss(f"the nearest to {place(x[i])} is {distance[i]:.3g} away")
 
     def require_to_lie_on(self, body: Domain, facets: np.ndarray) -> None:

@@ -27,9 +27,13 @@ def loose_pieces(data: MeshData) -> list[str]:
     corners = data.cells[:, : data.cell.corner_count]
     _, first = np.unique(first_of_group(corners, len(data.points))[corners[:, 0]], return_index=True)
     where = " and ".join(place(data.points[corners[cell, 0]]) for cell in first[:2])
-    return [
-        f"the mesh is in {len(first)} separate pieces, as at {where}. Join them, or give each its own supports."
-    ] * (len(first) > 1)
+    return (
+        [
+            f"the mesh is in {len(first)} separate pieces, as at {where}. Join them, or give each its own supports."
+        ]
+        if len(first) > 1
+        else []
+    )
 
 
 def require_finite(points: np.ndarray) -> None:

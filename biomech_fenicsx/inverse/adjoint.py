@@ -14,7 +14,7 @@ from ..core.errors import ConvergenceError
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_sum
 from ..solver.factors import factorise
-from ..solver.options import Options
+from ..solver.options import PetscOptions
 from ..solver.preconditioner import LU, lu_methods
 from .nodal_field import CornerField
 
@@ -62,7 +62,7 @@ class Linearisation:
         self._system, self._layout = system, system.layout
         system.linearise(x)
         self._slope, self._matrix = factor.slope(), system.create_matrix()
-        self._options, self._pc = Options(None), PETSc.PC()
+        self._options, self._pc = PetscOptions(None), PETSc.PC()
         self._options.set((lu_methods() or [LU])[0].options)
         self._matrix.setOptionsPrefix(self._options.prefix)
         system.assemble(self._matrix)

@@ -51,7 +51,8 @@ def read_times(
 ) -> np.ndarray:
     """In seconds."""
     times = sheet.numbers[rows, column.index]
-    for row in rows[~np.isfinite(times)][:1]:
+    if len(faulty := rows[~np.isfinite(times)]):
+        row = faulty[0]
         found = repr(text) if (text := sheet.text(row, column.index)) else "nothing"
         raise InputError(f"line {row + 1} has {found} in {column}, where a time should be, as one number.")
     words = _words(column)
@@ -72,7 +73,8 @@ def read_times(
 def histories_in(x: np.ndarray, times: np.ndarray, lines: np.ndarray | None = None) -> list[slice]:
     """The rows of each test. The clock may start again only where the deformation does."""
     starts = np.flatnonzero(np.diff(times) < 0) + 1
-    for i in np.setdiff1d(starts, [curve.start for curve in curves_in(x)] if len(starts) else [])[:1]:
+    if len(faulty := np.setdiff1d(starts, [curve.start for curve in curves_in(x)] if len(starts) else [])):
+        i = faulty[0]
         place = f"row {i + 1}" if lines is None else f"line {lines[i]}"
         raise InputError(
             f"the time falls from {times[i - 1]:.6g} s to {times[i]:.6g} s in {place}. Put the rows in their order, "

@@ -219,7 +219,8 @@ class Experiment:
     def axis_labels(self, unit: str) -> dict[str, str]:
         shears, tube = self.protocol.shears, self.test == "tube"
         load = "pressure" if tube else "stress" if shears else f"{self.measure} stress"
-        load += ", and axial force over the section" * (tube and self.stress.shape[1] > 1)
+        if tube and self.stress.shape[1] > 1:
+            load += ", and axial force over the section"
         x = "radius" if tube else "amount of shear" if shears else "stretch"
         return {"xlabel": x, "ylabel": f"{load} [{unit}]"}
 
@@ -242,7 +243,7 @@ class Experiment:
         if self.tube:
             return f"tube, pressure in {self.unit}, at a size of {span}"
         if self.protocol.shears:
-            held = f" at an axial stretch of {self.axial_stretch:g}" * (self.axial_stretch != 1)
+            held = f" at an axial stretch of {self.axial_stretch:g}" if self.axial_stretch != 1 else ""
             return f"{self.test} {labels[:2]}{held}, {self.measure} stress in {self.unit}, of {span}"
         slack = 0.02 * np.ptp(x)
         signs = [

@@ -106,7 +106,8 @@ class Deformation:
     def __str__(self) -> str:
         names = {"length": "the current length", "position": "the position"}
         name = names.get(
-            self.measure, self.measure + " strain" * (self.measure in ("engineering", "green", "log"))
+            self.measure,
+            self.measure + (" strain" if self.measure in ("engineering", "green", "log") else ""),
         )
         percent = self.scale == 0.01 and self.measure not in _LENGTHS
         return f"{self.column} is {'the amount of shear' if self.shears else name}{', in percent' * percent}"
@@ -134,7 +135,7 @@ def radii(column: Column, x: np.ndarray, unit: Any, tube: dict[str, Any], notes:
 
 
 @dataclass
-class Load:
+class LoadMeasure:
     """What a column of load means: its numbers times `scale` are a stress of a `measure`, in a `unit`."""
 
     own_unit: str
@@ -152,7 +153,7 @@ class Load:
         area: Any,
         notes: list[str],
         warnings: list[str],
-    ) -> "Load":
+    ) -> "LoadMeasure":
         measure, own = (
             stress or (column.meaning if column.meaning in (*MEASURES, "force") else None),
             unit_in(column, unit),
@@ -172,7 +173,7 @@ class Load:
                     f"{column} is a force. It needs a unit and the undeformed area, as in --unit N --area '1.5 mm^2'."
                 )
             notes.append(
-                f"{column} is a force in {own}, on an area of {area}{' mm^2' * (not isinstance(area, str))}"
+                f"{column} is a force in {own}, on an area of {area}{' mm^2' if not isinstance(area, str) else ''}"
             )
             return cls(
                 own, factor(own, "mN") / positive("area", convert("area", area, "mm^2")), "nominal", "kPa"

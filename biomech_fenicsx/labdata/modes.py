@@ -49,7 +49,8 @@ def modes_of(labels: Sequence[str], test: str | None, axis: Any, column_was_give
         differs = test and {kind, TEST_NAMES.get(words, kind)} != {TEST_NAMES[test]} and not column_was_given
         warning = (
             f"the rows marked {label!r} are fitted as a {kind} test, and the test given is {test}. "
-            * bool(differs)
+            if differs
+            else ""
         )
         compressive = "compress" in words or (test == "compression" and kind == "uniaxial")
         modes[label] = Mode(

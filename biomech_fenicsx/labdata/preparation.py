@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.units import convert
 from ..core.validation import choice, count, number
-from .measures import Deformation, Load
+from .measures import Deformation, LoadMeasure
 from .structure import Structure, noise_of
 
 _FLIPS = {"none": (1, 1), "x": (-1, 1), "y": (1, -1), "both": (-1, -1)}
@@ -36,7 +36,7 @@ class Preparation:
 
 
 @dataclass
-class Curve:
+class MeasuredCurve:
     """One of the curves that follow each other in a record, in the units of its columns.
 
     Attributes:
@@ -49,7 +49,7 @@ class Curve:
     y: np.ndarray
     lines: np.ndarray
     deformations: list[Deformation]
-    loads: list[Load]
+    loads: list[LoadMeasure]
     loaded_at_rest: bool = False  # by the stretch of another axis
     like_signs: bool = True  # whether the load must rise with the deformation
     notes: list[str] = field(default_factory=list)
@@ -167,7 +167,9 @@ class Curve:
             )
         if away:
             places = ", ".join(f"{lines[hold.start]} to {lines[hold.stop - 1]}" for hold in away[:6])
-            self.notes.append(f"{len(away)} hold(s), in the lines {places}" + " and so on" * (len(away) > 6))
+            self.notes.append(
+                f"{len(away)} hold(s), in the lines {places}" + (" and so on" if len(away) > 6 else "")
+            )
         earlier = len(self.warnings)
         if structure.reversals and how.branch is None and how.holds != "ends":
             self.warnings.append(
@@ -197,7 +199,7 @@ class Curve:
                 kept[hold.start + 1 : hold.stop - (hold not in away)] = False
         if not kept.any():
             raise InputError(
-                f"the record has no {how.branch} branch{f' in cycle {cycle}' * bool(cycle)}. Choose another."
+                f"the record has no {how.branch} branch{f' in cycle {cycle}' if cycle else ''}. Choose another."
             )
         if not kept.all():
             self.notes.append(f"{kept.sum()} rows are used, from line {lines[kept][0]} to {lines[kept][-1]}")

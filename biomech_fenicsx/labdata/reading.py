@@ -15,12 +15,12 @@ from ..point.protocols import TESTS
 from .clock import histories_in, per_second, read_times, time_column
 from .experiment import Experiment, HistoryRemarks, RawRecord, failure
 from .headers import Column, listed, named_column
-from .measures import Deformation, Load, radii
+from .measures import Deformation, LoadMeasure, radii
 from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
-from .preparation import Curve, Preparation
+from .preparation import MeasuredCurve, Preparation
 from .sheets import read_sheet
 from .structure import curves_in
-from .table import Table
+from .table import DataTable
 
 
 def read_experiments(
@@ -121,7 +121,7 @@ class _Reader:
             raise InputError("give either the time or a rate, not both.")
         self._one_axis = given.ratio is not None or given.other_stretch is not None
         self._how = Preparation(*(getattr(given, field.name) for field in fields(Preparation)))
-        self._table = table = Table(read_sheet(self._path, given.sheet), given.rows)
+        self._table = table = DataTable(read_sheet(self._path, given.sheet), given.rows)
         test, has_length = TEST_NAMES.get(given.test), given.length is not None
         asked = (given.stress, given.strain, given.x, given.y, given.mode)
         self._xs, self._ys, self._modes = table.choose(test, *asked, self._one_axis, has_length)
@@ -161,7 +161,7 @@ class _Reader:
         given, numbers = self._given, self._table.sheet.numbers[rows]
         notes, warnings, tube = (
             list(self._table.notes),
-            [mode.warning] * bool(mode.warning),
+            [mode.warning] if mode.warning else [],
             dict(given.tube or {}),
         )
         x, y, shear = (
@@ -190,13 +190,13 @@ class _Reader:
         curves = curves_in(x) if times is None or given.time is None else histories_in(x, times)
         parts = []
         if len(curves) > 1:
-            starts = ", ".join(str(rows[curve.start] + 1) for curve in curves[:8]) + " and so on" * (
-                len(curves) > 8
+            starts = ", ".join(str(rows[curve.start] + 1) for curve in curves[:8]) + (
+                " and so on" if len(curves) > 8 else ""
             )
-            hint = "; --specimen COLUMN fits specimens apart" * (mode.test != "biaxial")
+            hint = "; --specimen COLUMN fits specimens apart" if mode.test != "biaxial" else ""
             notes.append(f"{len(curves)} curves follow one another, from the lines {starts}{hint}")
         for own in curves:
-            curve = Curve(
+            curve = MeasuredCurve(
                 x[own].copy(),
                 y[own].copy(),
                 rows[own] + 1,
@@ -273,9 +273,8 @@ class _Reader:
             return None
         if column in (unused := self._table.unused):
             history.answered.append(f"{self._path.name}: not used: {listed(unused)}")
-            history.notes += [f"not used: {listed([c for c in unused if c is not column])}"] * (
-                len(unused) > 1
-            )
+            if len(unused) > 1:
+                history.notes.append(f"not used: {listed([c for c in unused if c is not column])}")
         return times
 
     def _deformations(self, test: str, x: np.ndarray, load: np.ndarray) -> list[Deformation]:
@@ -287,7 +286,9 @@ class _Reader:
             if test != "tube"
         ]
 
-    def _loads(self, test: str, tube: dict[str, Any], notes: list[str], warnings: list[str]) -> list[Load]:
+    def _loads(
+        self, test: str, tube: dict[str, Any], notes: list[str], warnings: list[str]
+    ) -> list[LoadMeasure]:
         stresses, areas = [self._given.stress] * len(self._ys), self._each("area", self._ys)
         if (
             test == "tube" and len(self._ys) == 2
@@ -295,7 +296,8 @@ class _Reader:
             stresses[1], areas[1] = "force", Experiment.section_of(tube)
         each = zip(self._ys, stresses, self._each("unit", self._ys), areas, strict=True)
         loads = [
-            Load.of(column, test, stress, unit, area, notes, warnings) for column, stress, unit, area in each
+            LoadMeasure.of(column, test, stress, unit, area, notes, warnings)
+            for column, stress, unit, area in each
         ]
         if len({load.measure for load in loads}) > 1 and test != "tube":
             raise InputError(
@@ -329,7 +331,7 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _gap(curve: Curve, used: np.ndarray, how: Preparation) -> str:
+def _gap(curve: MeasuredCurve, used: np.ndarray, how: Preparation) -> str:
     """Says where the specimen moves in rows that are not used, if it does before the last that is."""
     if used[-1] + 1 == len(used):
         return ""
@@ -342,7 +344,7 @@ def _gap(curve: Curve, used: np.ndarray, how: Preparation) -> str:
 
 
 def _before_the_cut(
-    curve: Curve, used: np.ndarray, x: np.ndarray, y: np.ndarray, test: str, cut: Any
+    curve: MeasuredCurve, used: np.ndarray, x: np.ndarray, y: np.ndarray, test: str, cut: Any
 ) -> np.ndarray:
     """Which of a curve's rows to keep."""
     x, moving, peak = x[:, 0], np.flatnonzero(~curve.held[used]), None

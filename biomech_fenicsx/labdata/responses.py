@@ -13,10 +13,10 @@ from ..core.validation import entries, one_or_more
 from .clock import histories_in, read_times
 from .experiment import RawRecord
 from .headers import Column, known_unit, named_column
-from .measures import Deformation, Load, unit_in
-from .preparation import Curve, Preparation
+from .measures import Deformation, LoadMeasure, unit_in
+from .preparation import MeasuredCurve, Preparation
 from .sheets import read_sheet
-from .table import Table
+from .table import DataTable
 
 
 @dataclass
@@ -59,7 +59,7 @@ def read_response(
     where: Mapping[str, Any] | None = None,
 ) -> Response:
     """The options are those of `read_experiments`. Without `y` the table gives only the driver of some frames."""
-    table = Table(read_sheet(path, sheet), rows)
+    table = DataTable(read_sheet(path, sheet), rows)
     driver = named_column(table.columns, x)
     loads = [named_column(table.columns, name) for name in ([] if y is None else one_or_more(y))]
     if driver in loads:
@@ -99,8 +99,10 @@ def _prepare(
     deformation = _AsMeasured(
         driver, "displacement", factor(found.x_unit, "mm") if length else 1, None, False
     )
-    loads = [Load(unit or "dimensionless", 1, "nominal", unit) for unit in found.y_units]
-    curve = Curve(found.x[:, None].copy(), found.y.copy(), lines, [deformation], loads, like_signs=False)
+    loads = [LoadMeasure(unit or "dimensionless", 1, "nominal", unit) for unit in found.y_units]
+    curve = MeasuredCurve(
+        found.x[:, None].copy(), found.y.copy(), lines, [deformation], loads, like_signs=False
+    )
     used, x, y = curve.prepared(how, compressive=False)
     labels = [" ".join(column.header) or str(column) for column in (driver, load)]
     found.raw = RawRecord.of(labels, lines, found.x, found.y[:, 0], used)

@@ -59,7 +59,9 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
     def score(form: tuple[str, str]) -> tuple[int, int]:
         # A cell such as "05;0" shows that the line was split in the wrong places.
         whole = (
-            row for row in _split(lines, form[0], lenient=True) if not any(map(_TWO_NUMBERS.fullmatch, row))
+            row
+            for row in split_lines(lines, form[0], lenient=True)
+            if not any(map(_TWO_NUMBERS.fullmatch, row))
         )
         rows = [[_number(cell, form[1]) for cell in row if cell.strip()] for row in whole]
         counts = [(len(row) - row.count(None), row.count(None)) for row in rows]
@@ -69,17 +71,22 @@ def read_sheet(path: Path, sheet: str | int | None = None) -> Sheet:
 
     separator, mark = max(itertools.product(_SEPARATORS, ".,"), key=score)
     form = f"columns between {_SEPARATORS[separator]}, with a decimal {'point' if mark == '.' else 'comma'}"
-    return _grid(_split((line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), separator), mark, form)
+    return _grid(
+        split_lines((line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), separator), mark, form
+    )
 
 
-def _split(lines: Iterable[str], separator: str, lenient: bool = False) -> Iterator[list[str]]:
+def split_lines(
+    lines: Iterable[str], separator: str, lenient: bool = False, strict: bool = False
+) -> Iterator[list[str]]:
+    """The cells of each line. At a quote that is out of place, a `lenient` split stops and a `strict` one fails."""
     if (
         separator == " "
     ):  # a unit in brackets stays with the name before it, and a comment's sign is no column
         lines = (re.sub(r"^\s*#+ (?=\s*[^\W\d])", "", line) for line in lines)
         yield from (re.findall(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])])?', line) for line in lines)
         return
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     try:
         done = 0
         for row in reader:

@@ -79,7 +79,8 @@ def turns_of(x: np.ndarray, threshold: float) -> list[int]:
         if direction * change > 0:
             extreme = i
         elif abs(change) > threshold:
-            turns += [extreme] * bool(direction)
+            if direction:
+                turns.append(extreme)
             extreme, direction = i, 1 if change > 0 else -1
     return turns
 

@@ -19,7 +19,7 @@ _SUMMARY = re.compile(
 )
 
 
-class Table:
+class DataTable:
     """Attributes:
     blocks: The first row of each part that a divider or a repeated header sets apart.
     """
@@ -156,7 +156,8 @@ class Table:
             ):
                 first -= 1
         rows = first + np.flatnonzero((numeric | worded)[first:last].any(axis=1))
-        for row, i in np.argwhere(~numeric[rows])[:1]:
+        if len(faulty := np.argwhere(~numeric[rows])):
+            row, i = faulty[0]
             found = repr(sheet.text(rows[row], which[i])) if worded[rows[row], i] else "nothing"
             raise InputError(
                 f"line {rows[row] + 1} has {found} in {columns[i]}, where a number should be, reading {sheet.form}. "
@@ -167,15 +168,16 @@ class Table:
         below = 0 if self._limits else np.sum(worded[last:].any(axis=1))
         blank = np.sum(kept[rows[0] : rows[-1] + 1]) - len(rows)
         self.notes.append(
-            f"lines {rows[0] + 1} to {rows[-1] + 1}" + f", but for {blank} blank ones" * bool(blank)
+            f"lines {rows[0] + 1} to {rows[-1] + 1}" + (f", but for {blank} blank ones" if blank else "")
         )
-        self.notes += [f"{below} lines below them hold no numbers, and are not used"] * bool(below)
+        if below:
+            self.notes.append(f"{below} lines below them hold no numbers, and are not used")
         if len(lines := 1 + np.flatnonzero(summaries)):
             self.notes.append(
                 f"not used, as summaries such as a mean: line {', '.join(map(str, lines[:12]))}"
             )
         if len(self.blocks) > 1:
-            starts = ", ".join(map(str, self.blocks[:8] + 1)) + " and so on" * (len(self.blocks) > 8)
+            starts = ", ".join(map(str, self.blocks[:8] + 1)) + (" and so on" if len(self.blocks) > 8 else "")
             self.notes.append(f"{len(self.blocks)} blocks, from the lines {starts}; --block chooses one")
         return rows
 

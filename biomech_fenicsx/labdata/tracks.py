@@ -168,7 +168,8 @@ class _Table:
             wrong = np.isnan(numbers[:, column.index]) & (
                 worded[rows, column.index] | (role in ("frame", "point"))
             )
-            for row in rows[wrong][:1]:
+            if len(faulty := rows[wrong]):
+                row = faulty[0]
                 raise InputError(
                     f"line {row + 1} has {sheet.text(row, column.index)!r} in {column}, where a number should be. "
                     "Correct it. A gap in a position or a displacement is an empty cell, or NaN."
@@ -253,12 +254,14 @@ def _follow(frames: list[_Table]) -> tuple[np.ndarray, np.ndarray, list[str]]:
         raise InputError("it has one frame and no displacements. Add the columns u and v, or more frames.")
     points, u = (_undeformed(x, u), u) if "u" in roles else (x[0], x - x[0])
     known = np.isfinite(points).all(axis=1)
-    notes = [f"{np.sum(~known)} points have no undeformed position, and are not used"] * (not known.all())
+    notes = (
+        [f"{np.sum(~known)} points have no undeformed position, and are not used"] if not known.all() else []
+    )
     gaps = np.isnan(u[:, known]).any(axis=2)
     return (
         points[known],
         u[:, known],
-        notes + [f"{gaps.mean():.1%} of the displacements are gaps"] * bool(gaps.any()),
+        notes + ([f"{gaps.mean():.1%} of the displacements are gaps"] if gaps.any() else []),
     )
 
 

@@ -14,7 +14,7 @@ from ..core.errors import InputError, unknown
 from ..core.validation import choice
 from .functions import Expr
 from .kinematics import CauchyGreen, invariants
-from .parameters import REQUIRED, Parameter, Range, flatten, substitute
+from .parameters import REQUIRED, LawParameter, Range, flatten, substitute
 from .powers import with_safe_powers
 from .symbols import symbols, symmetric
 
@@ -56,10 +56,14 @@ class Law:
         if not arguments or any(a.kind not in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY) for a in arguments):
             raise InputError(f"law {self.name!r} must take C, then its parameters by name: (C, c10, k1).")
         self._arguments = [a.name for a in arguments[1:]]
-        self.parameters = {a.name: Parameter.declared(a.name, a.annotation, a.default) for a in arguments[1:]}
+        self.parameters = {
+            a.name: LawParameter.declared(a.name, a.annotation, a.default) for a in arguments[1:]
+        }
         if directions != 0 and tension_only is not None:
-            self.parameters.setdefault("tension_only", Parameter("tension_only", tension_only, None, bool, 0))
-            self.parameters.setdefault("i4_0", Parameter("i4_0", 1.0, Range(at_least=1), None, 0))
+            self.parameters.setdefault(
+                "tension_only", LawParameter("tension_only", tension_only, None, bool, 0)
+            )
+            self.parameters.setdefault("i4_0", LawParameter("i4_0", 1.0, Range(at_least=1), None, 0))
 
     def __repr__(self) -> str:
         return f"<law {self.name}({', '.join(self.parameters)})>"
@@ -93,7 +97,7 @@ class Law:
         }
         if self.directions and len(directions) != self.directions:
             raise InputError(
-                f"{self.name} takes {self.directions} fibre direction{'s' * (self.directions > 1)}, "
+                f"{self.name} takes {self.directions} fibre direction{'s' if self.directions > 1 else ''}, "
                 f"not {len(directions)}. Set fibre_angles or directions to match."
             )
         self.check(values, directions)

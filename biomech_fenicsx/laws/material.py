@@ -15,7 +15,7 @@ from .catalogue import find, preset
 from .definition import Law
 from .editing import overridden, set_entry, with_units
 from .functions import Expr
-from .parameters import Parameter
+from .parameters import LawParameter
 from .reference_state import schedule
 from .response import WrappedLaw
 from .step import FOREVER
@@ -194,7 +194,7 @@ class Material(WrappedLaw):
                 "material.elastic(), for the long-term, undamaged response. `curve` and `solve` follow a history."
             )
 
-    def declared(self, number: str) -> Parameter:
+    def declared(self, number: str) -> LawParameter:
         """The parameter to which one of its `numbers` belongs."""
         owner, _, name = number.partition("[")[0].rpartition(".")
         models = {each.name: each.model for each in self.wrappers} | {"": self.law}

@@ -78,7 +78,7 @@ REQUIRED = inspect.Parameter.empty
 
 
 @dataclass(frozen=True)
-class Parameter:
+class LawParameter:
     """One parameter. Those that have a `kind` shape the formula; the others stay symbols in it."""
 
     name: str
@@ -89,7 +89,7 @@ class Parameter:
     length: int | str | None = None
 
     @classmethod
-    def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
+    def declared(cls, name: str, annotation: Any, default: Any) -> "LawParameter":
         parameter = cls(name, default, kind=bool if isinstance(default, bool) else None)
         depth = 0
         while origin := typing.get_origin(annotation):

@@ -9,12 +9,12 @@ from ..core.errors import InputError, at
 from .bound import BoundLaw
 from .functions import Expr
 from .kinematics import gradient
-from .step import Memory, Step, Variable
+from .step import MaterialVariables, Step, Variable
 from .wrappers import Wrapper
 
 
 @dataclass
-class Response:
+class MaterialResponse:
     """After a step: the second Piola-Kirchhoff stress without the volumetric term, and the new variables."""
 
     S: Expr
@@ -75,9 +75,9 @@ class WrappedLaw(BoundLaw):
 
     def response(
         self, C: Expr, numbers: Mapping[str, Expr], before: Sequence[Expr] | None, dt: Expr
-    ) -> Response:
+    ) -> MaterialResponse:
         """After a step of the length dt, from the state `before`, that ends at C in the local frame."""
-        memory, marked = Memory(before), ufl.variable(C)
+        memory, marked = MaterialVariables(before), ufl.variable(C)
 
         def wrapped(part: int | None, S: Expr, W: Expr) -> Expr:
             for each in (each for each in self.wrappers if each.remembers and each.part == part):
@@ -95,4 +95,4 @@ class WrappedLaw(BoundLaw):
             S = 2 * ufl.sym(gradient(energies[-1], marked))
             stresses.append(S if part is None else wrapped(part, S, energies[-1]))
         S = wrapped(None, sum(stresses[1:], stresses[0]), sum(energies))
-        return Response(numbers["stress scale"] * ufl.sym(S), memory.variables)
+        return MaterialResponse(numbers["stress scale"] * ufl.sym(S), memory.variables)

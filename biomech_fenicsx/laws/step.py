@@ -40,7 +40,7 @@ class Variable:
 
 
 @dataclass
-class Memory:
+class MaterialVariables:
     """All of a material's variables. Their old values are taken in turn from `before`, or else are new symbols."""
 
     before: Sequence[Expr] | None = None
@@ -65,7 +65,7 @@ class Step:
         dt: The length of the step, in seconds. It is zero in a jump, and 1e30 in the step that sets the state at rest.
     """
 
-    def __init__(self, C: Expr, S: Expr, W: Expr, dt: Expr, memory: Memory, owner: str) -> None:
+    def __init__(self, C: Expr, S: Expr, W: Expr, dt: Expr, memory: MaterialVariables, owner: str) -> None:
         self.C, self.S, self.W, self.dt = C, S, W, dt
         self._memory, self._owner = memory, owner
 

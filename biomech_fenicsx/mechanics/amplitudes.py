@@ -40,7 +40,7 @@ class Amplitude:
         corners = _is_a_corner(times, factors)
         points = list(zip(times[corners].tolist(), factors[corners].tolist(), strict=True))
         if factors[0]:
-            points = [(BEFORE_A_JUMP, 0.0), *[(0.0, points[0][1])] * (points[0][0] > 0), *points]
+            points = [(BEFORE_A_JUMP, 0.0), *([(0.0, points[0][1])] if points[0][0] > 0 else []), *points]
         return cls(*zip(*points, strict=True))
 
     @cached_property
@@ -109,7 +109,8 @@ def _seconds(header: list[str]) -> float:
 def _require_rising(times: np.ndarray, places: list[str]) -> None:
     if len(times) < 2 or times[0] < 0:
         raise InputError("an amplitude needs two points or more, from the time 0 on, as in [[0, 0], [1, 1]].")
-    for i in np.flatnonzero(np.diff(times) <= 0)[:1]:
+    if len(faulty := np.flatnonzero(np.diff(times) <= 0)):
+        i = faulty[0]
         raise InputError(
             f"the times of an amplitude must rise, but {places[i + 1]} has {times[i + 1]:g} after {times[i]:g}. "
             "Sort them, and give a sudden change a short time."

@@ -26,11 +26,11 @@ def at_nodes(c: Context, value: Any, width: int, place: Surface) -> np.ndarray:
         return np.array([convert("a displacement", value, c.units.length)])
     space = c.space
     chosen = c.body.facet_count(space, place.facets).array[: space.dofmap.index_map.size_local] > 0
-    field = Field(c, value, width, c.units.length)
+    field = SpatialLoad(c, value, width, c.units.length)
     return field.at_nodes(chosen if place.nodes is None else place.nodes, place.facets)
 
 
-class Field:
+class SpatialLoad:
     """A function, a file or scattered values, with `width` numbers in a `unit` at each point of a term's body."""
 
     def __init__(self, c: Context, given: Any, width: int, unit: str) -> None:

@@ -212,7 +212,8 @@ class Assignment:
 
     def _refuse(self, cells: np.ndarray, problem: str) -> None:
         with collective_errors(self._body.comm):
-            for cell in np.intersect1d(cells, self.cells)[:1]:
+            if len(faulty := np.intersect1d(cells, self.cells)):
+                cell = faulty[0]
                 raise InputError(
                     f"in the cell at {place(self._body.cell_points(cell).mean(axis=0))}, {problem}"
                 )

@@ -13,7 +13,7 @@ from ..core.files import as_csv
 from ..core.units import Quantity, convert
 from ..core.validation import count, entries, number, positive
 from ..laws import Material
-from .equilibrium import Homogeneous, Loading, State
+from .equilibrium import Homogeneous, Loading, PointState
 from .protocols import Protocol
 from .specimen import Specimen
 
@@ -217,7 +217,7 @@ def _clock(material: Material, rise: np.ndarray, times: Any, rate: float | None)
 
 def _each_from_rest(
     material: Material, loading: Loadings, rise: np.ndarray, direction: np.ndarray, span: float, control: str
-) -> tuple[State, Rates]:
+) -> tuple[PointState, Rates]:
     """The states, and how they change when what is prescribed goes on in a direction."""
     solver, states = Homogeneous(material), loading(rise)
     state = tangent = solver.state(solver.solve(states), states.axes)
@@ -237,7 +237,7 @@ def _in_turn(
     direction: np.ndarray,
     clock: np.ndarray | None,
     tolerance: float,
-) -> tuple[State, Rates]:
+) -> tuple[PointState, Rates]:
     """The same, along the path through the loads."""
     specimen = Specimen(material, loading(np.zeros(1)), timed=clock is not None)
     durations = np.zeros(len(rise)) if clock is None else np.diff(clock, prepend=0)
@@ -250,5 +250,5 @@ def _in_turn(
         specimen.follow(partial(between, start, end), duration, tolerance)
         states.append(specimen.now.state)
         tangents.append(specimen.linearised(between(start, end, 1)))
-    state, tangent = State.joined(states), State.joined(tangents)
+    state, tangent = PointState.joined(states), PointState.joined(tangents)
     return state, specimen.solver.along(tangent, loading(rise), np.broadcast_to(direction, state.F.shape))

@@ -44,7 +44,7 @@ class Loading(_Rows):
 
 
 @dataclass
-class State(_Rows):
+class PointState(_Rows):
     """Uniform states, with their derivatives by the unknowns y: F by rows, then the multipliers."""
 
     y: np.ndarray
@@ -92,7 +92,7 @@ class Homogeneous:
         z[:6] /= 2
         return z, B
 
-    def state(self, y: np.ndarray, axes: np.ndarray, by: Sequence[str] = ()) -> State:
+    def state(self, y: np.ndarray, axes: np.ndarray, by: Sequence[str] = ()) -> PointState:
         n, size, F = len(y), self.derivatives.size, y[:, :9].reshape(-1, 3, 3)
         z, B = self.arguments(y, axes)
         rows = self.derivatives(list(z), self.numbers, 2, by).T
@@ -103,9 +103,9 @@ class Homogeneous:
         for i in (0, 3, 6):
             stiffness[:, i : i + 3, i : i + 3] += S
         slopes = slopes.reshape(n, len(by), size + 1)[:, :, 1:]
-        return State(y, (gradient[:, None] @ B)[:, 0], stiffness, (slopes @ B).mT)
+        return PointState(y, (gradient[:, None] @ B)[:, 0], stiffness, (slopes @ B).mT)
 
-    def _equations(self, state: State, loading: Loading) -> tuple[np.ndarray, np.ndarray]:
+    def _equations(self, state: PointState, loading: Loading) -> tuple[np.ndarray, np.ndarray]:
         """The quantities that are prescribed, and their derivatives by y."""
         values, matrix, size = state.forces.copy(), state.stiffness.copy(), state.y.shape[1]
         if (true := loading.cauchy).any():
@@ -211,12 +211,12 @@ class Homogeneous:
             f"the test finds no equilibrium beyond the stretches {reached}{shear}: {cause}. Choose a smaller load."
         )
 
-    def along(self, state: State, loading: Loading, rate: np.ndarray) -> dict[str, np.ndarray]:
+    def along(self, state: PointState, loading: Loading, rate: np.ndarray) -> dict[str, np.ndarray]:
         """How F and the stresses change when what is prescribed changes at a rate, given as 3 x 3."""
         dy = _solve(self._equations(state, loading)[1], self._padded(rate)[:, :, None])
         return {name: change[:, 0] for name, change in state.changes(dy).items()}
 
-    def sensitivities(self, state: State, loading: Loading) -> dict[str, np.ndarray]:
+    def sensitivities(self, state: PointState, loading: Loading) -> dict[str, np.ndarray]:
         """How F and the stresses change with the numbers that `state` was asked for."""
         direct = state.by_numbers.copy()
         if (true := loading.cauchy).any():
@@ -225,7 +225,7 @@ class Homogeneous:
         dy = _solve(self._equations(state, loading)[1], np.where(self._held(loading)[:, :, None], 0, -direct))
         return state.changes(dy, state.by_numbers)
 
-    def corrections(self, state: State, loading: Loading) -> np.ndarray:
+    def corrections(self, state: PointState, loading: Loading) -> np.ndarray:
         """Columns of changes in y, where no Cauchy stress is prescribed: Newton's step, then slopes by the numbers."""
         values, matrix = self._equations(state, loading)
         direct = np.where(self._held(loading)[:, :, None], 0, -state.by_numbers)

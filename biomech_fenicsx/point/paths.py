@@ -12,7 +12,7 @@ import numpy as np
 from ..autodiff.program import Program
 from ..autodiff.recurrence import Recurrence
 from ..laws import Material
-from .equilibrium import Homogeneous, Loading, State, strain_of
+from .equilibrium import Homogeneous, Loading, PointState, strain_of
 from .stepping import STEP, StepDerivatives
 from .tensors import determinant
 
@@ -43,7 +43,7 @@ class Paths:
 
     def solve(
         self, steps: Steps, numbers: Mapping[str, float], near: np.ndarray, iterations: int
-    ) -> tuple[State, dict[str, np.ndarray]] | None:
+    ) -> tuple[PointState, dict[str, np.ndarray]] | None:
         """The state after each step, and how F and the stresses change with the numbers. None if it fails."""
         y, count = near.copy(), len(self._by) - len(self._at_rest)
         with np.errstate(all="ignore"):
@@ -61,7 +61,7 @@ class Paths:
 
     def _linearised(
         self, y: np.ndarray, steps: Steps, numbers: Mapping[str, float]
-    ) -> tuple[State, np.ndarray]:
+    ) -> tuple[PointState, np.ndarray]:
         """The states with the variables that the path y leads to; and the new variables' slopes by y and `_by`."""
         law, solver, n = self.law, self._solver, len(y)
         z, B = solver.arguments(y, steps.loading.axes)
@@ -79,7 +79,7 @@ class Paths:
         return solver.state(y, steps.loading.axes, self._by), update
 
     def _corrections(
-        self, state: State, update: np.ndarray, steps: Steps, count: int
+        self, state: PointState, update: np.ndarray, steps: Steps, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Of y and of the old variables q. The first column is Newton's, and the others are slopes by the numbers."""
         size = state.y.shape[1]

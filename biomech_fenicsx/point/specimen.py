@@ -10,7 +10,7 @@ from ..core.errors import ConvergenceError
 from ..core.step_doubling import Monitored, StepDoubling, step_factor
 from ..laws import Material
 from ..laws.step import FOREVER
-from .equilibrium import Homogeneous, Loading, State
+from .equilibrium import Homogeneous, Loading, PointState
 from .stepping import STEP, StepDerivatives
 
 _MOST_STEPS = 20_000  # between two rows
@@ -22,7 +22,7 @@ class Instant:
     """A state of equilibrium, with the variables that the material remembers then."""
 
     time: float
-    state: State
+    state: PointState
     variables: np.ndarray
 
 
@@ -56,7 +56,7 @@ class Specimen:
         self._prepare(start.variables, time, dt)
         return self._solved(time, loading, start.state.y)
 
-    def linearised(self, loading: Loading, dt: float = 0, by: tuple[str, ...] = ()) -> State:
+    def linearised(self, loading: Loading, dt: float = 0, by: tuple[str, ...] = ()) -> PointState:
         """The present state, with the tangent of a step that starts here."""
         self._prepare(self.now.variables, self.now.time, dt)
         return self.solver.state(self.now.state.y, loading.axes, by)
@@ -103,5 +103,5 @@ class Specimen:
         ]
 
 
-def _stiffness(state: State) -> float:
+def _stiffness(state: PointState) -> float:
     return float(np.abs(state.stiffness[:, :9, :9]).max())

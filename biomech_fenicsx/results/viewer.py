@@ -65,8 +65,8 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
     return (
         f'<p><select id="field" aria-label="field">{options}</select> '
         '<label><input type="checkbox" id="deformed" checked> deformed</label> '
-        f'<label{" hidden" * (not families)}><input type="checkbox" id="fibres" checked> fibres</label> '
-        f'<label{" hidden" * (not len(tools))}><input type="checkbox" id="tools" checked> tools</label> '
+        f'<label{" hidden" if not families else ""}><input type="checkbox" id="fibres" checked> fibres</label> '
+        f'<label{" hidden" if not len(tools) else ""}><input type="checkbox" id="tools" checked> tools</label> '
         '<label>zoom <input type="range" id="zoom" min="-1" max="3" step="any" value="0"></label> '
         "Drag the body, or use the arrow keys, to turn it.</p>\n"
         '<canvas id="body" width="960" height="540" tabindex="0"></canvas>\n'

@@ -14,7 +14,7 @@ from ..solver.path import LoadPath
 from . import stability
 
 
-class Record:
+class RunRecord:
     """Attributes:
     times: The pseudo-times of all the levels that are wanted.
     last: The last level, or the state at rest before the first.

@@ -18,7 +18,7 @@ from ..solver.path import Findings, LoadPath
 from ..solver.position import Position
 from . import legacy
 from .checkpoint import Checkpoint, write_checkpoint
-from .record import Record
+from .record import RunRecord
 
 _CHOICES = (
     "petsc_options",
@@ -28,7 +28,7 @@ _CHOICES = (
 )  # which may change when a run resumes
 
 
-def save(file: Path, record: Record, level: Position, path: LoadPath, forces: np.ndarray | None) -> None:
+def save(file: Path, record: RunRecord, level: Position, path: LoadPath, forces: np.ndarray | None) -> None:
     """The last level, and any step beyond it, and then any buckling mode.
 
     If the model is in the state of that level, its unbalanced `forces` may be given.
@@ -82,7 +82,7 @@ def saved_state(file: Path, system: System, case: dict[str, Any]) -> Position | 
     return position
 
 
-def restore(file: Path, record: Record, path: LoadPath) -> Position:
+def restore(file: Path, record: RunRecord, path: LoadPath) -> Position:
     """Put the record and the path where a checkpoint left them, and return its last level."""
     steps, system, history = path.steps, path.steps.newton.system, record.history
     checkpoint = Checkpoint(file, system.comm)

@@ -15,7 +15,7 @@ from ..results.sensors import Sensors
 from ..solver.path import LIMIT, LoadPath
 from ..solver.position import Position
 from . import failure, restart, stability
-from .record import Record
+from .record import RunRecord
 from .sensitivities import DirectDifferentiation
 
 
@@ -35,7 +35,7 @@ class Run:
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
-        self._timeline, self.record = self._system.model.timeline, Record(path, case)
+        self._timeline, self.record = self._system.model.timeline, RunRecord(path, case)
         self._level = self._steps.position
 
     def resume(self) -> None:

@@ -13,7 +13,7 @@ from .controller import StepController
 from .integrator import TimeIntegrator
 from .newton import Newton
 from .position import Position
-from .predictor import Predictor
+from .predictor import StepPredictor
 from .tuning import TUNING
 
 _JUMPS = "even very small steps make the body jump to a very different shape"
@@ -51,7 +51,7 @@ class Continuation:
         self.newton, self._system, self._on_step = newton, newton.system, on_step
         self._timeline, self._work = newton.system.model.timeline, newton.work
         self.integrator = TimeIntegrator(newton, time_tolerance)
-        self._predictor, self._controller = Predictor(newton.linear), StepController()
+        self._predictor, self._controller = StepPredictor(newton.linear), StepController()
         self.pseudo_time, (self.x, self.state) = 0.0, self._system.undeformed()
         self._undeformed = self.x
         self._is_at_rest = False  # whether any stress of the undeformed body has been released

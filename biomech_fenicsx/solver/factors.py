@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..runtime.parallel import on_root
-from .options import Options, rejected
+from .options import PetscOptions, rejected
 from .tuning import TUNING
 
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)
@@ -21,7 +21,7 @@ def by_mumps(pc: PETSc.PC) -> bool:
 def factorise(
     pc: PETSc.PC,
     matrix: PETSc.Mat,
-    options: Options,
+    options: PetscOptions,
     prepare: Callable[[PETSc.PC, PETSc.Mat], None] | None = None,
 ) -> None:
     """Set up a preconditioner, which may not exist yet. MUMPS gets more workspace until it has enough."""
@@ -76,7 +76,7 @@ class _OnOneRank:
         self._pc, self._negative = PETSc.PC(), None
         self._whole: list[PETSc.Mat] | None = None  # kept, so that MUMPS keeps its analysis
 
-    def renew(self, matrix: PETSc.Mat, options: Options) -> int:
+    def renew(self, matrix: PETSc.Mat, options: PetscOptions) -> int:
         """Returns PETSc's reason for a failure, or 0."""
         self._whole = matrix.createSubMatrices(self._all, submats=self._whole)
         (whole,) = self._whole

@@ -4,7 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
-from .options import Options
+from .options import PetscOptions
 from .preconditioner import Preconditioner
 from .renewal import RenewalPolicy
 from .tuning import TUNING
@@ -14,7 +14,7 @@ from .work import Work
 class LinearSolver:
     """`ksp` is PETSc's solver, and `operator` the Jacobian as PETSc sees it."""
 
-    def __init__(self, system: System, ksp: PETSc.KSP, options: Options, work: Work) -> None:
+    def __init__(self, system: System, ksp: PETSc.KSP, options: PetscOptions, work: Work) -> None:
         self.system, self.ksp, self.work, self._options = system, ksp, work, options
         self.preconditioner, self.renewal = Preconditioner(system, options, work), RenewalPolicy()
         self._b, self._y = system.layout.vector(), system.layout.vector()

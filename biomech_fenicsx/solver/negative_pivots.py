@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from ..assembly.system import System
 from .factors import factorise, negative_pivots
-from .options import Options
+from .options import PetscOptions
 from .preconditioner import LDLT
 
 
@@ -17,7 +17,7 @@ class SymmetricFactors:
     """
 
     def __init__(self, system: System) -> None:
-        self._system, self._options = system, Options(None)
+        self._system, self._options = system, PetscOptions(None)
         self._options.set(LDLT.options)
         self._b, self._y = system.layout.vector(), system.layout.vector()
         self._matrix = matrix = system.create_matrix()

@@ -18,7 +18,7 @@ from ..assembly.system import System
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..runtime.parallel import on_any_rank, signal_on_any_rank, stop_if_signalled
 from .linear import LinearSolver
-from .options import Options, rejected
+from .options import PetscOptions, rejected
 from .tuning import TUNING
 from .work import Work
 
@@ -82,7 +82,7 @@ class Newton:
 
     def __init__(self, system: System, petsc_options: Mapping[str, Any] | None = None) -> None:
         PETSc.garbage_cleanup(system.comm)  # on several ranks, dropped solvers wait for this
-        self.system, self.work, self.options = system, Work(), Options(petsc_options)
+        self.system, self.work, self.options = system, Work(), PetscOptions(petsc_options)
         _require_a_line_search(self.options.given)
         self.failure, self.slowest = "", 0.0
         self.round_off = TUNING.round_off * system.model.body.size * math.sqrt(system.layout.size)

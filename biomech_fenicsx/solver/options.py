@@ -16,7 +16,7 @@ def without_dashes(options: Mapping[str, Any] | None) -> dict[str, Any]:
     return {str(name).lstrip("-"): value for name, value in (options or {}).items()}
 
 
-class Options:
+class PetscOptions:
     """They have a `prefix` of their own, and leave the database with this object. `given` are the user's."""
 
     def __init__(self, given: Mapping[str, Any] | None) -> None:

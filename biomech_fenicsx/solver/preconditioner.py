@@ -15,7 +15,7 @@ from ..runtime.memory import available
 from ..runtime.parallel import global_max, global_sum, on_any_rank
 from . import multigrid
 from .factors import by_mumps, factorise, lacked_memory, negative_pivots
-from .options import Options
+from .options import PetscOptions
 from .tuning import TUNING
 from .work import Work
 
@@ -86,7 +86,7 @@ def _has_single_precision() -> bool:
     matrix = PETSc.Mat().createSBAIJ(1, 1, nnz=1, comm=PETSc.COMM_SELF)
     matrix[0, 0] = 1
     matrix.assemble()
-    options, pc = Options(None), PETSc.PC().create(PETSc.COMM_SELF)
+    options, pc = PetscOptions(None), PETSc.PC().create(PETSc.COMM_SELF)
     options.set(SINGLE.options)
     matrix.setOptionsPrefix(options.prefix)
     pc.setOptionsPrefix(options.prefix)
@@ -105,7 +105,7 @@ class Preconditioner:
 
     method: Method
 
-    def __init__(self, system: System, options: Options, work: Work) -> None:
+    def __init__(self, system: System, options: PetscOptions, work: Work) -> None:
         self._system, self._options, self._work = system, options, work
         self._defaults: list[str] = []
         self._kept: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it

@@ -12,7 +12,7 @@ from .position import Position
 from .tuning import TUNING
 
 
-class Predictor:
+class StepPredictor:
     """Attributes:
     behind: The last few pseudo-times of the present interval, each with its unknowns.
     last_loose: The pseudo-time of the last step that was not solved to the full accuracy.

@@ -12,8 +12,8 @@ import ufl
 from ...laws.functions import Expr
 from ...runtime.cache import remembered
 from ...runtime.kernels import compile_all
-from .native import LANES, LOOPS, SLOTS, Field, Struct, aligned, by_lanes, field_array, members
-from .structure import Structure
+from .native import LANES, LOOPS, SLOTS, Struct, TabulatedField, aligned, by_lanes, field_array, members
+from .structure import FormSignature
 from .tracing import COORDINATES, NORMAL, Tracer, version
 
 _BLOCKS = 8  # of cells, which are reordered at a time
@@ -58,11 +58,13 @@ class Routine:
         """What it reads, at some points of the reference cell in some cells."""
         return field_array([self._field(*each, cells, points) for each in self._fields])
 
-    def _field(self, function: Expr, derivatives: list[int], cells: np.ndarray, points: np.ndarray) -> Field:
+    def _field(
+        self, function: Expr, derivatives: list[int], cells: np.ndarray, points: np.ndarray
+    ) -> TabulatedField:
         if function is None:
             geometry, element = self._mesh.geometry, self._mesh.ufl_domain().ufl_coordinate_element()
             entries = 3 * geometry.dofmaps[0][cells, :, None] + np.arange(geometry.dim)
-            return Field(shape_functions(element, points, derivatives), entries, geometry.x)
+            return TabulatedField(shape_functions(element, points, derivatives), entries, geometry.x)
         space, element = function.function_space, function.ufl_element()
         for each in self._entity_maps:
             if each.sub_topology._cpp_object is space.mesh.topology._cpp_object and len(cells):
@@ -73,7 +75,9 @@ class Routine:
         assert (cells >= 0).all()
         table, dofmap = shape_functions(element, points, derivatives), space.dofmap
         entries = dofmap.bs * dofmap.list[cells, :, None] + np.arange(dofmap.bs)
-        return Field(table, entries.reshape(len(cells), table.shape[2], element.block_size), function.x.array)
+        return TabulatedField(
+            table, entries.reshape(len(cells), table.shape[2], element.block_size), function.x.array
+        )
 
     def run(self, fields: ctypes.Array, cells: int, normal: np.ndarray | None, out: np.ndarray) -> None:
         """Fill an array that `by_lanes` has made. `normal` is that of the reference facet on which the points lie."""
@@ -106,7 +110,7 @@ class Pointwise:
 
     def __init__(self, expression: Expr, mesh: dolfinx.mesh.Mesh, entity_maps: Sequence[Any] = ()) -> None:
         expression = ufl.as_ufl(expression)
-        origin = Structure([expression, ufl.SpatialCoordinate(mesh)])
+        origin = FormSignature([expression, ufl.SpatialCoordinate(mesh)])
 
         def trace() -> dict[str, Any]:
             tracer = Tracer(mesh.ufl_domain(), origin.symbols)

@@ -65,7 +65,7 @@ class _Field(Struct):
     ]
 
 
-class Field:
+class TabulatedField:
     """A finite element field in some cells, as it is seen at some points.
 
     Attributes:
@@ -109,7 +109,7 @@ def _padded(matrix: np.ndarray) -> np.ndarray:
     return padded
 
 
-def field_array(fields: Sequence[Field]) -> ctypes.Array:
+def field_array(fields: Sequence[TabulatedField]) -> ctypes.Array:
     array: Any = (_Field * len(fields))(*(field.struct for field in fields))
     array.kept = list(fields)
     return array

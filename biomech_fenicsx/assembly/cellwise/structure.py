@@ -10,7 +10,7 @@ from ufl import classes
 from ...laws.functions import Expr
 
 
-class Structure:
+class FormSignature:
     """Expressions have the same `key` if they differ only in which functions and constants they have.
 
     Attributes:

@@ -18,7 +18,7 @@ type Cells = tuple[
 
 
 @dataclass
-class Grid:
+class UnstructuredGrid:
     points: np.ndarray
     types: np.ndarray
     sizes: np.ndarray
@@ -28,7 +28,7 @@ class Grid:
     notes: list[str] = field(default_factory=list)  # on what is not read
 
     @classmethod
-    def of(cls, points: np.ndarray, parts: Sequence[Cells]) -> "Grid":
+    def of(cls, points: np.ndarray, parts: Sequence[Cells]) -> "UnstructuredGrid":
         types = joined([np.broadcast_to(kind, len(sizes)) for kind, sizes, _ in parts])
         sizes, nodes = joined([part[1] for part in parts]), joined([part[2] for part in parts])
         if sizes.sum() != len(nodes) or (sizes < 0).any():
@@ -36,7 +36,7 @@ class Grid:
         return cls(np.asarray(points, dtype=float).reshape(-1, 3), types, sizes, nodes)
 
     @classmethod
-    def lattice(cls, points: np.ndarray, counts: Sequence[int]) -> "Grid":
+    def lattice(cls, points: np.ndarray, counts: Sequence[int]) -> "UnstructuredGrid":
         """The cells between points that stand in rows, with x running fastest."""
         index = np.arange(len(points)).reshape(counts[::-1]).squeeze()
         if index.ndim < 2:

@@ -13,13 +13,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..errors import InputError, at
-from .grid import POLYDATA, Cells, Grid, lattice_points, numbers
+from .grid import POLYDATA, Cells, UnstructuredGrid, lattice_points, numbers
 from .text import content, parse_xml
 
 _LISTS = dict(zip(("Verts", "Lines", "Polys", "Strips"), POLYDATA.values(), strict=True))
 
 
-def read_pieces(path: Path, nested: bool = False, megabytes: int = 8000) -> list[Grid]:
+def read_pieces(path: Path, nested: bool = False, megabytes: int = 8000) -> list[UnstructuredGrid]:
     """The pieces of a data set, which a parallel program may have written to files of their own."""
     file = _File(content(path, megabytes))
     kind = file.root.get("type", "")
@@ -39,7 +39,7 @@ def read_pieces(path: Path, nested: bool = False, megabytes: int = 8000) -> list
                 grids += read_pieces(path.parent / piece.attrib["Source"], nested=True)
         else:
             grids.append(file.grid(dataset, piece))
-    grids = grids or [Grid.of(np.empty((0, 3)), [])]
+    grids = grids or [UnstructuredGrid.of(np.empty((0, 3)), [])]
     if names := [item.get("Name", "") for item in dataset.findall("FieldData/*")]:
         grids[0].notes.append(f"{len(names)} array(s) of field data are not used: {', '.join(names)}.")
     return grids
@@ -48,13 +48,13 @@ def read_pieces(path: Path, nested: bool = False, megabytes: int = 8000) -> list
 class _File:
     def __init__(self, data: bytes) -> None:
         head, mark, appended = data.partition(b"<AppendedData")
-        self.root = parse_xml(head + b"</VTKFile>" * bool(mark))
+        self.root = parse_xml(head + (b"</VTKFile>" if mark else b""))
         attributes, _, self.appended = appended.partition(b"_")
         self.encoded = b"base64" in attributes
         self.order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self.header = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self.order)
 
-    def grid(self, dataset: Element, piece: Element) -> Grid:
+    def grid(self, dataset: Element, piece: Element) -> UnstructuredGrid:
         extent = numbers(piece.get("Extent", ""), int).reshape(-1, 2)
         if dataset.tag == "ImageData":
             steps = lattice_points(*(np.arange(low, high + 1) for low, high in extent))
@@ -64,14 +64,14 @@ class _File:
         elif dataset.tag == "RectilinearGrid":
             points = lattice_points(*map(self.array, piece.findall("Coordinates/DataArray")))
         elif piece.get("NumberOfPoints") == "0":
-            return Grid.of(np.empty((0, 3)), [])
+            return UnstructuredGrid.of(np.empty((0, 3)), [])
         else:
             points = self.array(piece.findall("Points/DataArray")[0])
         if len(extent):
-            grid = Grid.lattice(points, (extent[:, 1] - extent[:, 0] + 1).tolist())
+            grid = UnstructuredGrid.lattice(points, (extent[:, 1] - extent[:, 0] + 1).tolist())
         else:
             lists = [piece.find(tag) for tag in ("Cells", *_LISTS) if piece.get(f"NumberOf{tag}", "0") != "0"]
-            grid = Grid.of(points, [self.cells(each) for each in lists if each is not None])
+            grid = UnstructuredGrid.of(points, [self.cells(each) for each in lists if each is not None])
         for tag, arrays, count in [
             ("PointData", grid.point_data, len(grid.points)),
             ("CellData", grid.cell_data, len(grid.types)),

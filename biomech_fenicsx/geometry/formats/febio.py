@@ -35,7 +35,7 @@ def read_febio(path: Path) -> RawMesh:
         part = choice("part", instance.get("part"), parts)
         if "from" in part.attrib:
             part = _part_from(path.parent / part.attrib["from"], part.get("name", ""))
-        _Part(raw, f"{name}." * (len(instances) > 1)).read([*part, *instance])
+        _Part(raw, f"{name}." if len(instances) > 1 else "").read([*part, *instance])
         raw.points[first:] = _placed(raw.points[first:], instance)
     if unused := set(parts) - {instance.get("part") for instance in instances}:
         raw.warnings.append(

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.formats.grid import POLYDATA, POLYGON, STRIP, Cells, Grid, counted_rows, numbers
+from ...core.formats.grid import POLYDATA, POLYGON, STRIP, Cells, UnstructuredGrid, counted_rows, numbers
 from ...core.formats.text import content, text_of
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -15,7 +15,7 @@ _PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int":
 _PLY_TYPES |= {"float": "f4", "double": "f8"}
 
 
-def read_stl(path: Path) -> Grid:
+def read_stl(path: Path) -> UnstructuredGrid:
     """Each triangle has three nodes of its own."""
     data = content(path)
     # A binary file may begin with "solid" too, but its count of triangles has a byte that text has not.
@@ -32,10 +32,10 @@ def read_stl(path: Path) -> Grid:
         if len(rows) != 3 * (count := data.count(b"endloop")):
             raise ValueError(f"it has {len(rows)} vertices for {count} triangles")
         points = numbers(b" ".join(rows).replace(b",", b".")).reshape(len(rows), 3)
-    return Grid.of(points, [(POLYGON, np.full(len(points) // 3, 3), np.arange(len(points)))])
+    return UnstructuredGrid.of(points, [(POLYGON, np.full(len(points) // 3, 3), np.arange(len(points)))])
 
 
-def read_obj(path: Path) -> Grid:
+def read_obj(path: Path) -> UnstructuredGrid:
     points, others = [], dict[str, int]()
     lists: dict[str, tuple[list[int], list[int]]] = {key: ([], []) for key in "flp"}
     for line in text_of(path).replace("\\\n", " ").split("\n"):
@@ -52,7 +52,7 @@ def read_obj(path: Path) -> Grid:
         elif key in ("g", "o"):
             others[" ".join(words)] = 1
     kinds = {"f": POLYGON, "l": POLYDATA["lines"], "p": POLYDATA["vertices"]}
-    grid = Grid.of(
+    grid = UnstructuredGrid.of(
         np.array(points), [(kinds[key], np.array(a), np.array(b)) for key, (a, b) in lists.items()]
     )
     if len(others) > 1:
@@ -63,7 +63,7 @@ def read_obj(path: Path) -> Grid:
 type _Property = tuple[str, np.dtype, np.dtype | None]  # its name, its type, and that of its length if a list
 
 
-def read_ply(path: Path) -> Grid:
+def read_ply(path: Path) -> UnstructuredGrid:
     data = content(path)
     if not (head := re.match(rb"\s*ply\s(.*?)end_header[ \t]*(\r\n|\n|\r)", data, re.DOTALL)):
         raise InputError("it has no header of a PLY file. Check its format and its suffix.")
@@ -97,7 +97,7 @@ def read_ply(path: Path) -> Grid:
                 ends = np.union1d(np.flatnonzero(nodes < 0), np.cumsum(sizes) - 1)
                 sizes, nodes = np.diff(np.cumsum(nodes >= 0)[ends], prepend=0), nodes[nodes >= 0]
             parts.append((POLYGON if name == "face" else STRIP, sizes, nodes))
-    grid = Grid.of(np.column_stack([vertices.pop(axis) for axis in "xyz"]), parts)
+    grid = UnstructuredGrid.of(np.column_stack([vertices.pop(axis) for axis in "xyz"]), parts)
     grid.point_data = {name: x for name, x in vertices.items() if len(x) == len(grid.points)}
     grid.notes += [
         f"{', '.join(tables[name])} of its {count} {name} element(s) are not used."

@@ -19,7 +19,7 @@ from .tagging import group_by_arrays
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """Those of `read_mesh`, with lengths in the file's unit."""
 
     region_array: str | None = None
@@ -62,7 +62,7 @@ class RawMesh(Contents):
         self.warnings += [f"{name}: {text}" for text in other.warnings]
         self.notes += [f"{name}: {text}" for text in other.notes + other._arrays("not used as fields")]
 
-    def whole(self, exclude: Sequence[str | int], options: Options) -> MeshData:
+    def whole(self, exclude: Sequence[str | int], options: ReadOptions) -> MeshData:
         """Convert to a mesh with one kind of cell. Everything else in the file becomes a group, or is reported."""
         dim = self.dim
         group_by_arrays(self, dim, options.region_array)
@@ -86,9 +86,8 @@ class RawMesh(Contents):
         if must_split(mesh):
             found = " and ".join(f"{len(block.ids)} {block.name}" for block in mesh.blocks)
             mesh.notes.append(f"its {found} cells are split into {len(parents)} {data.cell.name} cells.")
-            mesh.notes += ["these are curved. To solve with degree = 1, set order = 1."] * (
-                data.cell.order > 1
-            )
+            if data.cell.order > 1:
+                mesh.notes.append("these are curved. To solve with degree = 1, set order = 1.")
         self._name_regions(data, parents, same)
         warnings += self._name_surfaces(data, mesh)
 
@@ -161,7 +160,7 @@ class RawMesh(Contents):
             )
         return blocks, same
 
-    def _plane(self, mesh: MixedMesh, options: Options) -> np.ndarray | None:
+    def _plane(self, mesh: MixedMesh, options: ReadOptions) -> np.ndarray | None:
         """The normal of a flat mesh, which must then be a section or a sheet."""
         wanted = "reduction" if options.reduction else "thickness" if options.thickness else None
         if mesh.dim == 3:
@@ -174,7 +173,7 @@ class RawMesh(Contents):
         count = sum(len(block.ids) for block in mesh.blocks)
         if normal is None:
             raise InputError(
-                f"it has no volume cells, only a surface of {count} facets{', which is not flat' * bool(wanted)}. "
+                f"it has no volume cells, only a surface of {count} facets{', which is not flat' if wanted else ''}. "
                 f"{_SURFACE} {_SAVED}"
             )
         raise InputError(
@@ -198,7 +197,7 @@ class RawMesh(Contents):
             if len(left := ids[~known[ids]]):
                 names = [name for (_, name), members in self.groups.items() if np.isin(members, left).any()]
                 warnings.append(
-                    f"{len(left)} element(s) of the type {kind}{' in ' * bool(names)}{', '.join(names)} are left "
+                    f"{len(left)} element(s) of the type {kind}{' in ' if names else ''}{', '.join(names)} are left "
                     "out and carry no load, since only solids are modelled. Mesh them as solids if they matter."
                 )
                 known[left] = True
@@ -225,10 +224,11 @@ class RawMesh(Contents):
             mesh.notes.append(f"{count} node(s) belong to no cell of the body, and are left out.")
         return warnings
 
-    def _merge(self, mesh: MixedMesh, options: Options, warnings: list[str]) -> list[Tie]:
+    def _merge(self, mesh: MixedMesh, options: ReadOptions, warnings: list[str]) -> list[Tie]:
         """Merge nodes as the options or the file ask, and return the ties that must then hold."""
         if options.merge is False:
-            mesh.notes += [f"its {len(self.ties)} tie(s) are not used."] * bool(self.ties)
+            if self.ties:
+                mesh.notes.append(f"its {len(self.ties)} tie(s) are not used.")
             return []
         used, ties = mesh.used(), []
         for tie in self.ties:
@@ -283,7 +283,7 @@ class RawMesh(Contents):
         arrays = [(name, values, "nodes") for name, values in self.point_data.items()]
         arrays += [(name, values, "cells") for name, (_, values) in self.cell_data.items()]
         listed = [f"{name} ({len(x)} {of} × {np.prod(x.shape[1:], dtype=int)})" for name, x, of in arrays]
-        return [f"these arrays are {fate}: {', '.join(listed)}."] * bool(listed)
+        return [f"these arrays are {fate}: {', '.join(listed)}."] if listed else []
 
 
 _SURFACE = (

@@ -40,7 +40,7 @@ def read_triangles(path: Path) -> Triangles:
     order = np.argsort(joined([ids.repeat(split.shape[1]) for split, ids in parts]), kind="stable")
     triangles = np.vstack([split.reshape(-1, 3) for split, _ in parts])[order]
     others = len(raw.ids(0)) + len(raw.ids(1))
-    warnings = raw.warnings + [f"{others} lines or points are left out."] * bool(others)
+    warnings = raw.warnings + ([f"{others} lines or points are left out."] if others else [])
     return Triangles(raw.points, triangles, raw.point_data, warnings)
 
 

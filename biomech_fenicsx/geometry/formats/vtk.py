@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.formats.grid import PIXEL, STRIP, VOXEL, Grid
+from ...core.formats.grid import PIXEL, STRIP, VOXEL, UnstructuredGrid
 from ...core.formats.vtk_xml import read_pieces
 from .polygons import split_strips
 from .raw import RawMesh
@@ -34,7 +34,7 @@ def read_vtk(path: Path) -> RawMesh:
     return from_grids(*([read_legacy(path)] if legacy else read_pieces(path)))
 
 
-def from_grids(*grids: Grid) -> RawMesh:
+def from_grids(*grids: UnstructuredGrid) -> RawMesh:
     grids = tuple(grid for grid in grids if len(grid.points)) or grids[:1]
     raw = RawMesh(np.vstack([grid.points for grid in grids]), in_pieces=len(grids) > 1)
     first_node, skipped = 0, 0
@@ -55,7 +55,8 @@ def from_grids(*grids: Grid) -> RawMesh:
         raw.notes += grid.notes
     shared = [name for name in grids[0].point_data if all(name in grid.point_data for grid in grids)]
     raw.point_data = {name: np.concatenate([grid.point_data[name] for grid in grids]) for name in shared}
-    raw.notes += [f"{skipped} ghost, hidden or empty cell(s) are left out."] * bool(skipped)
+    if skipped:
+        raw.notes.append(f"{skipped} ghost, hidden or empty cell(s) are left out.")
     return raw
 
 

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.formats.grid import POLYDATA, Cells, Grid, counted_rows, lattice_points, numbers
+from ...core.formats.grid import POLYDATA, Cells, UnstructuredGrid, counted_rows, lattice_points, numbers
 from ...core.formats.text import content
 
 _TYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "long_long": "i8"}
@@ -123,7 +123,7 @@ class _Stream:
         return {unquote(words[0]): self.array(count, kind, int(width))}
 
 
-def read_legacy(path: Path) -> Grid:
+def read_legacy(path: Path) -> UnstructuredGrid:
     stream = _Stream(content(path))
     shape, lists = dict[str, np.ndarray](), dict[str, tuple[np.ndarray, np.ndarray]]()
     data: dict[str, dict[str, np.ndarray | None]] = {"field": {}, "point_data": {}, "cell_data": {}}
@@ -156,10 +156,10 @@ def read_legacy(path: Path) -> Grid:
     return grid
 
 
-def _grid(shape: dict[str, np.ndarray], lists: dict[str, tuple[np.ndarray, np.ndarray]]) -> Grid:
+def _grid(shape: dict[str, np.ndarray], lists: dict[str, tuple[np.ndarray, np.ndarray]]) -> UnstructuredGrid:
     if "dimensions" not in shape:
         parts: list[Cells] = [(kind, *lists[key]) for key, kind in POLYDATA.items() if key in lists]
-        return Grid.of(
+        return UnstructuredGrid.of(
             shape["points"], [(shape["cell_types"], *lists["cells"])] if "cells" in lists else parts
         )
     counts = shape["dimensions"].astype(int).tolist()
@@ -169,4 +169,4 @@ def _grid(shape: dict[str, np.ndarray], lists: dict[str, tuple[np.ndarray, np.nd
         points = lattice_points(*(shape[f"{axis}_coordinates"] for axis in "xyz"))
     else:
         points = shape.get("origin", 0) + shape.get("spacing", 1) * lattice_points(*map(np.arange, counts))
-    return Grid.lattice(points, counts)
+    return UnstructuredGrid.lattice(points, counts)

@@ -51,7 +51,7 @@ def wall(
         A body with the surfaces `inner`, `outer`, `end1`, `end2`, ... (largest first), and `ends` for all
         ends. Its local frame is (circumferential, longitudinal, transmural).
     """
-    from .lengths import Length
+    from .lengths import VaryingLength
 
     if (thickness is None) == (layers is None):
         raise InputError("a wall needs either a thickness or layers. Give one of them.")
@@ -60,10 +60,13 @@ def wall(
     path, length = Path(path), (units or Units()).length
     scale = factor(unit, length) if unit else 1.0
     thicknesses = {
-        str(name): Length(f"the thickness of {name}" if layers else "thickness", value, length, scale)
+        str(name): VaryingLength(f"the thickness of {name}" if layers else "thickness", value, length, scale)
         for name, value in (layers or {"wall": thickness}).items()
     }
-    sizes, reach = Length("size", size, length, scale), Length("smoothing", smoothing, length, scale)
+    sizes, reach = (
+        VaryingLength("size", size, length, scale),
+        VaryingLength("smoothing", smoothing, length, scale),
+    )
     choice("cell type", cell_type, dict.fromkeys(("hexahedron", "tetrahedron")))
     cell, through = Cell(cell_type, count("order", order, most=2)), count("cells", cells, most=100)
 

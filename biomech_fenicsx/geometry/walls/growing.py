@@ -13,11 +13,11 @@ from ..cells import Cell
 from ..meshdata import MeshData
 from ..shapes import MOST_CELLS
 from ..validity import require_valid
-from .lengths import Length
+from .lengths import VaryingLength
 from .lumen import End, prepare
 from .offset import without_folds
 from .remeshing import fill_creases, remesh
-from .sheet import Sheet, sheet_on
+from .sheet import InnerSurface, sheet_on
 from .smooth import SmoothSurface
 from .stacking import stack
 
@@ -28,9 +28,9 @@ _TURN = 1.1  # the angle by which a cell may bend, in units of that by which it 
 def grow(
     points: np.ndarray,
     triangles: np.ndarray,
-    layers: dict[str, Length],
-    size: Length,
-    smoothing: Length,
+    layers: dict[str, VaryingLength],
+    size: VaryingLength,
+    smoothing: VaryingLength,
     cell: Cell,
     through: int,
 ) -> MeshData:
@@ -63,7 +63,7 @@ def grow(
     return mesh(0.7 * sizes)
 
 
-def _sizes(smooth: SmoothSurface, ends: list[End], size: Length) -> np.ndarray:
+def _sizes(smooth: SmoothSurface, ends: list[End], size: VaryingLength) -> np.ndarray:
     """Return the cell size at the samples. It is reduced by up to half at sharp bends and oblique ends."""
     samples = smooth.samples
     asked = np.minimum(size(samples.points, smooth.radii), _LARGEST * smooth.radii)
@@ -77,7 +77,7 @@ def _sizes(smooth: SmoothSurface, ends: list[End], size: Length) -> np.ndarray:
     return samples.graded(asked * np.maximum(factors, 0.5), slope=0.2)
 
 
-def _departure(smooth: SmoothSurface, sheet: Sheet, radii: np.ndarray) -> list[str]:
+def _departure(smooth: SmoothSurface, sheet: InnerSurface, radii: np.ndarray) -> list[str]:
     distances = np.linalg.norm(smooth.project(sheet.points, sheet.normals())[0] - sheet.points, axis=1)
     i = np.argmax(distances / radii)
     warning = (
@@ -87,7 +87,7 @@ def _departure(smooth: SmoothSurface, sheet: Sheet, radii: np.ndarray) -> list[s
     return [warning] if distances[i] > 0.03 * radii[i] else []
 
 
-def _require_plausible(smooth: SmoothSurface, layers: dict[str, Length]) -> None:
+def _require_plausible(smooth: SmoothSurface, layers: dict[str, VaryingLength]) -> None:
     """A wrong unit shows in the ratio of thickness to radius."""
     x, radii = smooth.samples.points, smooth.radii
     thickness = np.sum([layer(x, radii) for layer in layers.values()], axis=0)

@@ -20,7 +20,7 @@ from .triangulation import Triangulation
 _PERCENT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
 
 
-class Length:
+class VaryingLength:
     """A number, text with a unit, a percentage of the local radius such as "10%", or a field.
 
     `scale` is the factor from the lengths in a surface's file to the `unit`.
@@ -47,7 +47,8 @@ class Length:
             values = (
                 self._read(self._field, x) if isinstance(self._field, FileField) else _called(self._field, x)
             )
-        for i in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+        if len(faulty := np.flatnonzero(~(np.isfinite(values) & (values > 0)))):
+            i = faulty[0]
             raise InputError(
                 f"{self._name} is {values[i]:.3g} at {place(x[i])}. It must be positive everywhere."
             )

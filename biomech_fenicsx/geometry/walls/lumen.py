@@ -33,7 +33,8 @@ def prepare(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, l
     _require_two_triangles_at_most(surface)
     surface, specks = _main_piece(surface)
     _require_no_pinch(surface)
-    for x in crossings(surface.points, surface.triangles)[1][:1]:
+    if len(faulty := crossings(surface.points, surface.triangles)[1]):
+        x = faulty[0]
         raise InputError(f"the surface crosses itself at {place(x)}. Repair the segmentation there.")
     surface = _outward(surface)
     _require_no_hole(surface)
@@ -82,7 +83,8 @@ def _welded(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, l
 
 def _require_two_triangles_at_most(surface: Triangulation) -> None:
     counts = np.bincount(surface.edges)
-    for side in np.flatnonzero(counts[surface.edges] > 2)[:1]:
+    if len(faulty := np.flatnonzero(counts[surface.edges] > 2)):
+        side = faulty[0]
         raise InputError(
             f"the surface is not a manifold: {counts[surface.edges[side]]} triangles meet in the edge at "
             f"{place(surface.points[surface.sides[side]].mean(axis=0))}, and {np.sum(counts > 2)} edges are like "
@@ -115,7 +117,8 @@ def _require_no_pinch(surface: Triangulation) -> None:
     partners = [np.where(same_way, b, after_b), np.where(same_way, after_b, b)]
     fans = components(len(surface.sides), np.r_[a, after_a], np.concatenate(partners))
     fan_points = surface.sides[np.unique(fans, return_index=True)[1], 0]
-    for point in np.flatnonzero(np.bincount(fan_points) > 1)[:1]:
+    if len(faulty := np.flatnonzero(np.bincount(fan_points) > 1)):
+        point = faulty[0]
         raise InputError(
             f"the surface is not a manifold: it touches itself, or two holes meet, at {place(surface.points[point])}. "
             "Repair the segmentation there."

@@ -6,7 +6,7 @@ from ...core.errors import InputError, place
 from ..vectors import unit
 from .crossings import crossings
 from .lumen import End
-from .sheet import Sheet
+from .sheet import InnerSurface
 from .triangulation import components
 
 _LEAST_AREA = 0.25  # of the outer surface, for each unit of the inner one
@@ -15,7 +15,7 @@ _STEEPEST = np.cos(np.radians(60))  # between the direction of growth and the no
 _CLEARANCE = 1.05  # two walls must stay apart even if they were so many times as thick
 
 
-def _directions(sheet: Sheet, normals: np.ndarray, ends: list[End]) -> np.ndarray:
+def _directions(sheet: InnerSurface, normals: np.ndarray, ends: list[End]) -> np.ndarray:
     """The normals, leaning near an end so that it stays flat. Each reaches a unit distance from the surface."""
     lean = np.zeros_like(normals)
     for number, end in enumerate(ends):
@@ -34,7 +34,9 @@ def _directions(sheet: Sheet, normals: np.ndarray, ends: list[End]) -> np.ndarra
     return normals + lean - np.sum(lean * normals, axis=1, keepdims=True) * normals
 
 
-def without_folds(sheet: Sheet, ends: list[End], thickness: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def without_folds(
+    sheet: InnerSurface, ends: list[End], thickness: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
     """The vector across the wall for each unit of its thickness, and a warning if it had to be thinned.
 
     Where the wall would fold or overlap, the vectors are made more parallel and shorter until it does not.
@@ -63,7 +65,7 @@ def without_folds(sheet: Sheet, ends: list[End], thickness: np.ndarray) -> tuple
     return vectors, _thinned(sheet, np.sum(vectors * normals, axis=1))
 
 
-def _failing(sheet: Sheet, triangles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def _failing(sheet: InnerSurface, triangles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """The points of the cells that fold; or if none does, of those that run into others."""
     towards = offsets[sheet.cells]
     inner, *further = (
@@ -78,7 +80,7 @@ def _failing(sheet: Sheet, triangles: np.ndarray, offsets: np.ndarray) -> np.nda
     return bad
 
 
-def _thinned(sheet: Sheet, shares: np.ndarray) -> list[str]:
+def _thinned(sheet: InnerSurface, shares: np.ndarray) -> list[str]:
     thin = np.flatnonzero(shares < 0.99)
     if not len(thin):
         return []

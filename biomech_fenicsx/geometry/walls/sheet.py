@@ -22,7 +22,7 @@ _KINK = np.cos(np.radians(60))
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class InnerSurface:
     """Cells with outward normals. `rims` has, for each point, the end on whose rim it lies, or -1."""
 
     cell: Cell
@@ -58,7 +58,7 @@ class Sheet:
 
 def sheet_on(
     surface: Triangulation, filled: np.ndarray, cell: Cell, smooth: SmoothSurface, ends: list[End]
-) -> Sheet:
+) -> InnerSurface:
     """Each triangle as it is, or as three quadrilaterals, with all nodes on the smooth surface.
 
     Round the points that have `filled` a crease, the triangles stand off that surface, and so do the cells.
@@ -78,7 +78,7 @@ def sheet_on(
         triangle, k = divmod(side, 3)
         nodes = number.reshape(len(surface.triangles), -1)[triangle, shares[:, (k + 2) % 3] == 0]
         rims[nodes] = ends_of_points[surface.sides[side, 0]]
-    flat = Sheet(cell, x, number.reshape(-1, len(cell.nodes)), rims)
+    flat = InnerSurface(cell, x, number.reshape(-1, len(cell.nodes)), rims)
     targets = onto(smooth, ends, x, unit(interpolated(surface.point_normals)), rims)
     rounded = _rounded(surface, shares / 48).reshape(-1, 3)[first]
     for i, end in enumerate(ends):
@@ -94,7 +94,7 @@ def _rounded(surface: Triangulation, shares: np.ndarray) -> np.ndarray:
     return x + (shares * heights) @ normals / 2
 
 
-def _curved(flat: Sheet, targets: np.ndarray) -> Sheet:
+def _curved(flat: InnerSurface, targets: np.ndarray) -> InnerSurface:
     """With its nodes at the targets; or part of the way, in a crease that is too sharp for the cells to follow."""
     shares = np.ones(len(targets))
     flat_areas = flat.area_vectors(flat.points)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..cells import Cell
 from ..meshdata import MeshData
-from .sheet import Sheet
+from .sheet import InnerSurface
 
 # The cells of a prism. Each corner is a corner of the base, and 0 or 1 for its inner or outer end.
 _PRISM = {
@@ -17,7 +17,7 @@ _PRISM = {
 }
 
 
-def stack(sheet: Sheet, cell: Cell, layers: dict[str, np.ndarray], through: int) -> MeshData:
+def stack(sheet: InnerSurface, cell: Cell, layers: dict[str, np.ndarray], through: int) -> MeshData:
     """`layers` has the vector across each layer at each point of the sheet. Each gets `through` cells."""
     steps = np.repeat(list(layers.values()), through * cell.order, axis=0) / (through * cell.order)
     points = np.cumsum([sheet.points, *steps], axis=0)
@@ -40,7 +40,7 @@ def stack(sheet: Sheet, cell: Cell, layers: dict[str, np.ndarray], through: int)
     return data
 
 
-def _innermost(sheet: Sheet, cell: Cell) -> np.ndarray:
+def _innermost(sheet: InnerSurface, cell: Cell) -> np.ndarray:
     """The nodes of the cells that stand on the sheet. Each further level of nodes follows the last in number."""
     base = Cell(sheet.cell.name, 1).nodes
     corners = sheet.cells[:, : len(base)]

@@ -56,7 +56,7 @@ def all_amplitudes(c: Context) -> set[Amplitude]:
     return {own.amplitude for _, own in c.all_terms}
 
 
-class Motion:
+class ToolMotion:
     """Where a tool is. Under a force, how far it has gone along that is an unknown.
 
     Attributes:

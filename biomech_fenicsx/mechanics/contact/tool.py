@@ -22,7 +22,7 @@ from ..restraints import Restraint, RestraintAtPoints
 from ..term import Part
 from .corners import or_kept_by_its_neighbours
 from .gauges import Gauges
-from .motion import TOUCHING, Drive, Motion, all_amplitudes
+from .motion import TOUCHING, Drive, ToolMotion, all_amplitudes
 from .shapes import Distance
 
 STICKING = 100.0  # as a coefficient of friction, which lets go of a node smoothly as it lifts off
@@ -64,7 +64,7 @@ class Tool(Part):
     def weak_form(self, c: Context) -> ufl.Form:
         nodes = Collocation(c, self.on)
         self._require_outside(c)
-        motion = Motion(c, nodes, self.drive, self.distance, self.centre, slips=bool(self.friction))
+        motion = ToolMotion(c, nodes, self.drive, self.distance, self.centre, slips=bool(self.friction))
         p, q = nodes.multiplier("pressure")
         c.hint(correction=0.5, iterations=2)  # no prediction foresees which nodes come into contact
         r = _R * nodes.stiffness
@@ -94,7 +94,7 @@ class Tool(Part):
         return (equations - ufl.dot(traction, c.v - motion.virtual)) * nodes.ds + motion.form
 
     def _friction(
-        self, c: Context, nodes: Collocation, motion: Motion, n: Expr, pressure: Expr, active: Expr
+        self, c: Context, nodes: Collocation, motion: ToolMotion, n: Expr, pressure: Expr, active: Expr
     ) -> tuple[Expr, Expr]:
         """Return the shear traction that would prevent slip, limited by Coulomb's law, and its equation."""
         tau, test = nodes.multiplier("shear", (3,))

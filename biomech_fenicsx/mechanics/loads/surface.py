@@ -40,7 +40,7 @@ class Pressure(Boundary):
         surface = c.surface(self.on)
         if not is_field(self.pressure):
             return c.pressure(self.on, _load(c, self, surface)) * c.ds(surface.facets)
-        profile, (mean,) = fields.Field(c, self.pressure, 1, c.units.stress).on_facets(surface.facets)
+        profile, (mean,) = fields.SpatialLoad(c, self.pressure, 1, c.units.stress).on_facets(surface.facets)
         factor = c.load("pressure_factor", 1, heading=surface.label)
         return c.pressure(self.on, factor, profile, mean) * c.ds(surface.facets)
 
@@ -62,7 +62,7 @@ class Traction(Boundary):
         c.declare("invertible", "coarsenable")
         surface = c.surface(self.on)
         if is_field(self.vector):
-            profile, _ = fields.Field(c, self.vector, 3, c.units.stress).on_facets(surface.facets)
+            profile, _ = fields.SpatialLoad(c, self.vector, 3, c.units.stress).on_facets(surface.facets)
             traction = c.load("traction_factor", 1, heading=surface.label) * profile
         else:
             traction = _load(c, self, surface)

@@ -25,7 +25,7 @@ def _load(term: InRegion, c: Context, given: Any, cells: np.ndarray, unit: str) 
     heading = "body" if term.region is None else str(term.region)
     if not is_field(given):
         return c.load(quantity, value, unit=unit, heading=heading, entities=c.body.cells(term.region))
-    field = fields.Field(c, given, 1, unit).in_cells(cells)
+    field = fields.SpatialLoad(c, given, 1, unit).in_cells(cells)
     return c.load(f"{quantity}_factor", 1, heading=heading) * field
 
 

@@ -13,7 +13,7 @@ from ..restraints import DirichletConstraint, Turn
 
 
 @dataclass(eq=False)
-class Motion:
+class PrescribedMotion:
     """A direction that is held on a surface, and the displacement along it.
 
     Attributes:
@@ -45,7 +45,7 @@ class Motion:
     def amplitudes(self) -> list[Amplitude]:
         return [*self.rises, *(turn.amplitude for turn in self.turns)]
 
-    def repeats(self, other: "Motion") -> bool:
+    def repeats(self, other: "PrescribedMotion") -> bool:
         sense = np.sign(self.direction @ other.direction)
         same = np.allclose(self.direction, sense * other.direction, rtol=0, atol=1e-12) and all(
             np.allclose(self.rises.get(key, 0), sense * other.rises.get(key, 0), rtol=1e-12, atol=0)
@@ -54,10 +54,10 @@ class Motion:
         return not global_max(self.surface.comm, not same)
 
 
-def motions(constraints: Sequence[DirichletConstraint]) -> list[Motion]:
+def motions(constraints: Sequence[DirichletConstraint]) -> list[PrescribedMotion]:
     """One for each direction on each surface, however the surface is named. Any that disagree each keep theirs."""
     found = [
-        Motion(
+        PrescribedMotion(
             each.surface,
             each.direction,
             {each.amplitude: np.zeros(1)} if each.amplitude else {},
@@ -74,10 +74,10 @@ def motions(constraints: Sequence[DirichletConstraint]) -> list[Motion]:
             dict.fromkeys(constraint.turn for constraint in group if constraint.turn),
             key=lambda x: x.amplitude.start,
         )
-        distinct: list[Motion] = []
+        distinct: list[PrescribedMotion] = []
         for i, constraint in enumerate(group):
             own = {key: x[i] for key, x in rises.items() if global_max(constraint.surface.comm, np.abs(x[i]))}
-            motion = Motion(constraint.surface, constraint.direction, own, turns)
+            motion = PrescribedMotion(constraint.surface, constraint.direction, own, turns)
             if not any(motion.repeats(other) for other in distinct):
                 distinct.append(motion)
         found += distinct

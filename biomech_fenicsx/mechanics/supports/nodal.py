@@ -12,7 +12,7 @@ from ...runtime.parallel import collective_errors, global_max, global_sum
 from ..configuration import Forward
 from ..restraints import DirichletConstraint, Restraint, RestraintAtPoints
 from . import rigid
-from .motions import Motion, motions
+from .motions import PrescribedMotion, motions
 from .weak import WeakSupport
 
 
@@ -20,7 +20,7 @@ from .weak import WeakSupport
 class _Row:
     """One direction held on one surface, or on some nodes."""
 
-    motion: Motion
+    motion: PrescribedMotion
     count: np.ndarray  # of the surface's facets at each node that this rank owns; at least 1 where it is held
 
     def __post_init__(self) -> None:
@@ -92,7 +92,7 @@ class Supports:
     def _hold(self, nodes: np.ndarray, direction: np.ndarray, name: str) -> None:
         """Keep the nodes of a mask still along a direction."""
         nowhere = Surface(name, np.empty((0, 2), dtype=int), self._body.comm)
-        self._rows.append(_Row(Motion(nowhere, direction), 1.0 * nodes))
+        self._rows.append(_Row(PrescribedMotion(nowhere, direction), 1.0 * nodes))
 
     def _hold_the_section(self) -> None:
         body = self._body

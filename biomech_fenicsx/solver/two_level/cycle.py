@@ -10,7 +10,7 @@ from ...assembly.dense import DenseIntegral, Tangent
 from ...assembly.system import System
 from ...runtime.memory import give_back
 from ..factors import factorise, negative_pivots
-from ..options import Options
+from ..options import PetscOptions
 from ..work import Work
 from .coarse import CoarseSpace
 from .entries import Entries, Subset, distributed
@@ -29,7 +29,7 @@ class TwoLevel:
     def __init__(self, system: System, coarse_options: Mapping[str, Any]) -> None:
         self._system, self._layout = system, system.layout
         self._u = self._layout.blocks[self._layout.u]
-        self._space, self._options = CoarseSpace(system), Options(None)
+        self._space, self._options = CoarseSpace(system), PetscOptions(None)
         self._options.set(coarse_options)
         self.factors, self._coarse = PETSc.PC(), PETSc.Mat()
         self._smoother: Smoother | None = None

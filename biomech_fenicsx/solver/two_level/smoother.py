@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ...assembly.system import System
 from ...core.groups import first_of_group
-from ..options import Options
+from ..options import PetscOptions
 from ..spectrum import arnoldi
 from ..tuning import TUNING
 
@@ -43,7 +43,7 @@ class Smoother:
     """For A, the displacement's block of the Jacobian. D has those entries of A that lie within a line."""
 
     def __init__(self, A: Callable[[np.ndarray], np.ndarray], D: PETSc.Mat) -> None:
-        self._A, self._D, self._comm, self._options = A, D, D.comm.tompi4py(), Options(None)
+        self._A, self._D, self._comm, self._options = A, D, D.comm.tompi4py(), PetscOptions(None)
         self._options.set(_OPTIONS)
         self._D.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._pc = PETSc.PC().create(self._comm)
