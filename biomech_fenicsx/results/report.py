@@ -60,7 +60,8 @@ def report(
     round_off = RoundOff(history, units, modulus, float(np.ptp(skin.points, axis=0).max()))
     tables = [_table(kind, summary[f"{kind}s"], names, round_off) for kind, names in _SHOWN.items()]
     terms = {
-        name: x | {"force": f"{place(x['force'])} {units.force}"} for name, x in summary["terms"].items()
+        name: x | ({"force": f"{place(x['force'])} {units.force}"} if "force" in x else {})
+        for name, x in summary["terms"].items()
     }
     return page.page(
         title,

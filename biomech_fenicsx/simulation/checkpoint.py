@@ -59,10 +59,15 @@ def _of_variables(system: System, variables: Sequence[StateVariable]) -> dict[St
     return {each: _entries(body, each.storage.function_space, entities) for each, entities in functions}
 
 
+def _single_number(system: System, table: np.ndarray) -> np.ndarray:
+    """Its values on all the ranks. Only that of the first cell has read them, and another may own the number."""
+    return system.comm.allreduce(table.sum(axis=1))
+
+
 def _shared(system: System, function: dolfinx.fem.Function, values: np.ndarray) -> np.ndarray:
     """Values that are known in this rank's cells, with those of the other ghosts filled in."""
-    if function.ufl_element().is_real:  # which only the rank of the first cell has read
-        return system.comm.allreduce(values.sum()) + 0 * values
+    if function.ufl_element().is_real:
+        return _single_number(system, values[None]) + 0 * values
     vector = dolfinx.la.vector(function.function_space.dofmap.index_map, function.function_space.dofmap.bs)
     vector.array[:] = values
     vector.scatter_forward()
@@ -180,8 +185,10 @@ class Checkpoint:
         ]
 
         local = np.zeros((facts["states"], system.layout.local_size))
-        for (_, entries), table in zip(fields, tables, strict=False):
+        for name, (_, entries), table in zip(names, fields, tables, strict=False):
             local[:, entries] = table
+            if by_name[name].uniform:
+                local[:, system.layout.positions[by_name[name]]] = _single_number(system, table)
         constants = [each for each in variables if each.entities is None]
         values = dict(zip(constants, map(np.array, facts.get("numbers", [])), strict=True))
         for (variable, (_, entries)), table in zip(functions.items(), tables[len(fields) :], strict=True):

@@ -42,6 +42,7 @@ class Pose:
     levels: int = 1
     split: bool = False  # half of each load in a second stage
     amplitude: bool = False  # the pressure rises in another way
+    assembler: str = "matrix-free"
     R: np.ndarray = field(default_factory=lambda: np.eye(3))
     shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
 
@@ -181,6 +182,7 @@ def answer(problem, pose, folder=None):
     material = build_material(problem, pose)
     terms = [*cuts, *build_supports(problem, pose, on), *build_loads(problem, pose, on)]
     options = {"formulation": problem.formulation, "units": bf.Units("m", "Pa") if pose.si else None}
+    options["assembler"] = pose.assembler
     model = bf.Model(body, material, terms, **options)
     if problem.shape == "imaged":
         model = bf.Model(bf.unloaded(model, progress=False), material, terms, **options)

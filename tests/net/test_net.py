@@ -26,6 +26,7 @@ POSES = {
     "by an amplitude": {"amplitude": True},
     "whole": {"sector": 360},
     "solid": {"solid": True},
+    "by FFCx": {"assembler": "ffcx"},
 }
 
 
@@ -45,6 +46,8 @@ def can_be_posed(problem, pose):
 
 
 def tolerances(problem, pose):
+    if pose.assembler == "ffcx":
+        return {"others": 1e-8}
     if problem.rig == "rubbing" and not pose.solid:  # what slips depends a little on the steps
         return {"peak": 0.05, "others": 5e-3 if pose.levels > 1 else 1e-4}
     if problem.rig == "measured" and problem.mesh == "tetrahedron" and pose.sector == 360:
@@ -58,7 +61,7 @@ def case(problem, *rest):
     return pytest.param(
         problem,
         *rest,
-        marks=() if problem in QUICK and rest != ("solid",) else pytest.mark.slow,
+        marks=() if problem in QUICK and rest not in [("solid",), ("by FFCx",)] else pytest.mark.slow,
         id="-".join(map(str, (problem, *rest))),
     )
 
