@@ -172,8 +172,10 @@ API = {
 }
 METHODS = {
     "Material": "preset replace elastic strain_energy",
-    "Term": "weak_form restraints outputs",
-    "Context": "dx ds grad parameter load unknown variation",
+    "Term": "weak_form added_stress restraints outputs",
+    "Context": "dx ds grad parameter load unknown dirichlet rate old state cavity_volume pressure variation declare "
+    "surface place submesh constant of_time coupled cavity cap constrain last_iterate on_update require_finite include "
+    "hint record field draw target check",
     "Simulation": "parameters set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "Tube": "inflate",

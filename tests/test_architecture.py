@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 
 from helpers import ROOT
 
@@ -67,3 +68,38 @@ def test_the_laboratory_needs_no_solver_and_nothing_needs_the_inside_of_ffcx():
 def test_the_tests_mirror_the_package():
     parts = {module[0] for module in FILES if len(module) > 1}
     assert parts == {file.parent.name for file in ROOT.glob("tests/*/test_*.py")} - {"release", "net"}
+
+
+def test_the_solver_names_no_feature():
+    feature = re.compile(r"contact|friction|history|cavit|kink|viscoel|damage|\b(grips?|tools?)\b", re.I)
+    for module, file in FILES.items():
+        if module[0] == "solver":
+            assert not feature.search(file.read_text()), file
+            assert not [other for other in imported_by(module) if other[0] in ("laws", "mechanics")], file
+
+
+def test_our_own_terms_use_only_what_the_manual_gives_to_users():
+    """A context is called `c`, and that of another term `own`."""
+    documented = set(re.findall(r"`c\.(\w+)", (ROOT / "docs/own-term.md").read_text()))
+    used = set()
+    for module, file in FILES.items():
+        if module[0] in ("mechanics", "specimens") and "context" not in module:
+            contexts = ["c", "_c", *(["own"] if "all_terms" in file.read_text() else [])]
+            for node in ast.walk(ast.parse(file.read_text())):
+                if (
+                    isinstance(node, ast.arg)
+                    and node.annotation
+                    and "Context" in ast.unparse(node.annotation)
+                ):
+                    assert node.arg == "c", file
+                if isinstance(node, ast.Attribute) and ast.unparse(node.value).split(".")[-1] in contexts:
+                    used.add(node.attr)
+    assert {"constrain", "state", "coupled"} <= used <= documented
+
+
+def test_the_manual_lists_every_warning_code():
+    text = "".join(file.read_text() for file in FILES.values())
+    codes = set(re.findall(r'(?:Caution|c\.check)\(\s*"(\w+)"', text))
+    table = (ROOT / "docs/results.md").read_text().partition("### Warning codes")[2].partition("\n## ")[0]
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", table)))
+    assert sorted(listed) == sorted(codes)

@@ -63,7 +63,7 @@ def test_the_site_has_formulas_types_and_scripts(site):
     assert "<mfrac>" in (site / "history.html").read_text()
     assert "&lt;strain" in (site / "invariants.html").read_text()
     assert re.search(r'href="model.html#[\w.]+\.Model"', (site / "api/solving.html").read_text())
-    assert "added_stress" not in (site / "api/model.html").read_text()  # a method that is not public
+    assert "require_elastic" not in (site / "api/materials.html").read_text()  # a method that is not public
     assert "setSizeCallback" in (site / "gallery/stenosis.html").read_text()
     for page in site.glob("**/*.html"):
         text = re.sub(r"(?s)<(script|code)\b.*?</\1>", "", page.read_text())

@@ -13,7 +13,7 @@ from helpers import BIN, ROOT, python
 
 FENCE = re.compile(r"^(?:`([\w.]+)`:\n\n)?```(\w+)\n((?s:.*?))^```", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-QUICK = ("README", "tutorial", "export", "own-term", "dolfinx")  # these run in CI
+QUICK = ("README", "tutorial", "export", "own-term", "time", "dolfinx")  # these run in CI
 RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_text(), re.MULTILINE)]
 RUNNING = [page for page in RUNNING if page.parent.name != "course"]  # test_course.py runs their notebooks
 

@@ -198,7 +198,7 @@ class Assignment:
 
     def _require_axes(self, material: Material) -> None:
         no_first, no_second = self._axes.unknown
-        directions = np.vstack([material.directions, *(c.directions for c in material.constraints)])
+        directions = np.vstack([material.directions, *(each.directions for each in material.constraints)])
         for tables in (each.parameters for each in material.wrappers if not each.remembers):
             first, second, third = tables["stretch"]
             needed = 2 if second != third or (tables["angle"] and first != second) else first != second

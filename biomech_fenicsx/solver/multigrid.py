@@ -94,7 +94,7 @@ def _schur(matrix: PETSc.Mat, u: PETSc.IS, p: PETSc.IS, system: System) -> PETSc
         add_blocks(mass, numbers, *blocks)
     mass.assemble()
     diagonal = mass.getDiagonal()
-    diagonal.array[diagonal.array == 0] = 1  # such as a cavity's pressure
+    diagonal.array[diagonal.array == 0] = 1  # such as a multiplier's
     mass.setDiagonal(diagonal)
     size.array[:] = np.sqrt(size.array / diagonal.array)
     mass.diagonalScale(size, size)

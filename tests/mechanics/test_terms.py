@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from dataclasses import make_dataclass
 
 import dolfinx
 import numpy as np
@@ -258,3 +259,14 @@ def test_a_plain_class_is_a_term_and_names_stay_apart():
     case = cube(RUBBER, Pull("xmax"), Pull("ymax"), Pull("zmax", name="zmax")).describe()
     assert [term["name"] for term in case["terms"]] == ["pull", "pull_2", "zmax_2"]
     assert json.loads(json.dumps(case))["terms"][0]["attributes"]["helper"] == "<object>"
+
+
+@pytest.mark.parametrize("field", ["on", "group", "table", "parts", "holds", "external"])
+def test_the_name_of_a_field_changes_nothing(field):
+    methods = {
+        "weak_form": lambda self, c: -35.0 * c.v[0] * c.ds(getattr(self, field)),
+        "outputs": lambda self, c: {"travel": c.u[0] * c.ds(getattr(self, field))},
+    }
+    Pull = make_dataclass("Pull", [(field, str)], bases=(bf.Term,), namespace=methods, frozen=True)
+    pull = solve(cube(RUBBER, Pull("xmax"))).summary["terms"]["pull"]
+    assert [*pull["force"], pull["travel"]] == pytest.approx([35, 0, 0, 1])

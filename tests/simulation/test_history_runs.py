@@ -259,3 +259,23 @@ def test_a_stored_internal_tensor_is_read_as_a_tensor(tmp_path):
     stored = bf.read_results(tmp_path).fields()["relaxation.H1"]
     assert live[0, 0] > 0
     np.testing.assert_allclose(stored, np.broadcast_to(live, (27, 3, 3)), atol=1e-5)
+
+
+def healing(step, tau):
+    """It softens while it is loaded, and recovers by backward Euler."""
+    loss, energy = step.scalar("loss"), step.scalar("energy")
+    energy.new = step.W
+    loss.new = (loss.old + 0.3 * ufl.max_value(energy.new - energy.old, 0)) / (1 + step.dt / tau)
+    return ufl.exp(-loss.new) * step.S
+
+
+def test_the_internal_variables_decide_the_steps_where_there_is_no_stress():
+    def energy(stretch):
+        return 10 * (stretch**2 + 2 / stretch - 3)
+
+    force = 20 * (1.06 - 1.06**-2) * np.exp(-0.3 * (energy(1.2) * np.exp(-3) + energy(1.06)))
+    material = bf.Material("neo-hookean", {"c10": 10}, history={"law": healing, "tau": 100})
+    times, stretches = [0.01, 0.02, 300.02, 300.03], [1.2, 1, 1, 1.06]
+    model = pulled(material, [(0, 1), *zip(times, stretches, strict=True)])
+    assert history(model, times[-1:])["xmax.reaction_x"] == pytest.approx([force], rel=5e-4)
+    assert bf.curve(material, at=stretches, times=times).nominal[-1, 0, 0] == pytest.approx(force, rel=5e-4)

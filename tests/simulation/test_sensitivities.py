@@ -101,6 +101,65 @@ def test_a_prescribed_volume_and_a_closed_end():
     assert scaled == pytest.approx(result.history[columns[0]], rel=1e-7)
 
 
+def tube(*loads):
+    body = bf.artery(0.71, {"wall": 0.26}, 0.5, sector=90, cells=(1, 2, 1))
+    return bf.Model(body, MEDIA, [bf.Sliding("bottom"), *loads])
+
+
+def test_a_pressure_is_a_parameter():
+    """A neo-Hookean tube of fixed length carries c10 (2 ln(B a/(A b)) + B²/b² - A²/a²)."""
+
+    def pressure(a):
+        b = np.sqrt(a**2 + 1.25)
+        return 10 * (2 * np.log(1.5 * a / b) + 2.25 / b**2 - 1 / a**2)
+
+    body = bf.artery(1, {"wall": 0.5}, 0.1, cells=(12, 1, 1), reduction="axisymmetric")
+    model = bf.Model(body, rubber(10), [bf.Pressure("inner", 1), bf.Sliding(["bottom", "top"])])
+    with bf.Simulation(model) as simulation:
+        simulation.set_parameters({"inner.pressure": f"{1000 * pressure(1.3)} Pa"})
+        result = simulation.solve(levels=1, sensitivities=["inner.pressure"], progress=False)
+    assert result.history["inner.mean_radius"] == pytest.approx([1.3], rel=1e-6)
+    slope = 2e-6 / (pressure(1.3 + 1e-6) - pressure(1.3 - 1e-6))
+    assert result.derivative("inner.mean_radius", "inner.pressure") == pytest.approx([slope], rel=1e-5)
+    assert result.derivative("inner.pressure", "inner.pressure") == pytest.approx([1])
+
+
+@slow
+@pytest.mark.parametrize(
+    ("loads", "names"),
+    [
+        ([bf.Pressure("inner", 2), bf.ClosedEnd("top", "inner")], {"inner.pressure": 2}),
+        (
+            [bf.Cavity("inner", volume_ratio=1.5), bf.Spring("outer", 3)],
+            {"inner.volume_ratio": 1.5, "outer.spring": 3},
+        ),
+        (
+            [bf.Grip("top", force=0.4, sliding=True), bf.ActiveStress(2)],
+            {"top.force": 0.4, "body.active_stress": 2},
+        ),
+        (
+            [bf.Traction("top", [0, 0, 1]), bf.BodyForce([0, 0, 2])],
+            {"top.traction_z": 1, "body.body_force_z": 2},
+        ),
+        (
+            [bf.Pressure("inner", 1), bf.Pressure("inner", 2, stage=2)],
+            {"inner.pressure[0]": 1, "inner.pressure[1]": 2},
+        ),
+        ([bf.Pressure("inner", lambda x: 1 + x[:, 2])], {"inner.pressure_factor": 1}),
+    ],
+    ids=lambda each: "+".join(each) if isinstance(each, dict) else "",
+)
+def test_every_column_by_a_load(loads, names):
+    assert_matches_differences(tube(*loads), names, None, levels=1)
+
+
+@slow
+def test_every_column_by_a_torque():
+    body = bf.artery(0.71, {"wall": 0.26}, 0.5, cells=(1, 1, 2), reduction="axisymmetric")
+    model = bf.Model(body, MEDIA, [bf.Grip("bottom"), bf.Grip("top", torque=0.5)])
+    assert_matches_differences(model, {"top.torque": 0.5}, None, levels=1)
+
+
 @slow
 @pytest.mark.parametrize("friction", [0, 0.2])
 def test_a_tool(friction):

@@ -115,3 +115,12 @@ def test_jobs_share_an_empty_cache_after_a_kill(tmp_path):
     # The kernels use no instruction that another node may lack.
     logs = [log.read_text() for log in tmp_path.glob("*/*.c.cached")]
     assert logs and not any("march" in log for log in logs)
+
+
+@pytest.mark.parametrize("kind", ["newtontr", "qn", "vinewtonrsls", "ksponly"])
+def test_a_snes_type_works_or_is_refused(kind):
+    model = cube(RUBBER, bf.Displacement("xmax", x=1))
+    with pytest.raises(bf.InputError, match=f"{kind}.*newtonls"):
+        solve(model, petsc_options={"snes_type": kind})
+    result = solve(model, petsc_options={"snes_type": "newtonls"})
+    assert result.history["xmax.reaction_x"] == pytest.approx([35])

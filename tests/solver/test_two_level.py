@@ -86,7 +86,7 @@ def test_linear_cells_are_refused():
 
 
 def test_on_1_2_and_3_ranks(tmp_path):
-    """The model is large enough for a head start, and for factors that the ranks share."""
+    """The model is large enough for a coarse guess, and for factors that the ranks share."""
     (tmp_path / "case.toml").write_text(CASE)
     levels = ["--set", "solver.petsc_options.pc_type=mg"]
     first, *others = (

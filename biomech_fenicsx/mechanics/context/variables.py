@@ -211,7 +211,7 @@ class Variables(Symbols):
         copies = {symbol: self._copy(symbol, controlled) for symbol in symbols}
         return ufl.replace(expand_derivatives(w), copies) if copies else w
 
-    before = old
+    before = old  # its name in release 84593f2
 
     def _copy(self, symbol: Expr, controlled: bool) -> Expr:
         """The state variable that follows a symbol by one step."""

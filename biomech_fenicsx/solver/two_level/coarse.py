@@ -69,7 +69,7 @@ class CoarseSpace:
     def matrix(self, cells: csr_array, rest: csr_array, diagonal: np.ndarray) -> PETSc.Mat:
         """Its upper triangle, from the sum of what `of_cells` has given, and from the rest of the fine matrix.
 
-        The `diagonal` of the fine matrix gives the compliance for multipliers on surfaces, such as those of contact.
+        The `diagonal` of the fine matrix gives the compliance for multipliers on surfaces.
         """
         further = (self._P.diagonal() != 1) & (diagonal != 0)
         compliance = (self._fields > 0) * (rest[:, further] ** 2 @ (1 / np.abs(diagonal[further])))
