@@ -1,4 +1,8 @@
-"""A few eigenvalues of an operator on the system's vectors, by Arnoldi's method."""
+"""A few eigenvalues of an operator on the system's vectors, by Arnoldi's method.
+
+SLEPc fills a whole basis before it tests for convergence. The test of stability mostly ends after one to three
+products, and took about twice as many with SLEPc's smallest basis. It also needs H, which slepc4py does not give.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

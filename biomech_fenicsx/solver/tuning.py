@@ -21,28 +21,24 @@ class Tuning:
     round_off: float = 1e-14  # of the body's size, in each entry of a solution
     round_off_margin: float = 30  # steps below this many targets need not contract
     residual_margin: float = 1e3  # on |r| ≤ |K| |error|, for which only the diagonal of K is known
-    hopeless_strain: float = (
-        1e8  # that a residual stands for, beyond which even a factorisation may take minutes
-    )
+    # The strain that a residual stands for, beyond which even a factorisation may take minutes
+    hopeless_strain: float = 1e8
 
     # Equations with rates: on the dashpot and the consolidation of tests/mechanics/test_rates.py.
-    balance: float = (
-        1e-7  # the residual over the forces in the body, which a stiff rate term could otherwise hide
-    )
+    # The residual over the forces in the body, which a stiff rate term could otherwise hide
+    balance: float = 1e-7
     rescaling: float = 10  # the change in the size of an equation that calls for a new preconditioner
 
     # GMRES and the renewal of its preconditioner: on the family, and the arteries of benchmarks/solvers.py.
     loosest_forcing: float = 0.1  # the linear tolerance of a step that is not expected to be the last
-    loosest_iterative_forcing: float = (
-        0.1 / 3
-    )  # the same for multilevel methods, which measure the error roughly
+    # The same for multilevel methods, which measure the error roughly
+    loosest_iterative_forcing: float = 0.1 / 3
     tightest_forcing: float = 1e-5
     tangent_tolerance: float = 1e-3  # for the prediction of a first step
     healthy_iterations: int = 3  # with more, the preconditioner hides that many times more error
     poor_iterations: int = 15  # above which new factors are not those of the Jacobian
-    distance_mismatch: float = (
-        5  # the ratio of the true step to the preconditioned residual that calls for renewal
-    )
+    # The ratio of the true step to the preconditioned residual that calls for renewal
+    distance_mismatch: float = 5
     most_direct_iterations: int = 30
     most_multigrid_iterations: int = 400
     two_level_iterations_per_digit: float = 10
@@ -69,9 +65,8 @@ class Tuning:
     memory_for_all_factors: float = 0.8
     inverse_error: float = 0.2  # of a test solve, above which symmetric factors do not serve
     # The two levels: on the same. The iterations change little if the two shares are doubled or halved.
-    varying_compliance: float = (
-        0.45  # the share of the further nodes', for a pressure that varies within a cell
-    )
+    # The share of the further nodes', for a pressure that varies within a cell
+    varying_compliance: float = 0.45
     uniform_compliance: float = 0.07  # and for any pressure
     smoother_degree: int = 3
     line_spacing: float = 0.9  # how much nearer than its third nearest node a node of the same line is
@@ -79,16 +74,8 @@ class Tuning:
 
     # The lengths of steps: on the family, and the paths of tests/solver/test_stability.py.
     first_strain: float = 0.3  # that the first step of an interval aims at
-    growth: tuple[float, ...] = (
-        4.0,
-        4.0,
-        3.0,
-        2.0,
-        1.5,
-        1.2,
-        1.0,
-        0.8,
-    )  # by the Newton iterations of the last step
+    # The factor on a step, by the Newton iterations of the last
+    growth: tuple[float, ...] = (4.0, 4.0, 3.0, 2.0, 1.5, 1.2, 1.0, 0.8)
     final_iterations: int = 2  # that the full accuracy takes, and that do not count
     slow_contraction: float = 0.45  # with a multilevel method, which fails slowly: above it, two more count
     cutback: float = 3
@@ -103,27 +90,21 @@ class Tuning:
 
     # Predictions: on the family with ten levels, and tests/solver/test_predictions.py.
     predicting_states: int = 6
-    curvature: float = (
-        0.5  # the share of the path's that a rough prediction follows; all of it tends to overshoot
-    )
+    # The share of the path's that a rough prediction follows; all of it tends to overshoot
+    curvature: float = 0.5
     smooth_ratio: float = 0.3  # the most that the second term of a smooth path is, over the first
     shrinking_ratio: float = 0.5  # of two terms, below which the series is taken to converge
-    holding_back: float = (
-        0.75  # the factor by which a prediction that overshoots is shortened, again and again
-    )
+    # The factor by which a prediction that overshoots is shortened, again and again
+    holding_back: float = 0.75
 
     # The coarse guess: on the sliding and the clamped arteries of benchmarks/solvers.py.
     coarse_guess_from: float = 5000  # unknowns, below which load steps are as quick
     coarse_low_rank_from: float = 100_000  # unknowns of the linear cells, above which their factors cost most
     coarse_guess_reach: float = 0.3  # of a stage: a nearer level takes only a step or two
-    coarse_stops: tuple[float, ...] = (
-        0.1,
-        0.4,
-        1.0,
-    )  # the shares of the way at which the cells are looked at
-    coarse_distortion: float = (
-        0.5  # of J within a linear cell, above which the quadratic solution is too different
-    )
+    # The shares of the way at which the cells are looked at
+    coarse_stops: tuple[float, ...] = (0.1, 0.4, 1.0)
+    # The spread of J within a linear cell, above which the quadratic solution is too different
+    coarse_distortion: float = 0.5
     coarse_correction: float = 0.15  # of the guess: a larger one may have left its branch
 
     # Keeping to the branch: on the columns, rings and balloons of tests/solver/test_stability.py.
@@ -131,17 +112,14 @@ class Tuning:
     harmless_strain: float = 0.03  # unless it strains and turns the body by less than this
     aligned: float = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
     volume_snap: float = 0.1  # an unforeseen change of J in one step, as a root mean square
-    spurious_share: float = (
-        0.1  # of change of volume in a mode, above which it is the cells' and not the body's
-    )
+    # The share of change of volume in a mode, above which it is the cells' and not the body's
+    spurious_share: float = 0.1
     stabilisations: tuple[float, ...] = (0.0, 5.0, 50.0, 500.0)  # in shear moduli, which are tried in turn
     critical_resolution: float = 1e-4  # of a critical load
-    limit_rate: float = (
-        5  # the rate of the displacement with the load, over the displacement, at a limit point
-    )
-    quick_stability_tolerance: float = (
-        0.03  # the share of an unstable mode that a test between two corners may miss
-    )
+    # The rate of the displacement with the load, over the displacement, at a limit point
+    limit_rate: float = 5
+    # The share of an unstable mode that a test between two corners may miss
+    quick_stability_tolerance: float = 0.03
     stability_iterations: int = 25  # of Arnoldi's method, with factors
     multilevel_stability_iterations: int = 70
     # Arc length: on the same. Strains include rotations.
@@ -150,9 +128,8 @@ class Tuning:
     arc_least_strain: float = 1e-3
     arc_growth: float = 1.6
     arc_most_steps: int = 80
-    arc_most_stretch: float = (
-        20.0  # beyond this, or below the next share of the critical load, the body is given up
-    )
+    # Beyond this, or below the next share of the critical load, the body is given up
+    arc_most_stretch: float = 20.0
     arc_least_load: float = 0.3
 
 
