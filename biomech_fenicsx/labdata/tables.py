@@ -28,19 +28,20 @@ def read_columns(path: Path) -> tuple[list[Column], np.ndarray, np.ndarray]:
 
 
 def read_numbers(path: Path) -> np.ndarray:
-    """A table that has nothing but numbers and NaN below any header, with one column or more."""
+    """A table that has numbers or NaN in all the rows below any header, with one column or more."""
     sheet = read_sheet(path)
     spelled = np.array([word.lower().lstrip("+-") in ("nan", "inf") for word in sheet.words])
     is_value = ~np.isnan(sheet.numbers) | spelled[sheet.codes]
     opens_a_comment = np.array([word.startswith("#") for word in sheet.words])[sheet.codes]
     counts = ~np.logical_or.accumulate(opens_a_comment, axis=1)
     is_value, is_filled = is_value & counts, (is_value | (sheet.codes > 0)) & counts
-    of_values = is_value.any(axis=1) & (is_value == is_filled).all(axis=1)
-    if not of_values.any():
+    values, cells = is_value.sum(axis=1), is_filled.sum(axis=1)
+    is_data = values > cells / 2  # a row with a bad cell is no header
+    if not is_data.any():
         raise InputError(f"it has no rows, reading {sheet.form}.")
-    rows = np.flatnonzero(is_filled.any(axis=1))
-    rows = rows[rows >= of_values.argmax()]
-    columns = is_value[rows[0]]
-    if len(faulty := rows[~of_values[rows] | (is_value[rows] != columns).any(axis=1)]):
+    rows = np.flatnonzero(cells)
+    rows = rows[rows >= is_data.argmax()]
+    columns = is_value[rows].any(axis=0)  # one with labels alone is left out
+    if len(faulty := rows[~is_value[rows][:, columns].all(axis=1)]):
         raise InputError(f"line {faulty[0] + 1} does not have a number in each column, reading {sheet.form}.")
     return sheet.numbers[rows][:, columns]
