@@ -8,7 +8,7 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "biomech_fenicsx"
 LAYERS = [
-    *("core", "laws", "autodiff", "point", "labdata", "fitting", "export"),
+    *("core", "autodiff", "laws", "point", "labdata", "fitting", "export"),
     *(
         "runtime",
         "geometry",

@@ -19,7 +19,7 @@ from ufl.algorithms import expand_derivatives
 from ..core.step_doubling import Monitored
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
-from ..mechanics.declarations import Callback, CoupledNumber, Iterate
+from ..mechanics.declarations import Callback, CoupledNumber, Iterate, StepTest
 from ..mechanics.integrals import Integral
 from ..runtime.parallel import global_max
 from .cellwise import LOOPS, Pointwise
@@ -162,6 +162,14 @@ class System:
         if self.state.variables:
             self.set_unknowns(x)
         return self.state.after_step()
+
+    def allows(self, start: float, before: np.ndarray, x: np.ndarray) -> bool:
+        """Whether the terms allow the present step, from the unknowns at a pseudo-time to x."""
+        if not (tests := self.model.declared(StepTest)):
+            return True
+        ends = [(self.model.timeline.time(start), before), (self.model.clock.now, x)]
+        solutions = [self.layout.solution(*end) for end in ends]
+        return not global_max(self.comm, [not test.allows(*solutions) for test in tests])
 
     def monitored(self, x: np.ndarray) -> list[Monitored]:
         """The quantities whose error in time counts, if the present step ends at x."""

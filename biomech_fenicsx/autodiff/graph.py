@@ -16,7 +16,6 @@ from ufl import as_vector
 from ufl.algorithms import expand_derivatives
 
 from ..core.errors import InputError
-from ..laws.functions import Expr
 from .operations import OPERATIONS, Formula
 
 type Node = int  # a position in the graph; operands come before the nodes that use them
@@ -28,6 +27,9 @@ _BINARY = {
     U.Sum: "+", U.Product: "*", U.Division: "/", U.Power: "**", U.LT: "<", U.LE: "<=", U.EQ: "==",
     U.AndCondition: "and", U.OrCondition: "or",
 }  # fmt: skip
+
+
+type Expr = Any  # of UFL
 
 
 class Untraceable(InputError):

@@ -107,7 +107,15 @@ class _Problem(Table):
                 materials[material.region] = material.build(folder)
         return materials
 
-    def orient(self, body: Body, units: Units, folder: Path) -> None:
+    def complete(self, body: Body, units: Units, folder: Path) -> None:
+        """Give the body its further names, and its frame. Entries with one name are one surface."""
+        named: dict[str, list[Any]] = {}
+        for table in (table for table in self.boundaries if table.names_its_surface):
+            named.setdefault(str(table.name), []).append(table.surface(folder))
+        for name, parts in named.items():
+            if name not in body.named:  # as it is on a shape that was recovered
+                with at(f"the boundary {name}"):
+                    body.name_surface(name, parts[0] if len(parts) == 1 else parts)
         if self.fibres is not None:
             with at("fibres"):
                 orient(body, self.fibres, units, folder)
@@ -127,11 +135,16 @@ class Case(_Problem):
         if (table := self.geometry.get("imaged_under")) is not None:
             with at("geometry.imaged_under"):
                 body = self._recovered(body, _Problem.check(table), folder, progress)
-        self.orient(body, options["units"], folder)
+        self.complete(body, options["units"], folder)
         model = self.model_of(body, materials, terms, options)
         if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
         count("imaged_after_stage", stage, most=model.timeline.end)
+        if self.output.sensitivities:
+            raise InputError(
+                "sensitivities cannot be found with imaged_after_stage, since the unloaded shape depends on the "
+                "parameters too. Remove them, and take differences of whole runs with `biomech sweep`."
+            )
         rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
         rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
         return self.model_of(rest, materials, terms, options)
@@ -140,7 +153,7 @@ class Case(_Problem):
         if self.geometry.get("imaged_after_stage") is not None:
             raise InputError("imaged_after_stage is given too. Keep one of them.")
         materials, terms, options = imaged.parts(folder, body.comm)
-        imaged.orient(body, options["units"], folder)
+        imaged.complete(body, options["units"], folder)
         model = imaged.model_of(body, materials, terms, options)
         return unloaded(model, petsc_options=self.solver.petsc_options, progress=progress)
 

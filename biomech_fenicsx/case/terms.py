@@ -90,8 +90,21 @@ class BoundaryTable(_Timed):
         is_a_field = isinstance(value, str) or (isinstance(value, dict) and value.keys() & {"path", "points"})
         return value if is_a_field else as_components(value)
 
+    def surface(self, folder: Path) -> Any:
+        def loaded(on: Any) -> Any:
+            if isinstance(on, list):
+                return list(map(loaded, on))
+            return load_name(on, folder)[0] if isinstance(on, str) and ".py:" in on else on
+
+        return loaded(self.on)
+
+    @property
+    def names_its_surface(self) -> bool:
+        """With a tool, the name is the tool's."""
+        return self.name is not None and self.contact is None
+
     def build(self, folder: Path) -> list[Term]:
-        on, when = self.on, self.timing(folder)
+        on, when = self.surface(folder), self.timing(folder)
         kinds: dict[str, Any] = {
             "pressure": lambda value: Pressure(on, number_or_field(value, folder), **when),
             "traction": lambda value: Traction(on, number_or_field(value, folder), **when),
@@ -117,11 +130,9 @@ class BoundaryTable(_Timed):
             raise InputError(
                 'a force, an extension or a torque needs a grip. Add grip = "rigid" or "sliding".'
             )
-        if self.name is not None and self.contact is None:
-            raise InputError("only a tool in contact has a name. Remove it.")
         given = self.given("on", "name", "stage", "amplitude", "force", "extension", "torque")
         terms = [term for key, value in given.items() if (term := kinds[key](value))]
-        if not given:
+        if not given and not self.names_its_surface:
             raise InputError(f"nothing acts on {on!r}. Add one of: {', '.join(kinds)}.")
         if all(term.amplitude is None for term in terms):
             require_no_amplitude(self.amplitude)

@@ -2,7 +2,7 @@
 
 import copy
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import dolfinx
@@ -19,6 +19,8 @@ from .domain import Domain
 from .frames import Axes, Frame
 from .partition import Partition
 from .refinement import refine
+from .selection import piece_near, pieces, where
+from .surfaces import On
 
 MOST_REFINED = 20_000_000  # cells; PETSc counts the unknowns in 32 bits
 
@@ -53,6 +55,9 @@ class Body(Domain):
 
         self.remake_as_released: Callable[[], Body] | None = None  # if that release meshed it differently
 
+        self.named: dict[str, On] = {}  # the surfaces that `name_surface` has added
+        self.imaged_under: tuple[dict[str, Any], float] | None = None  # the case, and the time in it
+
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
         if reduction == "axisymmetric":  # against spinning
@@ -69,6 +74,50 @@ class Body(Domain):
         self._use(frame.axes(self))
         self.fibres = frame
         return self
+
+    def facets(self, on: On) -> np.ndarray:
+        """Find the facets of a surface.
+
+        Args:
+            on: A name or a tag; a plane such as {"z": 0}; a function that takes positions of shape (n, 3) and gives
+                True or False; the connected piece of the boundary near a point, {"piece": [0, 0, 1]}; or a list.
+
+        Returns:
+            This MPI rank's facets, as rows of (cell, number of the facet in that cell).
+        """
+        if callable(on):
+            return where(self.imaged or self, on)
+        if isinstance(on, Mapping) and list(on) == ["piece"]:
+            return piece_near(self.imaged or self, on["piece"])
+        return super().facets(on)
+
+    def name_surface(self, name: str, on: On) -> "Body":
+        """Give one name to a surface, or to several. Results are recorded under it. Do this before you build a model.
+
+        Returns:
+            The same body, so that calls can be chained.
+        """
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"the name of a surface must be text, not {name!r}.")
+        if name in (*self.surfaces, *self.regions, *self.file.node_sets):
+            raise InputError(f"the mesh already has something called {name!r}. Choose another name.")
+        self.surfaces = self.surfaces | {name: self.surface(on).facets}
+        self.named = self.named | {name: on}
+        return self
+
+    def name_cavities(self) -> None:
+        """If a hollow body names no surface: call its outside "outer", and the others "cavity1" and so on."""
+        if self.surfaces or len(found := pieces(self)) < 2:
+            return
+        hollow = [facets for facets in found if self._enclosed(facets) < 0]
+        if len(hollow) == len(found) - 1 and not {"outer", "cavity1"} & {*self.regions, *self.file.node_sets}:
+            self.surfaces = {"outer": found[0]} | {f"cavity{i}": facets for i, facets in enumerate(hollow, 1)}
+
+    def _enclosed(self, facets: np.ndarray) -> float:
+        """In proportion to the volume within a closed surface. It is negative if the body lies outside."""
+        x, areas = self._on_facets(facets)
+        areas = areas / x[..., 0].clip(min=1e-300) if self.reduction == "axisymmetric" else areas
+        return float(global_sum(self.comm, np.einsum("fq,fqi,fi", areas, x, self.facet_normals(facets))))
 
     def imply(self, frame: Frame) -> None:
         """Set the local frame that belongs to its [geometry] table."""
@@ -102,6 +151,8 @@ class Body(Domain):
         unmoved = self.remake_as_released and not self.describe().get("nodes_moved")
         body = self.remake_as_released() if self.remake_as_released and unmoved else copy.copy(self)
         body.as_released = True
+        for name in self.named.keys() - body.named.keys():
+            body.name_surface(name, self.named[name])
         if self.fibres:
             body.orient(self.fibres)
         if unmoved and "grading" in self.description:

@@ -73,6 +73,28 @@ class Cell:
         """Points and weights that integrate polynomials of that degree exactly."""
         return basix.make_quadrature(self.element.cell_type, degree)
 
+    def pieces(self, n: int) -> np.ndarray:
+        """The corners of the equal simplices into which a facet is split, with n along each edge."""
+        if self.dim == 1:
+            return (np.arange(n)[:, None, None] + np.array([[0], [1]])) / n
+        squares = np.indices((n, n)).reshape(2, -1).T[:, None, None]
+        corners = (squares + np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])).reshape(-1, 3, 2)
+        return (corners[corners.sum(axis=2).max(axis=1) <= n] if self.simplex else corners) / n
+
+    def fine_quadrature(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """For a facet: a rule of degree 4 on each of its `pieces`, for a function that is not smooth."""
+        points, weights = Cell("interval" if self.dim == 1 else "triangle", 1).quadrature(4)
+        corners = self.pieces(n)
+        points = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
+        return points.reshape(-1, self.dim), np.tile(weights, len(corners)) / n**self.dim
+
+    def inward(self, points: np.ndarray) -> np.ndarray:
+        """Move those on the cell's border just inside, where a function that jumps there has this cell's value."""
+        on_border = np.minimum(
+            points.min(axis=1), 1 - (points.sum(axis=1) if self.simplex else points.max(axis=1))
+        )
+        return points + 1e-6 * (on_border < 1e-9)[:, None] * (self.nodes.mean(axis=0) - points)
+
     def facet_quadrature(self, number: int, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The same for one facet, with the points in the cell's coordinates; and the facet's outward normal."""
         points, weights = Cell(self.facet_name, 1).quadrature(degree)

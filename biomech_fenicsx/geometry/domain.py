@@ -149,7 +149,7 @@ class Domain:
         if not self.surfaces:
             raise InputError(
                 f"the mesh names no surface, so it has no {on!r}. Choose faces by their plane, such as "
-                "{ z = 0 }, or give the file of its surfaces as `facets`."
+                "{ z = 0 }, by a function of position, or give the file of its surfaces as `facets`."
             )
         return self._group("surface", on, self.surfaces, self.surface_tags)
 
@@ -257,8 +257,13 @@ class Domain:
 
     def _on_facets(self, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The quadrature points of each facet, and the areas that they stand for."""
+        return self.on_facets(facets, *Cell(self.cell.facet_name, 1).quadrature(6))
+
+    def on_facets(
+        self, facets: np.ndarray, points: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same for a rule of one's own."""
         facet = Cell(self.cell.facet_name, self.cell.order)
-        points, weights = facet.quadrature(6)
         x, normals = self.facet_geometry(facet.basis(points), self.facet_points(facets))
         sizes = np.linalg.norm(normals, axis=2)
         sizes = sizes * x[..., 0] if self.reduction == "axisymmetric" else sizes

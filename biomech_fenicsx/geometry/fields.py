@@ -13,6 +13,9 @@ from .sampling import FileField
 
 TABLES = (".csv", ".txt", ".tsv", ".dat", ".xlsx", ".xls", ".ods", ".npy")
 _HEADERS = {1: ["value", "p", "pressure", "activestress"], 3: ["ux uy uz", "u v w", "dx dy dz", "tx ty tz"]}
+_POSITION = re.compile(
+    r"(pos|position|coords?|coordinates?)?[xyz](0|pos|position|coord|coordinate)?|points[012]"
+)
 _MESHES = (".vtu", ".vtp", ".vtk", ".ply", ".xdmf", ".msh")
 
 
@@ -34,7 +37,7 @@ def entry(name: str, value: Any, unit: str) -> Any:
 def scattered_table(path: Path, width: int, length: str, unit: str) -> np.ndarray | None:
     """Rows of a position and a value, in the model's units. None if the table has no positions."""
     from ..labdata.headers import listed
-    from ..labdata.tables import read_columns
+    from ..labdata.tables import by_axis, name_of, read_columns
 
     if path.suffix == ".npy":
         table = FileField(path).read((width,))[0]
@@ -47,16 +50,21 @@ def scattered_table(path: Path, width: int, length: str, unit: str) -> np.ndarra
         raise
     if len(columns) == width:
         return None
-    names = [re.sub(r"[\[(].*|[\W_]", "", " ".join(column.header)).lower() for column in columns]
-    spellings = [names.split() for names in _HEADERS[width]]
-    wanted = next((["x", "y", "z", *s] for s in spellings if {"x", "y", "z", *s} <= set(names)), None)
-    if wanted:
-        columns = [columns[names.index(name)] for name in wanted]
-    elif len(columns) != 3 + width or any(name in names[3:] for name in "xyz"):
+    names = [name_of(column) for column in columns]
+    position = [column for column, name in zip(columns, names, strict=True) if _POSITION.fullmatch(name)]
+    others = [column for column in columns if column not in position]
+    spellings = [spelling.split() for spelling in _HEADERS[width]]
+    known = next(
+        ([columns[names.index(name)] for name in s] for s in spellings if set(s) <= set(names)), None
+    )
+    if len(position) != 3 and len(columns) == 3 + width and all(each in columns[:3] for each in position):
+        position, others, known = columns[:3], columns[3:], None
+    if len(position) != 3 or len(known or others) != width:
         raise InputError(
             f"it needs the columns x, y, z, {', '.join(spellings[0])}: in that order, or with those headers. "
             f"There are: {listed(columns)}."
         )
+    columns = by_axis(position) + (known or (by_axis(others) if width == 3 else others))
     targets = [length] * 3 + [unit] * width
     scales = [
         factor(column.unit, to) if column.unit else 1 for column, to in zip(columns, targets, strict=True)

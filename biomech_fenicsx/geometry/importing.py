@@ -99,6 +99,7 @@ def read_mesh(
     with at(path):
         body = Body(distribute(comm, data), reduction)
     body.file.scale = scale
+    body.name_cavities()
     body.description = {
         "kind": "file",
         "path": str(path.resolve()),

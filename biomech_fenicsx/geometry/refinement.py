@@ -49,6 +49,12 @@ class Refinement:
         """A field by cell, corner and component, on the new cells."""
         return self.weights[self.child] @ old[self.parent]
 
+    def quadratic_values(self, old: np.ndarray) -> np.ndarray:
+        """The same for a field at the nodes of quadratic cells."""
+        linear, quadratic = Cell(self.cell.name, 1), Cell(self.cell.name, 2)
+        nodes = linear.basis(quadratic.nodes)[0] @ self.weights @ linear.nodes
+        return np.array([quadratic.basis(x)[0] for x in nodes])[self.child] @ old[self.parent]
+
 
 def refine(mesh: dolfinx.mesh.Mesh, cell: Cell) -> Refinement:
     """The new nodes are those of an element of twice the order, which DOLFINx numbers across the ranks."""

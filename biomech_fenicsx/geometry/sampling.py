@@ -34,7 +34,7 @@ class FileField:
         return {"path": str(Path(self.path).resolve())} | ({"array": self.array} if self.array else {})
 
     def read(self, widths: tuple[int, ...]) -> "_Table":
-        from ..labdata.tables import read_numbers
+        from ..labdata.tables import in_order_of_axes, read_numbers
         from .formats import READERS, read_raw
 
         path = Path(self.path)
@@ -52,7 +52,7 @@ class FileField:
                 return choice("array", self.array or next(iter(fitting)), fitting)
         with at(path):
             try:
-                table = np.load(path) if path.suffix == ".npy" else read_numbers(path)
+                table = np.load(path) if path.suffix == ".npy" else in_order_of_axes(*read_numbers(path))
                 if not table.size:
                     raise ValueError("it has no rows")
                 return _Table(table.astype(float))
@@ -84,6 +84,24 @@ class FileField:
             values = (values.reshape(-1, 3) @ body.file.conversion.turn.T).reshape(values.shape)
         with at(self.path):
             return values[table.rows(body)]
+
+    def at_all_nodes(self, body: Domain, width: int) -> np.ndarray:
+        """By cell, node of a quadratic cell, and component. Between the corners it is linear, or else the file's."""
+        linear, quadratic = Cell(body.cell.name, 1), Cell(body.cell.name, 2)
+        if body.coarser and self._at_own_corners(body) is None:
+            coarse, refinement = body.coarser
+            return refinement.quadratic_values(self.at_all_nodes(coarse, width))
+        N = linear.basis(quadratic.nodes)[0]
+        values = N @ self.values(body, (width,), signed=True)
+        table = body.comm.bcast(on_root(body.comm, lambda: self.read((width,))))
+        rows = table.rows_of_all_nodes(body)
+        given = table.values.reshape(len(table.values), -1)[rows].astype(float)
+        is_given = (rows >= 0)[..., None] & np.isfinite(given)
+        # A node that the file lacks, such as the centre of a face, follows the edges as in a serendipity element.
+        edges = np.flatnonzero(np.isclose(N.max(axis=1), 0.5))
+        a, b = (N[:, ends] for ends in np.argsort(N[edges], axis=1)[:, -2:].T)
+        bulges = np.where(is_given, given - values, 0)[:, edges]
+        return np.where(is_given, given, values + (4 * a * b / (a + b + 1e-300)) @ np.nan_to_num(bulges))
 
     def _at_own_corners(self, body: Domain) -> np.ndarray | None:
         """Those of a file that was written from the body as it is, and not as its own file had it."""
@@ -146,6 +164,30 @@ class _Table(NamedTuple):
             "Give one row for each node, or one for each cell."
         )
 
+    def rows_of_all_nodes(self, body: Domain) -> np.ndarray:
+        """The row for each node between the corners of each quadratic cell, or -1. Corners get -1 too."""
+        file, nodes = body.file, Cell(body.cell.name, 2).nodes
+        rows = np.full((len(body.cells()), len(nodes)), -1)
+        numbers = (
+            file.nodes[: len(rows)]
+            if body.cell.order == 2 and not (file.conversion or body.coarser)
+            else rows
+        )
+        if self.nodes is not None and not (file.conversion and (file.conversion.turn != np.eye(3)).any()):
+            from scipy.spatial import KDTree
+
+            x = body.cell.basis(nodes)[0] @ body.cell_points(body.cells()) / file.scale
+            distance, rows = KDTree(self.nodes).query(x)
+            known = numbers.clip(0, len(self.nodes) - 1)  # only the order tells coincident nodes apart
+            rows = np.where(
+                np.linalg.norm(self.nodes[known] - x, axis=2) <= distance * (1 + 1e-9), known, rows
+            )
+            rows = np.where(distance < 1e-4 * np.ptp(x, axis=1).max(axis=1)[:, None], rows, -1)
+        elif self.nodes is None and self.centres is None and len(self.values) == file.sizes[0]:
+            rows = np.where(numbers < len(self.values), numbers, -1)
+        rows[:, : body.cell.corner_count] = -1
+        return rows
+
 
 def _nearest(
     body: Domain, what: str, given: np.ndarray, wanted: np.ndarray, same_order: np.ndarray
@@ -173,13 +215,19 @@ def sample(body: Domain, source: Source, widths: tuple[int, ...], order: int) ->
     """A field by cell, node and component. A function takes positions of shape (n, 3), and gives a row for each."""
     if isinstance(source, FileField):
         return source.values(body.imaged or body, widths)
-    return sample_at(body, source, widths, Cell(body.cell.name, order).nodes)
+    return _at_points(body, source, widths, Cell(body.cell.name, order).nodes)
 
 
 def sample_at(
     body: Domain, source: Callable[..., Any], widths: tuple[int, ...], points: np.ndarray
 ) -> np.ndarray:
-    """A function's values by cell, point of the reference cell, and component."""
+    """A function's values by cell, point of the reference cell, and component. It may jump between cells."""
+    return _at_points(body, source, widths, body.cell.inward(points))
+
+
+def _at_points(
+    body: Domain, source: Callable[..., Any], widths: tuple[int, ...], points: np.ndarray
+) -> np.ndarray:
     body = body.imaged or body
     return values_at(body.comm, source, widths, body.cell.basis(points)[0] @ body.cell_points(body.cells()))
 

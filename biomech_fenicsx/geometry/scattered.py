@@ -24,7 +24,7 @@ class Scattered:
         from scipy.interpolate import RBFInterpolator
 
         self._points, self._values = _distinct(points, values)
-        self.width = self._values.shape[1]
+        self.count, self.width = self._values.shape
         # Points on a plane or a line say nothing about the directions across it.
         self._centre = self._points.mean(axis=0)
         _, extents, axes = np.linalg.svd(self._points - self._centre, full_matrices=False)

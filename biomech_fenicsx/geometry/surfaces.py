@@ -1,6 +1,6 @@
 """Surfaces: how users name them, and the facets that they are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from ..runtime.parallel import Comm, global_sum
 
-type On = str | int | Mapping[str, Any] | Sequence[On]  # a name, a tag, a plane, or a list of these
+# A name, a tag, a plane or a piece, a function of position, or a list of these
+type On = str | int | Mapping[str, Any] | Callable[[np.ndarray], Any] | Sequence[On]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ def each(on: On) -> list[On]:
 
 def label(on: On) -> str:
     """A surface's name in messages and column headers."""
+    if callable(on):
+        name = getattr(on, "__name__", type(on).__name__)
+        return f"lambda{on.__code__.co_firstlineno}" if name == "<lambda>" else name
     if isinstance(on, Mapping):
         return " ".join(f"{key}={value}" for key, value in on.items())
     return "+".join(map(label, on)) if isinstance(on, list | tuple) else str(on)

@@ -1,11 +1,14 @@
 """A plain table of numbers, such as a load curve or measured points, as a laboratory's software writes it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import InputError
-from .headers import Column, describe_columns
+from ..core.errors import InputError, at
+from ..core.units import factor
+from .clock import _SECONDS
+from .headers import Column, describe_columns, listed
 from .sheets import read_sheet
 
 
@@ -27,7 +30,7 @@ def read_columns(path: Path) -> tuple[list[Column], np.ndarray, np.ndarray]:
     return columns, sheet.numbers[rows], rows + 1
 
 
-def read_numbers(path: Path) -> np.ndarray:
+def read_numbers(path: Path) -> tuple[list[Column], np.ndarray]:
     """A table that has numbers or NaN in all the rows below any header, with one column or more."""
     sheet = read_sheet(path)
     spelled = np.array([word.lower().lstrip("+-") in ("nan", "inf") for word in sheet.words])
@@ -44,4 +47,59 @@ def read_numbers(path: Path) -> np.ndarray:
     columns = is_value[rows].any(axis=0)  # one with labels alone is left out
     if len(faulty := rows[~is_value[rows][:, columns].all(axis=1)]):
         raise InputError(f"line {faulty[0] + 1} does not have a number in each column, reading {sheet.form}.")
-    return sheet.numbers[rows][:, columns]
+    return [
+        column for column in describe_columns(sheet, int(rows[0])) if columns[column.index]
+    ], sheet.numbers[rows]
+
+
+def name_of(column: Column) -> str:
+    """Its header in small letters and digits, without a unit."""
+    header = re.sub(r"[\[({].*", "", " ".join(column.header)).strip()
+    if column.unit:
+        header = re.sub(rf"(?i)[\s_,/-]+{re.escape(column.unit)}$", "", header)
+    return re.sub(r"[\W_]", "", header).lower()
+
+
+def axis_of(column: Column) -> int | None:
+    """The component of a vector that a header names, as in ux, traction_y, Z-displacement or w."""
+    name = name_of(column)
+    if name in ("u", "v", "w"):
+        return "uvw".index(name)
+    found = re.fullmatch(r"(?!index$|max$).*([xyz])0?", name) or re.fullmatch(r"([xyz]).*", name)
+    return "xyz".index(found[1]) if found else None
+
+
+def by_axis(columns: list[Column]) -> list[Column]:
+    """The three components of a vector: as their headers say, or else in their order."""
+    numbers = [re.fullmatch(r".*?(\d)", name_of(column)) for column in columns]
+    digits = [int(number[1]) for number in numbers if number]
+    axes = [axis_of(column) for column in columns]
+    if set(axes) != {0, 1, 2} and sorted(digits) in ([0, 1, 2], [1, 2, 3]):
+        axes = [digit - min(digits) for digit in digits]
+    if set(axes) == {0, 1, 2}:
+        return [columns[axes.index(axis)] for axis in range(3)]
+    if any(axis not in (None, i) for i, axis in enumerate(axes)):
+        raise InputError(
+            f"it is not clear which of {listed(columns)} are along x, y and z. End their headers so."
+        )
+    return columns
+
+
+def in_order_of_axes(columns: list[Column], table: np.ndarray) -> np.ndarray:
+    """The columns of a table that holds one number, or some vectors, in each row."""
+    if len(columns) % 3 == 0:
+        columns = [column for i in range(0, len(columns), 3) for column in by_axis(columns[i : i + 3])]
+    return table[:, [column.index for column in columns]]
+
+
+def seconds_in(column: Column) -> float:
+    """The length of the unit in which a column gives times. A header that has none means seconds."""
+    header = " ".join(column.header)
+    if match := re.search(r"[\[({]\s*([^\])}]*?)\s*[\])}]|/\s*(\S+)\s*$", header):
+        unit = match[1] or match[2] or "-"
+    else:
+        words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header).lower())
+        longer = ("week", "weeks", "month", "months", "year", "years")
+        unit = next((word for word in words[::-1] if word in (*_SECONDS, *longer) and words != ["d"]), "-")
+    with at(f"the unit of {column}"):
+        return 1.0 if unit == "-" else _SECONDS.get(unit.lower()) or factor(unit.lower(), "s")

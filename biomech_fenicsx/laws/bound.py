@@ -28,6 +28,8 @@ class BoundLaw:
         self._angles = None if fibre_angles is None else [float(angle) for angle in fibre_angles]
         self._given = copy.deepcopy(dict(parameters or {}))
         self.parameters = law.read(self._given, self.directions, "kPa")
+        fibres = [ufl.as_vector(f) for f in self.directions.tolist()]
+        law.require_no_branch(self.parameters, lambda C, parameters: law.evaluate(C, fibres, parameters))
 
     @property
     def fibre_angles(self) -> list[float] | None:

@@ -12,6 +12,7 @@ import ufl
 
 from ..core.errors import InputError, unknown
 from ..core.validation import choice
+from .comparisons import require_no_branch, with_masks_as_numbers
 from .functions import Expr
 from .kinematics import CauchyGreen, invariants
 from .parameters import REQUIRED, LawParameter, Range, flatten, substitute
@@ -130,6 +131,17 @@ class Law:
         C = self._argument(symmetric(symbols(6)), [symbols(3) for _ in directions], parameters)
         return C, self._scalars(C, parameters)
 
+    def require_no_branch(
+        self, values: Mapping[str, Any], formula: Callable[[Expr, Mapping[str, Any]], list[Expr]]
+    ) -> None:
+        """`formula` gives the scalars that come of a tensor C and of the parameters."""
+
+        def by_numbers(c: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
+            return formula(symmetric(c), self._bound(values, numbers))
+
+        if self._is_own:
+            require_no_branch(self.name, by_numbers, self._numbers(values))
+
     def _idle_options(
         self, values: Mapping[str, Any], given: Mapping[str, Any], directions: np.ndarray
     ) -> set[str]:
@@ -186,7 +198,9 @@ class Law:
         """What the function returns, as one expression or a tuple of them. A fault in it is reported with its line."""
         try:
             result = self.function(first, **{n: parameters[n] for n in self._arguments if n in parameters})
-            return tuple(map(ufl.as_ufl, result)) if isinstance(result, tuple) else ufl.as_ufl(result)
+            parts = [ufl.as_ufl(each) for each in (result if isinstance(result, tuple) else [result])]
+            parts = list(map(with_masks_as_numbers, parts)) if self._is_own else parts
+            return tuple(parts) if isinstance(result, tuple) else parts[0]
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         except Exception as error:
@@ -247,6 +261,7 @@ class Sum(Law):
         self.domain = "; ".join(law.domain for law in self.laws if law.domain)
         self.requires = {condition: holds for law in self.laws for condition, holds in law.requires.items()}
         counts = [law.directions for law in self.laws]
+        self._is_own = any(law._is_own for law in self.laws)
         self.directions = None if None in counts else max(count or 0 for count in counts)
         self.parameters, self._names = {}, []
         for position, law in enumerate(self.laws, 1):

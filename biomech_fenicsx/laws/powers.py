@@ -24,6 +24,7 @@ class _SafePowers(MultiFunction):
         """Near zero it continues as its Taylor polynomial, which is exact for n = 1 and n = 2."""
         if isinstance(n, ufl.classes.RealValue) and (n.value() < 1 or n.value() % 1 == 0):
             return self.reuse_if_untouched(power, x, n)
-        base = ufl.conditional(abs(x) < _NEAR_ZERO, _NEAR_ZERO, x)
-        offset = ufl.conditional(abs(x) < _NEAR_ZERO, x / _NEAR_ZERO - 1, 0)
+        is_near = ufl.And(x > -_NEAR_ZERO, x < _NEAR_ZERO)  # UFL's abs(abs(x)) is a cycle
+        base = ufl.conditional(is_near, _NEAR_ZERO, x)
+        offset = ufl.conditional(is_near, x / _NEAR_ZERO - 1, 0)
         return base**n * (1 + n * offset + n * (n - 1) / 2 * offset**2)

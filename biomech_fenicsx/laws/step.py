@@ -7,6 +7,7 @@ import ufl
 
 from ..core.errors import InputError
 from ..core.validation import number
+from .comparisons import with_masks_as_numbers
 from .functions import Expr, mean_decay
 from .symbols import components, symbols, symmetric
 
@@ -31,7 +32,7 @@ class Variable:
         """Of the new value."""
         if self.new is None:
             raise InputError(f"the variable {self.name} gets no new value. Set its `new`.")
-        new = ufl.as_ufl(self.new)
+        new = with_masks_as_numbers(ufl.as_ufl(self.new))
         if new.ufl_shape != self.old.ufl_shape:
             raise InputError(
                 f"the new value of {self.name} has the shape {new.ufl_shape}, not {self.old.ufl_shape}."

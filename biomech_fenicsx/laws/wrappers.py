@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import ufl
 
 from ..core.errors import InputError, at
 from ..core.validation import choice, count
@@ -14,6 +15,8 @@ from .catalogue import find
 from .definition import Law
 from .functions import Expr
 from .history import MODELS
+from .step import MaterialVariables, Step
+from .symbols import components
 
 # The keys of a material, in the order in which they wrap its law, with the model that each has unless it names one.
 KEYS = {
@@ -62,7 +65,16 @@ class Wrapper:
             self.model = self._model(table.get("law"))
             self.part = _part(table.get("part"), law)
             self.parameters = self.model.read(values, np.empty((0, 3)), unit)
+            self.model.require_no_branch(self.parameters, self._one_step)
         self.given = values | self._choices(self.model)
+
+    def _one_step(self, C: Expr, parameters: Mapping[str, Any]) -> list[Expr]:
+        """All that its model gives, in some step from some state."""
+        memory = MaterialVariables([ufl.as_ufl(0.3 + 0.01 * i) for i in range(1000)])
+        S = self.model.call(Step(C, C * C, ufl.tr(C) / 7, ufl.as_ufl(0.37), memory, self.name), parameters)
+        if getattr(S, "ufl_shape", None) != (3, 3):
+            return [C[0, 0]]  # which is refused where the model is used
+        return [*components(S), *(x for variable in memory.variables for x in variable.components())]
 
     def _model(self, law: Any) -> Law:
         if (usual := KEYS[self.key]) and (law is None or law is usual):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, at
-from ..core.units import convert, factor
+from ..core.units import convert
 from ..core.validation import choice, entries, number
 
 BEFORE_A_JUMP = -1.0  # a factor that is not zero at time 0 rises from this time, which users see as 0
@@ -18,10 +18,14 @@ BEFORE_A_JUMP = -1.0  # a factor that is not zero at time 0 rises from this time
 
 @dataclass(frozen=True)
 class Amplitude:
-    """A factor that starts at zero, is linear between its corners, and is held after the last."""
+    """A factor that starts at zero, is linear between its corners, and is held after the last.
+
+    `table` has the times and the factors as the user gave them, if they came from one.
+    """
 
     times: tuple[float, ...]
     factors: tuple[float, ...]
+    table: tuple[np.ndarray, np.ndarray] | None = field(default=None, compare=False, kw_only=True)
 
     @classmethod
     def of_stage(cls, stage: int) -> "Amplitude":
@@ -41,7 +45,7 @@ class Amplitude:
         points = list(zip(times[corners].tolist(), factors[corners].tolist(), strict=True))
         if factors[0]:
             points = [(BEFORE_A_JUMP, 0.0), *([(0.0, points[0][1])] if points[0][0] > 0 else []), *points]
-        return cls(*zip(*points, strict=True))
+        return cls(*zip(*points, strict=True), table=(times, factors))
 
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +77,7 @@ def _from_pairs(given: Any) -> tuple[np.ndarray, np.ndarray]:
 
 def _from_file(given: str | Path | Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     from ..labdata.headers import listed, named_column
-    from ..labdata.tables import read_columns
+    from ..labdata.tables import read_columns, seconds_in
 
     keys = dict(given) if isinstance(given, Mapping) else {"path": given}
     for key in keys:
@@ -91,19 +95,13 @@ def _from_file(given: str | Path | Mapping[str, Any]) -> tuple[np.ndarray, np.nd
                 f"There are: {listed(columns)}."
             )
         value = named_column(columns, keys["factor"]) if "factor" in keys else others[0]
-        times, factors = table[:, time.index] * _seconds(time.header), table[:, value.index]
+        times, factors = table[:, time.index] * seconds_in(time), table[:, value.index]
         if (blank := np.isnan(times + factors)).any():
             raise InputError(
                 f"row {lines[blank.argmax()]} lacks a time or a factor. Fill it in, or delete it."
             )
         _require_rising(times, [f"row {line}" for line in lines])
     return times, factors / (100 if value.unit == "%" else 1)
-
-
-def _seconds(header: list[str]) -> float:
-    """In the unit that a column's header ends with."""
-    unit = re.search(r"(?:^|[\s_/\[(])(ms|msec|min|h)[\])]?\s*$", " ".join(header))
-    return factor(unit[1], "s") if unit else 1.0
 
 
 def _require_rising(times: np.ndarray, places: list[str]) -> None:
@@ -118,7 +116,16 @@ def _require_rising(times: np.ndarray, places: list[str]) -> None:
 
 
 def _is_a_corner(times: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Whether the slope changes there by more than round-off. A sampled ramp is then one interval."""
-    slopes = np.diff(factors) / np.diff(times)
-    bends = np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()
-    return np.concatenate([[True], bends, [True]])
+    """Whether the slope changes there by more than round-off. A sampled ramp is then one interval.
+
+    Each point is compared with its neighbours alone, so that a quick step does not hide a slow change.
+    """
+    steps, slopes = np.diff(times), np.diff(factors) / np.diff(times)
+    round_off = 1e-9 * np.minimum(abs(slopes[:-1]), abs(slopes[1:]))
+    round_off += 1e-14 * abs(factors[1:-1]) / np.minimum(steps[:-1], steps[1:])
+    corners = np.concatenate([[True], abs(np.diff(slopes)) > round_off, [True]])
+    # Bends that are too slight to be seen may still add up.
+    allowed = 1e-9 * abs(factors).max()
+    while (missed := abs(np.interp(times, times[corners], factors[corners]) - factors)).max() > allowed:
+        corners[missed.argmax()] = True
+    return corners

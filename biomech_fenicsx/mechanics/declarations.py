@@ -205,4 +205,11 @@ class StepHint:
     iterations: int = 0
 
 
+@dataclass(eq=False)
+class StepTest:
+    """Says whether the way from one solution to the next is possible. See `Context.test_steps`."""
+
+    allows: Callable[[Solution, Solution], bool]
+
+
 PROPERTIES = ("objective", "invertible", "coarsenable", "has_potential", "differentiable")

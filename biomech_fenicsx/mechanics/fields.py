@@ -14,10 +14,13 @@ from ..geometry.nodal import nodal_means
 from ..geometry.node_sets import positions
 from ..geometry.sampling import FileField, Source, by_cell, through_points, values_at
 from ..geometry.scattered import Scattered
+from ..geometry.selection import fine_samples
 from ..geometry.surfaces import Surface
 from ..laws.functions import Expr
-from ..runtime.parallel import collective_errors, on_root
+from ..runtime.parallel import collective_errors, global_sum, on_root
 from .context import Context
+
+_ROUGH = 1e-3  # of the mean load: the mismatch above which a facet takes the fine samples
 
 
 def at_nodes(c: Context, value: Any, width: int, place: Surface) -> np.ndarray:
@@ -62,10 +65,10 @@ class SpatialLoad:
         return values
 
     def _from_file(self, cells: np.ndarray) -> np.ndarray:
-        """At the corners of all cells. It may be anything outside those that are used."""
+        """At the nodes of all cells, as if they were quadratic. It may be anything outside those that are used."""
         assert isinstance(self._source, FileField)
-        values = self._source.values(self._body, (self._width,), signed=True)
-        self._finite(self._body.cell_points(cells)[:, : values.shape[1]], values[cells])
+        values, corners = self._source.at_all_nodes(self._body, self._width), self._body.cell.corner_count
+        self._finite(self._body.cell_points(cells)[:, :corners], values[cells, :corners])
         return np.nan_to_num(values)
 
     def _shaped(self, function: Expr) -> Expr:
@@ -78,7 +81,9 @@ class SpatialLoad:
             return self._shaped(by_cell(self._c.body, self._from_file(cells)))
         points, _ = body.cell.quadrature(self._c.options.quadrature_degree)
         values = np.zeros((len(body.cells()), len(points), self._width))
-        values[cells] = self._at(body.cell.basis(points)[0] @ body.cell_points(cells), self._source)
+        values[cells] = self._at(
+            body.cell.basis(body.cell.inward(points))[0] @ body.cell_points(cells), self._source
+        )
         return self._shaped(through_points(self._c.body, values, points))
 
     def on_facets(self, facets: np.ndarray) -> tuple[Expr, np.ndarray]:
@@ -86,29 +91,56 @@ class SpatialLoad:
         body, cell, facet = self._body, Cell(self._body.cell.name, 2), Cell(self._body.cell.facet_name, 2)
         points, weights = facet.quadrature(4)
         nodes = (facets[:, :1], cell.facet_nodes[facets[:, 1]])
-        shape = Cell(facet.name, body.cell.order)
-        x, normals = body.facet_geometry(shape.basis(points), body.facet_points(facets))
+        (x, areas), N = body.on_facets(facets, points, weights), facet.basis(points)[0]
         if isinstance(self._source, FileField):
-            corners = self._from_file(facets[:, 0])[facets[:, :1], cell.facets[facets[:, 1]]]
-            values = Cell(facet.name, 1).basis(points)[0] @ corners
+            at_nodes = self._from_file(facets[:, 0])[nodes]
         else:
-            values = self._at(x, self._source, facets)
+            at_nodes = self._resolved(facets, np.linalg.pinv(N) @ self._at(x, self._source, facets))
         sums, counts = (np.zeros((len(body.cells()), len(cell.nodes), n)) for n in (self._width, 1))
-        np.add.at(sums, nodes, np.linalg.pinv(facet.basis(points)[0]) @ values)
+        np.add.at(sums, nodes, at_nodes)
         np.add.at(counts, nodes, 1)
-        areas = weights * np.linalg.norm(normals, axis=2)
-        areas = areas * x[..., 0] if body.reduction == "axisymmetric" else areas
-        mean = body.comm.allreduce(np.einsum("fq,fqi->i", areas, values)) / body.comm.allreduce(areas.sum())
+        mean = global_sum(body.comm, np.einsum("fq,fqi->i", areas, N @ at_nodes)) / global_sum(
+            body.comm, areas.sum()
+        )
         return self._shaped(by_cell(self._c.body, sums / np.maximum(counts, 1))), mean
+
+    def _resolved(self, facets: np.ndarray, at_nodes: np.ndarray) -> np.ndarray:
+        """Where a function varies within a facet, take the polynomial that does the same work (its L2 projection)."""
+        body, source = self._body, self._source
+        assert callable(source)
+        most = 10 * source.count if isinstance(source, Scattered) else 200_000
+        totals = []
+        for samples in (most / 3, most):
+            points, x, areas = fine_samples(body, facets, samples)
+            values = self._finite(x, values_at(body.comm, source, (self._width,), x))
+            totals.append(global_sum(body.comm, np.einsum("fq,fqi->i", areas, values)))
+        size = global_sum(body.comm, np.einsum("fq,fqi->", areas, abs(values))) or 1
+        self._c.check(
+            "load_resolution", lambda _: float(np.linalg.norm(totals[1] - totals[0]) / size), _if_unresolved
+        )
+
+        N = Cell(body.cell.facet_name, 2).basis(points)[0]
+        missed = np.einsum("qn,fq,fqi->fni", N, areas, values - N @ at_nodes, optimize=True)
+        mean = size / global_sum(body.comm, areas.sum())
+        rough = abs(missed).sum(axis=(1, 2)) > _ROUGH * mean * areas.sum(axis=1)
+        mass = np.einsum("qn,fq,qm->fnm", N, areas[rough], N, optimize=True)
+        at_nodes[rough] += np.linalg.solve(mass, missed[rough])
+        return at_nodes
 
     def at_nodes(self, chosen: np.ndarray, facets: np.ndarray) -> np.ndarray:
         """At the displacement's nodes that this rank owns: zero, but for the `chosen` ones of some facets."""
         space, body = self._c.space, self._body
         found, x = np.zeros((len(chosen), self._width)), positions(self._c.body, space)
         if isinstance(self._source, FileField):
-            at_corners = self._source.values(body, (self._width,), signed=True)
-            values = Cell(body.cell.name, 1).basis(space.element.interpolation_points)[0] @ at_corners
+            by_node = self._source.at_all_nodes(body, self._width)
+            values = Cell(body.cell.name, 2).basis(space.element.interpolation_points)[0] @ by_node
             found[chosen] = self._finite(x[chosen], nodal_means(space.dofmap, values)[: len(x)][chosen])
         else:
             found[chosen] = self._at(x[chosen], self._source, facets)
         return found
+
+
+def _if_unresolved(error: float) -> str | None:
+    if error < 0.01:
+        return None
+    return f"a load varies so quickly in space that its total force is uncertain by {error:.0%}. Refine the mesh there."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, place
+from ..core.errors import InputError, at, place
 from ..core.readonly import read_only
 from ..core.warning import Caution
 from ..geometry import Body
@@ -133,6 +133,7 @@ class Assignment:
     def check(self, material: Material, unit: str, allow_unstable: bool) -> MaterialValues:
         """Refuse values that cannot be used on these cells, and warn of those that are doubtful."""
         self._require_ranges(material)
+        self._require_conditions(material)
         self._require_axes(material)
         point = self.point.with_values(material.at_rest())
         name, warnings = self.name(material), [Caution("idle_term", text) for text in material.warnings()]
@@ -195,6 +196,26 @@ class Assignment:
             allowed = (low <= values) & (values <= high) & ((values != low) | (low in (limits or Range())))
             wrong = np.flatnonzero(~allowed.all(axis=1))
             self._refuse(wrong, f"{name} varies to a value that is not {limits or 'a number'}.")
+
+    def _require_conditions(self, material: Material) -> None:
+        """Those that join several parameters hold for a map too. They are tried at the extremes of each map."""
+        laws = [material.law, *(each.model for each in material.wrappers)]
+        if not (self._samples and any(law.requires for law in laws)):
+            return
+        samples = [each[self.cells] for each in self._samples.values()]
+        if len({each.shape for each in samples}) > 1:  # at different points of a cell
+            samples = [each.mean(axis=1, keepdims=True) for each in samples]
+        factors = np.concatenate(samples, axis=2).reshape(-1, len(samples))
+        measures = np.column_stack([factors, factors.prod(axis=1), factors.sum(axis=1), np.diff(factors)])
+        with collective_errors(self._body.comm):
+            for row in {*measures.argmin(axis=0), *measures.argmax(axis=0)} if len(factors) else ():
+                centre = self._body.cell_points(self.cells[row // samples[0].shape[1]]).mean(axis=0)
+                values = {
+                    name: material.numbers[name] * x
+                    for name, x in zip(self._samples, factors[row], strict=True)
+                }
+                with at(f"with its variation, in the cell at {place(centre)}"):
+                    material.replace(**values)
 
     def _require_axes(self, material: Material) -> None:
         no_first, no_second = self._axes.unknown

@@ -353,6 +353,9 @@ class Model:
                 table["amplitude"] = applied.context.amplitude.pairs()
             tables.setdefault(key, []).append(table)
             self._tables.append((key, len(tables[key]) - 1))
+        tables["boundaries"] += [
+            {"on": description.describe_surface(on), "name": name} for name, on in self.body.named.items()
+        ]
         choices = {"allow_unstable": self.allow_unstable, "free_body": self.free_body}
         return copy.deepcopy(
             {
@@ -391,7 +394,7 @@ class Model:
 
     def named_surfaces(self) -> list[On]:
         """As the loads and supports name them."""
-        return [table["on"] for table in self._description["boundaries"]]
+        return [term.on for term in self.boundaries if isinstance(term, Boundary)]
 
 
 def _by_name(parameters: Sequence[Parameter]) -> dict[str, Parameter]:

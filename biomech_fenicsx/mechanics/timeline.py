@@ -13,6 +13,7 @@ from .amplitudes import Amplitude
 from .declarations import StepHint
 
 MOST_LEVELS = 10_000
+_SAME = 1e-14  # of a time: a difference that is only the round-off of a sum or of a unit
 
 
 class Timeline:
@@ -22,6 +23,7 @@ class Timeline:
     users, in seconds. Where there are only stages, the two are the same.
 
     Attributes:
+        corners: The time of each whole pseudo-time.
         hints: What the terms have said about the steps.
     """
 
@@ -35,19 +37,23 @@ class Timeline:
     ) -> None:
         """`motions` are the amplitudes of the supports."""
         corners = np.unique(np.concatenate([[0.0], *(amplitude.times for amplitude in amplitudes)]))
-        distinct = np.diff(corners, append=math.inf) > 1e-12 * corners[-1]
-        self._corners = np.arange(stages + 1.0) if by_stages else corners[distinct]
-        self._pseudo_times = np.arange(len(self._corners), dtype=float)
+        distinct = np.diff(corners, append=math.inf) > _SAME * corners
+        self.corners = np.arange(stages + 1.0) if by_stages else corners[distinct]
+        self._pseudo_times = np.arange(len(self.corners), dtype=float)
         self._stages, self.by_stages = stages, by_stages
-        self.intervals, self.end = len(self._corners) - 1, float(self._corners[-1])
+        self.intervals, self.end = len(self.corners) - 1, float(self.corners[-1])
         self._motions, self.hints = motions, hints
+        slopes = np.sign([np.diff(np.interp(self.corners, each.times, each.factors)) for each in amplitudes])
+        self._turns = set(
+            (1 + np.flatnonzero(np.diff(slopes.reshape(-1, self.intervals)).any(axis=0))).tolist()
+        )
 
     def time(self, pseudo_time: float) -> float:
-        return float(np.interp(pseudo_time, self._pseudo_times, self._corners))
+        return float(np.interp(pseudo_time, self._pseudo_times, self.corners))
 
     def pseudo_time(self, time: float) -> float:
-        found = float(np.interp(time, self._corners, self._pseudo_times))
-        return float(round(found)) if abs(found - round(found)) < 1e-9 else found
+        found = float(np.interp(time, self.corners, self._pseudo_times))
+        return float(round(found)) if abs(self.time(round(found)) - time) <= _SAME * abs(time) else found
 
     def load(self, pseudo_time: float) -> float:
         """The fraction of the whole duration."""
@@ -55,6 +61,10 @@ class Timeline:
 
     def stage(self, pseudo_time: float) -> int:
         return min(max(math.ceil(self.time(pseudo_time)), 1), self._stages)
+
+    def turns_at(self, pseudo_time: float) -> bool:
+        """Whether a load starts, stops or reverses there, so that the stress may have a peak."""
+        return pseudo_time in self._turns
 
     def _change(self, amplitude: Amplitude | None, interval: int) -> float:
         return abs(amplitude(self.time(interval)) - amplitude(self.time(interval - 1))) if amplitude else 0.0

@@ -1,49 +1,78 @@
 """The places on a body's surface at which the exact stress is unbounded, so that no mesh converges."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..geometry.vectors import unit
 from ..mechanics import Model
 from ..runtime.parallel import global_max
 
 _KINK = np.cos(np.radians(40))  # between two normals; less may be a smooth surface in flat facets
+_BEND = np.sin(np.radians(6))
 _OBLIQUE = 0.3  # a cosine, above which two directions do not count as being at right angles
 
 
 def singular_corner(model: Model, cell_points: np.ndarray) -> str | None:
     """The kind of such a place that a cell touches, if any. All ranks must call it, with the same cell."""
-    body = model.body
     if _has_a_lone_support(model, cell_points):
         return "a support at a point or an edge"
-    corners = body.cell.facets.shape[1]
-    x = body.facet_points(body.boundary)[:, :corners]
-    distances = np.linalg.norm(x[:, :, None] - cell_points, axis=3)
-    facets, corner, node = np.nonzero(distances < 1e-9 * body.size)
-    facets = body.boundary[facets]
+    touching = _facets_at(model, cell_points)
+    for node in np.unique(touching.node):
+        own = _Facets(*(part[touching.node == node] for part in touching))
+        if kind := _kind(own, _facets_at(model, own.corners.reshape(-1, 3))):
+            return kind
+    return None
+
+
+class _Facets(NamedTuple):
+    """Exterior facets, each with the `node` at which it is met, and its normal there.
+
+    `held` projects onto the directions that supports hold on each.
+    """
+
+    node: np.ndarray
+    solid: np.ndarray
+    corners: np.ndarray
+    normal: np.ndarray
+    held: np.ndarray
+
+
+def _facets_at(model: Model, points: np.ndarray) -> _Facets:
+    """Those of all ranks that have a corner at one of some points."""
+    body = model.body
+    x = body.facet_points(body.boundary)[:, : body.cell.facets.shape[1]]
+    rows, corner, node = np.nonzero(np.linalg.norm(x[:, :, None] - points, axis=3) < 1e-9 * body.size)
+    facets = body.boundary[rows]
     solid = sum(i * np.isin(facets[:, 0], each.cells) for i, each in enumerate(model.solids))
-    mine = (
-        node,
-        solid,
-        body.facet_points(facets).mean(axis=1),
-        body.corner_normals(facets)[np.arange(len(facets)), corner],
-        model.supports.held_on(facets),
-    )
-    node, *properties = (np.concatenate(body.comm.allgather(part)) for part in mine)
-    kinds = (_kind(*(part[node == each] for part in properties)) for each in np.unique(node))
-    return next(filter(None, kinds), None)
+    normal = body.corner_normals(facets)[np.arange(len(facets)), corner]
+    mine = (node, solid, x[rows], normal, model.supports.held_on(facets))
+    return _Facets(*(np.concatenate(body.comm.allgather(part)) for part in mine))
 
 
-def _kind(solids: np.ndarray, centres: np.ndarray, normals: np.ndarray, held: np.ndarray) -> str | None:
-    """From the facets that meet at a node. `held` projects onto the directions that supports hold on each."""
-    free_normals = normals - np.einsum("fij,fj->fi", held, normals)
+def _kind(own: _Facets, around: _Facets) -> str | None:
+    """From the facets that meet at a node, and those that meet them."""
+    normals, centres = own.normal, own.corners.mean(axis=1)
+    free_normals = normals - np.einsum("fij,fj->fi", own.held, normals)
     # A plane of symmetry meets a free face at a right angle, and holds nothing along that face's normal.
-    if np.abs(held @ free_normals.T).max() > _OBLIQUE:
-        return "the edge of a support"
+    for held, free in np.argwhere(np.abs(own.held @ free_normals.T).max(axis=1) > _OBLIQUE):
+        mirrored = normals[free] - 2 * own.held[held] @ normals[free]
+        if np.trace(own.held[held]) > 1.5 or not _keeps_turning(mirrored, normals[free], around):
+            return "the edge of a support"
     facing = np.sum((normals[:, None] - normals) * (centres[:, None] - centres), axis=2) < 0
-    if (facing & (normals @ normals.T < _KINK)).any():
-        return "a re-entrant corner"
-    if len(set(solids[np.linalg.norm(free_normals, axis=1) > _OBLIQUE])) > 1:
+    for a, b in normals[np.argwhere(facing & (normals @ normals.T < _KINK))]:
+        if not _keeps_turning(a, b, around):
+            return "a re-entrant corner"
+    if len(set(own.solid[np.linalg.norm(free_normals, axis=1) > _OBLIQUE])) > 1:
         return "an edge where two materials reach a free surface"
     return None
+
+
+def _keeps_turning(first: np.ndarray, second: np.ndarray, around: _Facets) -> bool:
+    """Whether a surface whose normal turns from one to the other goes on so, as a smooth one does on a coarse mesh."""
+    onwards = unit(second * (first @ second) - first)
+    free = around.normal[~around.held.any(axis=(1, 2))]
+    return bool(np.any((free @ onwards > _BEND) & (free @ second > 0.5)))
 
 
 def _has_a_lone_support(model: Model, cell_points: np.ndarray) -> bool:

@@ -22,6 +22,7 @@ from ..runtime.kernels import Cached
 from ..runtime.parallel import global_max, global_sum
 from ..solver.position import Position
 from .accuracy import PeakStress, peak_stress
+from .checks import checks_of, if_unbalanced, imbalance
 from .fields import NodalFields, Recovery
 from .history import Source, sources
 from .integrals import Resultant, external_work
@@ -78,7 +79,8 @@ class Outputs:
                 )
                 self._terms[applied] = own if acts_otherwise else {"force": force, **own}
         checks = [(str(each.term), check) for each in model.terms for check in each.of(Check)]
-        self._checks = {f"{name} {i}": check for i, (name, check) in enumerate(checks)}
+        checks += [(check.code, check) for check in checks_of(model)]
+        self.checks = {f"{name} {i}": check for i, (name, check) in enumerate(checks)}
 
         totals = [total for outputs in self._terms.values() for total in outputs.values()]
         self.kernels: list[Cached] = [
@@ -112,6 +114,7 @@ class Outputs:
         unbalanced = self._system.forces(x)
         forces = self._system.layout.nodal(unbalanced)
         self._require_idle_anchors(forces)
+        errors = {"balance": imbalance(self._system, forces, least_force(model))}
 
         self._recover(position)
         peak = (
@@ -124,7 +127,7 @@ class Outputs:
         fields = NodalFields(self._recoveries, self._grids, further, outlines)
         groups = self._groups(forces, sensors, fields)
         return Measurement(
-            pseudo_time, self._applied_loads(), groups, fields, self._errors(x), peak, unbalanced
+            pseudo_time, self._applied_loads(), groups, fields, errors | self._errors(x), peak, unbalanced
         )
 
     def sources(self, sensors: Sensors) -> dict[str, Source]:
@@ -269,7 +272,15 @@ class Outputs:
             if unknown.size_is_assumed:
                 errors[unknown.name] = global_max(layout.comm, np.abs(x[block])) / layout.u.size()
                 errors["displacement"] = global_max(layout.comm, np.abs(layout.nodal(x))) / layout.u.size()
-        return errors | {name: check.measure(self._model.solution) for name, check in self._checks.items()}
+        return errors | {name: check.measure(self._model.solution) for name, check in self.checks.items()}
+
+    def figures(self, largest: Mapping[str, float]) -> dict[str, float]:
+        """Those of the self-checks, by the codes of their warnings."""
+        found = {"balance": largest.get("balance", 0), "volume_error": largest.get("volume", 0)}
+        for name, check in self.checks.items():
+            if name in largest:
+                found[check.code] = max(float(largest[name]), found.get(check.code, -np.inf))
+        return found
 
     def warnings(self, largest: Mapping[str, float]) -> Iterator[Caution]:
         """Reasons not to trust a run, given the largest of each of its levels' `errors`."""
@@ -280,7 +291,9 @@ class Outputs:
                 f"{error:.0%} from point to point (root mean square). "
                 "Refine it, and check that the result does not change.",
             )
-        for name, check in self._checks.items():
+        if warning := if_unbalanced(largest.get("balance", 0)):
+            yield Caution("balance", warning)
+        for name, check in self.checks.items():
             if name in largest and (warning := check.warning(largest[name])):
                 yield Caution(check.code, warning)
         least = 1e-4 * min(largest.get("displacement", 1), 1)  # under small loads, all the unknowns are small

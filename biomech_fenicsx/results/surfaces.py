@@ -7,6 +7,7 @@ import dolfinx
 import numpy as np
 
 from ..assembly.system import System
+from ..core.errors import InputError
 from ..geometry.surfaces import Surface, each, label
 from ..mechanics import Model
 from ..runtime.parallel import global_sum
@@ -74,10 +75,11 @@ class Surfaces:
 def _surfaces(model: Model) -> dict[str, Surface]:
     body = model.body
     surfaces = {name: facets for name, facets in body.surfaces.items() if global_sum(body.comm, len(facets))}
-    planes = [one for on in model.named_surfaces() for one in each(on) if isinstance(one, Mapping)]
-    surfaces |= {
-        label(plane): body.facets(plane) for plane in planes if label(plane) not in model.supports.node_sets
-    }
+    for on in each(model.named_surfaces()):
+        if (isinstance(on, Mapping) or callable(on)) and label(on) not in model.supports.node_sets:
+            known = Surface(label(on), surfaces.setdefault(label(on), facets := body.facets(on)), body.comm)
+            if not known.is_same(Surface(label(on), facets, body.comm)):
+                raise InputError(f"two surfaces are called {label(on)}. Name each by Body.name_surface.")
     surfaces |= {name: held.facets for name, held in model.supports.by_formula.items() if held.nodes is None}
     if body.reduction == "axisymmetric":  # the axis is no surface
         surfaces = {

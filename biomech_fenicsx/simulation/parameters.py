@@ -12,7 +12,7 @@ from ..core.errors import InputError, at, unknown
 from ..core.validation import one_or_more
 from ..laws import Material, Range
 from ..mechanics import Model
-from ..mechanics.declarations import read_value
+from ..mechanics.declarations import Load, read_value
 from ..mechanics.materials import MaterialValues, Region, fixed
 from ..mechanics.model import ParameterValues
 from ..mechanics.solid import Solid
@@ -50,12 +50,14 @@ class Direction:
         rates: By region, the derivatives of its material's numbers.
         value, unit: The parameter's own; of the first material, if several have it.
         terms: By name, the derivatives of the terms' parameters.
+        usual: The size of such a parameter in general, if that is known. Its own value may be all but zero.
     """
 
     rates: dict[Region, dict[str, float]]
     value: float
     unit: str
     terms: dict[str, np.ndarray] = field(default_factory=dict)
+    usual: float = 0.0
 
     @property
     def size(self) -> float:
@@ -85,7 +87,13 @@ def directions(model: Model, values: ParameterValues, keys: Any) -> dict[str, Di
                 [*dict.fromkeys(name for table in everything for name in table), *values.terms],
             )
         _, value, unit = next(iter(having.values()))
-        found[key] = Direction({region: rates for region, (rates, _, _) in having.items()}, value, unit)
+        first = values.solids[next(iter(having))]
+        usual = {"-": 1.0, "s": 0.0, "degree": 0.0}.get(
+            unit, first.stiffness / first.material.numbers["stress scale"]
+        )
+        found[key] = Direction(
+            {region: rates for region, (rates, _, _) in having.items()}, value, unit, usual=usual
+        )
     return found
 
 
@@ -123,7 +131,9 @@ def _direction_of_terms(
             raise InputError(f"{key} has several entries. Name one, such as {first}.")
         rates[name][index] = 1
     name, index = next(iter(entries.items()))
-    return Direction({}, float(values.terms[name][index]), model.parameters[name].unit or "-", rates)
+    parameter = model.parameters[name]
+    usual = math.inf if isinstance(parameter, Load) else 0.0  # only its effect limits the change of a load
+    return Direction({}, float(values.terms[name][index]), parameter.unit or "-", rates, usual)
 
 
 def _single_numbers(material: Material, stress_unit: str) -> dict[str, tuple[dict[str, float], float, str]]:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped
+from ..core.warning import Caution
 from ..results import Result
+from ..results.checks import if_times_differ, round_trip
 from ..results.folder import Folder
 from ..results.history import Source, derivative_name
 from ..results.outputs import Measurement, Outputs
@@ -29,14 +31,21 @@ class Run:
         folder: Folder | None,
         sensitivities: DirectDifferentiation | None,
         differentiated: Mapping[str, Source],
+        shown: set[str],
     ) -> None:
-        """With `sensitivities`, each level has the derivatives of the displacement and of some columns."""
+        """With `sensitivities`, each level has the derivatives of the displacement and of some columns.
+
+        `shown` has the warnings that need not be printed again.
+        """
         self.sensitivities, self._differentiated = sensitivities, differentiated
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
-        self._timeline, self.record = self._system.model.timeline, RunRecord(path, case)
-        self._level = self._steps.position
+        self._timeline, self.record = self._system.model.timeline, RunRecord(path, case, outputs, shown)
+        self._level, self._imaged_at = self._steps.position, None
+        outputs.checks.pop("round_trip", None)
+        if imaged := round_trip(self._system.model, case):
+            self._imaged_at, outputs.checks["round_trip"] = self._timeline.pseudo_time(imaged[0]), imaged[1]
 
     def resume(self) -> None:
         """Go on from the folder's last checkpoint, if it has one."""
@@ -61,12 +70,18 @@ class Run:
         `change` is a guess at the way there.
         """
         try:
-            for _ in self.path.reach(time, change):
+            for _ in self.path.reach(time, change, self._check_a_corner):
                 yield self._add_level()
         except ConvergenceError as cause:
             raise self._not_converged(cause) from None
         except Stopped as signal:
             raise self._stopped(str(signal)) from None
+
+    def _check_a_corner(self) -> None:
+        """One that is passed between two levels may have the largest stress of the run."""
+        pseudo_time = self._steps.pseudo_time
+        if self._timeline.turns_at(pseudo_time) or pseudo_time == self._imaged_at:
+            self.record.check(self._measure(self._steps.position))
 
     def _measure(self, position: Position, last: bool = False) -> Measurement:
         last = last or position.pseudo_time == self.record.times[-1]
@@ -119,10 +134,12 @@ class Run:
         warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
         for warning in (*warnings, *self._outputs.warnings(record.largest_errors if record.levels else {})):
             record.warn(warning)
+        if doubt := if_times_differ(record.checks().get("times", 0)):
+            record.warn(Caution("times", doubt))
         if record.worst_peak and (
-            doubt := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)
+            caution := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)
         ):
-            record.warn(doubt)
+            record.warn(caution)
         result = result_of(
             record.write(self._folder),
             record.history.columns(),

@@ -4,6 +4,7 @@ Equilibrium is r(x, θ) = 0, so the slope s = dx/dθ solves K s = -∂r/∂θ. W
 last step has left, and the slopes of that are carried from step to step.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..assembly.perturbation import Change, Perturbation
 from ..results.history import Source
-from ..results.outputs import Outputs
+from ..results.outputs import Outputs, least_force
 from ..results.sensors import Sensors
 from ..runtime.parallel import global_max
 from ..solver.block import solve_block
@@ -21,6 +22,7 @@ from ..solver.position import Position
 from .parameters import Direction
 
 _STEP = 1e-6  # of a central difference, relative to the parameter
+_CENTRAL, _ONE_SIDED = {-1: -0.5, 1: 0.5}, {0: -1.5, 1: 2, 2: -0.5}  # the weight of each multiple of the step
 
 
 @dataclass(frozen=True)
@@ -139,24 +141,37 @@ class DirectDifferentiation:
         """
         found = {}
         for i, name in enumerate(self.directions):
-            step, rows = self._difference_step(i), []
-            for h in (-step, step):
+            step, rows = self._difference_step(i, forces), []
+            value = self.directions[name].value
+            # The formulas may not hold on the other side of zero.
+            rule = _ONE_SIDED if value and step > abs(value) / 2 else _CENTRAL
+            step = math.copysign(step, value)
+            for h in step * np.array(list(rule)):
                 with self._moved(name, h):
-                    rows.append(
-                        outputs.columns(
-                            self._shifted(i, h), forces + h * self.last.forces[i], sensors, columns
-                        )
-                    )
+                    shifted = self._shifted(i, h), forces + h * self.last.forces[i]
+                    rows.append(outputs.columns(*shifted, sensors, columns))
             found[name] = {
-                column: (rows[1][column] - behind) / (2 * step) for column, behind in rows[0].items()
+                column: sum(weight * row[column] for weight, row in zip(rule.values(), rows, strict=True))
+                / step
+                for column in rows[0]
             }
         return found
 
-    def _difference_step(self, i: int) -> float:
-        """A change of the parameter that is small beside it, and that moves no node far."""
-        system, size = self._system, list(self.directions.values())[i].size
-        speed = global_max(system.comm, np.abs(system.layout.nodal(self.last.x[i])))
-        return _STEP / max(1 / size, speed / system.model.body.cell_size)
+    def _difference_step(self, i: int, forces: np.ndarray | None = None) -> float:
+        """A change of the parameter that moves no node far, and that is small beside its value.
+
+        If that value is so small that it changes nothing, the step is as long as the unbalanced `forces` and x allow.
+        """
+        system, direction, norm = self._system, list(self.directions.values())[i], self._system.layout.norm
+        speed = (
+            global_max(system.comm, np.abs(system.layout.nodal(self.last.x[i]))) / system.model.body.cell_size
+        )
+        size = direction.size
+        if forces is not None and direction.usual > size:
+            effect = norm(self.last.x[i]) / (norm(self._position.x) or 1e-300)
+            effect += norm(self.last.forces[i]) / (norm(forces) + least_force(system.model))
+            size = max(size, 1e-2 * min(direction.usual, 1 / effect if effect else 1))
+        return _STEP / max(1 / size, speed)
 
     def _shifted(self, i: int, step: float) -> Position:
         """The last position, for one parameter changed, to first order."""

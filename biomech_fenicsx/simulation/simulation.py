@@ -74,7 +74,7 @@ class Simulation:
         if not isinstance(model, Model):
             raise InputError(f"a simulation takes a Model, not a {type(model).__name__}.")
         self.model, self._values = model, model.values
-        self._solving = False
+        self._solving, self._shown = False, set[str]()
         self._newton: Newton | None = None
         self._test: StabilityTest | None = None
         self._set_up()
@@ -164,7 +164,9 @@ class Simulation:
                         self._sources(sensors, case["output"].get("sensitivities_of")) if directions else {}
                     )
                     slopes = self._differentiation(steps, directions)
-                    self._run = run = Run(path, self._outputs, sensors, case, folder, slopes, columns)
+                    self._run = run = Run(
+                        path, self._outputs, sensors, case, folder, slopes, columns, self._shown
+                    )
                     for warning in self._warnings(times):
                         run.record.warn(warning)
                     run.resume()
@@ -191,7 +193,10 @@ class Simulation:
     def _follow(
         self, run: Run, levels: list[float], on_level: Callable[[dict[str, Any]], object] | None
     ) -> None:
-        """Only a solve that reaches its end guides the next, so one that fails does not spoil it."""
+        """Only a solve that reaches its end guides the next, so one that fails does not spoil it.
+
+        One that has lost its stability guides none, since the next must find its own critical point.
+        """
         steps, earlier, present = run.path.steps, self._warm_start, WarmStart(levels)
         present.add(steps.pseudo_time, steps.x)
         is_cold = levels and not steps.pseudo_time and earlier.change(0, steps.x, levels[0], present) is None
@@ -207,7 +212,9 @@ class Simulation:
                     self._claim_the_model()
                     run.return_to_last_level()
             present.add(level, steps.x)
-        self._warm_start = present
+        findings = run.path.findings
+        is_plain = findings.critical_time is None and findings.stabilised_at is None
+        self._warm_start = present if is_plain else WarmStart([])
 
     def _claim_the_model(self) -> None:
         """Its forms are shared with any other simulation of it, and hold the values of the last that was at work."""

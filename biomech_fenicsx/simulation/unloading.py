@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import ufl
 
 from ..assembly.cellwise import evaluate
 from ..assembly.system import System
 from ..core import progress as reporting
-from ..core.errors import ConvergenceError, Stopped, place
+from ..core.errors import ConvergenceError, InputError, Stopped, place
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal, sampled_axes
@@ -20,6 +21,7 @@ from ..mechanics import Model
 from ..mechanics.configuration import Backward
 from ..runtime.kept import kept_for
 from ..runtime.kernels import compile_all
+from ..runtime.parallel import global_max
 from ..solver.continuation import Continuation
 from ..solver.newton import Newton
 from ..solver.position import Position
@@ -77,12 +79,18 @@ def unloaded_after(
             ) from None
     system.layout.to_functions(path.x)
     back = evaluate(inverse.displacement, body.mesh, body.cells(), nodes)
+    if global_max(body.comm, np.abs(back @ body.flat)) > 1e-8 * body.size:
+        raise InputError(
+            "this axisymmetric body twists under its load, so its unloaded section is not flat. Model it in three "
+            "dimensions, or give it fibres that are symmetric about the section."
+        )
     columns = evaluate(axes.matrix, body.mesh, body.cells(), nodes if points is None else points)
     recovered = body.moved(back)
     imaged = sampled_axes(recovered, columns[..., 0], columns[..., 1], points).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
     recovered.axes = replace(axes, matrix=orthonormal(carried[:, 0], carried[:, 1]), resample=None)
     recovered.fibres, recovered.description = None, _description(inverse)
+    recovered.imaged_under = (model.describe(), stages)
     recovered.remake_as_released = lambda: unloaded_after(
         model.on(body.released()), stages, petsc_options, progress
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import ConvergenceError
 from ..core.step_doubling import TOLERANCE
-from .branch import has_spurious_volume_mode, left_the_branch
+from .branch import has_spurious_volume_mode, left_the_branch, may_have_snapped
 from .controller import StepController
 from .integrator import TimeIntegrator
 from .newton import Newton
@@ -120,11 +120,20 @@ class Continuation:
         with self._work.solving():
             self.integrator.begin(self.position, goal)
             x = self.integrator.solve(guess)
-            accepted = x is not None and not left_the_branch(self._system, self.x, guess, x)
+            accepted = x is not None and self._is_on_the_path(guess, x)
         self.count(goal, before, accepted)
         if x is not None and accepted:
             self.go_to(self.integrator.ended(x))
         return accepted
+
+    def _is_on_the_path(self, guess: np.ndarray, x: np.ndarray) -> bool:
+        """A guess from elsewhere says nothing of this path, so its tangents must account for the step."""
+        system, step = self._system, (self.x, guess, x)
+        if left_the_branch(system, *step) or has_spurious_volume_mode(system, *step):
+            return False
+        return system.allows(self.pseudo_time, self.x, x) and not may_have_snapped(
+            self.newton.linear, self.position, x
+        )
 
     def count(self, pseudo_time: float, iterations_before: int, accepted: bool) -> None:
         """Enter a step in the counts, and report it."""
@@ -209,7 +218,8 @@ class Continuation:
 
         iterations = self._that_count(self._work.counts.iterations - before, exact)
         step = (system, self.x, system.on_supports(guess), x)
-        if left_the_branch(*step) or (iterations > 3 and has_spurious_volume_mode(*step)):
+        has_snapped = iterations > 3 and has_spurious_volume_mode(*step)
+        if has_snapped or left_the_branch(*step) or not system.allows(start.pseudo_time, self.x, x):
             self.newton.failure = _JUMPS
             return _Outcome()
         if (

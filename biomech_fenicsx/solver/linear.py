@@ -104,14 +104,14 @@ class LinearSolver:
         self.renewal.solved(max(iterations - unavoidable, 0))
         self.renewal.is_due |= M.is_inaccurate
 
-    def response(self, x: np.ndarray, pseudo_time: float) -> np.ndarray | None:
+    def response(self, x: np.ndarray, pseudo_time: float, rtol: float | None = None) -> np.ndarray | None:
         """The change of the unknowns that the tangent at x predicts for the loads of another time."""
         system, now = self.system, self.system.model.pseudo_time
         self.linearise(x)
         system.model.set_time(pseudo_time)
         imbalance = system.residual(x) + system.support_residual(x)
         system.model.set_time(now)
-        return self.solve(-imbalance, TUNING.tangent_tolerance)
+        return self.solve(-imbalance, rtol or TUNING.tangent_tolerance)
 
 
 class _Operator:

@@ -5,7 +5,7 @@ and cut where stability is lost. That either finds the turn which a long step ha
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,13 +59,16 @@ class LoadPath:
         self.mode: np.ndarray | None = None
         self.tested: Position | None = None  # the last state that has had its verdict
 
-    def reach(self, goal: float, change: np.ndarray | None = None) -> Iterator[None]:
+    def reach(
+        self, goal: float, change: np.ndarray | None = None, on_corner: Callable[[], None] = lambda: None
+    ) -> Iterator[None]:
         """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there."""
         corners = range(math.floor(self.steps.pseudo_time) + 1, math.ceil(goal))
         if corners or change is None:  # or else it has the release in it
             self.steps.release()
         for corner in corners:
             yield from self._go(corner, None)
+            on_corner()
         if goal > 0:
             yield from self._go(goal, None if corners else change)
         yield

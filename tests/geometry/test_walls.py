@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.cli import main
+from biomech_fenicsx.geometry.crossings import crossings
 from biomech_fenicsx.geometry.validity import volume_ratios
-from biomech_fenicsx.geometry.walls.crossings import crossings
 
 slow = pytest.mark.slow
 AORTA = bf.Material("hgo", {"c10": 50, "k1": 500, "k2": 10}, fibre_angles=[40, -40])

@@ -7,7 +7,7 @@ import xlwt
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.core.units import factor
-from biomech_fenicsx.labdata.tables import read_numbers
+from biomech_fenicsx.labdata.tables import in_order_of_axes, read_numbers
 
 X = np.array([1, 1.05, 1.1, 1.25, 1.5])
 Y = np.array([0, 1.5, 3.25, 10.125, 30.5])
@@ -143,7 +143,7 @@ def test_a_long_file_is_averaged_and_a_huge_one_refused(tmp_path):
 
 def test_a_bad_cell_does_not_make_a_header_of_the_first_row(tmp_path):
     (file := tmp_path / "field.csv").write_text("a,b,c,note\n1,0,0,left\n0,1,0,right\n")
-    assert read_numbers(file).tolist() == [[1, 0, 0], [0, 1, 0]]
+    assert in_order_of_axes(*read_numbers(file)).tolist() == [[1, 0, 0], [0, 1, 0]]
     file.write_text("a,b,c\n1,0,n/a\n0,1,0\n")
     with pytest.raises(bf.InputError, match="line 2 does not have a number"):
         read_numbers(file)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.errors import InputError, place
+from ..crossings import crossings
 from ..vectors import unit
 from .caps import without_caps
-from .crossings import crossings
 from .triangulation import Triangulation, components
 
 _SAME_POINT = 1e-7  # of the surface's size

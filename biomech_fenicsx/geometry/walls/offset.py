@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.errors import InputError, place
+from ..crossings import crossings
 from ..vectors import unit
-from .crossings import crossings
 from .lumen import End
 from .sheet import InnerSurface
 from .triangulation import components

@@ -42,6 +42,33 @@ class Gauges:
         c.field("contact_pressure", self._pressure)
         c.draw(self._outline)
 
+    def is_not_passed(self, before: Solution, after: Solution) -> bool:
+        """Whether no node has entered the tool on one side and left it on the other, on a straight way."""
+        owned = len(before.values[self._c.u]) // 3
+        nodes = self._summed(np.ones(self._nodes.dofs.shape))[:owned] > 0
+        X = self._space.tabulate_dof_coordinates()[:owned][nodes]
+        start, end = (
+            X + each.values[self._c.u].reshape(-1, 3)[nodes] - self._centre(each) for each in (before, after)
+        )
+        entry, leaving = self._first_normal(start, end), self._first_normal(end, start)
+        return not np.any(np.sum(entry * leaving, axis=1) < -0.1)
+
+    def _first_normal(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The tool's, where each way first meets it; or zero. A point can always go as far as its gap."""
+        length = np.linalg.norm(end - start, axis=1)
+        gone, found, going = np.zeros(len(start)), np.zeros_like(start), np.flatnonzero(length)
+        for _ in range(50):
+            if not len(going):
+                break
+            gap, normal = self._distance(
+                start[going] + (gone[going] / length[going])[:, None] * (end - start)[going]
+            )
+            meets = gap < 1e-3 * np.minimum(length[going], self._c.body.cell_size)
+            found[going[meets]] = normal[meets]
+            gone[going] += gap
+            going = going[~meets & (gone[going] < 1.001 * length[going])]
+        return found
+
     def _largest(self, p: Expr, solution: Solution) -> float:
         return global_max(self._comm, solution.values[p]) / self._c.typical_stress
 

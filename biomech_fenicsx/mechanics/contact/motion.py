@@ -62,7 +62,7 @@ class ToolMotion:
     Attributes:
         centre, step, virtual: Its centre, the change of that in this step, and its virtual displacement.
         form: The balance of the force, less the contact's share.
-        begins: The time at rest.
+        begins, start: The time at rest, and its centre then.
     """
 
     def __init__(
@@ -94,7 +94,8 @@ class ToolMotion:
             # This spring carries no force. It keeps the Jacobian non-singular while there is no contact.
             spring = c.constant(1e-6 / c.body.size) * c.modulus * (s - c.coupled(lambda x: x.number(s).real))
             self.form = (spring - force) * test * c.ds(nodes.surface.facets)
-        self.centre = c.of_time(lambda now, before: centre + self._approach + drive.travel(now)) + along
+        self.start = centre + self._approach
+        self.centre = c.of_time(lambda now, before: self.start + drive.travel(now)) + along
 
     def travel(self, solution: Solution) -> np.ndarray:
         travel = self._approach + self._drive.travel(solution.time)

@@ -69,14 +69,13 @@ class Tool(Part):
         c.hint(correction=0.5, iterations=2)  # no prediction foresees which nodes come into contact
         r = _R * nodes.stiffness
 
-        x = ufl.variable(ufl.SpatialCoordinate(c.body.mesh) + c.u - motion.centre)
-        level = self.shape(x, **{name: c.constant(size) for name, size in self.sizes.items()})
-        gradient = ufl.diff(level, x)
-        slope = ufl.sqrt(ufl.dot(gradient, gradient) + 1e-60)
-        gap, n = level / slope, gradient / slope
+        X, sizes = ufl.SpatialCoordinate(c.body.mesh), {name: c.constant(x) for name, x in self.sizes.items()}
+        gap, n = self._gap(X + c.u - motion.centre, sizes)
 
-        # At rest, the tangent treats nodes with zero gap as being in contact.
+        # Nodes that all but touch at the start do so exactly: at rest, and for good if they lie inside.
         margin = c.of_time(lambda now, before: TOUCHING * c.body.size * (now <= motion.begins))
+        first_gap, _ = self._gap(X - c.constant(motion.start), sizes)
+        gap -= ufl.conditional(first_gap < margin, first_gap, 0)
         active = p - r * (gap - margin) > 0
         active = or_kept_by_its_neighbours(active, c, nodes, p, r * gap)
         pressure = ufl.conditional(active, p - r * gap, 0)
@@ -89,9 +88,18 @@ class Tool(Part):
             c, nodes, self.distance, lambda solution: self.centre + motion.travel(solution), self.centre
         )
         gauges.declare(p)
+        c.test_steps(gauges.is_not_passed)
         c.record("travel", motion.travel, group="tools")
         c.record("contact_area", nodes.area(ufl.conditional(gap < 1e-5 * c.h, 1, 0)))
         return (equations - ufl.dot(traction, c.v - motion.virtual)) * nodes.ds + motion.form
+
+    def _gap(self, x: Expr, sizes: dict[str, Expr]) -> tuple[Expr, Expr]:
+        """The signed distance and the normal, at a position from its centre."""
+        x = ufl.variable(x)
+        level = self.shape(x, **sizes)
+        gradient = ufl.diff(level, x)
+        slope = ufl.sqrt(ufl.dot(gradient, gradient) + 1e-60)
+        return level / slope, gradient / slope
 
     def _friction(
         self, c: Context, nodes: Collocation, motion: ToolMotion, n: Expr, pressure: Expr, active: Expr

@@ -10,7 +10,7 @@ import ufl
 from ...core.validation import choice, positive
 from ...laws.functions import Expr
 from ..amplitudes import Amplitude
-from ..declarations import PROPERTIES, Check, Drawing, NodalField, Reading, StepHint, Target
+from ..declarations import PROPERTIES, Check, Drawing, NodalField, Reading, StepHint, StepTest, Target
 from ..unknowns import Solution
 from .numbers import Numbers
 from .variables import Variables
@@ -78,6 +78,10 @@ class Context(Numbers, Variables):
         self._add(
             StepHint(amplitude or self.amplitude, prescribes, prescribes, most, 1.0, correction, iterations)
         )
+
+    def test_steps(self, allows: Callable[[Solution, Solution], bool]) -> None:
+        """Have a step cut unless `allows(before, after)` is true on all ranks, for the solutions at its ends."""
+        self._add(StepTest(allows))
 
     def require_finite(self, expression: Expr) -> None:
         """Refuse every state in which an expression is not finite, on the cells or facets of the term's form."""

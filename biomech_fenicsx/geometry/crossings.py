@@ -12,17 +12,17 @@ def crossings(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np
     """The pairs of triangles that cross, and a point of each crossing. Neighbours are not tested."""
     corners = points[triangles]
     found, where = [np.empty((0, 2), dtype=int)], [np.empty((0, 3))]
-    for pairs in _overlapping_boxes(corners.min(axis=1), corners.max(axis=1)):
+    for pairs in overlapping_boxes(corners.min(axis=1), corners.max(axis=1)):
         first, second = triangles[pairs.T]
         pairs = pairs[~(first[:, :, None] == second[:, None, :]).any(axis=(1, 2))]
         for one, other in (pairs.T, pairs.T[::-1]):
-            which, x = _piercing(corners[one], corners[other])
+            which, x = piercing(corners[one], corners[other])
             found.append(pairs[which])
             where.append(x)
     return np.vstack(found), np.vstack(where)
 
 
-def _piercing(corners: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def piercing(corners: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows in which a side of the one triangle passes through the other, and the points at which it does."""
     normals = np.cross(targets[:, 1] - targets[:, 0], targets[:, 2] - targets[:, 0])
     twice_area = np.linalg.norm(normals, axis=1)
@@ -40,11 +40,9 @@ def _piercing(corners: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.
     return row[inside], x[inside]
 
 
-def _overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
+def overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
     """Pairs of boxes, some at a time, from a binary tree of bounding boxes."""
-    from scipy.spatial import KDTree
-
-    order = KDTree(low + high, leafsize=2).indices  # which puts near boxes together
+    order = _near_together(low + high)
     padding = [(0, 2 ** (len(order) - 1).bit_length() - len(order)), (0, 0)]
     lows = [np.pad(low[order], padding, constant_values=np.inf)]
     highs = [np.pad(high[order], padding, constant_values=-np.inf)]
@@ -63,3 +61,13 @@ def _overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray
             continue
         pairs = (2 * pairs[:, None] + children).reshape(-1, 2)
         waiting += [(level - 1, pairs[i : i + _AT_ONCE]) for i in range(0, len(pairs), _AT_ONCE)]
+
+
+def _near_together(x: np.ndarray) -> np.ndarray:
+    """An order of points in which each half of each run is a compact group, as in a k-d tree."""
+    order, size = np.arange(len(x)), 2 ** (len(x) - 1).bit_length()
+    while size > 2:
+        starts, run = np.arange(0, len(x), size), np.arange(len(x)) // size
+        widths = np.maximum.reduceat(x[order], starts) - np.minimum.reduceat(x[order], starts)
+        order, size = order[np.lexsort([x[order, widths.argmax(axis=1)[run]], run])], size // 2
+    return order

@@ -1,0 +1,103 @@
+"""Choosing a surface by a function of position or as a piece of the boundary, and how well facets fit the choice."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.validation import entries, number, one_or_more
+from ..runtime.parallel import global_max, global_sum
+from .cells import Cell
+from .domain import AXES, Domain
+from .sampling import values_at
+from .surfaces import On, among, label
+
+_SAMPLES = 200_000  # over all the facets that are looked at
+
+
+def fine_samples(body: Domain, facets: np.ndarray, most: float = _SAMPLES) -> tuple[np.ndarray, ...]:
+    """About so many points of the reference facet; and by facet and point, their positions and their areas."""
+    facet = Cell(body.cell.facet_name, body.cell.order)
+    each = most / (int(global_sum(body.comm, len(facets))) or 1) / len(facet.fine_quadrature(1)[1])
+    points, weights = facet.fine_quadrature(
+        min(max(math.floor(each ** (1 / facet.dim)), 1), 400 // facet.dim**3)
+    )
+    return points, *body.on_facets(facets, points, weights)
+
+
+def where(body: Domain, function: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """The exterior facets at all of whose nodes a function is true, or in all of whose inside."""
+    facets = body.boundary
+    inner, _ = body.on_facets(facets, *Cell(body.cell.facet_name, 1).fine_quadrature(2))
+    chosen = _is_true(body, function, body.facet_points(facets)).all(axis=1)
+    chosen |= _is_true(body, function, inner).all(axis=1)
+    if not global_sum(body.comm, chosen.sum()):
+        raise InputError(
+            f"the function {label(function)} is true on no whole facet of the boundary. Widen it."
+        )
+    return facets[chosen]
+
+
+def _is_true(body: Domain, function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray:
+    values = values_at(body.comm, function, (1,), x)[..., 0]
+    if global_max(body.comm, ~np.isin(values, (0, 1))):
+        raise InputError(f"the function {label(function)} must give True or False for each position.")
+    return values == 1
+
+
+def pieces(body: Domain) -> list[np.ndarray]:
+    """This rank's facets of each connected piece of the boundary. The one with the largest extent comes first."""
+    facets, topology = body.boundary, body.mesh.topology
+    corners = topology.connectivity(body.cell.dim, 0).array.reshape(-1, body.cell.corner_count)
+    local = corners[facets[:, :1], body.cell.facets[facets[:, 1]]]
+    mine = topology.index_map(0).local_to_global(local.ravel()).reshape(local.shape)
+    vertices, joined = np.unique(np.vstack(body.comm.allgather(mine)), return_inverse=True)
+    owner = _components(joined.reshape(-1, local.shape[1]), len(vertices))
+    found = [facets[owner[np.searchsorted(vertices, mine[:, 0])] == each] for each in np.unique(owner)]
+
+    def place(own: np.ndarray) -> tuple[float, ...]:
+        x = body.facet_points(own).reshape(-1, 3).T / body.size
+        low, high = (s * np.array([global_max(body.comm, s * row, -np.inf) for row in x]) for s in (-1, 1))
+        return tuple(np.round([-np.linalg.norm(high - low), *low], 9))
+
+    return sorted(found, key=place)
+
+
+def _components(rows: np.ndarray, count: int) -> np.ndarray:
+    """For each of some vertices, the lowest one that rows of vertices join it to."""
+    owner = np.arange(count)
+    while np.ptp(owner[rows], axis=1).any():
+        np.minimum.at(owner, owner[rows], owner[rows].min(axis=1, keepdims=True))
+        while (owner[owner] != owner).any():
+            owner = owner[owner]
+    return owner
+
+
+def piece_near(body: Domain, point: Any) -> np.ndarray:
+    """The facets of the piece of the boundary that has the nearest node."""
+    x = np.array([number("piece", each) for each in entries("piece", point, 3)])
+
+    def distance(facets: np.ndarray) -> float:
+        return -global_max(body.comm, -np.linalg.norm(body.facet_points(facets) - x, axis=2), -np.inf)
+
+    return min(pieces(body), key=distance)
+
+
+def area_left_out(body: Domain, on: On, chosen: np.ndarray) -> float:
+    """That of the boundary which a range or a function includes, in facets that it does not include whole."""
+    others = body.boundary[~among(body.boundary, chosen)]
+    if callable(on):
+        _, x, areas = fine_samples(body, others)
+        return body.depth * float(global_sum(body.comm, areas[_is_true(body, on, x)].sum()))
+    if not isinstance(on, Mapping) or "piece" in on or not any(np.ndim(each) for each in on.values()):
+        return 0.0
+    box, margin = np.array([[-np.inf, np.inf]] * 3), 1e-6 * body.size
+    for axis, ends in on.items():
+        box[AXES[axis]] = np.array(one_or_more(ends, 2), dtype=float) + np.array([-margin, margin])
+    nodes = body.facet_points(others)
+    others = others[((nodes.max(axis=1) > box[:, 0]) & (nodes.min(axis=1) < box[:, 1])).all(axis=1)]
+    _, x, areas = fine_samples(body, others)
+    inside = ((box[:, 0] < x) & (x < box[:, 1])).all(axis=2)
+    return body.depth * float(global_sum(body.comm, areas[inside].sum()))
