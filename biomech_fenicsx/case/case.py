@@ -1,5 +1,6 @@
 """A case file: from its tables to a model, and on to a result."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -149,7 +150,21 @@ def read_case(path: Path, settings: Mapping[str, Any], comm: Comm) -> Case:
     with collective_errors(comm):
         table = read_table(path)
         apply_settings(table, settings)
-        return Case.check(table)
+        case = Case.check(table)
+        _require_no_second_value(dotted(case.parameters), settings)
+        return case
+
+
+def _require_no_second_value(parameters: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    """[parameters] has the last word, so a setting of the same number in a term's own table would do nothing."""
+    for setting in (key for key in settings if key.startswith(("terms", "boundaries", "loads"))):
+        for name in parameters:
+            quantity = re.sub(r"(_[xyz]|\[\d+\])*$", "", name.rpartition(".")[2])
+            if quantity in re.split(r"[.\[\]]", setting)[2:]:
+                raise InputError(
+                    f"the setting {setting} has no effect, since [parameters] gives {name} too. Remove it there, or "
+                    f"set parameters.{name}."
+                )
 
 
 def run(

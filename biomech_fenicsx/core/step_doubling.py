@@ -12,6 +12,7 @@ from .validation import number
 TOLERANCE = 1e-4
 _SMALL = 0.01  # of the largest size so far: the error of a smaller quantity is measured against this
 _NOTHING = 1e-9  # of its unit: the same, for a quantity that has never been larger
+_ROUND_OFF = 1e-2  # of that: no error need be smaller, since a rate of so small a change is noise
 _CREDIBLE = (
     2.5  # the ratio of its two sizes below which even a rejected step shows how large a quantity will be
 )
@@ -64,6 +65,7 @@ class StepDoubling:
             min((0.1 / self.tolerance) ** (1 / 3), 10) if self.tolerance < 0.1 else 1
         )  # over which errors add up
         allowed = self.tolerance * scales / [steps if each.adds_up else 1 for each in halves]
+        allowed = np.maximum(allowed, _ROUND_OFF * np.array(floors))
 
         errors = self._distances(whole, halves)
         if np.any(errors > allowed):

@@ -15,7 +15,7 @@ from .context import Context
 from .context.data import ModelData
 from .context.symbols import Declared
 from .context.variables import at_rest
-from .declarations import FieldConstraint, Parameter, Reading, StateVariable, StepHint
+from .declarations import FieldConstraint, Parameter, Reading, StateVariable, StepHint, TimeFunction
 from .formula import as_expression, flattened
 from .integrals import Integral, integrals_of, require_valid
 from .restraints import DirichletConstraint, Restraint
@@ -23,6 +23,8 @@ from .solid import Solid
 from .term import METHODS, Term
 from .timeline import Timeline
 from .unknowns import Unknown
+
+_FIRST_STEP = 1e-6  # of an interval
 
 
 class AppliedTerm:
@@ -53,6 +55,12 @@ class AppliedTerm:
         """Its declarations of one kind."""
         return self.declared.of(kind)
 
+    @property
+    def ignores_its_stage(self) -> bool:
+        """Whether a term of the user's has been given one, and has nothing that follows it."""
+        follows = any(hint.amplitude for hint in self.of(StepHint)) or bool(self.declared.included)
+        return self.term.stage > 1 and not (follows or any(map(self.of, (TimeFunction, DirichletConstraint))))
+
     def add_stress(self, solid: Solid) -> None:
         stress = self.term.added_stress(self.context, solid)
         if stress is None:
@@ -77,6 +85,8 @@ class AppliedTerm:
         for variable in self.of(StateVariable):
             if not variable.is_a_copy:
                 _require_a_new_value(variable, data)
+                # A step and its halves may agree on a wrong value if all are far longer than the state's own time.
+                self.declared.items.append(StepHint(first_step=_FIRST_STEP))
         constraints = self.of(DirichletConstraint) + self.of(FieldConstraint)
         does_something = self.integrals or self.outputs or self.adds_stress or constraints
         if self.name and not (does_something or self.depends_on_the_path or self.declared.included):

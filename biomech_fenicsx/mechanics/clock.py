@@ -25,16 +25,22 @@ class Clock:
 
     def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
         self.t, self.dt, self._per_dt, self._continues = (dolfinx.fem.Constant(mesh, 0.0) for _ in range(4))
+        self.resting = dolfinx.fem.Constant(mesh, 1.0)
         self.symbols = {self.t: "t", self.dt: "dt", self._per_dt: "1/dt", self._continues: "continues"}
         self.start: float | None = None
         self.now, self.before = 0.0, -FOREVER
         self.first_level = np.inf
 
+    def instant(self, timeline: Timeline) -> float:
+        """The duration of a jump at time 0."""
+        return _INSTANT * timeline.time(min(self.first_level, timeline.pseudo_time(0) + 1))
+
     def set(self, timeline: Timeline, pseudo_time: float) -> None:
         """Let the step end there."""
         self.now = timeline.time(pseudo_time)
         self.t.value = max(self.now, 0)
-        instant = _INSTANT * timeline.time(min(self.first_level, timeline.pseudo_time(0) + 1))
+        instant = self.instant(timeline)
+        self.resting.value = self.start is None
         if self.start is None:
             self.before, self.dt.value = -FOREVER, instant
             self._per_dt.value = self._continues.value = 0
@@ -46,6 +52,10 @@ class Clock:
         self.dt.value = seconds or instant
         self._per_dt.value = 1 / self.dt.value
         self._continues.value = self.start % 1 != 0  # at a corner of a load, a rate may jump
+
+    def unless_resting(self, old: Expr, present: Expr) -> Expr:
+        """While the body comes to rest nothing counts as a change, so that no state remembers the way there."""
+        return self.resting * present + (1 - self.resting) * old
 
     def rate(self, value: Expr, old: Callable[[Expr], Expr]) -> Expr:
         """The backward difference of second order (BDF2), for steps of any length. After a corner it is Euler's."""

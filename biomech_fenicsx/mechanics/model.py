@@ -40,6 +40,9 @@ from .term import Boundary, InRegion, Term
 from .unknowns import Solution, Unknown
 
 _INPUTS = ("body", "materials", "boundaries", "options", "units", "allow_unstable", "free_body")
+_IDLE = (
+    "the term {} has a stage, but no c.load that follows it, so it acts from the start. Multiply it by one."
+)
 _FIXED = "a model's {} cannot be edited, since its equations are already made. Build a new Model."
 
 
@@ -200,6 +203,11 @@ class Model:
             *self.cavities.warnings(),
             *self.values.warnings,
             *self.options.mesh_warnings(self.body),
+            *(
+                Caution("idle_stage", _IDLE.format(each.term))
+                for each in given
+                if each.name and each.ignores_its_stage
+            ),
         ]
         self._description = self._describe()
         self.timeline = timeline_of(

@@ -210,6 +210,11 @@ def _solids_in(model: Model, owner: str, values: ParameterValues) -> list[Solid]
     body = model.body
     tags = {str(tag): tag for tag in body.region_tags}
     if owner not in (*body.regions, *tags, "body"):
+        if owner in body.surfaces:
+            raise InputError(
+                f"nothing on {owner} is a parameter. A prescribed motion is none, and nor is a force that such a "
+                "motion follows. Build a new Model."
+            )
         raise unknown(
             "region or term", owner, [*body.regions, *(name.rpartition(".")[0] for name in values.terms)]
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped
+from ..core.warning import Caution
 from ..results import Result
 from ..results.folder import Folder
 from ..results.history import Source, derivative_name
@@ -17,6 +18,11 @@ from ..solver.position import Position
 from . import failure, restart, stability
 from .record import RunRecord
 from .sensitivities import DirectDifferentiation
+
+_SLOW_JUMP = (
+    "the body responds so quickly that it moves during the jump at time 0, and the level at time 0 is not its "
+    "instantaneous response. Add an early time to `times`, or a corner to the amplitude."
+)
 
 
 class Run:
@@ -32,6 +38,7 @@ class Run:
     ) -> None:
         """With `sensitivities`, each level has the derivatives of the displacement and of some columns."""
         self.sensitivities, self._differentiated = sensitivities, differentiated
+        self._drift = self._largest = 0.0
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
@@ -74,6 +81,7 @@ class Run:
 
     def _add_level(self) -> dict[str, Any]:
         self._level = self._steps.position
+        self._watch_the_jump()
         if self.sensitivities:
             self.sensitivities.advance()
             slopes = self.sensitivities.of_displacement()
@@ -119,6 +127,8 @@ class Run:
         warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
         for warning in (*warnings, *self._outputs.warnings(record.largest_errors if record.levels else {})):
             record.warn(warning)
+        if self._drift > 1e-3 * self._largest + 1e3 * path.newton.round_off:
+            record.warn(Caution("slow_jump", _SLOW_JUMP))
         if record.worst_peak and (
             doubt := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)
         ):
@@ -138,6 +148,19 @@ class Run:
         if self._folder and result._report:
             self._folder.write_report(result._report)
         return result
+
+    def _watch_the_jump(self) -> None:
+        """At time 0: see how far the body would go on in another jump's time. At the end that is held to its size."""
+        steps, layout, timeline = self._steps, self._system.layout, self._timeline
+        self._largest = max(self._largest, layout.norm(layout.nodal(steps.x).ravel()))
+        has_rates = any(each.is_a_copy for each in self._system.state.controlled)
+        if has_rates and timeline.time(0) < 0 and not timeline.time(steps.pseudo_time):
+            steps.integrator.begin(
+                steps.position, timeline.pseudo_time(self._system.model.clock.instant(timeline))
+            )
+            with steps.newton.work.solving():
+                x = steps.integrator.solve(steps.x)
+            self._drift = 0.0 if x is None else layout.norm(layout.nodal(x - steps.x).ravel())
 
     @property
     def _load_reached(self) -> float:

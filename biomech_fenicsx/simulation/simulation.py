@@ -47,6 +47,12 @@ _STAGES_AS_SECONDS = (
 )
 
 
+_AT_ZERO = (
+    "the time steps are chosen for the solution, which does not show the effect of {} while that is zero. So the "
+    "derivatives by it may be inaccurate. Give it a small value, or record more levels and compare."
+)
+
+
 class Simulation:
     """Solves one model many times, for example with different parameters.
 
@@ -165,7 +171,7 @@ class Simulation:
                     )
                     slopes = self._differentiation(steps, directions)
                     self._run = run = Run(path, self._outputs, sensors, case, folder, slopes, columns)
-                    for warning in self._warnings(times):
+                    for warning in self._warnings(times, directions):
                         run.record.warn(warning)
                     run.resume()
                     goals = [
@@ -239,7 +245,7 @@ class Simulation:
             self._perturbations[of_terms] = perturbation
         return DirectDifferentiation(steps, self._perturbations[of_terms], directions, rtol)
 
-    def _warnings(self, times: Sequence[float] | None) -> list[str]:
+    def _warnings(self, times: Sequence[float] | None, directions: Mapping[str, Direction]) -> list[str]:
         """The model's own, with those of its materials brought up to date."""
         built, present = self.model.values.warnings, self._values.warnings
         silenced = set(built) - set(self.model.warnings)
@@ -249,6 +255,9 @@ class Simulation:
             others.append(Caution("unjoined_tasks", text))
         if times is None and self.model.timeline.by_stages and self.model.uses_the_time:
             others.append(Caution("stages_as_seconds", _STAGES_AS_SECONDS))
+        if self._system.state.controlled:
+            zero = [name for name, each in directions.items() if not each.value and each.unit != "degree"]
+            others += [Caution("derivative_at_zero", _AT_ZERO.format(name)) for name in zero]
         return others + [warning for warning in present if warning not in silenced]
 
     @contextmanager

@@ -34,7 +34,7 @@ def _iterate(linear: LinearSolver, X: np.ndarray, R: np.ndarray, rtol: float, mo
     unsolved = np.flatnonzero(_norms(comm, R))
     while True:
         V = np.array([system.free_part(v) for v in linear.preconditioner.solve_all(R[unsolved])])
-        if not np.isfinite(errors := _norms(comm, V.reshape(-1, R.shape[1]))).all():
+        if not np.isfinite(errors := _norms(comm, V.reshape(len(unsolved), R.shape[1]))).all():
             return False
         going_on = errors > rtol * _norms(comm, X[unsolved])
         if not going_on.any() or len(space) == most:

@@ -142,7 +142,9 @@ class Continuation:
                 return
         if self.pseudo_time == interval - 1 or not self._predictor.behind:
             self._start_from_the_tangent(interval)
-        first, failures, longest = controller.step or 1, 0, self._timeline.longest_step(interval)
+        # The tangent does not tell how quick a process in time may be.
+        first = TUNING.quickest_process if self.integrator.controls_the_error else controller.step or 1
+        failures, longest = 0, self._timeline.longest_step(interval)
         most = TUNING.most_time_steps if self.integrator.controls_the_error else TUNING.most_steps
         for _ in range(most + math.ceil(1 / longest)):
             end = controller.next_end(self.pseudo_time, goal, longest)

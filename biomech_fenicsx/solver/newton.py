@@ -253,6 +253,11 @@ class Newton:
             hidden = max(self.linear.ksp.getIterationNumber() / TUNING.healthy_iterations, 1)
             return length * now.contraction * hidden
         only_round_off_is_left = max(length, now.distance) < TUNING.round_off_margin * self._target(x)
+        if (
+            self.system.scales.vary and now.evaluated
+        ):  # a rate divides round-off by the step, and a pressure follows it
+            noise = TUNING.round_off_margin * self.system.largest_stiffness * self.round_off
+            only_round_off_is_left |= self._force(now.evaluated.residual) < noise
         return 0.0 if only_round_off_is_left else None
 
     def _may_go_on(self) -> bool:

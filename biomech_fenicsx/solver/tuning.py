@@ -81,6 +81,7 @@ class Tuning:
     cutback: float = 3
     stretch: float = 0.25  # of a step, by which the steps to a level may be longer, so that no sliver is left
     shortest_step: float = 1e-4  # of the load reached in the interval
+    quickest_process: float = 1e-6  # of the interval: stands for the first step, in the test for a stall
     most_steps: int = 400  # between two levels
     most_time_steps: int = 20_000  # the same, where the accuracy in time calls for them
     loose_error: float = 0.02  # of the step, which is allowed where no level is recorded

@@ -301,3 +301,48 @@ def test_a_function_that_python_fills_has_no_derivatives():
 
     with pytest.raises(bf.InputError, match=r"form.*on_update"):
         solve(cube(RUBBER, Form(filled)), sensitivities=["c10"])
+
+
+@slow
+def test_a_state_follows_a_ramp_that_is_far_slower_than_it(manual):
+    """S = 2 G τ dE/dt, to first order in τ over the duration."""
+    pull = bf.Displacement("xmax", x=0.3, amplitude=[[0, 0], [1e4, 1]])
+    force = solve(cube(RUBBER, pull, manual.Relaxing(1e4, 1))).history["xmax.reaction_x"]
+    assert force == pytest.approx([20 * (1.3 - 1.3**-2) + 0.3 * (2 * 1.3**2 + 1.3**-4)], rel=1e-3)
+
+
+def test_a_state_has_relaxed_under_a_residual_stress(manual):
+    material = RUBBER.replace(prestretch={"stretch": [1.2, 1.2**-0.5, 1.2**-0.5]})
+    history = solve(cube(material, manual.Relaxing(30, 1, amplitude=HELD)), 2).history
+    assert history["xmax.mean_displacement_x"] == pytest.approx([1 / 1.2 - 1] * 3)
+
+
+@pytest.mark.parametrize(("hold", "codes"), [(1, []), (1e3, ["slow_jump"]), (1e6, ["slow_jump"])])
+def test_a_long_hold_is_solved_and_its_jump_is_doubted(hold, codes, manual):
+    pull = bf.Traction("xmax", [35, 0, 0], amplitude=[[0, 1], [hold, 1]])
+    result = solve(cube(RUBBER, pull, manual.Dashpot("xmax", 0.01)), time_tolerance=0.01)
+    assert result.history["xmax.mean_displacement_x"][-1] == pytest.approx(1, rel=1e-4)
+    assert result.summary["warning_codes"] == codes
+
+
+def test_an_incompressible_viscous_solid_takes_a_sudden_load():
+    class Viscous(bf.Term):
+        def added_stress(self, c, solid):
+            return 5 * c.F * c.rate(c.F.T * c.F)
+
+    def rate(_, stretch):
+        return (20 - 20 * (stretch - stretch**-2)) / (5 * (2 * stretch**2 + stretch**-4))
+
+    history = solve(cube(RUBBER, bf.Traction("xmax", [20, 0, 0], amplitude=HELD), Viscous())).history
+    expected = solve_ivp(rate, (0, 1), [1.0], rtol=1e-10).y[0, -1] - 1
+    assert history["xmax.mean_displacement_x"] == pytest.approx([0, expected], rel=1e-3, abs=1e-6)
+
+
+def test_what_would_have_no_effect_is_reported(manual, tmp_path):
+    model = cube(RUBBER, bf.Traction("xmax", [0, 0, 0], amplitude=HELD), manual.Dashpot("xmax", 20, stage=2))
+    summary = solve(model, sensitivities=["xmax.traction_x"]).summary
+    assert summary["warning_codes"] == ["idle_stage", "derivative_at_zero"]
+
+    write_files(tmp_path)
+    with pytest.raises(bf.InputError, match=r"terms.0.eta has no effect.*dashpot.eta"):
+        bf.run(tmp_path / "creep.toml", settings={"parameters.dashpot.eta": 30, "terms.0.eta": 600})

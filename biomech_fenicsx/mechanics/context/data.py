@@ -63,6 +63,7 @@ class ModelData:
     def __post_init__(self) -> None:
         self.changing[self.displacement.function] = (self.displacement.name, self.displacement.entities)
         self.changing |= {symbol: (name, None) for symbol, name in self.clock.symbols.items()}
+        self.changing[self.clock.resting] = ("resting", None)
 
     def submesh(self, cells: np.ndarray) -> Submesh:
         """The same cells always get the same one, since communicators are scarce."""

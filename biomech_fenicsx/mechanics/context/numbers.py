@@ -166,6 +166,9 @@ class Numbers(Symbols):
                 "c.pressure takes one load, one parameter, or an unknown that is a single number."
             )
 
+        for unknown in (w for w in self._data.unknowns if w.function is value):
+            unknown.size_is_assumed = False  # it is a stress
+
         def present(solution: Solution) -> complex:
             return mean * parameter.at(solution.time).item() if parameter else mean * solution.number(value)
 

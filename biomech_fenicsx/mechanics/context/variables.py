@@ -203,6 +203,10 @@ class Variables(Symbols):
             A UFL expression.
         """
         w = ufl.as_ufl(w)
+        old = self._stored(w, controlled)
+        return self._data.clock.unless_resting(old, w) if controlled and old is not w else old
+
+    def _stored(self, w: Expr, controlled: bool = True) -> Expr:
         if extract_arguments(w):
             raise InputError("a test function has no old value and no rate. Multiply by it afterwards.")
         symbols = [
@@ -211,7 +215,9 @@ class Variables(Symbols):
         copies = {symbol: self._copy(symbol, controlled) for symbol in symbols}
         return ufl.replace(expand_derivatives(w), copies) if copies else w
 
-    before = old  # its name in release 84593f2
+    def before(self, w: Expr) -> Expr:
+        """`old`, by its name in release 84593f2."""
+        return self.old(w)
 
     def _copy(self, symbol: Expr, controlled: bool) -> Expr:
         """The state variable that follows a symbol by one step."""
@@ -234,7 +240,7 @@ class Variables(Symbols):
         Returns:
             A UFL expression, per second. It is zero while the body comes to rest, before time 0.
         """
-        return self._data.clock.rate(ufl.as_ufl(w), self.old)
+        return self._data.clock.rate(ufl.as_ufl(w), self._stored)
 
     def state(self, name: str, initial: Any = 0.0, *, region: Cells = None) -> StateVariable:
         """Declare a variable at the quadrature points. It is recorded, and saved in checkpoints.
