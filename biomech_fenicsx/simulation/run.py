@@ -20,6 +20,11 @@ from . import failure, restart, stability
 from .record import RunRecord
 from .sensitivities import DirectDifferentiation
 
+_SLOW_JUMP = (
+    "the body responds so quickly that it moves during the jump at time 0, and the level at time 0 is not its "
+    "instantaneous response. Add an early time to `times`, or a corner to the amplitude."
+)
+
 
 class Run:
     def __init__(
@@ -38,6 +43,7 @@ class Run:
         `shown` has the warnings that need not be printed again.
         """
         self.sensitivities, self._differentiated = sensitivities, differentiated
+        self._drift = self._largest = 0.0
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
@@ -89,6 +95,7 @@ class Run:
 
     def _add_level(self) -> dict[str, Any]:
         self._level = self._steps.position
+        self._watch_the_jump()
         if self.sensitivities:
             self.sensitivities.advance()
             slopes = self.sensitivities.of_displacement()
@@ -136,6 +143,8 @@ class Run:
             record.warn(warning)
         if doubt := if_times_differ(record.checks().get("times", 0)):
             record.warn(Caution("times", doubt))
+        if self._drift > 1e-3 * self._largest + 1e3 * path.newton.round_off:
+            record.warn(Caution("slow_jump", _SLOW_JUMP))
         if record.worst_peak and (
             caution := record.worst_peak[1].warning(record.worst_peak[0], self._system.model.units)
         ):
@@ -155,6 +164,19 @@ class Run:
         if self._folder and result._report:
             self._folder.write_report(result._report)
         return result
+
+    def _watch_the_jump(self) -> None:
+        """At time 0: see how far the body would go on in another jump's time. At the end that is held to its size."""
+        steps, layout, timeline = self._steps, self._system.layout, self._timeline
+        self._largest = max(self._largest, layout.norm(layout.nodal(steps.x).ravel()))
+        has_rates = any(each.is_a_copy for each in self._system.state.controlled)
+        if has_rates and timeline.time(0) < 0 and not timeline.time(steps.pseudo_time):
+            steps.integrator.begin(
+                steps.position, timeline.pseudo_time(self._system.model.clock.instant(timeline))
+            )
+            with steps.newton.work.solving():
+                x = steps.integrator.solve(steps.x)
+            self._drift = 0.0 if x is None else layout.norm(layout.nodal(x - steps.x).ravel())
 
     @property
     def _load_reached(self) -> float:
