@@ -62,6 +62,9 @@ class System:
             Coupling(each, model, layout, self.assemblers) for each in model.declared(CoupledNumber)
         ]
         self.iterates = model.declared(Iterate)
+        may_turn = np.abs(model.supports.drift[:, 3:]).max(initial=0) > 1e-6 and model.configuration.sign > 0
+        turning = [each for each in model.lacking("objective") if may_turn and each.integrals]
+        self._dead_loads = [each for each in turning if not (each.depends_on_the_path or each.restraints)]
 
         self.points = points = model.body.cell.quadrature(model.options.quadrature_degree)[0]
         F = ufl.Identity(3) + model.body.grad(model.displacement)
@@ -78,6 +81,11 @@ class System:
         self.kernels += [kernel for each in self.integrals for kernel in each.kernels]
         self.kernels += [kernel for each in self.couplings for kernel in each.kernels]
         self.largest_stiffness, self.initial_residual = 1.0, np.zeros(layout.owned)
+
+    @property
+    def is_iterated(self) -> bool:
+        """Whether the equations use the last solution at the same time."""
+        return bool(self.iterates or self._dead_loads)
 
     @property
     def support_stiffness(self) -> np.ndarray:
@@ -135,6 +143,10 @@ class System:
 
     def renew_iterates(self, x: np.ndarray) -> None:
         """Take x for the last solution at the present time."""
+        if self._dead_loads:
+            self.set_unknowns(x)
+            dead = np.sum([self.forces_of(each) for each in self._dead_loads], axis=0)
+            self.model.supports.move_anchors(self.layout.nodal(x), self.applied_forces(), dead)
         if self.iterates:
             self.layout.to_functions(x)
         for iterate in self.iterates:

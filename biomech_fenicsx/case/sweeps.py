@@ -1,14 +1,16 @@
 """One case, solved for many values of its keys."""
 
 import copy
+import functools
 import hashlib
 import io
 import itertools
 import json
 import math
+import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +23,14 @@ from ..labdata.sheets import split_lines
 from ..results.reading import read_history, read_summary
 from ..runtime import signals
 from ..runtime.claim import InUse
+from ..runtime.inputs import Inputs, digest_of
 from ..runtime.parallel import Comm, collective_errors, on_root, wait
 from .case import Case, run
 from .tables import apply_settings, parse_setting, read_table
 
 FORMAT = 1  # of member.json
 MOST_MEMBERS = 100_000
+_OUTDATED = "outdated"
 
 
 def sweep(
@@ -59,19 +63,19 @@ def sweep(
     parts = count("the number of parts", part[1])
     index = count("the part", part[0], least=0, most=parts - 1)
     groups = comm.size // count("the ranks of a member", ranks, most=comm.size)
-    stopped = []
+    stopped, inputs = [], functools.cache(lambda name: digest_of(str(case.parent / name)))
     with signals.listening():
         members = comm.bcast(on_root(comm, lambda: _members(case, out, grid or {}, table)))
         team: Any = comm.Split(number := comm.rank * groups // comm.size)
         try:
             for folder, settings in members[index::parts][number::groups]:
-                if team.bcast(_outcome(folder).get("status")) != "done":
-                    _solve(case, folder, settings, team, progress)
+                if (status := team.bcast(_outcome(folder, inputs).get("status"))) != "done":
+                    _solve(case, folder, settings, team, progress, afresh=status == _OUTDATED)
         except BiomechError as error:  # a signal, or a folder that cannot be written
             stopped.append(error)
         wait(comm)
 
-        rows = comm.bcast(on_root(comm, lambda: _combine(out, members)))
+        rows = comm.bcast(on_root(comm, lambda: _combine(out, members, inputs)))
         team.Free()
         for cause in comm.allreduce(stopped):
             raise cause
@@ -137,26 +141,29 @@ def _texts(value: Any) -> Iterator[str]:
 
 def _digest(folder: Path, text: str) -> str:
     """Return the hash of the file that a text names, if it names one."""
-    try:
-        with (folder / re.sub(r"\.py:.*", ".py", text)).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
-        return ""
+    path = folder / re.sub(r"\.py:.*", ".py", text)
+    return "" if os.path.isdir(path) else digest_of(str(path))
 
 
-def _outcome(folder: Path) -> dict[str, Any]:
+def _outcome(folder: Path, digest: Callable[[str], str]) -> dict[str, Any]:
+    """A member has read more files than its case names, and is outdated once any of them has changed."""
     try:
-        return json.loads((folder / "member.json").read_bytes())
+        outcome = json.loads((folder / "member.json").read_bytes())
     except (OSError, ValueError):
         return {}
+    changed = [name for name, known in outcome.get("inputs", {}).items() if digest(name) != known]
+    return outcome | ({"status": _OUTDATED, "message": f"{changed[0]} has changed"} if changed else {})
 
 
-def _solve(case: Path, folder: Path, settings: dict[str, Any], team: Comm, progress: bool) -> None:
-    outcome = {"format": FORMAT, "settings": settings, "status": "done", "message": ""}
+def _solve(
+    case: Path, folder: Path, settings: dict[str, Any], team: Comm, progress: bool, afresh: bool
+) -> None:
+    outcome: dict[str, Any] = {"format": FORMAT, "settings": settings, "status": "done", "message": ""}
+    inputs = Inputs(ignored=folder.parent)
     try:
-        result = run(
-            case, out=folder, settings=copy.deepcopy(settings), resume=True, progress=False, comm=team
-        )
+        with inputs.watching():
+            how = {"overwrite": afresh, "resume": not afresh, "progress": False}
+            result = run(case, out=folder, settings=copy.deepcopy(settings), comm=team, **how)
         outcome["message"] = " ".join(result.summary["warnings"])
     except Stopped:
         raise
@@ -168,6 +175,12 @@ def _solve(case: Path, folder: Path, settings: dict[str, Any], team: Comm, progr
         outcome |= {"status": "failed", "message": str(error)}
     with collective_errors(team):
         if team.rank == 0:
+            # The case counts by its tables, and the script that calls the sweep does not count.
+            apart = {
+                os.path.abspath(each) for each in (case, getattr(sys.modules["__main__"], "__file__", ""))
+            }
+            read = {path: x for path, x in inputs.digests_so_far().items() if path not in apart}
+            outcome["inputs"] = {os.path.relpath(path, case.parent): x for path, x in read.items()}
             write_text(folder / "member.json", json.dumps(outcome, indent=2) + "\n", shared=True)
             if progress:
                 print(f"{outcome['status']:7}{json.dumps(settings)}", file=sys.stderr, flush=True)
@@ -188,10 +201,12 @@ def _cell(value: Any) -> str | float:
     return value if isinstance(value, float) else json.dumps(value)
 
 
-def _combine(out: Path, members: list[tuple[Path, dict[str, Any]]]) -> list[dict[str, Any]]:
+def _combine(
+    out: Path, members: list[tuple[Path, dict[str, Any]]], digest: Callable[[str], str]
+) -> list[dict[str, Any]]:
     """Write the table, and again if another task of the array finished meanwhile."""
     written = None
-    while (outcomes := [_outcome(folder) for folder, _ in members]) != written:
+    while (outcomes := [_outcome(folder, digest) for folder, _ in members]) != written:
         rows = [_row(*member, outcome) for member, outcome in zip(members, outcomes, strict=True)]
         keys = [key for _, settings in members for key in settings]
         columns = list(dict.fromkeys(["folder", "status", *keys, *(name for row in rows for name in row)]))

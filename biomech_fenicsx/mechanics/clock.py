@@ -25,7 +25,7 @@ class Clock:
 
     def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
         self.t, self.dt, self._per_dt, self._continues = (dolfinx.fem.Constant(mesh, 0.0) for _ in range(4))
-        self.resting = dolfinx.fem.Constant(mesh, 1.0)
+        self.resting, self.released = (dolfinx.fem.Constant(mesh, 1.0) for _ in range(2))
         self.symbols = {self.t: "t", self.dt: "dt", self._per_dt: "1/dt", self._continues: "continues"}
         self.start: float | None = None
         self.now, self.before = 0.0, -FOREVER
@@ -41,6 +41,7 @@ class Clock:
         self.t.value = max(self.now, 0)
         instant = self.instant(timeline)
         self.resting.value = self.start is None
+        self.released.value = 1 + min(pseudo_time, 0) if self.start is None else 1
         if self.start is None:
             self.before, self.dt.value = -FOREVER, instant
             self._per_dt.value = self._continues.value = 0

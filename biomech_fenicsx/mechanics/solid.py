@@ -80,6 +80,9 @@ class Solid(Term):
         self._numbers = dict(self.constants.symbols)
         for name, factor in assignment.factors.items():
             self._numbers[name] = self._numbers[name] * factor
+        for each in (each for each in material.wrappers if each.key == "prestretch"):
+            for name in (f"{each.name}.stretch[{i}]" for i in range(3)):
+                self._numbers[name] = 1 + c.released * (self._numbers[name] - 1)
         if material.schedules:
             amplitudes = [Amplitude.of_growth(rows) for rows in material.schedules]
             self._numbers["present time"] = c.of_time(lambda now, before: max(now, 0), *amplitudes)

@@ -17,6 +17,7 @@ from ..runtime.parallel import Comm, on_root
 from .history import History
 from .nodes import Piece
 from .result import level_file
+from .series import Series
 from .vtu import write_vtu
 
 _FILES = ("summary.json", "history.csv", "fields.pvd", "report.html")
@@ -35,6 +36,7 @@ class Folder:
         checkpoints = comm.bcast(_levels(path, "checkpoints", "bin") if resume and comm.rank == 0 else [])
         self.last_checkpoint: Path | None = checkpoints[-1] if checkpoints else None
         self.kept = Kept(comm, path / "setup", reuse=resume)
+        self._series = Series(path)
         self._cleared = self.last_checkpoint is not None
 
     def __fspath__(self) -> str:
@@ -77,18 +79,7 @@ class Folder:
 
     def write_tables(self, summary: dict[str, Any], history: History) -> None:
         def write() -> None:
-            loads = [row["load"] for row in history.rows]
-            # ParaView sorts by time, so a load that falls past a limit point cannot stand for it.
-            times = loads if loads == sorted(set(loads)) else range(1, len(loads) + 1)
-            steps = "".join(
-                f'<DataSet timestep="{time}" file="{level_file(level)}"/>\n'
-                for level, time in enumerate(times, 1)
-            )
-            collection = (
-                f'<VTKFile type="Collection" version="1.0">\n<Collection>\n{steps}</Collection>\n</VTKFile>\n'
-            )
-            write_text(self.path / "fields.pvd", f'<?xml version="1.0"?>\n{collection}')
-            write_text(self.path / "history.csv", history.csv())
+            self._series.extend(history)
             write_text(self.path / "summary.json", as_json(summary) + "\n")
 
         self._change(write)
@@ -134,6 +125,7 @@ def _levels(path: Path, folder: str, suffix: str) -> list[Path]:
 
 def _results(path: Path) -> list[Path]:
     tables = [p for name in _FILES if (p := path / name).exists()]
+    tables += sorted(path.glob("checkpoints/rows_*.json"))
     return _levels(path, "checkpoints", "bin") + tables + _levels(path, "fields", "vtu")
 
 

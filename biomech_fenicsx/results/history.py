@@ -123,13 +123,16 @@ class History:
     def columns(self) -> dict[str, np.ndarray]:
         return {name: np.array([row.get(name, np.nan) for row in self.rows]) for name in self.units}
 
-    def csv(self) -> str:
-        header = [
-            as_text(name if name in ("load", "stage", "time") else f"{name} [{unit}]")
+    def header(self) -> str:
+        names = (
+            name if name in ("load", "stage", "time") else f"{name} [{unit}]"
             for name, unit in self.units.items()
-        ]
-        rows = [[row.get(name, np.nan) for name in self.units] for row in self.rows]
-        return as_csv([header, *rows])
+        )
+        return as_csv([map(as_text, names)])
+
+    def csv(self, first: int) -> str:
+        """The rows from one on."""
+        return as_csv([row.get(name, np.nan) for name in self.units] for row in self.rows[first:])
 
 
 def _components(quantity: str, value: np.ndarray) -> dict[str, float]:

@@ -308,7 +308,7 @@ class Outputs:
 
     def _require_idle_anchors(self, forces: np.ndarray) -> None:
         model = self._model
-        if not (on_anchors := model.supports.anchor_force(forces)):
+        if model.pseudo_time < 0 or not (on_anchors := model.supports.anchor_force(forces)):
             return
         size = global_sum(model.body.comm, np.abs(forces).sum() + np.abs(self._system.applied_forces()).sum())
         if on_anchors > 1e-5 * (size + least_force(model)):

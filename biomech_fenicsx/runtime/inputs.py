@@ -51,20 +51,24 @@ class Inputs:
             if use != "written":
                 self._states.setdefault(path, _state(path))
 
-    def digests(self) -> dict[str, str] | None:
-        """By file, with the user's imported modules. None if that is not known for certain."""
+    def digests_so_far(self) -> dict[str, str]:
+        """By file, with the user's imported modules."""
         for module in list(sys.modules.values()):
             if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str):
                 self.note(file)
         read = self._by_use["read"] | (self._by_use["named"] - self._by_use["written"])
-        digests = {path: _digest(path) for path in sorted(read)}
+        return {path: digest_of(path) for path in sorted(read)}
+
+    def digests(self) -> dict[str, str] | None:
+        """The same, or None if they are not known for certain."""
+        digests = self.digests_so_far()
         # A file that was edited since it was read no longer tells what the work has used.
-        unedited = all(_state(path) == self._states[path] for path in read)
+        unedited = all(_state(path) == self._states[path] for path in digests)
         return digests if self.complete and unedited else None
 
     def are_unchanged(self, digests: dict[str, str]) -> bool:
         """Looking at them makes them inputs of all later work, as if the work that read them had been done."""
-        return all(_digest(path) == digest for path, digest in digests.items())
+        return all(digest_of(path) == digest for path, digest in digests.items())
 
 
 def note_read(file: Any) -> None:
@@ -118,7 +122,7 @@ def _state(path: str) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _digest(path: str) -> str:
+def digest_of(path: str) -> str:
     """Of a file's content or a folder's names. It is empty if there is neither."""
     if os.path.isdir(path):
         return hashlib.sha256(repr(sorted(os.listdir(path))).encode()).hexdigest()

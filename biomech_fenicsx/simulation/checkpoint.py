@@ -4,7 +4,7 @@ A file is three lines of text (a title, the SHA-256 of the third, and JSON), and
 of its cells, as 64-bit integers, followed by a row of 64-bit floats for each. The state variables follow in the same
 way, as they were before the last step. Those that are single numbers are in the JSON. All is little-endian.
 
-`legacy.py` says what the earlier formats lack.
+`ledger.py` keeps the older rows of a long history. `legacy.py` says what the earlier formats lack.
 """
 
 import hashlib

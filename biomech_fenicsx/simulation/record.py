@@ -15,6 +15,7 @@ from ..results.result import FORMAT
 from ..runtime.versions import versions
 from ..solver.path import LoadPath
 from . import stability
+from .ledger import Ledger
 
 
 class RunRecord:
@@ -33,6 +34,7 @@ class RunRecord:
         self._path, self._counts = path, newton.work.counts
         self._system, self._model = newton.system, newton.system.model
         self.case, self.history = case, History(self._model.units)
+        self.ledger = Ledger(self._system.comm)
         self.times = self._model.timeline.recorded(case["output"])
         self.last: Measurement | None = None
         self.failure: dict[str, Any] = {}

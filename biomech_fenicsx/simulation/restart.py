@@ -37,10 +37,8 @@ def save(file: Path, record: RunRecord, level: Position, path: LoadPath, forces:
     system = steps.newton.system
     positions = [level, steps.position] if steps.pseudo_time > level.pseudo_time else [level]
     notes = _notes(system, record.case, positions, forces) | {
-        "columns": history.units,
-        "history": np.transpose(list(history.columns().values())),
+        **record.ledger.notes(file.parent, history, steps.tries),
         "solver": dataclasses.asdict(steps.newton.work.counts),
-        "tries": steps.tries,
         "next_step": steps.position.step,
         "largest_sizes": steps.integrator.doubling.largest,
         "stability": dataclasses.asdict(path.findings),
@@ -90,20 +88,17 @@ def restore(file: Path, record: RunRecord, path: LoadPath) -> Position:
     path.findings = Findings(**notes.get("stability", {}))
     system.model.stabilise(path.findings.stabilisation)
     positions, path.mode = _positions_of_this_case(checkpoint, file, system, record.case)
+    tries = record.ledger.restore(file.parent, notes, history)
     if times[0] and "stability" not in notes:
         steps.go_to(positions[0])
         path.judge()
     if times[-1]:
         path.tested = positions[0]
         steps.go_to(positions[-1]._replace(step=notes.get("next_step")))
-        steps.tries, steps.integrator.doubling.largest = notes["tries"], notes.get("largest_sizes", [])
+        steps.tries, steps.integrator.doubling.largest = tries, notes.get("largest_sizes", [])
     record.largest_errors = notes.get("largest_errors", {})
     if worst := notes.get("worst_peak"):
         record.worst_peak = (worst[0], PeakStress(**worst[1]))
-    history.units |= notes["columns"]
-    history.rows = [dict(zip(notes["columns"], row, strict=True)) for row in notes["history"]]
-    for row in history.rows:
-        row["stage"] = int(row["stage"])
     legacy.complete_rows(history.rows, system.model)
     vars(steps.newton.work.counts).update(notes["solver"])
     return positions[0]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..assembly.perturbation import Change, Perturbation
+from ..core.errors import InputError
 from ..results.history import Source
 from ..results.outputs import Outputs, least_force
 from ..results.sensors import Sensors
@@ -91,10 +92,24 @@ class DirectDifferentiation:
             loads = np.array([-system.free_part(r) for r in direct + moved])
             slopes = np.array(held) + solve_block(self._linear, loads, self._rtol)
         forces = direct + [system.stiffness(s) for s in slopes]
+        self._require_idle_anchors(forces, direct)
         new = [
             perturbation.new_state(change, x, slope) for change, slope in zip(changes, slopes, strict=True)
         ]
         return Sensitivities(position.pseudo_time, slopes, forces, before.new, new)
+
+    def _require_idle_anchors(self, forces: np.ndarray, direct: np.ndarray) -> None:
+        layout, supports = self._system.layout, self._system.model.supports
+        for name, slope, scale in (
+            zip(self.directions, forces, direct, strict=True) if len(supports.drift) else ()
+        ):
+            if supports.anchor_force(layout.nodal(slope)) > 1e-5 * layout.norm(scale) * math.sqrt(
+                layout.size
+            ):
+                raise InputError(
+                    f"a change of {name} would push or turn this free body, so there is no derivative by it. Hold the "
+                    "body by supports, or load it by pressures."
+                )
 
     def _direct_change(
         self, name: str, old: Sequence[np.ndarray], x: np.ndarray

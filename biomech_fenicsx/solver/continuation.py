@@ -96,7 +96,8 @@ class Continuation:
         self.state = system.state_after(self.x)
         self._extend_trail()
         if is_moved or system.layout.norm(residual) > 1e-10 * system.unit_force:
-            system.initial_residual, self.pseudo_time = residual, -1.0
+            system.model.set_time(-1)
+            system.initial_residual, self.pseudo_time = system.free_part(system.forces(self.x)), -1.0
             self.advance(0)
 
     def advance(self, goal: float) -> None:

@@ -45,7 +45,7 @@ class TimeIntegrator:
     def settled(self, x: np.ndarray) -> np.ndarray | None:
         """If the equations use the last solution: solve them again with x for that, until nothing changes."""
         system, newton, norm = self._system, self._newton, self._system.layout.norm
-        if not system.iterates:
+        if not system.is_iterated:
             return x
         for _ in range(TUNING.most_outer_iterations):
             system.renew_iterates(x)

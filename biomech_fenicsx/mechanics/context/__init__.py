@@ -22,6 +22,7 @@ class Context(Numbers, Variables):
     Attributes:
         u, v: The displacement and its test function, with three components on any mesh.
         t, dt: The time at the end of the step, and the length of the step, in seconds.
+        released: Rises from 0 to 1 while the body comes to rest. A residual stress that rises with it converges best.
         F, N, frame: The deformation gradient, the outward unit normal, and the local frame.
         area_vector: The deformed outward normal, times the ratio of deformed to undeformed area.
         P: The first Piola-Kirchhoff stress of the material at each point, with its pressure and active stress.

@@ -193,6 +193,10 @@ class Variables(Symbols):
     def dt(self) -> Expr:
         return self._data.clock.dt
 
+    @property
+    def released(self) -> Expr:
+        return self._data.clock.released
+
     def old(self, w: Expr, *, controlled: bool = True) -> Expr:
         """Get the value after the last accepted step, of an unknown or of any expression.
 

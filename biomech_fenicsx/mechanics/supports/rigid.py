@@ -108,3 +108,23 @@ def _without_spin(
     angle = np.arctan2(*global_sum(body.comm, [sine, cosine]))
     sideways = np.cross(axis, after)
     return u - np.sin(angle) * sideways + (1 - np.cos(angle)) * np.cross(axis, sideways)
+
+
+def balancing_motion(
+    body: Body, x: np.ndarray, loads: np.ndarray, dead: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """The free rigid motion of the nodes x after which the `loads` have no moment, by one step of Newton's method.
+
+    The `dead` part of them keeps its direction, so its moment changes as the body turns.
+    """
+    arms = (x - _centre(body)) / body.size
+    motions = free[:, None, :3] + np.cross(free[:, None, 3:], arms)
+    work = global_sum(body.comm, np.einsum("kni,ni->k", motions, loads))
+    slopes = global_sum(body.comm, np.einsum("kni,lni->kl", np.cross(dead, free[:, None, 3:]), motions))
+    size = global_sum(body.comm, np.abs(dead).sum())
+    left, stiffness, right = np.linalg.svd(slopes)
+    resists = stiffness > 1e-4 * size
+    angles = -right[resists].T @ (left[:, resists].T @ work / stiffness[resists])
+    if not 1e-12 < np.linalg.norm(angles) < 0.3:  # such loads balance already, or never did
+        return 0 * x
+    return body.size * np.einsum("k,kni->ni", angles, motions)
