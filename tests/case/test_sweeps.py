@@ -69,3 +69,23 @@ def test_tables_and_mistakes(case, tmp_path):
     ]:
         with pytest.raises(bf.InputError, match=message):
             bf.sweep(case, out=tmp_path, **options)
+
+
+def test_a_member_is_solved_again_if_a_file_that_it_has_read_has_changed(tmp_path):
+    """The case names the material's file, and only that names the law's."""
+    law = "def law(C, mu):\n    return {} * mu * (C.I1 - 3)\n"
+    (tmp_path / "rubber.toml").write_text('law = "law.py:law"\nparameters = { mu = 10 }\n')
+    (case := tmp_path / "case.toml").write_text(
+        CUBE.replace('law = "neo-hookean", parameters = { c10 = 10 }', 'file = "rubber.toml"')
+    )
+
+    def sweep(factor, **options):
+        (tmp_path / "law.py").write_text(law.format(factor))
+        return bf.sweep(case, out=tmp_path / "out", grid={"output.levels": [1, 2]}, progress=False, **options)
+
+    assert [row["xmax.reaction_x"] for row in sweep(1)] == pytest.approx([35, 35])
+    first, second = sweep(2, part=(0, 2))
+    assert first["xmax.reaction_x"] == pytest.approx(70) and second["status"] == "outdated"
+    written = (tmp_path / "out" / first["folder"] / "summary.json").stat().st_mtime_ns
+    assert [row["xmax.reaction_x"] for row in sweep(2)] == pytest.approx([70, 70])
+    assert (tmp_path / "out" / first["folder"] / "summary.json").stat().st_mtime_ns == written

@@ -60,3 +60,41 @@ def test_options_count_when_law_is_called_as_a_function():
     law = bf.law(lambda C, a: a * (C.I1 - 3), directions=0, requires={"a above 1": lambda a: a > 1})
     with pytest.raises(bf.InputError, match="a above 1"):
         bf.Material(law, {"a": 0.5})
+
+
+def absolute(C, k, n):
+    return 10 * (C.I1 - 3) + k * abs(C.I4[0] - 1) ** n
+
+
+def masked(C, k, n):
+    return 10 * (C.I1 - 3) + k * (1 - (C.I4[0] < 1)) * (C.I4[0] > 1) * (C.I4[0] - 1) ** n
+
+
+@pytest.mark.parametrize("law", [absolute, masked])
+def test_a_law_is_written_as_in_numpy(law):
+    force = pulled(bf.Material(law, {"k": 3, "n": 3}, fibre_angles=[0])).history["xmax.reaction_x"]
+    assert force == pytest.approx([20 * (1.5 - 1.5**-2) + 18 * 1.5 * (1.5**2 - 1) ** 2])
+
+
+@pytest.mark.parametrize(
+    "is_off",
+    [
+        lambda a, b: a == 0,
+        lambda a, b: not a,
+        lambda a, b: a * b == 0,
+        lambda a, b: a + 2 == b,
+        lambda a, b: a in (0, 1),
+    ],
+)
+def test_a_branch_that_a_symbol_would_miss_is_refused(is_off):
+    def law(C, a, b):
+        return 10 * (C.I1 - 3) + (not is_off(a, b)) * (C.I1 - 3) ** 2
+
+    def history(step, a, b):
+        return step.S if is_off(a, b) else step.S / 2
+
+    material = bf.Material(law, {"a": 3, "b": 2})  # for which the symbols take the right branch
+    with pytest.raises(bf.InputError, match=r"tests .* with Python's `if`"):
+        material.replace(a=0)
+    with pytest.raises(bf.InputError, match=r"tests .* with Python's `if`"):
+        material.replace(history={"law": history, "a": 0, "b": 2})

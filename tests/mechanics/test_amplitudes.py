@@ -109,3 +109,51 @@ def test_times_and_stages_that_contradict_are_refused():
     for options in ({"times": [1, 3]}, {"times": [1, 0.5]}, {"times": [1], "levels": 2}):
         with pytest.raises(bf.InputError, match="times"):
             bf.solve(pulled(ramp), **options)
+
+
+@pytest.mark.parametrize("quick", 10.0 ** np.arange(-9, 3, 2))
+def test_a_quick_step_hides_no_slow_change(quick):
+    times = [3.6e6, 7.2e6, 1.08e7]
+    table = [[0, 0], [quick, 0.2], *zip(times, [0.2, 0.4, 0.2], strict=True)]
+    result = solve(pulled(table), None, times=[quick, 1.5 * quick, *times])
+    assert result.history["time"] == pytest.approx(
+        [quick, 1.5 * quick, *times], rel=1e-6 if quick > 1e-4 else 1
+    )
+    assert result.history["xmax.reaction_x"] == pytest.approx(force(np.array([1.2, 1.2, 1.2, 1.4, 1.2])))
+    assert result.summary["checks"]["load_curves"] < 1e-12
+    assert ("times" in result.summary["warning_codes"]) == (
+        abs(result.history["time"][1] / quick - 1.5) > 1.5e-6
+    )
+
+
+def test_slight_bends_add_up():
+    t = np.linspace(0, 1, 20_001)
+    table = np.column_stack([t, t + 5e-6 * t**2])
+    history = solve(pulled(table.tolist()), None, times=[0.5]).history
+    assert history["xmax.mean_displacement_x"] == pytest.approx([0.5 + 1.25e-6], abs=2e-9)
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    {
+        "time [hours]": 3600,
+        "Time (hr)": 3600,
+        "time (minutes)": 60,
+        "Time [Min]": 60,
+        "time [d]": 86400,
+        "time_days": 86400,
+        "t / us": 1e-6,
+        "time in weeks": 604800,
+        "Zeit": 1,
+    }.items(),
+)
+def test_the_unit_of_a_table_of_times(header, seconds, tmp_path):
+    (file := tmp_path / "load.csv").write_text(f"{header},factor\n0,0\n2,1\n")
+    assert pulled(file).timeline.end == pytest.approx(2 * seconds)
+
+
+@pytest.mark.parametrize("header", ["time [ticks]", "time (mm)", "time (10^3 s)"])
+def test_a_unit_of_time_that_is_not_understood_is_refused(header, tmp_path):
+    (file := tmp_path / "load.csv").write_text(f"{header},factor\n0,0\n2,1\n")
+    with pytest.raises(bf.InputError, match="the unit of column A"):
+        pulled(file)

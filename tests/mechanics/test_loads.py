@@ -244,3 +244,23 @@ def test_active_stress_contracts_and_twists_the_ventricle():
         volumes[1] < volumes[0] < np.pi * 49 * (22 - (125 + 17**3) / 867)
         and abs(np.degrees(np.arctan2(y, x))) > 5
     )
+
+
+@pytest.mark.parametrize("cell_type", ["hexahedron", "tetrahedron"])
+@pytest.mark.parametrize("stretch", [0.95, 1.002, 1.5])
+def test_a_free_body_takes_dead_loads_that_balance(stretch, cell_type):
+    stress, body = 20 * (stretch - stretch**-2), bf.strip((2, 1, 1), cells=(2, 1, 1), cell_type=cell_type)
+    pull = [bf.Traction("xmin", [-stress, 0, 0]), bf.Traction("xmax", [stress, 0, 0])]
+    summary = solve(bf.Model(body, RUBBER, pull, free_body=True)).summary["surfaces"]
+    extension = np.subtract(summary["xmax"]["mean_displacement"], summary["xmin"]["mean_displacement"])
+    assert extension == pytest.approx([2 * (stretch - 1), 0, 0], abs=1e-6)
+
+    with pytest.raises(bf.InputError, match="support is missing"):
+        solve(
+            bf.Model(
+                body,
+                RUBBER,
+                [bf.Traction("xmin", [0, -0.01, 0]), bf.Traction("xmax", [0, 0.01, 0])],
+                free_body=True,
+            )
+        )

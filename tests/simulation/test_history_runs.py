@@ -279,3 +279,16 @@ def test_the_internal_variables_decide_the_steps_where_there_is_no_stress():
     model = pulled(material, [(0, 1), *zip(times, stretches, strict=True)])
     assert history(model, times[-1:])["xmax.reaction_x"] == pytest.approx([force], rel=5e-4)
     assert bf.curve(material, at=stretches, times=times).nominal[-1, 0, 0] == pytest.approx(force, rel=5e-4)
+
+
+@pytest.mark.parametrize("angle", [20, 35])
+def test_a_prestretch_is_released_as_the_same_growth_is(angle):
+    tube = bf.artery(1, {"wall": 0.2}, 1, reduction="axisymmetric", cells=(3, 1, 1))
+    wall = bf.Material("hgo", {"c10": 10, "k1": 30, "k2": 3, "kappa": 0.1}, fibre_angles=[35, -35])
+    grown = wall.replace(growth={"stretch": [1 / 1.2, 1.2, 1], "angle": angle})
+    stretched = wall.replace(prestretch={"stretch": [1.2, 1 / 1.2, 1], "angle": angle})
+    loads = [bf.Pressure("inner", 4), bf.Sliding(["bottom", "top"])]
+    first, second = (
+        solve(bf.Model(tube, each, loads)).history["inner.mean_radius"] for each in (grown, stretched)
+    )
+    assert second == pytest.approx(first, rel=1e-7)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import MEDIA, cube, python, solve
+from helpers import CUBE, MEDIA, cube, python, solve
 from histories import rubber
 
 import biomech_fenicsx as bf
@@ -229,3 +229,22 @@ def test_a_case_asks_for_them_and_bad_names_are_refused(tmp_path):
     ]:
         with pytest.raises(bf.InputError, match=message):
             bf.run(case, settings={f"output.{key}": ["k1"]}, progress=False)
+
+
+@pytest.mark.parametrize("c01", [0, 1e-12, -1e-9, 1e-6, 1e-3, 1])
+def test_a_parameter_near_zero(c01):
+    model = cube(bf.Material("mooney-rivlin", {"c10": 10, "c01": c01}), bf.Displacement("xmax", x=0.3))
+    result = solve(model, sensitivities=["c01"], sensitivities_of=["xmax.reaction_x", "strip.mean_von_mises"])
+    slope = 2 * (1 - 1.3**-3)
+    assert result.derivative("xmax.reaction_x", "c01") == pytest.approx([slope], rel=1e-6)
+    assert result.derivative("strip.mean_von_mises", "c01") == pytest.approx([1.3 * slope], rel=1e-6)
+
+
+def test_a_rank_without_cells():
+    python("-c", "from simulation.test_sensitivities import *; test_a_parameter_near_zero(1)", ranks=2)
+
+
+def test_an_unloaded_shape_that_would_change_is_refused(tmp_path):
+    (case := tmp_path / "case.toml").write_text(CUBE)
+    with pytest.raises(bf.InputError, match="unloaded shape depends on the parameters"):
+        bf.run(case, settings={"geometry.imaged_after_stage": 1, "output.sensitivities": ["c10"]})
