@@ -175,13 +175,13 @@ METHODS = {
     "Term": "weak_form added_stress restraints outputs",
     "Context": "dx ds grad parameter load unknown dirichlet rate old state cavity_volume pressure variation declare "
     "surface place submesh constant of_time coupled cavity cap constrain last_iterate on_update require_finite include "
-    "hint record field draw target check",
+    "hint test_steps record field draw target check",
     "Simulation": "parameters set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "Tube": "inflate",
     "Fit": "figure save",
     "FieldFit": "save",
-    "Body": "orient refined cells facets area",
+    "Body": "orient name_surface refined cells facets area",
     "Result": "probe fields derivative plot draw",
 }
 MADE_FOR_YOU = ("Body", "Context", "Fit", "FieldFit", "Result")  # their constructors are not public

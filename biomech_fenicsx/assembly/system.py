@@ -88,6 +88,11 @@ class System:
         return bool(self.iterates or self._dead_loads)
 
     @property
+    def keeps_errors(self) -> bool:
+        """Whether the error of one step stays in the equations of the next."""
+        return bool(self.state.variables or self._dead_loads)
+
+    @property
     def support_stiffness(self) -> np.ndarray:
         """Of each row: enough to hold it to 8 digits, and no more, so that an oblique support keeps the other 8."""
         return 1e8 * self.largest_stiffness / self.scales.weights
@@ -146,7 +151,8 @@ class System:
         if self._dead_loads:
             self.set_unknowns(x)
             dead = np.sum([self.forces_of(each) for each in self._dead_loads], axis=0)
-            self.model.supports.move_anchors(self.layout.nodal(x), self.applied_forces(), dead)
+            modulus = min(solid.stiffness for solid in self.model.solids)
+            self.model.supports.move_anchors(self.layout.nodal(x), self.applied_forces(), dead, modulus)
         if self.iterates:
             self.layout.to_functions(x)
         for iterate in self.iterates:

@@ -88,7 +88,7 @@ class FileField:
     def at_all_nodes(self, body: Domain, width: int) -> np.ndarray:
         """By cell, node of a quadratic cell, and component. Between the corners it is linear, or else the file's."""
         linear, quadratic = Cell(body.cell.name, 1), Cell(body.cell.name, 2)
-        if body.coarser and self._at_own_corners(body) is None:
+        if body.coarser and (width > 1 or self._at_own_corners(body) is None):
             coarse, refinement = body.coarser
             return refinement.quadratic_values(self.at_all_nodes(coarse, width))
         N = linear.basis(quadratic.nodes)[0]

@@ -63,9 +63,10 @@ def require_no_branch(name: str, formula: Formula, values: Mapping[str, float]) 
             np.any(abs(used - meant) > 1e-9 * (abs(used) + abs(meant)) + 1e-300)
         )
 
-    by_values = {key: ufl.as_ufl(float(x)) for key, x in values.items()}
-    if differs(by_values):
-        keys = [key for key in values if differs(by_symbols | {key: by_values[key]})]
+    for convert in (float, ufl.as_ufl):  # each fails in some laws
+        if not differs({key: convert(x) for key, x in values.items()}):
+            continue
+        keys = [key for key, x in values.items() if differs(by_symbols | {key: convert(x)})]
         raise InputError(
             f"law {name!r} tests {keys[0] if keys else 'a parameter'} with Python's `if`, `==` or `not`, "
             "which do not see its value. Write ufl.conditional(ufl.eq(k, 0), a, b) instead."

@@ -314,7 +314,8 @@ class Outputs:
         if on_anchors > 1e-5 * (size + least_force(model)):
             raise InputError(
                 "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
-                f"{''.join(model.supports.remarks)}Hold a part of it in all directions."
+                f"{''.join(model.supports.remarks)}Hold a part of it in all directions"
+                f"{', or push on it with pressures, which turn with it' if len(model.supports.drift) else ''}."
             )
 
     def _cavities(self) -> Group:

@@ -55,7 +55,7 @@ class Continuation:
         self.pseudo_time, (self.x, self.state) = 0.0, self._system.undeformed()
         self._undeformed = self.x
         self._is_at_rest = False  # whether any stress of the undeformed body has been released
-        self._may_be_loose = not self._system.state.variables  # which would keep the errors of loose steps
+        self._may_be_loose = not self._system.keeps_errors
         self.trail: tuple[Position, ...] | None = None
         self.initial_guess: Callable[[float], list[tuple[float, np.ndarray]]] | None = None
         self.tries: list[tuple[float, int, bool]] = []

@@ -2,7 +2,7 @@ import csv
 import json
 
 import pytest
-from helpers import biomech
+from helpers import CUBE, biomech
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.case.sweeps import read_settings

@@ -247,7 +247,7 @@ def test_active_stress_contracts_and_twists_the_ventricle():
 
 
 @pytest.mark.parametrize("cell_type", ["hexahedron", "tetrahedron"])
-@pytest.mark.parametrize("stretch", [0.95, 1.002, 1.5])
+@pytest.mark.parametrize("stretch", [0.999, 1.002, 1.5])
 def test_a_free_body_takes_dead_loads_that_balance(stretch, cell_type):
     stress, body = 20 * (stretch - stretch**-2), bf.strip((2, 1, 1), cells=(2, 1, 1), cell_type=cell_type)
     pull = [bf.Traction("xmin", [-stress, 0, 0]), bf.Traction("xmax", [stress, 0, 0])]
@@ -255,12 +255,9 @@ def test_a_free_body_takes_dead_loads_that_balance(stretch, cell_type):
     extension = np.subtract(summary["xmax"]["mean_displacement"], summary["xmin"]["mean_displacement"])
     assert extension == pytest.approx([2 * (stretch - 1), 0, 0], abs=1e-6)
 
+
+@pytest.mark.parametrize("traction", [[0, 0.01, 0], [-1, 0, 0]], ids=["a couple", "a push"])
+def test_dead_loads_that_would_turn_a_free_body_are_refused(traction):
+    loads = [bf.Traction("xmin", np.negative(traction)), bf.Traction("xmax", traction)]
     with pytest.raises(bf.InputError, match="support is missing"):
-        solve(
-            bf.Model(
-                body,
-                RUBBER,
-                [bf.Traction("xmin", [0, -0.01, 0]), bf.Traction("xmax", [0, 0.01, 0])],
-                free_body=True,
-            )
-        )
+        solve(bf.Model(bf.strip((2, 1, 1), cells=(2, 1, 1)), RUBBER, loads, free_body=True))

@@ -83,5 +83,7 @@ def test_each_solve_of_a_sequence_matches_a_fresh_model(seed):
             simulation.set_parameters({"mu": mu, "b": b, load: scale * pressure})
             again, fresh = simulation.solve(**options), bf.solve(build(mu, b, pressure), **options)
             assert again.summary["warning_codes"] == fresh.summary["warning_codes"]
-            assert again.summary["critical_load"] == pytest.approx(fresh.summary["critical_load"], rel=1e-3)
+            assert (again.summary["critical_load"] or 0) == pytest.approx(
+                fresh.summary["critical_load"] or 0, rel=1e-3
+            )
             assert again.history["inner.area"][-1] == pytest.approx(fresh.history["inner.area"][-1], rel=1e-6)

@@ -16,7 +16,7 @@ def test_a_sound_run_has_small_figures():
 
 
 def test_forces_that_do_not_balance():
-    summary = solve(inflation(RUBBER, 2), petsc_options={"snes_rtol": 2}).summary
+    summary = solve(inflation(RUBBER, 2), petsc_options={"snes_atol": 1e9}).summary
     assert summary["checks"]["balance"] > 1e-3 and "balance" in summary["warning_codes"]
 
 
@@ -56,6 +56,7 @@ def test_a_solid_tube_that_passes_through_itself_on_three_ranks():
 
 def test_the_unloaded_shape_is_held_to_its_image_between_levels():
     model = inflation(MEDIA, 8, reduction="axisymmetric")
+    model = bf.Model(model.body, MEDIA, [model.boundaries[0], bf.Displacement(["bottom", "top"], y=0, z=0)])
     rest, more = bf.unloaded(model, progress=False), bf.Pressure("inner", 2, stage=2)
 
     def checks(*loads):
@@ -63,7 +64,7 @@ def test_the_unloaded_shape_is_held_to_its_image_between_levels():
 
     assert 0 < checks(*model.boundaries, more)["checks"]["round_trip"] < 1e-7
     assert "round_trip" not in checks(bf.Pressure("inner", 9), model.boundaries[1], more)["checks"]
-    rest.mesh.geometry.x[:, 0] *= 1.01
+    rest.mesh.geometry.x[:, 2] *= 1.01
     assert "round_trip" in checks(*model.boundaries, more)["warning_codes"]
 
 

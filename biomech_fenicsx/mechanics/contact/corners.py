@@ -19,8 +19,8 @@ def or_kept_by_its_neighbours(active: Expr, c: Context, nodes: Collocation, p: E
     """The condition of contact with those nodes added. `opening` is the gap, as a stress."""
     if (around := _pressure_around(c, nodes, p)) is None:
         return active
-    if c.body.reduction:
-        return ufl.Or(active, around > 0)
+    if c.body.reduction:  # unless a prediction has given a pressure to nodes that are far from the tool
+        return ufl.Or(active, ufl.And(around > 0, opening < c.modulus))
     return ufl.Or(active, ufl.And(around > 0, _REACH * (p + around) > opening))
 
 

@@ -74,7 +74,7 @@ class Supports:
         self._hold_the_section()
         self._remove_rigid_motions(constraints, free_body)
         self._solve_at_nodes()
-        self._anchored = np.zeros((len(self.nodes), 3))
+        self._anchored = rigid.AnchorOffsets(len(self._anchors), self._body.size)
         # A formula has a value only once the model's loads are set, so it is checked whenever it is used.
         self._has_formulas = any(row.motion.formula for row in self._rows)
         if not self._has_formulas:
@@ -156,9 +156,7 @@ class Supports:
         for i, row in enumerate(self._rows):
             if row.motion.amplitudes or row.motion.formula:
                 wanted[:, i, 0] = np.where(self._member[:, i], row.motion.at(time, self._x, self.nodes), 0)
-        wanted[:, self._anchors, 0] = np.einsum(
-            "nri,ni->nr", self._directions[:, self._anchors], self._anchored
-        )
+        wanted[:, self._anchors, 0] = self._member[:, self._anchors] * self._anchored.values
         return self._sign * wanted
 
     def _some_times(self) -> list[float]:
@@ -280,11 +278,14 @@ class Supports:
         """A displacement without the drift that anchors leave in a free body."""
         return rigid.without_drift(self._body, self._x, u, self.drift, may_turn)
 
-    def move_anchors(self, u: np.ndarray, loads: np.ndarray, dead: np.ndarray) -> None:
+    def move_anchors(self, u: np.ndarray, loads: np.ndarray, dead: np.ndarray, modulus: float) -> None:
         """Put them where u has them, and turn them with the body until they need not take a moment."""
-        self._anchored = (u + rigid.balancing_motion(self._body, self._x + u, loads, dead, self.drift))[
-            self.nodes
-        ]
+        motion = rigid.balancing_motion(self._body, self._x + u, loads, dead, self.drift, modulus)
+        along = self._directions[:, self._anchors]
+        here, move = (
+            global_sum(self._body.comm, np.einsum("nri,ni->r", along, x[self.nodes])) for x in (u, motion)
+        )
+        self._anchored.advance(here, move)
 
     def anchor_force(self, forces: np.ndarray) -> float:
         """The force on the anchors, which is zero if the loads balance."""

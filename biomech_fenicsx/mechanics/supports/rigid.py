@@ -111,7 +111,7 @@ def _without_spin(
 
 
 def balancing_motion(
-    body: Body, x: np.ndarray, loads: np.ndarray, dead: np.ndarray, free: np.ndarray
+    body: Body, x: np.ndarray, loads: np.ndarray, dead: np.ndarray, free: np.ndarray, modulus: float
 ) -> np.ndarray:
     """The free rigid motion of the nodes x after which the `loads` have no moment, by one step of Newton's method.
 
@@ -127,4 +127,29 @@ def balancing_motion(
     angles = -right[resists].T @ (left[:, resists].T @ work / stiffness[resists])
     if not 1e-12 < np.linalg.norm(angles) < 0.3:  # such loads balance already, or never did
         return 0 * x
+    # Loads that push make every turn grow, and anchors at single nodes hold only small ones against that.
+    if np.linalg.eigvals(slopes).real.max() > 0.01 * modulus * body.size * body.cell_size ** (
+        body.cell.dim - 2
+    ):
+        return 0 * x
     return body.size * np.einsum("k,kni->ni", angles, motions)
+
+
+class AnchorOffsets:
+    """The displacement that each anchor prescribes, as the fixed point of `here + move`.
+
+    An anchor dents the body more than it turns it, so the last few tries are combined (Anderson's method).
+    """
+
+    def __init__(self, count: int, size: float) -> None:
+        self.values, self._size = np.zeros(count), size
+        self._tries: list[np.ndarray] = []
+
+    def advance(self, here: np.ndarray, move: np.ndarray) -> None:
+        """`here` is what a solution has at the anchors, or else a prediction, which begins anew."""
+        if np.abs(here - self.values).max(initial=0) > 1e-12 * self._size or not move.any():
+            self._tries, self.values = [], here + move
+            return
+        self._tries = [*self._tries[-3:], np.array([here, move])]
+        of_here, of_move = (np.array(self._tries) - self._tries[-1]).transpose(1, 2, 0)
+        self.values = here + move - (of_here + of_move) @ np.linalg.lstsq(of_move, move, rcond=1e-6)[0]
