@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ..core.errors import InputError, Stopped, at
 from ..core.units import Units
 from ..core.validation import count
+from ..core.warning import Caution
 from ..fitting.additions import dotted
 from ..geometry import Body
 from ..laws import Material
@@ -93,7 +94,19 @@ class _Problem(Table):
         model = Model(body, materials, terms, **options)
         with at("parameters"):
             model.override(of_terms(model, dotted(self.parameters)))
+        model.warnings += [
+            Caution("unused_option", f"{key} has no effect: {why}.") for key, why in self._unused(model)
+        ]
         return model
+
+    def _unused(self, model: Model) -> Iterator[tuple[str, str]]:
+        if self.solver.free_body and not len(model.supports.drift):
+            yield "free_body", "the supports leave no rigid motion"
+        if self.solver.time_tolerance and not any(each.controlled for each in model.state_variables):
+            yield "time_tolerance", "nothing has a history or a rate"
+        for i, table in enumerate(self.boundaries):
+            for key in table.unused():
+                yield f"boundaries.{i}.{key}", "a spring or a fixed grip acts from the start"
 
     def _materials(self, folder: Path) -> dict[Any, Material]:
         materials: dict[Any, Material] = {}

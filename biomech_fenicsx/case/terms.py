@@ -103,6 +103,17 @@ class BoundaryTable(_Timed):
         """With a tool, the name is the tool's."""
         return self.name is not None and self.contact is None
 
+    def unused(self) -> list[str]:
+        """The keys on its timing, if nothing in it rises in time."""
+        is_still = self.given("on", "name", "stage", "amplitude").keys() <= {
+            "spring",
+            "normal_spring",
+            "grip",
+        }
+        return [
+            key for key, x in [("stage", self.stage != 1), ("amplitude", self.amplitude)] if x and is_still
+        ]
+
     def build(self, folder: Path) -> list[Term]:
         on, when = self.surface(folder), self.timing(folder)
         kinds: dict[str, Any] = {

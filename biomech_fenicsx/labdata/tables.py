@@ -33,8 +33,15 @@ def read_columns(path: Path) -> tuple[list[Column], np.ndarray, np.ndarray]:
 def read_numbers(path: Path) -> tuple[list[Column], np.ndarray]:
     """A table that has numbers or NaN in all the rows below any header, with one column or more."""
     sheet = read_sheet(path)
+    # MATLAB ends each row with a semicolon.
+    ends_a_row = [
+        re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *;", word) for word in sheet.words
+    ]
+    numbers = np.fmax(
+        sheet.numbers, np.array([float(x[1]) if x else np.nan for x in ends_a_row])[sheet.codes]
+    )
     spelled = np.array([word.lower().lstrip("+-") in ("nan", "inf") for word in sheet.words])
-    is_value = ~np.isnan(sheet.numbers) | spelled[sheet.codes]
+    is_value = ~np.isnan(numbers) | spelled[sheet.codes]
     opens_a_comment = np.array([word.startswith("#") for word in sheet.words])[sheet.codes]
     counts = ~np.logical_or.accumulate(opens_a_comment, axis=1)
     is_value, is_filled = is_value & counts, (is_value | (sheet.codes > 0)) & counts
@@ -44,12 +51,13 @@ def read_numbers(path: Path) -> tuple[list[Column], np.ndarray]:
         raise InputError(f"it has no rows, reading {sheet.form}.")
     rows = np.flatnonzero(cells)
     rows = rows[rows >= is_data.argmax()]
-    columns = is_value[rows].any(axis=0)  # one with labels alone is left out
+    is_damaged = np.array([bool(re.match(r"[-+.]*\d", word)) for word in sheet.words])[sheet.codes] & counts
+    columns = (is_value | is_damaged)[rows].any(axis=0)  # one with labels alone is left out
     if len(faulty := rows[~is_value[rows][:, columns].all(axis=1)]):
         raise InputError(f"line {faulty[0] + 1} does not have a number in each column, reading {sheet.form}.")
-    return [
-        column for column in describe_columns(sheet, int(rows[0])) if columns[column.index]
-    ], sheet.numbers[rows]
+    return [column for column in describe_columns(sheet, int(rows[0])) if columns[column.index]], numbers[
+        rows
+    ]
 
 
 def name_of(column: Column) -> str:

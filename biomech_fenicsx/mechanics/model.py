@@ -210,6 +210,7 @@ class Model:
             ),
         ]
         self._description = self._describe()
+        self._surfaces = copy.deepcopy([term.on for term in self.boundaries if isinstance(term, Boundary)])
         self.timeline = timeline_of(
             self.terms, self.materials.values(), self.supports.amplitudes, self.stages
         )
@@ -402,7 +403,7 @@ class Model:
 
     def named_surfaces(self) -> list[On]:
         """As the loads and supports name them."""
-        return [term.on for term in self.boundaries if isinstance(term, Boundary)]
+        return self._surfaces
 
 
 def _by_name(parameters: Sequence[Parameter]) -> dict[str, Parameter]:

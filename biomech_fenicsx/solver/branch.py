@@ -1,5 +1,7 @@
 """Signs that a step has ended on another branch of equilibrium than the one that it began on."""
 
+import math
+
 import numpy as np
 
 from ..assembly.system import System
@@ -32,14 +34,16 @@ def has_spurious_volume_mode(system: System, start: np.ndarray, guess: np.ndarra
 
 
 def may_have_snapped(linear: LinearSolver, start: Position, x: np.ndarray) -> bool:
-    """Whether the step that is set up has gone much farther than the tangents at both its ends would.
+    """Whether the step that is set up may have passed a maximum of the load.
 
-    A path that only stiffens, or only softens, is no steeper in its middle than at one of its ends.
+    It has not if the load rises along its chord, or if it is no longer than a tangent at one of its ends. A path
+    that only stiffens, or only softens, is no steeper in its middle than at one of its ends.
     """
     system, layout = linear.system, linear.system.layout
     u, end = layout.blocks[layout.u], system.model.pseudo_time
     made = layout.norm((x - start.x)[u])
-    if made <= TUNING.near_share * layout.norm(x[u]):
+    strain = global_max(system.comm, np.abs(system.deformation(x) - system.deformation(start.x)))
+    if strain <= TUNING.harmless_strain or _load_rises_on_the_chord(system, start, x, strain):
         return False
 
     def accounts_for_it(change: np.ndarray | None) -> bool:
@@ -51,3 +55,19 @@ def may_have_snapped(linear: LinearSolver, start: Position, x: np.ndarray) -> bo
     forwards = linear.response(start.x, end, TUNING.loosest_forcing)
     system.model.set_time(end)
     return not accounts_for_it(forwards)
+
+
+def _load_rises_on_the_chord(system: System, start: Position, x: np.ndarray, strain: float) -> bool:
+    """At some points of it, take the load at which the forces do no work along it. It must rise clearly."""
+    end, chord = system.model.pseudo_time, system.free_part(x - start.x)
+    ways = np.linspace(0, 1, 1 + min(max(math.ceil(strain / TUNING.harmless_strain / 2), 2), 10))[1:]
+
+    def work(pseudo_time: float) -> np.ndarray:
+        system.model.set_time(pseudo_time)
+        forces = (system.forces(start.x + way * (x - start.x)) for way in ways[:-1])
+        return global_sum(system.comm, [chord @ each for each in forces])
+
+    with np.errstate(all="ignore"):
+        before, after = work(start.pseudo_time), work(end)
+        loads = np.append(before / (before - after), 1)
+        return bool(np.all(np.diff(loads, prepend=0) > TUNING.least_rise * abs(loads) * ways[0] / ways))

@@ -113,6 +113,7 @@ class Tuning:
     harmless_strain: float = 0.03  # unless it strains and turns the body by less than this
     aligned: float = 0.95  # a cosine: a step that only falls short of its prediction has met a stiffening
     steepest_chord: float = 1.2  # of a step from an earlier solve, over the longer tangent at its ends
+    least_rise: float = 0.15  # of ln(load) with ln(way), below which such a step may hide a limit point
     volume_snap: float = 0.1  # an unforeseen change of J in one step, as a root mean square
     # The share of change of volume in a mode, above which it is the cells' and not the body's
     spurious_share: float = 0.1
