@@ -16,6 +16,7 @@ from ..core.validation import count, entries, number, one_or_more
 from ..inverse.pool import PooledTest
 from ..inverse.simulated import Rig
 from ..labdata import Experiment
+from ..labdata.measures import unit_in
 from ..labdata.preparation import Preparation
 from ..labdata.responses import Response, read_response
 from ..labdata.tracks import Tracks
@@ -42,7 +43,7 @@ def simulated_test(
 ) -> Experiment:
     """Describe a test of a whole specimen, which `fit` predicts by a finite element simulation.
 
-    The fitted law replaces the material of the case.
+    The fitted law replaces the law of the case's materials, which keep every part that the fit does not name.
 
     Args:
         case: A case file, or a model. Its loads must cover the data.
@@ -135,6 +136,8 @@ def read_simulated_tests(
         scales = entries(
             "y_scale, unless it is one number,", one_or_more(y_scale, data.y.shape[1]), data.y.shape[1]
         )
+        if y is None and y_scale != 1:
+            data.warnings.append("y_scale is not used, since there is no column `y`. Remove it.")
         data.x = number("x_scale", x_scale) * data.x
         data.y = data.y * [number("y_scale", each) for each in scales]
         data.notes = [f"{name}: {note}" for note in data.notes]
@@ -152,12 +155,13 @@ def read_simulated_tests(
 
 def _by_frame(points: Tracks, x: Any, y: Any, reading: Mapping[str, Any]) -> Response:
     (column, values), *loads = (points.by_frame(name) for name in [x, *([] if y is None else one_or_more(y))])
-    units = [
-        unit or load.unit
-        for (load, _), unit in zip(loads, one_or_more(reading.get("unit"), len(loads)), strict=False)
-    ]
+    warnings: list[str] = []
+    given = one_or_more(reading.get("unit"), len(loads))
+    units = [unit_in(load, unit, warnings) for (load, _), unit in zip(loads, given, strict=False)]
     responses = np.array([own for _, own in loads]).reshape(len(loads), len(values)).T
-    return Response(values, responses, reading.get("x_unit") or column.unit, units)
+    return Response(
+        values, responses, unit_in(column, reading.get("x_unit"), warnings), units, warnings=warnings
+    )
 
 
 def _responses(response: Any) -> list[str]:

@@ -73,6 +73,8 @@ class Data(Table):
     time: Any = None
     time_unit: str | None = None
     rate: Any = None
+    stress_ratio: float | None = None
+    held_stretch: float | None = None
 
     def read(self, folder: Path) -> list[Experiment]:
         """Read the experiments of a file, or of every table in a folder."""

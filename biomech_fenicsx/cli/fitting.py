@@ -48,7 +48,7 @@ def fit(
     length: str | None = None,
     area: str | None = None,
     axis: Annotated[str | None, Signed] = None,
-    cut: str | None = None,
+    cut: Annotated[str | None, Signed] = None,
     tube: tuple[str, ...] = (),
     x_unit: str | None = None,
     flip: str | None = None,
@@ -61,7 +61,9 @@ def fit(
     block: int | None = None,
     where: tuple[str, ...] = (),
     ratio: Annotated[float | None, Signed] = None,
+    stress_ratio: Annotated[float | None, Signed] = None,
     other_stretch: float | None = None,
+    held_stretch: Annotated[float | None, Signed] = None,
     shear: str | None = None,
     axial_stretch: float | None = None,
     time: str | None = None,
@@ -106,7 +108,7 @@ def fit(
         length: The gauge length, for a displacement; two for two axes.
         area: The undeformed area, for a force; two for two axes.
         axis: The loaded axis, or the pair of a shear.
-        cut: `peak`, or the largest stretch to use.
+        cut: `peak`, or the furthest stretch from 1 to use.
         tube: KEY=VALUE for inner_radius, thickness, axial_stretch, opening_angle or measured. May be repeated.
         x_unit: The unit of the deformation.
         flip: Reverse the sign of x, y, both or none.
@@ -118,8 +120,11 @@ def fit(
         holds: `ends` uses only the end of each hold.
         block: The block of the file to use, from 1.
         where: COLUMN=VALUE keeps only those rows. May be repeated.
-        ratio: For one axis of a biaxial test: the other's strain over its own.
+        ratio: For one axis of a biaxial test: the other's strain over its own. It is the Green or logarithmic
+            strain if the column holds that, and otherwise the engineering strain.
+        stress_ratio: In place of a ratio: the other's stress over its own, in the measure of the column.
         other_stretch: In place of a ratio: the fixed stretch of the other axis.
+        held_stretch: For a relaxation test with only the time and the load: its stretch, or its amount of shear.
         shear: The column of a biaxial test's measured F12, or those of F12 and F21.
         axial_stretch: The stretch normal to the sheared faces, in a shear test.
         time: The column of the time, if its header does not say so.
@@ -156,6 +161,7 @@ def fit(
     reading: dict[str, Any] = {"test": test, "stress": stress, "strain": strain, "mode": mode, "sheet": sheet}
     reading |= {"flip": flip, "branch": branch, "holds": holds, "block": block, "specimen": specimen}
     reading |= {"ratio": ratio, "other_stretch": other_stretch, "axial_stretch": axial_stretch}
+    reading |= {"stress_ratio": stress_ratio, "held_stretch": held_stretch}
     values = {"axis": axis, "cut": cut, "tare": tare, "zero": zero, "preload": preload, "rate": rate}
     reading |= {"time": time, "time_unit": time_unit}
     reading |= {key: text and number_or_text(text) for key, text in values.items()}

@@ -13,7 +13,7 @@ from ..labdata.experiment import Experiment
 from ..laws import Law, Material
 from ..laws.parameters import REQUIRED, Range, flatten, substitute
 from ..point.equilibrium import Homogeneous
-from .predictors import ElasticTests, Prediction, Predictor, stacked
+from .predictors import Prediction, Predictor, elastic_predictors, stacked
 
 # The default form of each law whose number of terms or exponents the user can choose.
 _FORMS: dict[str, dict[str, Any]] = {
@@ -269,7 +269,7 @@ class LawCandidate(Candidate):
         """Whose rows are those of the experiments in turn, with derivatives by the numbers in `by`."""
         if self._template.bulk_modulus and any(experiment.test == "tube" for experiment in experiments):
             raise InputError("a tube is fitted as incompressible. Remove bulk_modulus.")
-        return [ElasticTests(self.solver, self.by, experiments)]
+        return elastic_predictors(self.solver, self.by, experiments)
 
     def _check(self, numbers: Mapping[str, float]) -> None:
         self.law.check(self._law_parameters(numbers), self._template.directions)

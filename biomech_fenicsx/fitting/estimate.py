@@ -36,9 +36,10 @@ class Estimate:
                 f"{self.law} has no equilibrium at some of the points. Check for outliers."
             )
         if np.abs(prediction[0]).max() < 1e-6 * min(misfit.sizes.values()):
+            doubts = " ".join(dict.fromkeys(text for e in experiments for text in e.warnings))
             raise InputError(
-                "the best fit has no stiffness at all, since the load and the deformation have opposite signs. Check "
-                "both: compression is negative."
+                "the best fit has no stiffness at all. "
+                + (doubts or "Check the signs of the load and of the deformation: compression is negative.")
             )
         self._misfit, self._x, self._residuals, self._model = misfit, values, residuals, prediction[0]
         self._profiled = self._misleading()
@@ -255,7 +256,8 @@ def fitted_curves(
         for k, name in enumerate(experiment.curves):
             rows = slice(start, start := start + len(fitted.stress))
             axis = min(k, experiment.deformation.shape[1] - 1)
-            axis = axis if np.ptp(fitted.deformation[:, axis]) or experiment.test != "biaxial" else 1 - axis
+            if experiment.test == "biaxial" and experiment.stress_ratio is None:
+                axis = axis if np.ptp(fitted.deformation[:, axis]) else 1 - axis
             x, y, everywhere = fitted.deformation[:, axis], experiment.stress[:, k], model[rows]
             x = model[rows] if isinstance(experiment, Simulated) and experiment.is_scattered else x
             if len(x) < len(y):

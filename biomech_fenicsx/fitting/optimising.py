@@ -27,7 +27,7 @@ def _sketch(test: Experiment, count: int) -> Experiment:
     if not isinstance(test, Record):
         return test.thinned(10 if test.tube else 40)
     x = test.deformation[:, np.ptp(test.deformation, axis=0).argmax()]
-    turns = len(Structure.of(x, test.rest[0]).branches)
+    turns = len(Structure.of(x, test.stress[:, 0], test.rest[0]).branches)
     return test.thinned(min(max(120 // count, 24, 10 * turns), 1000))
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -53,6 +54,53 @@ class ElasticTests(Predictor):
         if prediction := _measured(self._experiments, self._weights, state, slopes):
             self._near = y
         return prediction
+
+
+class SecondPiolaRatioTest(ElasticTests):
+    """A biaxial test whose other axis carries a known S22. The solver takes P22 = F22 S22, and F22 is unknown."""
+
+    def __init__(self, solver: Homogeneous, by: Sequence[str], experiment: Experiment) -> None:
+        super().__init__(solver, by, [experiment])
+        self._S22 = self._loading.stress[:, 1, 1].copy()
+
+    def __call__(self, numbers: Mapping[str, float]) -> Prediction:
+        solver, loading, S22, y = self._solver, self._loading, self._S22, self._near
+        solver.numbers, P22 = numbers, loading.stress[:, 1, 1]
+        P22[:] = y[:, 4] * S22
+        unit_load = np.broadcast_to(np.diag([0.0, 1, 0]), loading.F.shape)
+        with np.errstate(all="ignore"):
+            for _ in range(20):  # Newton's method for P22 - F22(P22) S22 = 0
+                try:
+                    y = solver.solve(loading, y, 40)
+                except ConvergenceError:
+                    return None
+                state = solver.state(y, loading.axes, self._by)
+                by_load = solver.along(state, loading, unit_load)
+                residual, slope = P22 - state.F[:, 1, 1] * S22, 1 - by_load["F"][:, 1, 1] * S22
+                if np.abs(residual).max() <= 1e-10 * np.abs(S22).max():
+                    break
+                P22 -= residual / np.maximum(slope, 0.1)
+            else:
+                return None
+            slopes = solver.sensitivities(state, loading)
+            load_slopes = slopes["F"][:, :, 1, 1] * (S22 / slope)[:, None]
+            nominal = slopes["nominal"] + load_slopes[:, :, None, None] * by_load["nominal"][:, None]
+        if prediction := _measured(self._experiments, self._weights, state, {"nominal": nominal}):
+            self._near = y
+        return prediction
+
+
+def elastic_predictors(
+    solver: Homogeneous, by: Sequence[str], experiments: Sequence[Experiment]
+) -> list[Predictor]:
+    """For the experiments in turn. Neighbours are solved together where they can be."""
+    found: list[Predictor] = []
+    for is_apart, group in groupby(experiments, lambda e: e.stress_ratio is not None and e.measure == "pk2"):
+        if is_apart:
+            found += [SecondPiolaRatioTest(solver, by, each) for each in group]
+        else:
+            found.append(ElasticTests(solver, by, list(group)))
+    return found
 
 
 class HistoryTests(Predictor):
@@ -109,13 +157,16 @@ def _steps(record: Experiment, run: slice, division: int) -> tuple[Loading, np.n
     """
     x = np.vstack([record.rest, record.deformation[run]])
     times = np.zeros(len(x)) if record.times is None else np.r_[0, record.times[run]]
+    first = 1  # of the corners of the path that are rows
+    if record.starts_with_a_jump and times[1] > 0:
+        x, times, first = np.insert(x, 1, x[1], axis=0), np.r_[0, times], 2
     change = np.abs(np.diff(x, axis=0)).max(axis=1) / (np.ptp(x, axis=0).max() or 1)
     counts = division * np.ceil(4 * change).clip(min=1).astype(int)
     ends = np.r_[0, np.cumsum(counts)]
     steps = np.arange(ends[-1] + 1)
     deformation = np.column_stack([np.interp(steps, ends, column) for column in x.T])
     dt = np.r_[FOREVER, np.repeat(np.diff(times) / counts, counts)]
-    return record.with_rows(deformation, record.stress).states()[0], dt, np.isin(steps, ends[1:])
+    return record.with_rows(deformation, record.stress).states()[0], dt, np.isin(steps, ends[first:])
 
 
 def _measured(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, at
+from ..core.errors import InputError
 from ..core.units import Units, factor
 from ..core.validation import positive
 from ..fitting.simulated import Simulated
 from ..labdata.experiment import HistoryRemarks
+from ..labdata.headers import fraction
 from ..labdata.responses import Response
 from ..labdata.tracks import Tracks
 from ..mechanics import Model
@@ -82,12 +83,20 @@ class SimulatedTest(Simulated):
     def _factor(self, unit: str, column: str) -> float:
         """From the unit of the data to that of a column of the history."""
         wanted = unit_of_column(column, self.rig.units)
-        if unit == "%":
-            return 0.01
-        if not unit or wanted == "-":
+        size = fraction(unit)
+        if not unit or (size == 1 and wanted != "-"):
             return 1.0
-        with at(f"the data for {column}"):
+        if wanted == "-":
+            if size is None:  # a term of the user's may record a quantity without stating its unit
+                self.warnings.append(f"{column} has no unit, so the unit {unit!r} of its data is not used.")
+            return size or 1.0
+        try:
             return factor(unit, wanted)
+        except InputError:
+            raise InputError(
+                f"the data for {column} are in {unit!r}, which cannot be converted to {wanted}. Give their unit, "
+                "with `x_unit` or `unit`, and any factor with `x_scale` or `y_scale`."
+            ) from None
 
     def swap(self) -> None:
         """Let the driver and the response change places."""

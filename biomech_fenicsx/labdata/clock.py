@@ -65,6 +65,8 @@ def read_times(
         warnings.append(
             f"no unit was found for {column}, so it is taken as s. If that is wrong, use --time-unit."
         )
+    if unit is not None and len(units) == 1 and _seconds(unit) != _SECONDS[units[0]]:
+        warnings.append(f"{column} is taken in {unit}, as you asked, though its header says {units[0]}.")
     unit = unit or (units or ["s"])[0]
     notes.append(f"{column} is the time in {unit}")
     return times * _seconds(unit)
@@ -83,6 +85,11 @@ def histories_in(x: np.ndarray, times: np.ndarray, lines: np.ndarray | None = No
     if not np.ptp(times):
         raise InputError("the time never changes. Check its column.")
     return [slice(a, b) for a, b in zip([0, *starts], [*starts, len(times)], strict=True)]
+
+
+def is_speed(rate: str) -> bool:
+    """Whether a rate has a unit of length, as "5 mm/min" has."""
+    return bool(re.search(r"[^\W\d]\s*/", rate))
 
 
 def per_second(rate: Any, length: float | None = None) -> float:

@@ -75,6 +75,8 @@ class Experiment:
             unit of current height.
         times: The time of each row in seconds, for a material with a history. The specimen is at rest at time 0.
         rate: In place of `times`: the absolute rate of the (first) stretch or of the shear, in 1/s.
+        stress_ratio: For one axis of a biaxial test, with one column of each kind: the stress of the other axis
+            over this one's, in the same `measure`.
 
     Attributes:
         notes, warnings: How its file was interpreted, and the problems that were found in it.
@@ -86,6 +88,8 @@ class Experiment:
     """
 
     most_rows = 3000  # that a fit uses
+    stress_ratio: float | None = None
+    starts_with_a_jump = False  # at time 0, to the deformation of its first row
     has_history = False  # whether it is fitted row after row, by a material with a history
     region: str | None = None  # whose law it tests, in a fit of several
     shares: float | np.ndarray = 1.0  # how much each row counts, beside the weight
@@ -105,6 +109,7 @@ class Experiment:
         axial_stretch: float = 1,
         times: Any = None,
         rate: float | str | None = None,
+        stress_ratio: float | None = None,
     ) -> None:
         choice("test", test, TESTS | {"tube": None})
         self.test, self.protocol = test, Protocol("biaxial" if test == "tube" else test, axis)
@@ -130,6 +135,12 @@ class Experiment:
             np.array(x, dtype=float).reshape(len(x), -1) for x in (deformation, stress)
         )
         axes = 2 if test == "biaxial" else 1
+        if stress_ratio is not None:
+            if test != "biaxial" or self.deformation.shape[1] + self.stress.shape[1] > 2:
+                raise InputError(
+                    "stress_ratio belongs to a biaxial test with one column of stretch and one of stress. Remove it."
+                )
+            self.stress_ratio, axes = number("stress_ratio", stress_ratio), 1
         if not axes <= self.deformation.shape[1] <= axes**2 or self.stress.shape[1] > 1 + (
             test != "uniaxial"
         ):
@@ -306,6 +317,10 @@ class Experiment:
         shear = np.pad(x[:, 2:], [(0, 0), (0, 2 - x[:, 2:].shape[1])])
         loading = self.protocol.loading(x[:, [0, min(x.shape[1] - 1, 1)][: len(self.protocol.driven)]], shear)
         loading.F[:] = loading.F * [self.axial_stretch, self.axial_stretch**-0.5, self.axial_stretch**-0.5]
+        if self.stress_ratio is not None:  # the other axis carries a known stress, and finds its own stretch
+            loading.F[:, 1, 1], loading.held[:, 1, 1] = 1, False
+            loading.stress[:, 1, 1] = self.stress_ratio * self.stress[:, 0]
+            loading.cauchy[:] = self.measure == "cauchy"
         rows = (
             np.linalg.inv(loading.F) if self.measure == "pk2" else np.broadcast_to(np.eye(3), loading.F.shape)
         )
@@ -345,21 +360,3 @@ class Experiment:
         pressure = dr / r[..., None, None] * np.diag([1, 0, 0])
         force = np.pi * dr * r[..., None, None] * np.diag([-1, 2, 0]) / section
         return self.protocol.loading(stretches), np.array([pressure, force][: self.stress.shape[1]])
-
-
-def failure(x: np.ndarray, y: np.ndarray) -> int | None:
-    """The row of the peak, if the load falls by a tenth or more while the specimen is stretched further."""
-    window = max(len(y) // 200, 1)
-    smooth = np.diff(np.cumsum([0, *y])[::window]) / window
-    peak = min(int(smooth.argmax()) * window + window // 2, len(y) - 1)
-    beyond = ((x > x[peak]) & _in_the_same_cycle(x, peak))[::window][: len(smooth)]
-    falls = smooth.max() > 0 and beyond.sum() > 1 and np.sort(smooth[beyond])[1] < 0.9 * smooth.max()
-    return peak if falls else None
-
-
-def _in_the_same_cycle(x: np.ndarray, row: int) -> np.ndarray:
-    """Which rows are. A lower load in another cycle is softening, and no failure. Rows in no order all count."""
-    if np.median(np.abs(np.diff(x))) > 0.05 * np.ptp(x):
-        return np.ones(len(x), dtype=bool)
-    cycle = np.cumsum(x < x[row] - 0.2 * np.ptp(x))
-    return cycle == cycle[row]

@@ -37,6 +37,21 @@ _LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*|(?<=\w\w\w)-)((?:N/)?[^\s_,/-]+)$")
 _SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
 _SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
 _WEIGHTS = {"g": "gf", "gf": "gf", "kg": "kgf", "kgf": "kgf", "lb": "lbf", "lbs": "lbf", "lbf": "lbf"}
+_SPELLINGS |= {"inch": "inch", "inches": "inch", "micron": "um", "microns": "um"}
+_BARE = ("%", "psi", "ksi", "mN", "cN", "uN", "μN", "m", "nm")  # that count as units without brackets too
+_FRACTIONS = dict.fromkeys(
+    ("", "-", "–", "−", "/", "1", "strain", "ratio", "none", "unitless", "dimensionless"), 1.0
+)
+_FRACTIONS |= {"%": 0.01, "percent": 0.01, "pct": 0.01, "%strain": 0.01, "‰": 1e-3, "millistrain": 1e-3}
+_FRACTIONS |= dict.fromkeys(("microstrain", "μstrain", "ustrain", "με", "ue", "ppm"), 1e-6)
+# Words in brackets that say what was measured, or where, and so are no unit.
+_LABEL = re.compile(
+    r"(?i)[xyz]{1,2}|[fsn]{2}|[123]{1,2}|[el]_?([xyz]{2}|[123]{2})|l/l_?0|δ?l/l_?0?|"
+    r".*\b(axi(s|al)|circ|long|radial|trans|lateral|hoop|fib(re|er)|cross|normal|tens|comp|true|eng|nominal|log|"
+    r"inner|outer|mean|av(g|erage)|raw|corrected|filtered|measured|exp|specimen|sample|actuator|video|dic|"
+    r"extensometer|lvdt|grip|machine).*"
+)
+_COMPRESSION = re.compile(r"compress|shortening|(?<!\b[xyz] )\b(comp|compr|cmpr?)\b(?! [xyz\d]\b)")
 
 
 @dataclass
@@ -44,7 +59,8 @@ class Column:
     index: int
     header: list[str]  # its cells, from the top
     meaning: str = ""
-    unit: str = ""
+    unit: str = ""  # of stress, force or length; or %
+    other_unit: str = ""  # whatever else stands in the place of a unit
 
     @property
     def letter(self) -> str:
@@ -66,6 +82,33 @@ def known_unit(text: str) -> tuple[str, str] | None:
         except InputError:
             continue
     return None
+
+
+def kind_of(unit: str) -> str:
+    """What a unit measures: "stress", "force", "displacement", or else nothing."""
+    return (known_unit(unit) or ("", ""))[1]
+
+
+def fraction(unit: str) -> float | None:
+    """The size of a unit without a dimension, such as %, mm/mm or microstrain. It is None for any other."""
+    text = unicodedata.normalize("NFKC", unit).replace(" ", "")
+    if text.lower() in _FRACTIONS:
+        return _FRACTIONS[text.lower()]
+    above, _, below = text.partition("/")
+    if (
+        (first := known_unit(above))
+        and (second := known_unit(below))
+        and first[1] == second[1] == "displacement"
+    ):
+        return factor(first[0], second[0])
+    return None
+
+
+def says_compression(columns: list[Column]) -> bool:
+    """As in "Compressive stress" or "Comp. strain", but not in "x comp." for a component."""
+    text = " ".join(cell for column in columns for cell in column.header)
+    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).lower()
+    return bool(_COMPRESSION.search(words)) and "tens" not in words.replace("extens", "")
 
 
 def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:
@@ -103,32 +146,50 @@ def describe_columns(sheet: Sheet, start: int) -> list[Column]:
         Column(i, [text for row in rows if (text := re.sub(r"^#+ *(?=[^\W\d])", "", sheet.text(row, i)))])
         for i in range(filled.shape[1])
     ]
+    last = [sheet.text(rows[-1], column.index) for column in columns] if len(rows) > 1 else []
+    is_a_row_of_units = any(_is_a_bare_unit(text) for text in last)
     for column in columns:
-        _interpret(column)
+        _interpret(column, ends_in_a_unit=is_a_row_of_units and bool(last[column.index]))
     return columns
 
 
-def _interpret(column: Column) -> None:
-    by_unit = ""
-    for cell in (unicodedata.normalize("NFKC", cell) for cell in reversed(column.header)):
-        bracketed, name = _IN_BRACKETS.search(cell), cell
-        found = bracketed or _LAST_WORD.search(cell)
+def _is_a_bare_unit(text: str) -> bool:
+    """Bare letters such as P, T and x are names, whatever Pint could make of them."""
+    return text != "n" and (text.lower() in _SPELLINGS or text in _BARE or text.lower() == "psi")
+
+
+def _interpret(column: Column, ends_in_a_unit: bool) -> None:
+    by_unit, others = "", []
+    for i, cell in enumerate(unicodedata.normalize("NFKC", cell) for cell in reversed(column.header)):
+        found, name = _IN_BRACKETS.search(cell), cell
+        is_marked = bool(found) or (ends_in_a_unit and i == 0)  # as a unit, by brackets or by its row
+        found = found if is_marked else _LAST_WORD.search(cell)
         text = found[1] if found else cell
-        # Bare letters such as P, T and x are names, whatever Pint could make of them.
-        plausible = bracketed or text.lower() in (*_SPELLINGS, "%", "psi") or text in ("mN", "m")
-        plausible = plausible or (text in _WEIGHTS and [text] != column.header)
+        plausible = is_marked or _is_a_bare_unit(text) or (text in _WEIGHTS and [text] != column.header)
+        plausible = plausible or (text == "in" and bool(re.search(_MEANINGS["displacement"], cell.lower())))
         if plausible and (unit := known_unit(text)) and not column.unit and text != "n":
             (column.unit, by_unit), name = unit, cell[: found.start()] if found else ""
+        elif is_marked and not _is_a_label(text):
+            others.append(text)
         words = re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
         column.meaning = column.meaning or next((m for m, p in _MEANINGS.items() if re.search(p, words)), "")
-    if column.meaning in ("displacement", "shear") and column.unit == "%":
-        column.meaning = column.meaning.replace("displacement", "engineering")
+    column.other_unit = others[0] if others and not column.unit else ""
+    if column.meaning == "displacement" and column.unit == "%":
+        column.meaning = "engineering"
     if not column.meaning or (by_unit == "stress" and column.meaning in ("force", "shear")):
         column.meaning = by_unit
     if by_unit == "force" and column.meaning == "shear":
         column.meaning = by_unit
     if column.meaning == "length" and by_unit != "displacement":  # such as a size without a unit
         column.meaning = by_unit
+
+
+def _is_a_label(text: str) -> bool:
+    if text != "1" and fraction(text) is not None:
+        return False
+    has_a_factor = re.search(r"10|\de-?\d", text)
+    names_a_quantity = any(re.search(pattern, text.lower()) for pattern in _MEANINGS.values())
+    return bool(_LABEL.fullmatch(text) or (names_a_quantity and not has_a_factor))
 
 
 def named_column(columns: list[Column], name: Any) -> Column:

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.units import convert, factor
 from ..core.validation import choice, positive
 from .experiment import MEASURES
-from .headers import Column, known_unit
+from .headers import Column, fraction, kind_of, known_unit
 
 _STRETCH: dict[str, Any] = {
     "stretch": lambda x: x,
@@ -23,40 +23,64 @@ _STRETCH: dict[str, Any] = {
     "length": lambda x: x,
 }
 _LENGTHS = ("displacement", "position", "length")
+_STRAINS = ("engineering", "green", "log")
 
 
-def unit_in(column: Column, given: str | None) -> str:
-    return (known_unit(given) or [given])[0] if given else column.unit
+def unit_in(column: Column, given: Any, warnings: list[str]) -> str:
+    """The unit that is given, or else that of the header. It may be one that nobody knows."""
+    if given is None:
+        return column.unit or column.other_unit
+    unit = f"{given:g}" if isinstance(given, int | float) else (known_unit(given) or [given])[0]
+    if column.unit and unit != column.unit:
+        warnings.append(f"{column} is taken in {unit}, as you asked, though its header says {column.unit}.")
+    return unit
+
+
+def size_of(column: Column, unit: str, target: str, option: str) -> float:
+    """How many of `target` make the column's unit. A target of "1" is a pure number."""
+    try:
+        if (size := fraction(unit) if target == "1" else factor(unit, target)) is not None:
+            return size
+    except InputError:
+        pass
+    kind = {"mm": "length", "mN": "force", "kPa": "stress", "1": "strain"}[target]
+    raise InputError(
+        f"{column} is in {unit!r}, which is not a known unit of {kind}. Give its unit, as in {option} "
+        f"{'% or --x-unit 1' if target == '1' else target}, or choose another column."
+    )
 
 
 @dataclass
 class Deformation:
-    """What a column of deformation means. Its `scale` turns a length into mm, and a percentage into a fraction."""
+    """What a column of deformation means. Its `scale` turns a length into mm, and a strain into a fraction."""
 
     column: Column
     measure: str
     scale: float
     length: float | None
     shears: bool
+    unit: str = ""
 
     @classmethod
     def of(
-        cls, column: Column, x: np.ndarray, load: np.ndarray, test: str, strain: Any, unit: Any, length: Any
+        cls,
+        column: Column,
+        x: np.ndarray,
+        load: np.ndarray,
+        test: str,
+        strain: Any,
+        unit: Any,
+        length: Any,
+        warnings: list[str],
     ) -> "Deformation":
-        shears, own = test.endswith("shear"), unit_in(column, unit)
-        by_header = column.meaning if column.meaning in _STRETCH else None
-        if unit and by_header is None:
-            by_header = "engineering" if own == "%" else "displacement"
-        if by_header == "length" and (shears or x.min() <= 0.05 * x.max()):
-            by_header = "displacement"
-        measure, at_rest = strain or by_header, x[np.abs(load) <= 0.05 * np.abs(load).max()]
-        if (
-            measure is None
-            and not shears
-            and not (x.min() > 0.05 and np.abs(at_rest - 1).min(initial=9) < 0.1)
-        ):
+        shears, own = test.endswith("shear"), unit_in(column, unit, warnings)
+        is_a_length = kind_of(own) == "displacement"
+        measure = strain or _by_header(column, x, own, bool(unit), is_a_length, shears)
+        at_rest = x[np.abs(load) <= 0.05 * np.abs(load).max()]
+        is_one_at_rest = x.min() > 0.05 and np.abs(at_rest - 1).min(initial=9) < 0.1
+        if measure is None and not shears and not is_one_at_rest:
             raise InputError(f"say what {column} holds, with --strain: {', '.join(_STRETCH)}.")
-        if strain is None and measure == "engineering" and own != "%" and np.abs(x).min() > 0.9:
+        if strain is None and measure == "engineering" and fraction(own) == 1 and np.abs(x).min() > 0.9:
             raise InputError(
                 f"{column} is called a strain, but is never near 0. Say what it is, with --strain."
             )
@@ -66,14 +90,26 @@ class Deformation:
             raise InputError(
                 f"{column} is taken for {measure}, not for an amount of shear. Use --strain engineering."
             )
-        if measure not in _LENGTHS:
-            return cls(column, measure, 0.01 if own == "%" and measure != "percent" else 1, None, shears)
-        if length is None and measure != "length":
-            raise InputError(f"{column} is a {measure}. Give the gauge length, as in --length '10 mm'.")
-        scale = factor(own if own and (unit or column.meaning in _LENGTHS) else "mm", "mm")
-        return cls(
-            column, measure, scale, length and positive("length", convert("length", length, "mm")), shears
-        )
+        if column.meaning in ("stretch", "green", "log") and strain not in (None, column.meaning, *_LENGTHS):
+            warnings.append(
+                f"{column} is taken for {strain}, as you asked, though its header says {column.meaning}."
+            )
+        if measure in _LENGTHS:
+            scale = size_of(column, own or "mm", "mm", "--x-unit")
+            if length is None and measure != "length":
+                raise InputError(
+                    f"{column} is a {measure} in {own or 'mm'}. Give the gauge length, as in --length '10 mm'."
+                )
+            return cls(column, measure, scale, length_in_mm(length), shears, own or "mm")
+        # The user's word, or a value of 1 at rest, shows what the numbers are.
+        is_certain = (strain and is_a_length) or (measure == "stretch" and is_one_at_rest and not column.unit)
+        if fraction(own) is None and is_certain and not unit:
+            warnings.append(f"{column} is taken as a pure number, though its header has the unit {own!r}.")
+            own = ""
+        scale = size_of(column, own, "1", "--x-unit")
+        if measure == "percent" and scale not in (1, 0.01):
+            raise InputError(f"{column} is in {own}, and not in percent. Use --strain engineering.")
+        return cls(column, measure, 1 if measure == "percent" else scale, None, shears, own * (scale != 1))
 
     @property
     def rest(self) -> float | None:
@@ -103,26 +139,53 @@ class Deformation:
             )
         return stretch - self.shears
 
+    @property
+    def strain(self) -> str:
+        """The strain to which a ratio refers."""
+        return {"green": "Green", "log": "logarithmic"}.get(self.measure, "engineering")
+
+    def at_ratio(self, stretch: np.ndarray, ratio: float) -> np.ndarray:
+        """The stretch whose `strain` is a multiple of that of another."""
+        if self.measure == "green":
+            return np.sqrt(np.maximum(1 + ratio * (stretch**2 - 1), 0))
+        return stretch**ratio if self.measure == "log" else 1 + ratio * (stretch - 1)
+
     def __str__(self) -> str:
         names = {"length": "the current length", "position": "the position"}
-        name = names.get(
-            self.measure,
-            self.measure + (" strain" if self.measure in ("engineering", "green", "log") else ""),
-        )
-        percent = self.scale == 0.01 and self.measure not in _LENGTHS
-        return f"{self.column} is {'the amount of shear' if self.shears else name}{', in percent' * percent}"
+        name = names.get(self.measure, self.measure + (" strain" if self.measure in _STRAINS else ""))
+        name = "the amount of shear" if self.shears and self.measure not in _LENGTHS else name
+        unit = f", in {self.unit.replace('%', 'percent')}" if self.unit else ""
+        return f"{self.column} is {name}{unit}"
 
 
-def radii(column: Column, x: np.ndarray, unit: Any, tube: dict[str, Any], notes: list[str]) -> np.ndarray:
+def length_in_mm(length: Any) -> float | None:
+    return None if length is None else positive("length", convert("length", length, "mm"))
+
+
+def _by_header(
+    column: Column, x: np.ndarray, unit: str, unit_is_given: bool, is_a_length: bool, shears: bool
+) -> str | None:
+    """The measure of a column. Some machines call the travel a strain, and only its unit tells."""
+    measure = column.meaning if column.meaning in _STRETCH else None
+    if is_a_length and measure in (None, "engineering", "stretch"):
+        return "displacement"
+    if unit_is_given and measure in (None, "displacement") and fraction(unit) not in (None, 1):
+        return "engineering"
+    if measure == "length" and (shears or x.min() <= 0.05 * x.max()):
+        return "displacement"
+    return measure
+
+
+def radii(
+    column: Column, x: np.ndarray, unit: Any, tube: dict[str, Any], notes: list[str], warnings: list[str]
+) -> np.ndarray:
     """In mm. It puts the tube's own sizes in mm too."""
-    side, own = (
-        "inner" if re.search("inner|lum", " ".join(column.header).lower()) else "outer",
-        unit_in(column, unit),
-    )
+    side = "inner" if re.search("inner|lum", " ".join(column.header).lower()) else "outer"
+    own = unit_in(column, unit, warnings)
     tube.setdefault("measured", f"{side}-{'diameter' if column.meaning == 'diameter' else 'radius'}")
     tube |= {key: convert(key, tube[key], "mm") for key in ("inner_radius", "thickness") if key in tube}
     notes.append(f"{column} is the {tube['measured']} in {own or 'mm'}")
-    x = x * factor(own or "mm", "mm")
+    x = x * size_of(column, own or "mm", "mm", "--x-unit")
     size = (tube.get("inner_radius", 0) + tube.get("thickness", 0)) * (
         1 + str(tube["measured"]).endswith("diameter")
     )
@@ -142,6 +205,7 @@ class LoadMeasure:
     scale: float
     measure: str
     unit: str
+    is_a_force: bool = False
 
     @classmethod
     def of(
@@ -156,9 +220,10 @@ class LoadMeasure:
     ) -> "LoadMeasure":
         measure, own = (
             stress or (column.meaning if column.meaning in (*MEASURES, "force") else None),
-            unit_in(column, unit),
+            unit_in(column, unit, warnings),
         )
-        if measure is None and (known_unit(own) or [0, ""])[1] == "force":
+        kind = kind_of(own)
+        if measure is None and kind == "force":
             measure = "force"
         if measure is None and test != "tube" and not test.endswith("shear"):
             raise InputError(
@@ -167,7 +232,7 @@ class LoadMeasure:
             )
         if stress is not None:
             choice("stress measure", stress, MEASURES | {"force": None})
-        if measure == "force" or (stress == "nominal" and column.meaning == "force"):
+        if measure == "force" or (stress == "nominal" and column.meaning == "force" and kind != "stress"):
             if area is None or not own:
                 raise InputError(
                     f"{column} is a force. It needs a unit and the undeformed area, as in --unit N --area '1.5 mm^2'."
@@ -175,9 +240,10 @@ class LoadMeasure:
             notes.append(
                 f"{column} is a force in {own}, on an area of {area}{' mm^2' if not isinstance(area, str) else ''}"
             )
-            return cls(
-                own, factor(own, "mN") / positive("area", convert("area", area, "mm^2")), "nominal", "kPa"
-            )
+            force = size_of(column, own, "mN", "--unit")
+            return cls(own, force / positive("area", convert("area", area, "mm^2")), "nominal", "kPa", True)
+        own = "" if fraction(own) == 1 else own
+        size_of(column, own or "kPa", "kPa", "--unit")
         if stress and column.meaning in MEASURES and column.meaning != stress:
             warnings.append(
                 f"{column} is taken as {stress} stress, as you asked, though its header says {column.meaning}."

@@ -9,8 +9,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.units import convert
 from ..core.validation import choice, count, number
+from .contact import onset
 from .measures import Deformation, LoadMeasure
-from .structure import Structure, noise_of
+from .structure import Structure, is_held, noise_of
 
 _FLIPS = {"none": (1, 1), "x": (-1, 1), "y": (1, -1), "both": (-1, -1)}
 
@@ -34,6 +35,14 @@ class Preparation:
         if self.zero is not None and self.preload is not None:
             raise InputError("both `zero` and `preload` set the point of zero strain. Keep one.")
 
+    @property
+    def moves_zero(self) -> bool:
+        return self.zero is not None or self.preload is not None
+
+
+class NoSuchRows(InputError):
+    """A curve lacks the branch or the holds that were asked for. Another curve of its record may have them."""
+
 
 @dataclass
 class MeasuredCurve:
@@ -42,7 +51,7 @@ class MeasuredCurve:
     Attributes:
         x, y: A column for each of the `deformations` and `loads`. A tube's x is its radius, and has none.
         lines: Those of the file, from 1.
-        held: Which rows lie in a hold, once it is prepared.
+        structure, held: Its parts, and which rows lie in a hold, once it is prepared.
     """
 
     x: np.ndarray
@@ -58,7 +67,7 @@ class MeasuredCurve:
 
     def prepared(self, how: Preparation, compressive: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows to use, and their deformations and loads."""
-        self._flip(how.flip, compressive)
+        self._flip(how, compressive)
         rests = [each.rest for each in self.deformations] or [None]
         zeros = np.array(
             [
@@ -69,13 +78,13 @@ class MeasuredCurve:
         lead = int(
             np.argmax(np.ptp(self.x, axis=0) / np.where(self.x.any(axis=0), np.abs(self.x).max(axis=0), 1))
         )
-        moves_zero = how.zero is not None or how.preload is not None
-        structure = Structure.of(self.x[:, lead], self.x[0, lead] if moves_zero else zeros[lead])
+        self._load = min(lead, self.y.shape[1] - 1)  # the column that answers the leading deformation
+        rest = self.x[0, lead] if how.moves_zero else zeros[lead]
+        self.structure = structure = Structure.of(self.x[:, lead], self.y[:, self._load], rest)
         self.held = np.zeros(len(self.x), dtype=bool)
         for hold in structure.holds:
             self.held[hold.start + 1 : hold.stop] = True
-        rows = self._chosen(structure, how, lead)
-        self._require_like_signs(zeros[lead], how)
+        rows = self._chosen(structure, how, lead, rest)
 
         # The loading branch on which the load starts: that of the chosen cycle, or else the first.
         cycle = next(
@@ -89,6 +98,7 @@ class MeasuredCurve:
         self.y = self.y - self._tare(
             how.tare, way_up[way_up < start] if how.zero == "contact" and start else None, lead
         )
+        self._require_like_signs(zeros[lead], how)
         if how.preload is not None:
             start = self._at_preload(how.preload, way_up)
         if start is not None:
@@ -98,9 +108,11 @@ class MeasuredCurve:
             rows = rows[beyond]
         elif how.zero not in (None, "first"):
             zeros = np.array([self._in_the_column(how.zero, each) for each in self.deformations])
+            self.notes.append(f"zero strain is at {zeros[lead]:.6g}")
         elif how.zero == "first" or (self.deformations and None in rests):
             self.notes.append(f"zero strain is at the first row, {zeros[lead]:.6g}")
         if self.deformations:
+            self._doubt_the_load(how, lead, zeros)
             self._doubt_the_start(how, way_up, lead, zeros[lead])
         count("the number of rows that are left", len(rows), least=1)
         x = [each(x, zero) for each, x, zero in zip(self.deformations, self.x[rows].T, zeros, strict=False)]
@@ -111,12 +123,13 @@ class MeasuredCurve:
             return convert("zero", zero, "mm") / deformation.scale * self._signs[0]
         return number('zero, unless it is "first" or "contact",', zero) * self._signs[0]
 
-    def _flip(self, flip: str | None, compressive: bool) -> None:
+    def _flip(self, how: Preparation, compressive: bool) -> None:
         """Reverse signs as asked. In a compression test, a column that grows is reversed."""
+        flip = how.flip
         self._signs = _FLIPS[flip or "none"]
         has_a_sign = bool(self.deformations) and all(each.has_a_sign for each in self.deformations)
         if flip is None and compressive:
-            x, y = (each[np.abs(each - each[0]).argmax()] - each[0] for each in (self.x[:, 0], self.y[:, 0]))
+            x, y = self._travel(how)
             if x > 0 and not has_a_sign:
                 raise InputError(
                     "it is called a compression, but its length grows. Check --strain, or set --flip none."
@@ -132,6 +145,18 @@ class MeasuredCurve:
         ]:
             why = "" if flip else ", since it is called a compression"
             self.notes.append(f"the sign of the {' and the '.join(flipped)} is reversed{why}")
+        elif flip:
+            self.notes.append("no sign is reversed, as flip says")
+
+    def _travel(self, how: Preparation) -> tuple[float, float]:
+        """The largest change of the deformation and of the load from rest, with their signs."""
+        x, y, rest = self.x[:, 0], self.y[:, 0], self.deformations[0].rest
+        origin = x[0], y[0]
+        if rest is not None and not how.moves_zero:
+            ends_at_rest = abs(x[-1] - rest) < 0.1 * abs(x[0] - rest) and abs(y[-1]) < 0.5 * abs(y[0])
+            origin = (rest, 0) if ends_at_rest or is_held(x, rest) else origin
+        dx, dy = x - origin[0], y - origin[1]
+        return dx[np.abs(dx).argmax()], dy[np.abs(dy).argmax()]
 
     def _require_like_signs(self, zero: float, how: Preparation) -> None:
         if self.x.shape[1] > 1 or not self.deformations or not self.like_signs:
@@ -139,28 +164,28 @@ class MeasuredCurve:
         x, y = self.x[:, 0], self.y[:, 0]
         at_rest = 0 if how.zero or how.preload else np.abs(x - zero).argmin()
         peak = np.abs(y - y[at_rest]).argmax()
-        if (x[peak] - x[at_rest]) * (y[peak] - y[at_rest]) < 0 and (x[peak] - zero) * y[peak] <= 0:
+        falls = (x[peak] - x[at_rest]) * (y[peak] - y[at_rest]) < 0
+        if is_held(x, zero):
+            peak, falls = np.abs(y).argmax(), how.tare is None
+        if falls and ((how.moves_zero and how.tare is not None) or (x[peak] - zero) * y[peak] <= 0):
             raise InputError(
                 "the load and the deformation have opposite signs, which no material does. For a compression, give "
                 "--test compression. Or reverse a column with --flip x or --flip y."
             )
 
-    def _chosen(self, structure: Structure, how: Preparation, lead: int) -> np.ndarray:
+    def _chosen(self, structure: Structure, how: Preparation, lead: int, rest: float) -> np.ndarray:
         if not structure.is_ordered and (how.cycle is not None or how.branch in ("loading", "unloading")):
             raise InputError(
                 "the deformation changes direction every few rows, so no cycle or branch can be found. Choose the "
                 "lines instead, with --rows FIRST,LAST."
             )
-        lines, y = self.lines, self.y[:, 0]
-        away = [
-            hold
-            for hold in structure.holds
-            if abs(self.x[hold.start, lead] - self.x[0, lead]) > 0.05 * np.ptp(self.x[:, lead])
-        ]
-        falls = [
-            abs(y[hold][0] - y[0]) - abs(y[hold][-1 - len(y[hold]) // 20 :].mean() - y[0]) for hold in away
-        ]
-        relaxes = max(falls, default=0) > 0.03 * np.ptp(y) + 4 * noise_of(y)
+        lines, x, y = self.lines, self.x[:, lead], self.y[:, self._load]
+        near = max(0.02 * np.ptp(x), 4 * noise_of(x))
+        away = [hold for hold in structure.holds if abs(x[hold].mean() - rest) > near]
+        unloaded = y[0] if abs(x[0] - rest) <= near else 0
+        ends = [(y[hold][0], y[hold][-1 - len(y[hold]) // 20 :].mean()) for hold in away]
+        falls = [np.sign(first - unloaded) * (first - last) for first, last in ends]
+        relaxes = max(falls, default=0) > 0.03 * np.abs(y - unloaded).max() + 4 * noise_of(y)
         if structure.reversals:
             self.notes.append(
                 f"the deformation reverses {structure.reversals} time(s), in {structure.cycles} cycle(s)"
@@ -186,6 +211,12 @@ class MeasuredCurve:
                 "for the ramps alone."
             )
         self.of_hysteresis = self.warnings[earlier:]
+        if how.cycle is not None and structure.cycles == 1:
+            self.notes.append("the record has one cycle, so cycle leaves nothing out")
+        if how.branch is not None and not structure.reversals and not structure.holds:
+            self.notes.append("the record has one branch, so branch leaves nothing out")
+        if how.holds == "all":
+            self.notes.append("all rows of any holds are kept")
 
         kept, cycle = np.zeros(len(y), dtype=bool), _cycle(how.cycle, structure.cycles)
         for each in structure.branches:
@@ -198,7 +229,7 @@ class MeasuredCurve:
             for hold in structure.holds:
                 kept[hold.start + 1 : hold.stop - (hold not in away)] = False
         if not kept.any():
-            raise InputError(
+            raise NoSuchRows(
                 f"the record has no {how.branch} branch{f' in cycle {cycle}' if cycle else ''}. Choose another."
             )
         if not kept.all():
@@ -208,7 +239,7 @@ class MeasuredCurve:
     def _ends_of(self, holds: list[slice]) -> np.ndarray:
         """The last row of each, which takes the mean of the last 2% of the hold."""
         if not holds:
-            raise InputError(
+            raise NoSuchRows(
                 "no hold was found: the deformation is never constant at a non-zero strain. Remove --holds."
             )
         for hold in holds:
@@ -218,11 +249,21 @@ class MeasuredCurve:
         return np.array([hold.stop - 1 for hold in holds])
 
     def _start(self, how: Preparation, way_up: np.ndarray, lead: int) -> float | None:
-        if not self.deformations and (how.zero is not None or how.preload is not None):
+        if not self.deformations and how.moves_zero:
             raise InputError("a tube's zero strain is that of its inner_radius. Remove `zero` and `preload`.")
         if how.zero != "contact":
             return None
-        return way_up[0] + onset(self.x[way_up, lead], self.y[way_up, min(lead, self.y.shape[1] - 1)])[0]
+        way_up = self._first_ramp(way_up)
+        return way_up[0] + onset(self.x[way_up, lead], self.y[way_up, self._load])[0]
+
+    def _first_ramp(self, way_up: np.ndarray) -> np.ndarray:
+        """The rows of a loading branch up to its first hold under load, in which the load may fall."""
+        y = self.y[:, self._load]
+        rise = np.abs(y - y[way_up[0]])
+        for hold in self.structure.holds:
+            if way_up[0] + 8 <= hold.start <= way_up[-1] and rise[hold.start] > 0.05 * rise[way_up].max():
+                return way_up[way_up <= hold.start]
+        return way_up
 
     def _in_load_units(self, name: str, value: Any) -> np.ndarray:
         return np.array([convert(name, value, load.own_unit) for load in self.loads])
@@ -243,7 +284,8 @@ class MeasuredCurve:
 
     def _at_preload(self, preload: Any, way_up: np.ndarray) -> float:
         """The row, with its fraction, at which the load last rises through it before its peak."""
-        y, level = np.abs(self.y[way_up, 0]), abs(self._in_load_units("preload", preload)[0])
+        y, level = self.y[way_up, 0], abs(self._in_load_units("preload", preload)[0])
+        y = y * np.sign(y[np.abs(y - y[0]).argmax()] - y[0])
         below = np.flatnonzero(y[: y.argmax()] < level)
         if y.max() <= level or not len(below):
             raise InputError(
@@ -252,19 +294,52 @@ class MeasuredCurve:
         i = below[-1]
         return way_up[i] + (level - y[i]) / (y[i + 1] - y[i])
 
-    def _doubt_the_start(self, how: Preparation, way_up: np.ndarray, lead: int, zero: float) -> None:
-        x, y = self.x[:, lead] - zero, self.y[:, min(lead, self.y.shape[1] - 1)]
-        peak, noise, line = np.abs(y).max(), noise_of(y), self.lines[0]
-        at_rest = abs(x[0]) < 0.002 * np.ptp(x) and np.ptp(self.x[0] - self.x[0, lead]) < 1e-3
-        at_rest = (at_rest or how.zero == "contact") and not self.loaded_at_rest
-        if at_rest and how.tare is None and how.preload is None and abs(y[0]) > max(0.01 * peak, 3.5 * noise):
-            self.warnings.append(
-                f"the load is not zero at zero strain: line {line} has {abs(y[0]) / peak:.0%} of the peak. If that is "
-                "an offset of the load cell or a preload, use --tare first."
-            )
-        if how.zero is not None or how.preload is not None:
+    def _doubt_the_load(self, how: Preparation, lead: int, zeros: np.ndarray) -> None:
+        """The load must be zero where the strain is."""
+        x, y, line = self.x - zeros, self.y[:, self._load], self.lines[0]
+        near = 0.002 * np.ptp(x[:, lead]) + 3 * min(noise_of(x[:, lead]), 0.02 * np.ptp(x[:, lead]))
+        starts_at_rest = np.abs(x[0]).max() <= near or how.zero == "contact" or how.preload is not None
+        if how.tare is True or how.tare == "first":
+            if self.loaded_at_rest or (not starts_at_rest and abs(x[0, lead]) > 0.02 * np.ptp(x[:, lead])):
+                self.warnings.append(
+                    f"the load of line {line} is subtracted from all, but the strain is not zero there. Give the "
+                    "load at zero strain, as in --tare 0.02, or remove --tare."
+                )
             return
+        if how.tare not in (None, False) or self.loaded_at_rest:
+            return
+        change = y - y[0]
+        peak = change[np.abs(change).argmax()]
+        least = max(0.01 * np.abs(y).max(), 3.5 * noise_of(y))
+        if starts_at_rest and abs(y[0]) > least and (how.preload is None or y[0] * peak < 0):
+            self.warnings.append(
+                f"the load is not zero at zero strain: line {line} has {abs(y[0] / (peak or y[0])):.0%} of the "
+                "largest change of the load. If the load cell has an offset, use --tare first. If the specimen is "
+                "already loaded there, give the value at which it is not, with --zero."
+            )
+        elif not starts_at_rest and x.shape[1] == 1 and not self.structure.reversals:
+            order = np.argsort(x[:, 0])
+            offset = np.interp(0, x[order, 0], y[order])
+            if x.min() <= near and x.max() >= -near and abs(offset) > 3 * least:
+                self.warnings.append(
+                    f"the load is not zero at zero strain, but {abs(offset) / np.abs(y).max():.0%} of the peak. If "
+                    f"the load cell has an offset, use --tare {self._signs[1] * offset:.4g}."
+                )
+
+    def _doubt_the_start(self, how: Preparation, way_up: np.ndarray, lead: int, zero: float) -> None:
+        x, y = self.x[:, lead] - zero, self.y[:, self._load]
+        noise, line, way_up = noise_of(y), self.lines[0], self._first_ramp(way_up)
         deformation = self.deformations[lead]
+        if how.moves_zero:
+            there = deformation.scale * zero
+            if deformation.measure == "length" and abs(there / (deformation.length or there) - 1) > 0.01:
+                self.warnings.append(
+                    f"length is not used: it is {deformation.length:.5g} mm, but {deformation.column} has "
+                    f"{there:.5g} mm at zero strain. Remove the one that is wrong: length, or zero and preload."
+                )
+            return
+        if is_held(x, 0):
+            return
         is_a_position = re.search("(?i)position|crosshead", " ".join(deformation.column.header))
         starts_off = deformation.length is not None and abs(x[0]) > 0.02 * np.ptp(x)
         if starts_off and (is_a_position or _starts_without_load(x[way_up], y[way_up], noise)):
@@ -298,38 +373,3 @@ def _cycle(given: Any, cycles: int) -> int | None:
             f"the record has {cycles} cycle(s), and no cycle {given!r}. Give 1 to {cycles}, or last."
         )
     return given if given > 0 else cycles + 1 + given
-
-
-def onset(x: np.ndarray, y: np.ndarray) -> tuple[float, bool]:
-    """The row, with its fraction, where a level load begins to rise; and whether that is at a clear kink.
-
-    A constant and then a cubic are fitted to the load, up to half of its peak.
-    """
-    from scipy.optimize import minimize_scalar
-
-    rise = np.abs(y - np.median(y[: max(len(y) // 50, 1)]))
-    rows = np.arange(min(max(int(np.argmax(rise > 0.5 * rise.max())) + 1, 8), len(y)))
-    rows = rows[:: -(-len(rows) // 1000)]
-    s, y = (x[rows] - x[0]) / ((x[rows[-1]] - x[0]) or 1), y[rows] / (rise[rows].max() or 1)
-
-    def fitted(start: float) -> tuple[float, np.ndarray]:
-        A = np.maximum(s - start, 0)[:, None] ** np.arange(4)
-        coefficients = np.linalg.lstsq(A, y)[0]
-        return float(np.sum((A @ coefficients - y) ** 2)), coefficients
-
-    starts = np.linspace(0, s[max(len(s) - 5, 0)], 41)
-    best = min(starts, key=lambda start: fitted(start)[0])
-    around = np.clip([best - starts[1], best + starts[1]], 0, None)
-    start = minimize_scalar(lambda x: fitted(x)[0], bounds=np.sort(around), options={"xatol": 1e-9}).x
-    misfit, (_, slope, *_) = fitted(start)
-    is_clear = start > 0.03 and abs(slope) * (1 - start) > 0.35 and misfit < 0.3 * fitted(0)[0]
-    is_clear = is_clear and _is_level(s[s < start], y[s < start], noise_of(y))
-    return float(np.interp(start, np.maximum.accumulate(s), rows)), bool(is_clear)
-
-
-def _is_level(x: np.ndarray, y: np.ndarray, noise: float) -> bool:
-    """For a load as a share of its rise. In a curve of few rows, the `noise` includes much of the curvature."""
-    if len(y) < 2 or np.ptp(y) >= 0.002 + 6 * noise:
-        return False
-    rises_steadily = len(y) > 3 and np.ptp(y) > 0.002 and np.ptp(x) > 0 and np.corrcoef(x, y)[0, 1] ** 2 > 0.9
-    return not rises_steadily

@@ -41,7 +41,7 @@ class Record(Experiment):
         for run in self._runs:
             strains = np.abs(self.deformation[run] - self.rest).max(axis=1)
             if strains[0] > 0.05 * strains.max():
-                time = 0 if self.times is None else self.times[run][0]
+                time = 0 if self.times is None or self.starts_with_a_jump else self.times[run][0]
                 how = f"at a steady rate from time 0 to {time:.4g} s" if time else "in a jump"
                 self.notes.append(
                     f"{self.name}: the first row is not at rest, and is taken to be reached {how}"
@@ -54,6 +54,11 @@ class Record(Experiment):
     def _require_a_history(self, timed_by: str | None) -> None:
         if self.test == "tube":
             raise InputError("a tube is fitted by an elastic material only. Remove the tube, or the history.")
+        if self.stress_ratio is not None:
+            raise InputError(
+                "a test with a stress_ratio is fitted by an elastic material only. Give the stretches of both axes, "
+                "or remove the history."
+            )
         if self.history.gap:
             raise InputError(
                 f"{self.history.gap}, and a material with a history needs the whole loading path from rest. "

@@ -12,9 +12,10 @@ from ..core.units import factor
 from ..core.validation import entries, one_or_more
 from .clock import histories_in, read_times
 from .experiment import RawRecord
-from .headers import Column, known_unit, named_column
+from .headers import Column, kind_of, named_column
 from .measures import Deformation, LoadMeasure, unit_in
 from .preparation import MeasuredCurve, Preparation
+from .resets import added_up, resets_in
 from .sheets import read_sheet
 from .table import DataTable
 
@@ -69,13 +70,30 @@ def read_response(
         entries("unit, unless it is one value,", one_or_more(unit, len(loads)), len(loads)) if loads else []
     )
     numbers = table.sheet.numbers[lines]
+    warnings: list[str] = []
     found = Response(
         numbers[:, driver.index],
         numbers[:, [column.index for column in loads]],
-        unit_in(driver, x_unit),
-        [unit_in(*pair) for pair in zip(loads, units, strict=True)],
+        unit_in(driver, x_unit, warnings),
+        [unit_in(load, own, warnings) for load, own in zip(loads, units, strict=True)],
         notes=list(table.notes),
+        warnings=warnings,
     )
+    if time is not None and x_is_time and named_column(table.columns, time) is not driver:
+        warnings.append("time is not used, since the driver x is the time. Remove it.")
+    if time_unit is not None and (x_unit if x_is_time else time is None):
+        warnings.append(
+            "time_unit is not used, since it belongs to the column `time`. Name that, or remove it."
+        )
+    if not loads and (unit is not None or how != Preparation()):
+        raise InputError("unit, flip and tare need the column `y`. To reverse x alone, set x_scale = -1.")
+    is_a_travel = loads and kind_of(found.x_unit) == "displacement"
+    if is_a_travel and (resets := resets_in(found.x[:, None], found.y)):
+        found.x = added_up(found.x, resets)
+        warnings.append(
+            f"{driver} is reset to zero, first in line {lines[resets[0]] + 1}: it jumps back there, while the "
+            "load is continuous. The steps are added up."
+        )
     if x_is_time or time is not None:
         column, given = (
             (driver, x_unit or time_unit) if x_is_time else (named_column(table.columns, time), time_unit)
@@ -95,7 +113,7 @@ def _prepare(
     found: Response, driver: Column, load: Column, lines: np.ndarray, how: Preparation, x_is_time: bool
 ) -> None:
     """Signs, zeros and branches, as for a homogeneous test."""
-    length = (known_unit(found.x_unit) or ("", ""))[1] == "displacement"
+    length = kind_of(found.x_unit) == "displacement"
     deformation = _AsMeasured(
         driver, "displacement", factor(found.x_unit, "mm") if length else 1, None, False
     )
@@ -109,7 +127,7 @@ def _prepare(
     found.x, found.y = x[:, 0], y
     if found.times is not None:
         found.times = found.x if x_is_time else found.times[used]
-    is_a_load = (known_unit(found.y_units[0]) or ("", ""))[1] in ("force", "stress")
+    is_a_load = kind_of(found.y_units[0]) in ("force", "stress")
     doubts = [text for text in curve.warnings if text not in curve.of_hysteresis]
     found.notes += curve.notes
     found.warnings += doubts if is_a_load and length else []

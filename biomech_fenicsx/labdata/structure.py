@@ -30,6 +30,18 @@ def curves_in(x: np.ndarray) -> list[slice]:
     return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(x)], strict=True)]
 
 
+def is_held(x: np.ndarray, rest: float) -> bool:
+    """Whether a whole record is one hold: it only jitters, far from rest."""
+    if np.ptp(x) >= 0.1 * abs(x.mean() - rest):
+        return False
+    return not np.ptp(x) or _trend(x) < 0.5 * x.std()
+
+
+def _trend(x: np.ndarray) -> float:
+    """The scatter of the means of eight parts of x. Few rows are their own trend."""
+    return float(np.std([part.mean() for part in np.array_split(x, min(len(x), 8))]))
+
+
 @dataclass
 class Branch:
     rows: slice
@@ -47,10 +59,12 @@ class Structure:
     is_ordered: bool = True
 
     @classmethod
-    def of(cls, x: np.ndarray, rest: float) -> "Structure":
-        """Find the structure of a curve. Unordered points, such as those digitised from a figure, have none."""
+    def of(cls, x: np.ndarray, y: np.ndarray, rest: float) -> "Structure":
+        """From the deformation x and the load y. Unordered points, such as those of a figure, have no structure."""
+        if is_held(x, rest):
+            return cls([Branch(slice(0, len(x)), True, 1)], [slice(0, len(x))], 0)
         stride = -(-len(x) // _MOST_POINTS)
-        means = x[: len(x) // stride * stride].reshape(-1, stride).mean(axis=1)
+        means = _means(x, stride)
         span, noise = np.ptp(means), min(noise_of(means), 0.02 * np.ptp(means))
         turns = turns_of(means, max(_REVERSAL * span, 8 * noise)) if span else []
         if len(turns) > 1 and np.median(np.diff([0, *turns, len(means) - 1])) < 2.5:
@@ -59,16 +73,16 @@ class Structure:
             _exactly(x, turn * stride, stride, means[turn] >= means[max(turn - 3, 0) : turn + 4].mean())
             for turn in turns
         ]
-        still = _holds(means, _STILL * span + 6 * noise, noise) if span else []
-        holds = [
-            _trimmed(x, a * stride, len(x) if b == len(means) else b * stride, 1.5e-3 * span)
-            for a, b in still
-        ]
+        holds = _holds(x, y, turns, stride, noise) if span else []
         return cls(_branches(x - rest, turns), holds, len(turns))
 
     @property
     def cycles(self) -> int:
         return self.branches[-1].cycle
+
+
+def _means(x: np.ndarray, stride: int) -> np.ndarray:
+    return x[: len(x) // stride * stride].reshape(-1, stride).mean(axis=1)
 
 
 def turns_of(x: np.ndarray, threshold: float) -> list[int]:
@@ -108,7 +122,34 @@ def _branches(strain: np.ndarray, turns: list[int]) -> list[Branch]:
     return branches
 
 
-def _holds(x: np.ndarray, width: float, noise: float) -> list[tuple[int, int]]:
+def _holds(x: np.ndarray, y: np.ndarray, turns: list[int], stride: int, noise: float) -> list[slice]:
+    """`noise` is that of the means of `stride` rows."""
+    steady = _without_jitter(x, turns)
+    means = _means(steady, stride)
+    span = float(np.ptp(means))
+    tolerance = max(1.5e-3 * span, 2 * noise)
+    holds: list[slice] = []
+    for a, b in _plateaus(means, _means(y, stride), _STILL * span + 6 * noise, noise):
+        hold = _trimmed(steady, a * stride, len(x) if b == len(means) else b * stride, tolerance)
+        if holds and _continues(holds[-1], hold, steady, y, span):
+            hold = slice(holds.pop().start, hold.stop)
+        holds.append(hold)
+    if holds and np.ptp(x[holds[-1].start :]) <= 1.001 * np.ptp(x[holds[-1]]):  # only jitter follows it
+        holds[-1] = slice(holds[-1].start, len(x))
+    return holds
+
+
+def _without_jitter(x: np.ndarray, turns: list[int]) -> np.ndarray:
+    """The nearest path that never goes back between two turns. It is level where x only jitters."""
+    from scipy.optimize import isotonic_regression
+
+    steady = x.astype(float)
+    for a, b in pairwise([0, *turns, len(x) - 1]):
+        steady[a : b + 1] = isotonic_regression(x[a : b + 1], increasing=bool(x[b] >= x[a])).x
+    return steady
+
+
+def _plateaus(x: np.ndarray, y: np.ndarray, width: float, noise: float) -> list[tuple[int, int]]:
     """Where x stays within a width for much longer than it does on a ramp, and is not merely turning round."""
     edges, low, high = [0], x[0], x[0]
     for i, value in enumerate(x.tolist()):
@@ -116,16 +157,40 @@ def _holds(x: np.ndarray, width: float, noise: float) -> list[tuple[int, int]]:
         if high - low > width:
             edges.append(i)
             low = high = value
+    # A ramp that is too quick to be sampled crosses its widths in no rows. A coarse sensor makes steps too, but
+    # those are small, and the load does not jump with them.
+    steps, load_noise = {i: abs(x[i] - x[i - 1]) for i in edges[1:]}, noise_of(y)
+    skipped = sum(
+        int(step / width)
+        for i, step in steps.items()
+        if step > 2 * width and (step > 2 * _REVERSAL * np.ptp(x) or _jumps(y, i - 1, i, load_noise))
+    )
     edges.append(len(x))
-    lengths = np.diff(edges)
-    least = max(5, 6 * np.percentile(lengths, 25))
-    holds: list[tuple[int, int]] = []
+    least = max(5, 6 * np.percentile(np.r_[np.diff(edges), np.zeros(min(skipped, len(x)))], 25))
+    plateaus: list[tuple[int, int]] = []
     for a, b in pairwise(edges):
         middle = x[a + (b - a) // 5 : b - (b - a) // 5]
-        if b - a >= least and middle.std() < 0.06 * width + 1.5 * noise:
-            continues = holds and holds[-1][1] == a and abs(x[b - 1] - x[a - 1]) < width
-            holds.append((holds.pop()[0] if continues else a, b))
-    return holds
+        if b - a >= least and middle.std() < 0.06 * width + 0.5 * noise:
+            plateaus.append((a, b))
+    return plateaus
+
+
+def _jumps(y: np.ndarray, before: int, after: int, noise: float) -> bool:
+    """Whether the load changes between two rows by much more than it did just before."""
+    usual = np.abs(np.diff(y[max(before - 3, 0) : before + 1])).max(initial=0)
+    return bool(abs(y[after] - y[before]) > 3 * usual * min(after - before, 3) + 6 * noise)
+
+
+def _continues(first: slice, second: slice, x: np.ndarray, y: np.ndarray, span: float) -> bool:
+    """Whether two holds are one. A sensor that jitters changes its reading, but the load does not follow."""
+    step = abs(np.median(x[second]) - np.median(x[first]))
+    between = x[first.stop - 1 : second.start + 1]
+    if np.ptp(between) > 2 * _REVERSAL * span or step > 2 * _REVERSAL * span:
+        return False
+    if step < _STILL * span and np.ptp(between) < _REVERSAL * span:
+        return True
+    before, after = first.stop - 1, min(second.start + 1, len(y) - 1)
+    return not _jumps(y, before, after, noise_of(y))
 
 
 def _trimmed(x: np.ndarray, start: int, stop: int, least: float) -> slice:

@@ -46,10 +46,10 @@ class DataTable:
         x: Any,
         y: Any,
         mode: Any,
-        one_axis: bool,
+        wanted: int,
         has_length: bool,
     ) -> list[list[Column]]:
-        """The columns of deformation, of load, and of the mode if there is one."""
+        """The `wanted` number of columns of deformation, those of the load, and that of the mode if there is one."""
         numbers = self.sheet.numbers[self._start :]
         numeric = [c for c in self.columns if np.isfinite(numbers[:, c.index]).sum() > 1]
         worded = [
@@ -63,7 +63,6 @@ class DataTable:
                 [["radius", "diameter"], ["displacement", "length"]],
                 [["pressure"], ["stress"]],
             )
-        wanted = 2 if test == "biaxial" and not one_axis else 1
 
         def pick(given: Any, said: Any, meanings: list[list[str]]) -> list[Column]:
             if given is not None:
@@ -71,7 +70,7 @@ class DataTable:
             matches = ([c for c in numeric if c.meaning in kind] for kind in [[said], *meanings])
             return next(filter(None, matches), [])
 
-        xs, ys = pick(x, strain, deformations), pick(y, stress, loads)
+        xs, ys = pick(x, strain, deformations) if wanted else [], pick(y, stress, loads)
         second_if_asked = y is not None and (test == "tube" or str(test).endswith("shear"))
         most = 2 if test in ("biaxial", "equibiaxial", "strip") or second_if_asked else 1
         unnamed = [c for c in numeric if c not in xs + ys and not c.meaning]
@@ -94,12 +93,18 @@ class DataTable:
                 ys = ys or [unnamed.pop(0)]
         if wanted == 2 and len(xs) == len(ys) == 1:
             raise InputError(
-                "a biaxial test with one column of deformation must say what the other axis does. Give --ratio, its "
-                "strain over this one's, or --other-stretch; and --axis y if this file is of the second axis."
+                "a biaxial test with one column of deformation must say what the other axis does. Give --ratio (its "
+                "strain over this one's), --stress-ratio or --other-stretch; and --axis y if this file is of the "
+                "second axis."
+            )
+        if wanted and not xs and ys and all(c in ys or c.meaning == "other" for c in numeric):
+            raise InputError(
+                f"no column holds the deformation. There are: {listed(numeric)}. Name one with --x, or for a "
+                "relaxation test give the stretch that is held, as in --held-stretch 1.2."
             )
         if (
             len(xs) != wanted
-            or not (wanted if y is None else 1) <= len(ys) <= most
+            or not (max(wanted, 1) if y is None else 1) <= len(ys) <= most
             or any(column in ys for column in xs)
         ):
             each = "two columns, as in --x B,C --y D,E" if wanted == 2 else "a column, as in --x A --y B"
@@ -114,8 +119,6 @@ class DataTable:
         )
         self.notes.append(f"read {self.sheet.form}")
         self.unused = [c for c in numeric + worded if c not in xs + ys + modes]
-        if self.unused:
-            self.notes.append(f"not used: {listed(self.unused)}")
         return [xs, ys, modes]
 
     def _rows_with(self, pattern: re.Pattern[str], columns: Any = slice(None)) -> np.ndarray:
@@ -184,6 +187,8 @@ class DataTable:
     def selected(self, rows: np.ndarray, block: Any, where: Any) -> np.ndarray:
         """Those of some rows that are in a block, and that meet some conditions. Either may be None."""
         chosen = rows if block is None else self.in_block(rows, block)
+        if block is not None:
+            self.notes.append(f"block {block} of {len(self.blocks)} is used")
         return chosen if where is None else np.intersect1d(chosen, self.where(rows, where))
 
     def in_block(self, rows: np.ndarray, block: Any) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.errors import InputError, at
 from ..core.units import factor
 from ..core.validation import number_array
-from .headers import Column, describe_columns, listed, named_column
+from .headers import Column, describe_columns, fraction, listed, named_column
 from .sheets import read_sheet
 
 _GAP = re.compile(r"(?i)[-+]?(nan|inf)|n/?a|#n/a|null|none|-+|")
@@ -123,9 +123,15 @@ def read_tracks(
                 )
     with at(files[0] if len(files) == 1 else files[0].parent):
         frames = tables if len(files) > 1 else tables[0].split()
+        _require_in_order(files, tables)
         points, displacements, notes = _follow(frames)
         tracks = Tracks(points, displacements, origin=origin, axes=axes, unit=unit or tables[0].unit)
     tracks.notes = [f"{len(points)} points in {len(frames)} frames", *notes]
+    if len(files) > 1:
+        names = [file.name for file in files]
+        tracks.notes.append(
+            f"the frames are {', '.join(names if len(names) < 7 else [*names[:4], '...', names[-1]])}"
+        )
     tracks._frame_table = (tables[0].columns, np.array([frame.constants() for frame in frames]))
     return tracks
 
@@ -135,12 +141,35 @@ def _files(path: str | Path | Sequence[str | Path]) -> list[Path]:
         files = [Path(each) for each in path]
     elif Path(path).is_dir():
         files = [file for file in Path(path).iterdir() if file.is_file() and not file.name.startswith(".")]
-        files.sort(key=lambda file: ([int(n) for n in re.findall(r"\d+", file.name)], file.name))
+        files.sort(key=lambda file: file.name)
+        files = [files[i] for i in _order([file.name for file in files])]
     else:
         files = [Path(path)]
     if not files:
         raise InputError(f"{path} has no files of tracked points.")
     return files
+
+
+def _require_in_order(files: list[Path], tables: list["_Table"]) -> None:
+    """Files that state their own frame or time must agree with their order."""
+    if "frame" not in tables[0].roles:
+        return
+    column = tables[0].roles["frame"]
+    stated = [table.constants()[column.index] for table in tables]
+    if len(falls := np.flatnonzero(np.diff(stated) < 0)):
+        first, second = files[falls[0]].name, files[falls[0] + 1].name
+        raise InputError(
+            f"{second} comes after {first}, but its {column} is smaller. Give the files as a list, in their order."
+        )
+
+
+def _order(names: list[str]) -> list[int]:
+    """By the numbers in the names. 0.25 is a decimal, unless names such as 1.1 and 1.10 show that it counts twice."""
+    decimal = r"(?:(?<![^_= ])-)?(?<![\d.])\d+(?:[.,p]\d+)?(?:e[-+]\d+)?(?!\.?\d)|\d+"
+    keys = [tuple(float(re.sub("[,p]", ".", n)) for n in re.findall(decimal, name)) for name in names]
+    if len(set(keys)) < len(keys):
+        keys = [tuple(map(float, re.findall(r"\d+", name))) for name in names]
+    return sorted(range(len(names)), key=keys.__getitem__)
 
 
 @dataclass
@@ -188,6 +217,11 @@ class _Table:
     @property
     def unit(self) -> str | None:
         units = {column.unit for role, column in self.roles.items() if role in "xyzuvw" and column.unit}
+        for column in (column for role, column in self.roles.items() if role in "xyzuvw"):
+            if fraction(column.other_unit) != 1:
+                raise InputError(
+                    f"{column} is in {column.other_unit!r}, which is not a known unit of length. Give the `unit`."
+                )
         if len(units) > 1:
             raise InputError(f"its lengths are in {' and '.join(sorted(units))}. Give them all one unit.")
         return next(iter(units), None)
