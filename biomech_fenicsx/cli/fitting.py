@@ -1,6 +1,7 @@
 """The command that fits."""
 
 import itertools
+import sys
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -141,7 +142,7 @@ def fit(
         prestretch: `on` fits a pre-stretch along the first axis.
         fibre_angles: Degrees from x, with commas between them.
         fix: NAME=VALUE holds a parameter. May be repeated.
-        free: A further parameter to fit, such as kappa or fibre_angle. May be repeated.
+        free: A further parameter to fit, such as kappa, fibre_angle or 'fibre_angles[1]'. May be repeated.
         start: NAME=VALUE is a starting value. May be repeated.
         bounds: NAME=[LOW,HIGH]. May be repeated.
         error: absolute or relative.
@@ -199,6 +200,11 @@ def fit(
         out and resume and _saved(trials)
     )  # whatever is there, the interrupted fit was to replace it
     require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
+    if resume and not _saved(trials) and launch.rank() == 0:
+        print(
+            f"warning: --resume is not used, since {trials} has no trials of a fit through simulations.",
+            file=sys.stderr,
+        )
     with stdout_reserved(json), ExitStack() as held:
         if data[0].suffix.lower() != ".toml":
             signals.stop_listening()

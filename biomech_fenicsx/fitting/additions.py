@@ -98,7 +98,9 @@ def _addition(
     if model is None:
         raise InputError('it needs a `law`: your function, or "file.py:function".')
     terms = table.pop("terms", "auto")
-    table |= {own: fixed[f"{name}.{own}"] for own in model.parameters if f"{name}.{own}" in fixed}
+    for own in (own for own in model.parameters if f"{name}.{own}" in fixed):
+        if not np.array_equal(table.setdefault(own, fixed[f"{name}.{own}"]), fixed[f"{name}.{own}"]):
+            raise InputError(f"{own} has one value in its table, and another in `fixed`. Keep one.")
     lists = [own for own, parameter in model.parameters.items() if parameter.length == "term"]
     values: list[Any] = [table.get(own, start.get(f"{name}.{own}")) for own in lists]
     lengths = [len(x) for x in values if np.ndim(x)]

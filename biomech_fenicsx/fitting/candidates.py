@@ -1,6 +1,6 @@
 """What is fitted: the free numbers of a law, and the stresses that they predict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..labdata.experiment import Experiment
 from ..laws import Law, Material
 from ..laws.parameters import REQUIRED, Range, flatten, substitute
 from ..point.equilibrium import Homogeneous
+from .angles import ANGLE, ANGLES, FibreAngles, is_an_angle
 from .predictors import Prediction, Predictor, elastic_predictors, stacked
 
 # The default form of each law whose number of terms or exponents the user can choose.
@@ -33,7 +34,6 @@ _TYPICAL: dict[str, dict[str, Any]] = {
     "chui": {"c1": -1, "c2": 0.01, "c3": 0.01, "c4": 0.01},
     "gambarotta": {"a2": -1, "a5": -1},
 }
-ANGLE = "fibre_angle"
 
 type Rates = dict[str | None, dict[str, float]]  # by region, the derivatives of its material's numbers
 
@@ -54,7 +54,7 @@ class Free:
 
     @property
     def angle(self) -> bool:
-        return self.name.rpartition(".")[2].startswith(ANGLE)
+        return is_an_angle(self.name.rpartition(".")[2])
 
     def converted(self, value: Any, stress_unit: str) -> float:
         """A value for it, which may be text with a unit."""
@@ -113,6 +113,11 @@ class Candidate:
                     raise InputError(
                         f"the bounds of {name} leave no range of values. Widen them, or fix the parameter."
                     )
+        for free in self.free:
+            if free.start is not None and not free.low <= free.start <= free.high:
+                self.notes.append(
+                    f"the start of {free.name} is moved into its range, {free.low:g} to {free.high:g}"
+                )
 
     def _named(self, name: str) -> list[Free]:
         if not (found := [free for free in self.free if name in (free.name, free.name.partition("[")[0])]):
@@ -136,14 +141,15 @@ class LawCandidate(Candidate):
     ) -> None:
         self.law, self.name, self.notes, self._unit = law, law.name, [], unit
         parts = [part.name for part in law.laws]
-        self._options = options | self._default_fibres(options, ANGLE in free)
-        self._angles = self._options.get("fibre_angles") or []
         for name in [*free, *fixed]:
-            if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, f"{ANGLE}s"]):
+            if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, ANGLES]):
                 raise unknown(f"parameter of {law.name},", name, known)
+        self._options = options | self._default_fibres(options, free, fixed)
+        self._angles = FibreAngles(self._options.get("fibre_angles") or [], free, fixed)
+        self.notes += self._angles.notes
+        fixed = {name: x for name, x in fixed.items() if not is_an_angle(name)}
         form = {name: x for part in parts for name, x in _FORMS.get(part, {}).items()} | dict(fixed)
-        loose = {*free, *start, *(name for part in parts for name in _ALSO_FREE.get(part, []))}
-        families = len(self._angles or self._options.get("directions") or [])
+        families = len(self._options.get("fibre_angles") or self._options.get("directions") or [])
         listed = [
             len(x)
             for n, x in (form | dict(start)).items()
@@ -152,13 +158,13 @@ class LawCandidate(Candidate):
         default = families + bool(fixed.get("transverse")) if "cse" in parts else _TERMS.get(parts[0], 1)
         lengths = {
             "direction": families,
-            "term": listed[0] if listed else count("terms", terms or default, most=10),
+            "term": listed[0] if listed else count("terms", default if terms is None else terms, most=10),
         }
 
         values: dict[str, Any] = {}
         self.free = []
         for name, parameter in law.parameters.items():
-            if name in form or parameter.kind or (parameter.default is not REQUIRED and name not in loose):
+            if name in form or parameter.kind or (is_usually_held(law, name) and name not in [*free, *start]):
                 values |= {name: form[name]} if name in form else {}
                 continue
             limits = parameter.range or Range()
@@ -182,14 +188,16 @@ class LawCandidate(Candidate):
             ]
 
         own, self.free = self.free, [*self.free, *added]
-        if ANGLE in free and families:  # a study may be run with an isotropic law too
-            self.free.append(Free(ANGLE, 0, 90, abs(self._angles[0]), False))
-        elif f"{ANGLE}s" in free and families:
-            self.free += [
-                Free(f"{ANGLE}s[{i}]", x - 90, x + 90, x, False) for i, x in enumerate(self._angles)
-            ]
-        self._turns = any(each.angle for each in self.free)
+        self.free += [Free(name, low, high, x, False) for name, (x, low, high) in self._angles.fitted.items()]
+        self._turns = bool(self._angles.fitted)
+        if self._options.get("fibre_angles"):
+            self._options["fibre_angles"] = self.angles([each.typical for each in self.free]).tolist()
         self._template = Material(law, values, stress_unit=unit, **self._options)
+        by_term = [
+            x for name, x in self._template.parameters.items() if law.parameters[name].length == "term"
+        ]
+        self.terms = len(by_term[0]) if by_term else None
+        self._require_an_effect(free, fixed, values.keys() - form.keys())
         self.solver = Homogeneous(self._template.elastic())
         for each in own:  # a law that does not say which parameters are stresses shows it by its form
             if law.parameters[each.name.partition("[")[0]].range is None:
@@ -199,10 +207,41 @@ class LawCandidate(Candidate):
             turning if self._turns else []
         )
 
-    def _default_fibres(self, options: dict[str, Any], turning: bool) -> dict[str, Any]:
-        if turning and options.get("directions") is not None:
+    def _require_an_effect(
+        self, free: Sequence[str], fixed: Mapping[str, Any], opened: Collection[str]
+    ) -> None:
+        """Each name must mean some numbers of the material, which are then fitted or held."""
+        numbers = [name for name in self._template.numbers if " " not in name]
+        for name in fixed:
+            if name not in self.law.parameters and name not in numbers:
+                raise unknown(f"number of {self.name},", name, numbers)
+            if "[" in name and (whole := name.partition("[")[0]) in fixed:
+                raise InputError(f"both {whole} and {name} are fixed. Keep one.")
+            if "[" in name and whole not in opened:
+                raise InputError(
+                    f"{name} cannot be fixed alone, since {whole} is not fitted. Fix the whole list."
+                )
+        for name in (name for name in free if not is_an_angle(name)):
+            self.require_fitted(name)
+
+    def require_fitted(self, name: str) -> None:
+        fitted = [each.name for each in self.free]
+        if not any(name in (own, own.partition("[")[0]) for own in fitted):
+            raise InputError(
+                f"{name} is named in free, but it cannot be fitted here. Remove it, or free its whole list. These "
+                f"are fitted: {', '.join(fitted) or 'none'}."
+            )
+
+    def _default_fibres(
+        self, options: dict[str, Any], free: Sequence[str], fixed: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        named = [name for name in [*free, *fixed] if is_an_angle(name)]
+        if named and self.law.directions == 0:
+            raise InputError(f"{named[0]} has no effect, since {self.name} has no fibres. Remove it.")
+        if named and options.get("directions") is not None:
             raise InputError("an angle cannot be fitted to fibres given as directions. Give fibre_angles.")
-        if (given := options.get("fibre_angles")) is not None:
+        turning = any(name != ANGLES for name in named)
+        if (given := fixed.get(ANGLES, options.get(ANGLES))) is not None:
             return {"fibre_angles": [number("a fibre angle", x) for x in entries("fibre_angles", given)]}
         if self.law.directions == 0 or options.get("directions") is not None:
             return {}
@@ -220,13 +259,8 @@ class LawCandidate(Candidate):
         twin = _mirror(number) if self.name == "fung-anisotropic" else number
         return next((name for name in (number, twin) if name in names), None)
 
-    def angles(self, values: np.ndarray) -> np.ndarray:
-        fitted = [x for free, x in zip(self.free, values, strict=True) if free.angle]
-        return (
-            np.copysign(fitted[0], self._angles)
-            if self._turns and self.free[-1].name == ANGLE
-            else np.array(fitted or self._angles)
-        )
+    def angles(self, values: Any) -> np.ndarray:
+        return self._angles([x for free, x in zip(self.free, values, strict=True) if free.angle])
 
     def numbers(self, values: np.ndarray) -> tuple[dict[str, float], np.ndarray]:
         """The material's numbers, and the derivatives of those in `by` by the free ones."""
@@ -235,12 +269,11 @@ class LawCandidate(Candidate):
         chain = np.array(
             [[self._owner(name) == free.name for free in self.free] for name in self.by], dtype=float
         ).reshape(len(self.by), len(self.free))
+        columns = [free.angle for free in self.free]
         for i, phi in enumerate(np.radians(self.angles(values)) if self._turns else ()):
-            shared = self.free[-1].name == ANGLE
             for k, (x, slope) in enumerate([(np.cos(phi), -np.sin(phi)), (np.sin(phi), np.cos(phi))]):
                 numbers[name := f"fibre direction[{i}][{k}]"] = x
-                sign = np.copysign(1, self._angles[i]) if shared else 1
-                chain[self.by.index(name), -1 if shared else i - len(self._angles)] = np.radians(sign * slope)
+                chain[self.by.index(name), columns] = np.radians(slope) * self._angles.signs[i]
         return numbers, chain
 
     def rates(self, values: np.ndarray) -> list[Rates]:
@@ -252,11 +285,11 @@ class LawCandidate(Candidate):
         return {n: x if self.law.parameters[n].kind else substitute(n, x, numbers) for n, x in given}
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
-        angles = {name: x for name, x in super().parameters(values).items() if name.startswith(ANGLE)}
+        angles = {name: x for name, x in super().parameters(values).items() if is_an_angle(name)}
         return self._law_parameters(self.numbers(values)[0]) | angles
 
     def _material_options(self, values: np.ndarray) -> dict[str, Any]:
-        return self._options | ({"fibre_angles": self.angles(values).tolist()} if self._angles else {})
+        return self._options | ({ANGLES: self.angles(values).tolist()} if self._turns else {})
 
     def material(self, values: np.ndarray) -> Material:
         parameters = self._law_parameters(self.numbers(values)[0])
@@ -307,6 +340,12 @@ def _mirror(name: str) -> str:
     """a[j][i], for a[i][j]."""
     head, *indices = name.split("[")
     return "[".join([head, *reversed(indices)])
+
+
+def is_usually_held(law: Law, name: str) -> bool:
+    """Whether a parameter stays at its default unless a fit names it."""
+    also_free = [each for part in law.laws for each in _ALSO_FREE.get(part.name, [])]
+    return law.parameters[name].default is not REQUIRED and name not in also_free
 
 
 def typical_value(limits: Range, default: Any, families: int) -> float:

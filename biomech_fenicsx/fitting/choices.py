@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ..core.errors import InputError
 from ..labdata.experiment import Experiment
 from ..laws.catalogue import find
 from .additions import FITTED, Addition, read_additions
+from .angles import is_an_angle
 from .candidates import LawCandidate
 from .wrapped import WrappedCandidate
 
 OF_A_MATERIAL = ("fibre_angles", "directions", "bulk_modulus", "volumetric", "split")
+FIBRES = ("fibre_angles", "directions")
 
 
 @dataclass
@@ -26,13 +29,16 @@ class LawChoice:
     terms: int | None
     material: Mapping[str, Any]
 
-    def of_region(self, region: str, law: Any, regions: Sequence[str]) -> "LawChoice":
+    def of_region(self, region: str, law: Any, laws: Mapping[str, Any]) -> "LawChoice":
         """A name such as "media.k1" holds for its region, and "k1" for all. So does an option, or a table of them."""
+        regions, has_fibres = list(laws), any(find(each).directions != 0 for each in laws.values())
 
         def named(given: Mapping[str, Any]) -> dict[str, Any]:
             shared = {
                 name: x for name, x in given.items() if not name.startswith(tuple(f"{r}." for r in regions))
             }
+            if find(law).directions == 0 and has_fibres:  # the angles are those of the other regions
+                shared = {name: x for name, x in shared.items() if not is_an_angle(name)}
             return shared | {
                 name[len(region) + 1 :]: x for name, x in given.items() if name.startswith(f"{region}.")
             }
@@ -41,25 +47,72 @@ class LawChoice:
             key: x.get(region) if isinstance(x, Mapping) and set(x) <= set(regions) else x
             for key, x in self.material.items()
         }
-        if find(law).directions == 0:
-            options |= {"fibre_angles": None, "directions": None}
+        if find(law).directions == 0 and has_fibres:
+            options |= {key: None for key in FIBRES if not isinstance(self.material.get(key), Mapping)}
         free = list(named(dict.fromkeys(self.free)))
         material = {key: x for key, x in options.items() if x is not None}
         return LawChoice(
             law, named(self.fixed), free, named(self.start), named(self.bounds), self.terms, material
         )
 
-    def inherit(self, options: Mapping[str, Any]) -> list[str]:
-        """Take the fibres and the compressibility of a case's material, unless they are given. Returns notes."""
-        has_fibres = (
-            find(self.law).directions != 0 and not {"fibre_angles", "directions"} & self.material.keys()
-        )
-        wanted = ["fibre_angles", "directions"] if has_fibres else []
-        if "bulk_modulus" not in self.material:
-            wanted += ["bulk_modulus", "volumetric", "split"]
-        taken = {key: options[key] for key in wanted if key in options and key not in self.material}
-        self.material = {**taken, **self.material}
-        return [f"{key} = {x} is taken from the case's material" for key, x in taken.items()]
+    @property
+    def named(self) -> set[str]:
+        """The parts of a material that the fit sets itself. A free angle still starts from a case's fibres."""
+        names = {key for key, x in self.material.items() if x is not None}
+        names |= {
+            name.partition("[")[0] for name in [*self.fixed, *self.free, *self.start] if not is_an_angle(name)
+        }
+        has_fibres = names & set(FIBRES) or "fibre_angles" in self.fixed
+        return names | set(FIBRES if has_fibres else ())
+
+    def inherit(self, cases: Sequence[Mapping[str, Any]], homogeneous: bool) -> tuple[list[str], list[str]]:
+        """Keep the parts of the cases' materials that the fit does not name.
+
+        Those on which all agree become parts of the fitted material. The others stay with their region and case.
+
+        Args:
+            cases: Those parts of each material that the law replaces, with None for those that have no plain value.
+            homogeneous: Whether there are homogeneous tests too. Those have no pre-stretch or history of a case.
+
+        Returns:
+            The names of the parts that stay, and notes.
+        """
+        law, taken, staying = find(self.law), dict[str, Any](), list[str]()
+        fibres = [own for case in cases if (own := {key: case[key] for key in FIBRES if key in case})]
+        if fibres:
+            taken |= fibres[0]
+            if any(own != fibres[0] for own in fibres):
+                self._allow_several_fibres(homogeneous)
+                staying += [key for key in FIBRES if any(key in own for own in fibres)]
+        for key in dict.fromkeys(key for case in cases for key in case if key not in FIBRES):
+            values = [case.get(key) for case in cases]
+            if values[0] is None or any(x != values[0] for x in values) or (homogeneous and key in FITTED):
+                staying.append(key)
+            else:
+                taken[key] = values[0]
+        self.fixed = {key: x for key, x in taken.items() if key in law.parameters} | dict(self.fixed)
+        self.material = dict(self.material) | {
+            key: x for key, x in taken.items() if key not in law.parameters
+        }
+        notes = [
+            f"{key} = {x} is taken from the case's material" for key, x in taken.items() if key not in staying
+        ]
+        if staying:
+            notes.append(
+                f"each region of each case keeps its own {', '.join(staying)}. Give that again where you use the "
+                "fitted material"
+                + (", which has the fibres of the first" if set(staying) & set(FIBRES) else "")
+            )
+        return staying, notes
+
+    def _allow_several_fibres(self, homogeneous: bool) -> None:
+        angles = [name for name in [*self.free, *self.fixed] if is_an_angle(name)]
+        if angles or homogeneous:
+            raise InputError(
+                "the fibres differ between the regions or the cases, so it is not clear which are "
+                f"{f'meant by {angles[0]}' if angles else 'in the homogeneous tests'}. Give a law for each region, "
+                "or the same fibre_angles for all."
+            )
 
     @cached_property
     def additions(self) -> list[Addition]:
@@ -69,6 +122,8 @@ class LawChoice:
     def candidate(self, tests: Sequence[Experiment], open_terms: int) -> LawCandidate:
         law, unit = find(self.law), tests[0].unit
         options = {key: x for key, x in self.material.items() if key in OF_A_MATERIAL}
+        if law.directions == 0:
+            options = {key: x for key, x in options.items() if key not in FIBRES}
         given = (self.fixed, self.free, self.start, self.terms, options)
         if self.additions:
             candidate: LawCandidate = WrappedCandidate(law, tests, self.additions, open_terms, *given)

@@ -15,8 +15,9 @@ from ..core.validation import choice, count, entries
 from ..labdata.experiment import Experiment
 from ..labdata.record import Record
 from ..laws import Law
+from ..laws.catalogue import find
 from ..laws.definition import IN_SCRIPT
-from . import figures, presentation
+from . import figures, idle, presentation
 from .additions import FITTED, Addition, dotted
 from .candidates import Candidate
 from .choices import OF_A_MATERIAL, LawChoice
@@ -24,7 +25,7 @@ from .estimate import Estimate
 from .optimising import optimise
 from .regions import RegionsCandidate
 from .report import report
-from .simulated import Simulated
+from .simulated import Pool, Simulated
 from .term_parameters import WithTermParameters, without
 from .terms import Optimum, with_enough_terms
 from .zhao import ZhaoCandidate
@@ -154,7 +155,8 @@ def fit(
         fixed: Parameters to hold fixed, with their values. A parameter with a default, such as kappa, is fixed at
             that default unless it is in `free`.
         free: Further parameters to fit: those with a default, "fibre_angle" (one angle for all families, which keep
-            their signs), or "fibre_angles" (one for each family). With a simulation, also those of its terms and
+            their signs), "fibre_angles" (one for each family), or one such as "fibre_angles[1]", whose partner
+            in a ± pair follows it. Angles are fixed by the same names. With a simulation, also those of its terms and
             loads, such as "dashpot.eta".
         start, bounds: Starting values, and bounds (low, high), for any of the fitted parameters.
         terms: The number of terms, for a law such as Ogden's.
@@ -188,6 +190,9 @@ def fit(
     relative = choice("error", error, {"absolute": False, "relative": True})
     fixed, start, bounds, free = dotted(fixed), dotted(start), dotted(bounds), entries("free", free)
     search = count("starts", starts, least=0, most=1000), count("seed", seed, least=0)
+    for name in (name for name in free if name in fixed):
+        raise InputError(f"{name} is both free and fixed. Keep one.")
+    choice("stress_free", stress_free, dict.fromkeys(("eliminate", "subtract")))
     simulated = [test for test in tests if isinstance(test, Simulated)]
     is_printed = isinstance(law, str) and law.startswith("zhao-")
     if is_printed and (
@@ -209,8 +214,7 @@ def fit(
     )
     choices = {} if is_printed else _by_region(law, LawChoice(law, fixed, *of_the_law, terms, material))
     if pool:
-        for region, each in choices.items():
-            simulated[0].notes = simulated[0].notes + each.inherit(pool.options.get(region, {}))
+        simulated[0].notes = simulated[0].notes + _inherit(choices, pool, tests)
     tests = _as_needed(tests, [added for each in choices.values() for added in each.additions], stable)
 
     def optimum(open_terms: int) -> Optimum:
@@ -225,7 +229,12 @@ def fit(
             candidate, names = WithTermParameters(candidate, of_terms), [each.name for each in of_terms]
             given = ({name: table[name] for name in names if name in table} for table in (start, bounds))
             candidate.restrict(next(given), next(given), tests[0].unit)
-        return optimise(candidate, tests, relative, stable, *search)
+        found = optimise(candidate, tests, relative, stable, *search)
+        found.warnings += idle.of_the_laws(choices, parts, terms, stress_free) + idle.of_the_tests(
+            tests, choices
+        )
+        candidate.notes += idle.of_the_search(candidate, tests, stable, *search)
+        return found
 
     is_open = any(added.terms is None for each in choices.values() for added in each.additions)
     return Fit(with_enough_terms(optimum, tests) if is_open else optimum(1), tests)
@@ -245,11 +254,19 @@ def _by_region(law: Any, whole: LawChoice) -> dict[str | None, LawChoice]:
     if not isinstance(law, Mapping):
         return {None: whole}
     count("the number of regions", len(law))
-    regions = [str(region) for region in law]
-    return {
-        region: whole.of_region(region, own, regions)
-        for region, own in zip(regions, law.values(), strict=True)
-    }
+    laws = {str(region): own for region, own in law.items()}
+    return {region: whole.of_region(region, own, laws) for region, own in laws.items()}
+
+
+def _inherit(choices: Mapping[str | None, LawChoice], pool: Pool, tests: Sequence[Experiment]) -> list[str]:
+    """Let the cases' materials keep what the fit does not name. Returns notes."""
+    notes = []
+    for region, each in choices.items():
+        homogeneous = any(not isinstance(test, Simulated) and region in (None, test.region) for test in tests)
+        staying, own = each.inherit(pool.parts(region, find(each.law), each.named), homogeneous)
+        pool.keep(region, staying)
+        notes += [note if region is None else f"{region}: {note}" for note in own]
+    return notes
 
 
 def _as_needed(tests: list[Experiment], additions: list[Addition], stable: bool) -> list[Experiment]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 from ..core import progress as reporting
@@ -11,10 +12,12 @@ from ..core.validation import one_or_more
 from ..labdata.experiment import Experiment
 from ..laws import Law
 from ..laws.catalogue import CATALOGUE, find
-from .additions import dotted
+from .additions import FITTED, dotted
+from .choices import OF_A_MATERIAL
 from .fits import Fit, fit
 
 _BY_NAME = ("free", "fixed", "start", "bounds")  # the options that name parameters
+_OPTIONS = {*signature(fit).parameters, *OF_A_MATERIAL, *FITTED} - {"law", "experiments", "material"}
 
 
 @dataclass
@@ -74,6 +77,8 @@ def rank(
         that `failed`. Printing it gives a table.
     """
     tests = one_or_more(experiments)
+    for key in options.keys() - _OPTIONS:  # or else every law would fail for it
+        raise unknown("option", key, sorted(_OPTIONS))
     options |= {key: dotted(options[key]) for key in _BY_NAME[1:] if key in options}
     fibres = {key: options.pop(key) for key in ("fibre_angles", "directions") if options.get(key) is not None}
     families = len(next(iter(fibres.values()), []))
@@ -92,11 +97,17 @@ def rank(
     for name in (name for key in _BY_NAME for name in options.get(key) or ()):
         if name.partition("[")[0] not in known and "." not in name:
             raise unknown("parameter of these laws,", name, known)
+    # An option that no law can use goes to all of them, so that each says so.
+    any_fibres, any_terms = any(law.directions != 0 for law in found), any(map(_has_terms, found))
 
     ranking = Ranking([], {})
     with reporting.progress("laws", progress) as report:
         for done, law in enumerate(found, 1):
-            own = _usable(law, {"starts": 3} | options) | (fibres if law.directions != 0 else {})
+            own = _usable(law, {"starts": 3} | options) | (
+                fibres if law.directions != 0 or not any_fibres else {}
+            )
+            if any_terms and not _has_terms(law):
+                own.pop("terms", None)
             try:
                 if (result := fit(law, tests, **own)).aicc == float("inf"):
                     raise InputError("it has about as many parameters as there are points.")
@@ -111,6 +122,10 @@ def rank(
         raise ConvergenceError(f"no law could be fitted.\n{ranking}")
     ranking.fits.sort(key=lambda each: each.aicc)
     return ranking
+
+
+def _has_terms(law: Law) -> bool:
+    return any(parameter.length == "term" for parameter in law.parameters.values())
 
 
 def _names(law: Law) -> list[str]:

@@ -1,12 +1,13 @@
 """What a fit asks of experiments that are simulations. The package `inverse` provides it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..labdata.experiment import Experiment
+from ..laws import Law
 from .candidates import Candidate, Free
 from .predictors import Prediction
 
@@ -24,13 +25,16 @@ class Simulations(Protocol):
 
 
 class Pool(Protocol):
-    """The models of some simulated tests.
+    """The models of some simulated tests."""
 
-    Attributes:
-        options: By region, the fibres and the compressibility on which the models' own materials agree.
-    """
+    def parts(self, region: str | None, law: Law, named: Collection[str]) -> list[dict[str, Any]]:
+        """Of each material that a law replaces in a region, the parts that the fit has not `named`.
 
-    options: dict[str | None, dict[str, Any]]
+        The keys are those of `Material.replace`. A part that has no plain value, such as a function, has None.
+        """
+
+    def keep(self, region: str | None, keys: Sequence[str]) -> None:
+        """Let each of those materials keep some of its own parts."""
 
     def predictor(self, candidate: Candidate) -> Simulations: ...
 

@@ -57,6 +57,8 @@ class WrappedCandidate(LawCandidate):
         for name in (name for name in [*fixed, *free] if "." in name and "[" in name):
             if name not in self._template.numbers:
                 raise unknown("parameter", name, [key for key in self._template.numbers if "." in key])
+        for name in (name for name in free if "." in name):
+            self.require_fitted(name)
         self.by += [f"{name}[{i}]" for name, entries in self._following.items() for i in entries]
         for number in self._added:
             limits = self._template.declared(number.name).range
@@ -70,6 +72,10 @@ class WrappedCandidate(LawCandidate):
         table = dict(addition.table)
         for name, parameter in addition.model.parameters.items():
             if not addition.is_free(name, loose):
+                for key in (key for key in fixed if key.startswith(f"{addition.name}.{name}[")):
+                    raise InputError(
+                        f"{key} has no effect, since its whole list is fixed. Put the value there."
+                    )
                 continue
             whole, length = f"{addition.name}.{name}", addition.length(parameter, terms)
             if addition.key == "prestretch" and name == "stretch":

@@ -1,11 +1,13 @@
 """Which state of a simulation belongs to each row of some data."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ..core.errors import InputError
+from ..labdata.structure import noise_of
 from ..mechanics.timeline import Timeline
 
 SLACK = 0.01  # the fraction of the driver's range by which noisy data may exceed the case's load
@@ -22,6 +24,27 @@ def beyond(driver: str, x: np.ndarray, low: float, high: float) -> str | None:
     )
 
 
+def mismatch(driver: str, measured: np.ndarray, simulated: np.ndarray, clocks: Any) -> tuple[float, str]:
+    """How much a driver differs between the data and the case at the same times, and that in words.
+
+    It is the root mean square of the differences, less the noise, as a share of the driver's range.
+    """
+    errors = measured - simulated
+    size = max(np.ptp(measured), np.ptp(simulated)) if len(errors) > 1 else 0
+    size = max(size, 0.1 * np.abs(simulated).max()) or 1
+    worst = np.abs(errors).argmax()
+    share = np.sqrt(max(np.mean(errors**2) - 2 * noise_of(errors) ** 2, 0)) / size
+    return float(share), (
+        f"at {clocks[worst]:.5g} s the data have {driver} = {measured[worst]:.5g}, but the case has "
+        f"{simulated[worst]:.5g}."
+    )
+
+
+def is_steady(values: np.ndarray) -> bool:
+    """Whether they always rise, or always fall."""
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
+
+
 def times_of_clocks(timeline: Timeline, clocks: np.ndarray) -> np.ndarray:
     """The solver's times, for those of the user."""
     if problem := beyond("the time", clocks, 0, timeline.end):
@@ -36,7 +59,7 @@ def times_of_values(
     if problem := beyond(driver, x, corners.min(), corners.max()):
         raise InputError(problem)
     changes = np.diff(corners)
-    if in_order and not ((changes[start:] > 0).all() or (changes[start:] < 0).all()):
+    if in_order and not is_steady(corners[start:]):
         raise InputError(
             f"{driver} has some values more than once, and the material has a history. Give the data's `time` too, "
             'or set driver = "time".'

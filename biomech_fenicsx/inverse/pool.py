@@ -1,7 +1,7 @@
 """The models of a fit through simulations, distributed over the MPI ranks."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,14 @@ from ..core.errors import BiomechError, InputError, Stopped
 from ..core.units import factor
 from ..fitting.candidates import Candidate, Free
 from ..fitting.predictors import Prediction
+from ..laws import Law
 from ..mechanics import Model
 from ..results.history import unit_of_column
 from ..runtime import signals
 from ..runtime.parallel import MPI, wait
 from ..simulation.parameters import directions, term_entries
 from .evaluations import EvaluationCache
+from .materials import not_kept, parts_of, plain, replaced
 from .simulated import SimulatedTest
 from .simulated_model import SimulatedModel
 
@@ -45,26 +47,32 @@ class ModelPool:
             key for key in builds if key not in cases or cases.index(key) % groups == self.comm.rank % groups
         ]
         self.models: dict[Hashable, Model] = {}
+        self.staying: dict[str | None, Sequence[str]] = {}  # by fitted region; see `keep`
 
-        def build(key: Hashable) -> tuple[dict[str | None, dict[str, Any]], list[float], float, list[str]]:
+        def build(key: Hashable) -> tuple[list[float], float]:
             model = self.models[key] = given if isinstance(given := builds[key], Model) else given(group)
-            stresses = [_typical_stress(model, test) for test in self.by_rig[key]]
-            return _options(model, tests[0].unit), stresses, model.timeline.end, _not_kept(model)
+            return [_typical_stress(model, test) for test in self.by_rig[key]], model.timeline.end
 
-        found = self.on_each(build)
-        for key, (_, stresses, end, warnings) in found.items():
-            self.by_rig[key][0].warnings += warnings
+        for key, (stresses, end) in self.on_each(build).items():
             for test, stress in zip(self.by_rig[key], stresses, strict=True):
                 test.typical_stress = stress
                 if test.times is None and not test.tracks:  # they only tell which time constants to seek
                     test.times = np.abs(test.x) / np.abs(test.x).max() * end
-        first, *others = (each[0] for each in found.values())
-        self.options = {
-            region: {
-                key: x for key, x in own.items() if all(each.get(region, {}).get(key) == x for each in others)
-            }
-            for region, own in first.items()
-        }
+
+    def parts(self, region: str | None, law: Law, named: Collection[str]) -> list[dict[str, Any]]:
+        def of_model(key: Hashable) -> tuple[list[dict[str, Any]], list[str]]:
+            model, unit = self.models[key], self.tests[0].unit
+            materials = replaced(model, region).values()
+            parts = [plain(parts_of(each, law, model.units.stress, unit, named)) for each in materials]
+            return parts, [text for each in materials for text in not_kept(each, law)]
+
+        found = self.on_each(of_model)
+        for key, (_, warnings) in found.items():
+            self.by_rig[key][0].warnings += warnings
+        return [each for parts, _ in found.values() for each in parts]
+
+    def keep(self, region: str | None, keys: Sequence[str]) -> None:
+        self.staying[region] = keys
 
     def on_each[T](self, work: Callable[[Hashable], T]) -> dict[Hashable, T]:
         """Do something for each rig on its own ranks, and give every rank the results, or the first error."""
@@ -114,7 +122,7 @@ class PoolPredictor:
         def set_up(key: Hashable) -> list[int]:
             tests = pool.by_rig[key]
             self._models[key] = SimulatedModel(
-                pool.models[key], tests, candidate.materials(usual), len(usual)
+                pool.models[key], tests, candidate.materials(usual), pool.staying, len(usual)
             )
             return [tests.index(test) for test in self._models[key].swapped]
 
@@ -198,7 +206,7 @@ class PoolPredictor:
     def refine(self, values: np.ndarray) -> bool:
         trial = self._cache.find(values)
         assert trial and trial.table is not None
-        models = np.split(trial.table[:, 0], np.cumsum([len(y) for y in self._observed])[:-1])
+        models = self._by_test(values)
         # An error of the scatter over the root of the rows moves a parameter by a standard error at most.
         rough = {
             test.rig.key
@@ -222,6 +230,14 @@ class PoolPredictor:
             first.warnings += [f"{first.name}: {text}" for text in warnings]
             first.largest_stretch = stretch
         self._models.clear()
+        for test, model in zip(self._pool.tests, self._by_test(values), strict=True):
+            test.warnings += test.doubts_of_the_first_frame(model)
+
+    def _by_test(self, values: np.ndarray) -> list[np.ndarray]:
+        """The predictions of a trial that has been solved."""
+        trial = self._cache.find(values)
+        assert trial and trial.table is not None
+        return np.split(trial.table[:, 0], np.cumsum([len(y) for y in self._observed])[:-1])
 
 
 def _term_parameter(model: Model, name: str) -> Free | None:
@@ -242,28 +258,3 @@ def _typical_stress(model: Model, test: SimulatedTest) -> float:
         if unit in (units.stress, units.force):
             found.append(np.abs(values).max() / (area if unit == units.force else 1))
     return max(found) * factor(units.stress, test.unit)
-
-
-def _options(model: Model, unit: str) -> dict[str | None, dict[str, Any]]:
-    """Those of each of its materials; and under None, those on which all agree."""
-    found: dict[str | None, dict[str, Any]] = {}
-    for region, material in model.materials.items():
-        table = material.describe()
-        options: dict[str, Any] = {key: table[key] for key in ("fibre_angles", "directions") if key in table}
-        if material.bulk_modulus:
-            K = material.numbers["bulk modulus"] * factor(model.units.stress, unit)
-            options |= {"bulk_modulus": K, "volumetric": material.volumetric, "split": material.split}
-        found[None if region is None else str(region)] = options
-    first, *others = found.values()
-    return found | {None: {key: x for key, x in first.items() if all(each.get(key) == x for each in others)}}
-
-
-def _not_kept(model: Model) -> list[str]:
-    parts = {"variation": any(each.variation for each in model.materials.values())}
-    parts |= {"constraints": any(each.constraints for each in model.materials.values())}
-    parts |= {"growth": any(each.schedules for each in model.materials.values())}
-    return [
-        f"the fitted law replaces the case's material, so the fit does not use that material's {name}."
-        for name, there in parts.items()
-        if there
-    ]

@@ -80,6 +80,21 @@ class SimulatedTest(Simulated):
         self.times = None
         self.notes += tracks.notes
 
+    def doubts_of_the_first_frame(self, model: np.ndarray) -> list[str]:
+        """A frame without any displacement is the undeformed state, so the `model` must not move in it."""
+        if not self.tracks:
+            return []
+        is_first = np.nonzero(self.seen)[0] == 0
+        simulated = np.abs(model.reshape(self.stress.shape[::-1]).T)
+        share = simulated[is_first].max(initial=0) / (simulated.max() or 1)
+        if self.stress[is_first].any() or share < 0.005:
+            return []
+        return [
+            f"{self.name}: the first frame counts as undeformed, but it is under load: at {self.driver} = "
+            f"{self.x[0]:.4g} the case has {share:.1%} of its largest displacement. That biases the fit. Begin with "
+            "a frame without load, or give the displacements from the unloaded state."
+        ]
+
     def _factor(self, unit: str, column: str) -> float:
         """From the unit of the data to that of a column of the history."""
         wanted = unit_of_column(column, self.rig.units)

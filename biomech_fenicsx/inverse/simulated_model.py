@@ -15,20 +15,17 @@ from ..core.errors import ConvergenceError, InputError, at
 from ..core.files import as_json
 from ..core.validation import choice
 from ..fitting.candidates import Candidate
-from ..laws import Material
 from ..mechanics import Model
 from ..mechanics.declarations import Target
-from ..mechanics.materials import Region
 from ..results.history import Source
 from ..runtime.parallel import global_max, global_sum
 from ..simulation.parameters import Direction, directions, term_entries
 from ..solver.position import Position
-from .pairing import AtTimes, AtValues, beyond, times_of_clocks, times_of_values
+from .materials import FittedMaterials, Materials
+from .pairing import AtTimes, AtValues, beyond, is_steady, mismatch, times_of_clocks, times_of_values
 from .simulated import SimulatedTest
 from .tracking import TrackedPoints
 from .trials import Trials
-
-type Materials = Mapping[str | None, Material]  # as a candidate gives them
 
 _LEVELS, _MOST_LEVELS = 8, 128  # between two corners of the loads
 
@@ -37,12 +34,19 @@ class SimulatedModel:
     """All the ranks of its model call its methods. `swapped` are the tests whose x and y have changed places."""
 
     def __init__(
-        self, model: Model, tests: Sequence[SimulatedTest], materials: Materials, unknowns: int
+        self,
+        model: Model,
+        tests: Sequence[SimulatedTest],
+        materials: Materials,
+        staying: Mapping[str | None, Sequence[str]],
+        unknowns: int,
     ) -> None:
         self._tests, self._options = tests, dict(tests[0].rig.options)
-        self._regions = _replaced(model, materials)
-        kept = {region: each for region, each in model.materials.items() if None not in materials}
-        model = model.with_materials(kept | self._by_own_region(materials))
+        self._materials = FittedMaterials(model, materials, staying)
+        model = model.with_materials(self._materials.unchanged | self._materials(materials))
+        self._warnings: list[str] = []
+        self._timed: list[int] = []  # the tests that are paired by time, and whose driver is a result
+        self._last: dict[float, tuple[dict[str, np.ndarray], list[Any]]] = {}
         self._has_a_history = any(variable.controlled for variable in model.state_variables)
         self._levels = self._options.pop("levels", None) or _LEVELS * (2 if self._has_a_history else 1)
         self._trials = Trials(
@@ -70,9 +74,6 @@ class SimulatedModel:
         if self._is_a_sketch:
             self._pair(few)
 
-    def _by_own_region(self, materials: Materials) -> dict[Region, Material]:
-        return {own: materials[region] for region, own in self._regions.items()}
-
     def _add(self, test: SimulatedTest) -> None:
         self._tracked.append(TrackedPoints(self._trials.system, test.tracks) if test.tracks else None)
         for name in test.responses if test.driver == "time" else [*test.responses, test.driver]:
@@ -88,15 +89,53 @@ class SimulatedModel:
                 "the case prescribes this response, so no material can change it. Choose another column."
             )
         if test.clock is not None:
-            self._times.append(times_of_clocks(model.timeline, test.clock))
+            self._times.append(self._by_the_clock(test, times_of_clocks(model.timeline, test.clock)))
         elif corners is not None:
             start = int(model.timeline.pseudo_time(0))
             self._times.append(times_of_values(test.driver, test.x, corners, start, self._has_a_history))
         else:
             self._times.append(None)
             self._require_within_a_target(test)
-        wanted = [*test.responses, test.driver] if self._times[-1] is None else test.responses
+        is_a_result = self._times[-1] is None or len(self._times) - 1 in self._timed
+        wanted = [*test.responses, test.driver] if is_a_result else test.responses
         self._sources |= {name: self._recorded[name] for name in wanted}
+
+    def _by_the_clock(self, test: SimulatedTest, times: np.ndarray) -> np.ndarray:
+        """The pseudo-times of rows that have both a time and a driver. The case must agree with both."""
+        model = self._trials.model
+        if test.driver == "time":
+            return times
+        if (corners := self._prescribed(test.driver)) is None:
+            self._timed.append(len(self._times))
+            return times
+        share, problem = mismatch(
+            test.driver, test.x, np.interp(times, np.arange(len(corners)), corners), test.clock
+        )
+        start = int(model.timeline.pseudo_time(0))
+        if share > 1e-3 and not model.state_variables and is_steady(corners[start:]):
+            self._warnings.append(
+                f"{problem} The material has no history, so the measured values are used, and not the times."
+            )
+            return times_of_values(test.driver, test.x, corners, start, in_order=False)
+        remedy = "Let the case's amplitude follow the test."
+        if share > 0.05:
+            raise InputError(f"{problem} {remedy}")
+        if share > 0.005:
+            self._warnings.append(f"{problem} That biases the fit. {remedy}")
+        return times
+
+    def _doubts_of_the_drivers(self) -> list[str]:
+        """Compare the measured drivers that are results with those of the last trial, if this process solved one."""
+        doubts = []
+        for i in self._timed if self._last else []:
+            test, pairing = self._tests[i], self._pairings[i]
+            drivers = {time: columns[test.driver] for time, (columns, _) in self._last.items()}
+            if drivers.keys() >= set(pairing.levels):
+                simulated = pairing(lambda time, drivers=drivers: (drivers[time], drivers[time]))[:, 0]  # type: ignore[misc]
+                share, problem = mismatch(test.driver, test.x, simulated, test.clock)
+                if share > 0.05:
+                    doubts.append(f"{problem} Check the case's loads, or fit it too, as a response.")
+        return doubts
 
     def _prescribed(self, column: str) -> np.ndarray | None:
         """Its values at the corners of the loads, if it is linear between them and no solution can change it."""
@@ -168,12 +207,14 @@ class SimulatedModel:
         """Give the model a candidate's values, and return what each of them changes."""
         model, of_terms = self._trials.model, candidate.term_parameters(values)
         own = {name: x for name, x in of_terms.items() if term_entries(model, model.values, name)}
-        self._trials.set_materials(self._by_own_region(candidate.materials(values)))
+        self._trials.set_materials(self._materials(candidate.materials(values)))
         self._trials.set_parameters(own)
         found = {}
         for free, rates, x in zip(candidate.free, candidate.rates(values), values, strict=True):
             terms = directions(model, model.values, [free.name])[free.name].terms if free.name in own else {}
-            by_region = {self._regions[region]: each for region, each in rates.items()}
+            by_region = {
+                own: each for region, each in rates.items() for own in self._materials.regions[region]
+            }
             found[free.name] = Direction(by_region, float(x), "-", terms)
         return found
 
@@ -248,6 +289,7 @@ class SimulatedModel:
     def finish(self, candidate: Candidate, values: np.ndarray) -> tuple[list[str], float]:
         """The warnings of a whole run, and its largest stretch. The solver is freed."""
         trials, timeline = self._trials, self._trials.model.timeline
+        doubts = self._warnings + self._doubts_of_the_drivers()
         self._set(candidate, values)
         levels = [time for each in self._pairings for time in each.levels]
         ends = sorted({max(t for t in levels if np.ceil(t) == k) for k in np.ceil(levels)})
@@ -255,20 +297,14 @@ class SimulatedModel:
             try:
                 warnings = trials.checked([max(timeline.time(time), 0) for time in ends])
             except ConvergenceError as error:
-                return [f"the fitted material fails a full run with the stability check: {error}"], 1.0
+                return [
+                    *doubts,
+                    f"the fitted material fails a full run with the stability check: {error}",
+                ], 1.0
             stretches = np.linalg.svd(trials.deformation, compute_uv=False)
         for test, pairing in zip(self._tests, self._pairings, strict=True):
             if isinstance(pairing, AtValues) and (problem := beyond(test.driver, test.x, *pairing.reached)):
                 warnings.append(f"the fit depends on an extrapolation: {problem}")
         # Not quite the maximum, which is singular at the edge of a support.
         own = np.percentile(np.maximum(stretches, 1 / stretches).max(axis=2), 95) if len(stretches) else 1
-        return warnings, global_max(trials.model.body.comm, own)
-
-
-def _replaced(model: Model, materials: Materials) -> dict[str | None, Region]:
-    """The model's own key for each region that is fitted."""
-    if None in materials:
-        return {None: None}
-    own = {str(region): region for region in [*model.body.regions, *model.body.region_tags, *model.materials]}
-    tags = {name: tag for tag, name in model.body.region_tags.items() if tag in model.materials}
-    return {region: tags.get(str(region), choice("region", region, own)) for region in materials}
+        return doubts + warnings, global_max(trials.model.body.comm, own)

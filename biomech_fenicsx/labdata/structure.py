@@ -34,12 +34,12 @@ def is_held(x: np.ndarray, rest: float) -> bool:
     """Whether a whole record is one hold: it only jitters, far from rest."""
     if np.ptp(x) >= 0.1 * abs(x.mean() - rest):
         return False
-    return not np.ptp(x) or _trend(x) < 0.5 * x.std()
+    is_noise = np.ptp(x) <= 10 * noise_of(x) or len(np.unique(x)) <= min(4, len(x) // 5)
+    return bool(is_noise and not (np.ptp(x) and _is_monotonic(x)))
 
 
-def _trend(x: np.ndarray) -> float:
-    """The scatter of the means of eight parts of x. Few rows are their own trend."""
-    return float(np.std([part.mean() for part in np.array_split(x, min(len(x), 8))]))
+def _is_monotonic(x: np.ndarray) -> bool:
+    return bool((np.diff(x) >= 0).all() or (np.diff(x) <= 0).all())
 
 
 @dataclass
@@ -129,7 +129,9 @@ def _holds(x: np.ndarray, y: np.ndarray, turns: list[int], stride: int, noise: f
     span = float(np.ptp(means))
     tolerance = max(1.5e-3 * span, 2 * noise)
     holds: list[slice] = []
-    for a, b in _plateaus(means, _means(y, stride), _STILL * span + 6 * noise, noise):
+    for a, b in _plateaus(
+        means, _means(y, stride), np.array(turns) // stride, _STILL * span + 6 * noise, noise
+    ):
         hold = _trimmed(steady, a * stride, len(x) if b == len(means) else b * stride, tolerance)
         if holds and _continues(holds[-1], hold, steady, y, span):
             hold = slice(holds.pop().start, hold.stop)
@@ -149,7 +151,9 @@ def _without_jitter(x: np.ndarray, turns: list[int]) -> np.ndarray:
     return steady
 
 
-def _plateaus(x: np.ndarray, y: np.ndarray, width: float, noise: float) -> list[tuple[int, int]]:
+def _plateaus(
+    x: np.ndarray, y: np.ndarray, turns: np.ndarray, width: float, noise: float
+) -> list[tuple[int, int]]:
     """Where x stays within a width for much longer than it does on a ramp, and is not merely turning round."""
     edges, low, high = [0], x[0], x[0]
     for i, value in enumerate(x.tolist()):
@@ -168,9 +172,14 @@ def _plateaus(x: np.ndarray, y: np.ndarray, width: float, noise: float) -> list[
     edges.append(len(x))
     least = max(5, 6 * np.percentile(np.r_[np.diff(edges), np.zeros(min(skipped, len(x)))], 25))
     plateaus: list[tuple[int, int]] = []
-    for a, b in pairwise(edges):
-        middle = x[a + (b - a) // 5 : b - (b - a) // 5]
-        if b - a >= least and middle.std() < 0.06 * width + 0.5 * noise:
+    lengths = np.r_[0, np.diff(edges), 0]
+    for k, (a, b) in enumerate(pairwise(edges)):
+        if b - a < least or x[a + (b - a) // 5 : b - (b - a) // 5].std() >= 0.06 * width + 0.5 * noise:
+            continue
+        # The crest of a sine is left slowly: the next width takes at least a fifth as long.
+        beside = [n for n, edge in [(lengths[k], a), (lengths[k + 2], b)] if steps.get(edge, 0) < width]
+        is_a_crest = ((a <= turns) & (turns < b)).any() and len(beside) == 2 and b - a < 8 * np.mean(beside)
+        if not is_a_crest or max(beside) > 0.8 * (b - a):
             plateaus.append((a, b))
     return plateaus
 

@@ -1,0 +1,123 @@
+"""The materials of a model in a fit: the fitted law, with the parts of the model's own that the fit does not name."""
+
+import copy
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, at
+from ..core.units import factor
+from ..core.validation import choice, one_or_more
+from ..fitting.candidates import is_usually_held
+from ..laws import Law, Material
+from ..laws.wrappers import KEYS, by_key
+from ..mechanics import Model
+from ..mechanics.materials import Region
+
+type Materials = Mapping[str | None, Material]  # as a candidate gives them
+
+
+def replaced(model: Model, region: str | None) -> dict[Region, Material]:
+    """The materials that the law of a region replaces, by the model's own keys. None stands for all regions."""
+    if region is None:
+        return {solid.assignment.region: model.materials[solid.assignment.region] for solid in model.solids}
+    body = model.body
+    keys = {str(key): key for key in [*body.regions, *body.region_tags, *model.materials]}
+    keys |= {name: tag for tag, name in body.region_tags.items() if tag in model.materials}
+    key = choice("region", region, keys)
+    own = model.materials.get(key) or model.materials.get(None) or next(iter(model.materials.values()))
+    return {key: own}
+
+
+def parts_of(
+    material: Material, law: Law, model_unit: str, unit: str, named: Collection[str]
+) -> dict[str, Any]:
+    """What a material has beside the parameters of a fitted law, as `Material.replace` takes it, in the fit's unit.
+
+    The parts that the fit has `named` are left out.
+    """
+    table, scale = material.describe(), factor(material.stress_unit or model_unit, unit)
+    parts = {
+        key: table[key] for key in ("fibre_angles", "directions") if key in table and law.directions != 0
+    }
+    if material.bulk_modulus:
+        parts |= {"bulk_modulus": scale * material.bulk_modulus, "volumetric": material.volumetric}
+        parts["split"] = material.split
+    for name, x in material.parameters.items() if law.name == material.law.name else ():
+        declared = law.parameters[name]
+        if is_usually_held(law, name) and x != declared.default and declared.length != "term":
+            is_a_stress = declared.range and declared.range.stress
+            parts[name] = (scale * np.array(x)).tolist() if is_a_stress else x
+    wrappers, tables = [each for each in material.wrappers if each.key not in named], []
+    for each in wrappers:
+        own = each.given | copy.deepcopy(each.parameters)
+        if scale != 1 and each.remembers and each.model is not KEYS["relaxation"]:
+            raise InputError(
+                f"the case's {each.name} is in {material.stress_unit or model_unit}, and the fit in {unit}. Give the "
+                "fit the same stress_unit."
+            )
+        tables.append({key: x for key, x in own.items() if key != "law" or x is not KEYS[each.key]})
+    parts |= by_key(wrappers, tables)
+    variation = {name: x for name, x in material.variation.items() if _can_vary(name, law)}
+    parts |= {key: x for key, x in [("variation", variation), ("constraints", material.constraints)] if x}
+    return {key: x for key, x in parts.items() if key not in named}
+
+
+def plain(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """With None for each part that holds a function, or that belongs to its case alone."""
+
+    def is_plain(key: str, x: Any) -> bool:
+        tables = one_or_more(x) if key in KEYS else []
+        return key not in ("variation", "constraints", "growth") and not any("law" in each for each in tables)
+
+    return {key: x if is_plain(key, x) else None for key, x in parts.items()}
+
+
+def not_kept(material: Material, law: Law) -> list[str]:
+    return [
+        f"{law.name} has no parameter {name}, so the case's variation of {name} is not used."
+        for name in material.variation
+        if not _can_vary(name, law)
+    ]
+
+
+def _can_vary(name: str, law: Law) -> bool:
+    return "." in name or name.partition("[")[0] in law.parameters
+
+
+class FittedMaterials:
+    """Gives the materials of a model for those of a candidate.
+
+    Args:
+        staying: For each fitted region, the parts that the model's own materials keep.
+
+    Attributes:
+        regions: For each fitted region, the model's keys of the materials that it sets.
+    """
+
+    def __init__(
+        self, model: Model, materials: Materials, staying: Mapping[str | None, Sequence[str]]
+    ) -> None:
+        self._parts: dict[Region, dict[str, Any]] = {}
+        self.regions: dict[str | None, list[Region]] = {}
+        for region, fitted in materials.items():
+            own, unit = replaced(model, region), fitted.stress_unit or model.units.stress
+            if region is None and not staying[region]:  # one material serves the whole body
+                own = {None: next(iter(own.values()))}
+            self.regions[region] = list(own)
+            for key, material in own.items():
+                parts = parts_of(
+                    material, fitted.law, model.units.stress, unit, KEYS.keys() - staying[region]
+                )
+                self._parts[key] = {name: x for name, x in parts.items() if name in staying[region]}
+        self.unchanged = {} if None in materials else dict(model.materials)
+
+    def __call__(self, materials: Materials) -> dict[Region, Material]:
+        found = {}
+        for region, keys in self.regions.items():
+            for key in keys:
+                fitted, parts = materials[region], self._parts[key]
+                with at(f"the fitted law, with the case's {', '.join(parts)}"):
+                    found[key] = fitted.replace(**parts) if parts else fitted
+        return found
