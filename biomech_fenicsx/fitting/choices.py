@@ -28,6 +28,7 @@ class LawChoice:
     bounds: Mapping[str, Any]
     terms: int | None
     material: Mapping[str, Any]
+    staying: Sequence[str] = ()  # the parts that each material of a case keeps for itself
 
     def of_region(self, region: str, law: Any, laws: Mapping[str, Any]) -> "LawChoice":
         """A name such as "media.k1" holds for its region, and "k1" for all. So does an option, or a table of them."""
@@ -65,7 +66,7 @@ class LawChoice:
         has_fibres = names & set(FIBRES) or "fibre_angles" in self.fixed
         return names | set(FIBRES if has_fibres else ())
 
-    def inherit(self, cases: Sequence[Mapping[str, Any]], homogeneous: bool) -> tuple[list[str], list[str]]:
+    def inherit(self, cases: Sequence[Mapping[str, Any]], homogeneous: bool) -> list[str]:
         """Keep the parts of the cases' materials that the fit does not name.
 
         Those on which all agree become parts of the fitted material. The others stay with their region and case.
@@ -75,7 +76,7 @@ class LawChoice:
             homogeneous: Whether there are homogeneous tests too. Those have no pre-stretch or history of a case.
 
         Returns:
-            The names of the parts that stay, and notes.
+            Notes on what is kept.
         """
         law, taken, staying = find(self.law), dict[str, Any](), list[str]()
         fibres = [own for case in cases if (own := {key: case[key] for key in FIBRES if key in case})]
@@ -86,7 +87,9 @@ class LawChoice:
                 staying += [key for key in FIBRES if any(key in own for own in fibres)]
         for key in dict.fromkeys(key for case in cases for key in case if key not in FIBRES):
             values = [case.get(key) for case in cases]
-            if values[0] is None or any(x != values[0] for x in values) or (homogeneous and key in FITTED):
+            differs = values[0] is None or any(x != values[0] for x in values)
+            follows = key in ("volumetric", "split") and "bulk_modulus" in staying
+            if differs or follows or (homogeneous and key in FITTED):
                 staying.append(key)
             else:
                 taken[key] = values[0]
@@ -103,7 +106,8 @@ class LawChoice:
                 "fitted material"
                 + (", which has the fibres of the first" if set(staying) & set(FIBRES) else "")
             )
-        return staying, notes
+        self.staying = staying
+        return notes
 
     def _allow_several_fibres(self, homogeneous: bool) -> None:
         angles = [name for name in [*self.free, *self.fixed] if is_an_angle(name)]

@@ -263,8 +263,8 @@ def _inherit(choices: Mapping[str | None, LawChoice], pool: Pool, tests: Sequenc
     notes = []
     for region, each in choices.items():
         homogeneous = any(not isinstance(test, Simulated) and region in (None, test.region) for test in tests)
-        staying, own = each.inherit(pool.parts(region, find(each.law), each.named), homogeneous)
-        pool.keep(region, staying)
+        own = each.inherit(pool.parts(region, find(each.law), each.named), homogeneous)
+        pool.keep(region, each.staying)
         notes += [note if region is None else f"{region}: {note}" for note in own]
     return notes
 
@@ -285,6 +285,7 @@ def _as_needed(tests: list[Experiment], additions: list[Addition], stable: bool)
     still = [test for test in tests if not np.ptp(test.deformation, axis=0).any()]
     for test in (test for test in still if not isinstance(test, Simulated)):
         raise InputError(
-            f"{test.name}: the deformation never changes. Check the columns, or fit a hold with --relaxation."
+            f"{test.name}: the deformation never changes. Check the columns. For a hold, use --relaxation auto, "
+            "or --holds ends for its relaxed response."
         )
     return tests

@@ -24,13 +24,14 @@ def of_the_laws(
         law, given = candidates[region].law, {key for key, x in each.material.items() if x is not None}
         if law.directions == 0:
             reasons |= dict.fromkeys(given & set(FIBRES), f"{law.name} has no fibres")
-        if "split" in given and "bulk_modulus" not in given:
+        if "split" in given and "bulk_modulus" not in (*given, *each.staying):
             reasons["split"] = "the material is incompressible without a bulk_modulus"
     return _warnings(reasons)
 
 
 def of_the_tests(tests: Sequence[Experiment], choices: Choices) -> list[str]:
-    reasons, homogeneous = {}, [test for test in tests if not isinstance(test, Simulated)]
+    reasons: dict[str, str] = {}
+    homogeneous = [test for test in tests if not isinstance(test, Simulated)]
     if not any(added.depends_on_rate for each in choices.values() for added in each.additions):
         for test in homogeneous:
             keys = [] if "held_stretch" in test.options else ["rate", "time_unit"]

@@ -38,7 +38,7 @@ def parts_of(
     The parts that the fit has `named` are left out.
     """
     table, scale = material.describe(), factor(material.stress_unit or model_unit, unit)
-    parts = {
+    parts: dict[str, Any] = {
         key: table[key] for key in ("fibre_angles", "directions") if key in table and law.directions != 0
     }
     if material.bulk_modulus:

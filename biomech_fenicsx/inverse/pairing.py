@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ..core.errors import InputError
-from ..labdata.structure import noise_of
+from ..labdata.signals import noise_of
 from ..mechanics.timeline import Timeline
 
 SLACK = 0.01  # the fraction of the driver's range by which noisy data may exceed the case's load

@@ -12,7 +12,7 @@ from ..core.units import Units, factor
 from ..core.validation import positive
 from ..fitting.simulated import Simulated
 from ..labdata.experiment import HistoryRemarks
-from ..labdata.headers import fraction
+from ..labdata.headers import fraction, measured_in
 from ..labdata.responses import Response
 from ..labdata.tracks import Tracks
 from ..mechanics import Model
@@ -99,14 +99,14 @@ class SimulatedTest(Simulated):
         """From the unit of the data to that of a column of the history."""
         wanted = unit_of_column(column, self.rig.units)
         size = fraction(unit)
-        if not unit or (size == 1 and wanted != "-"):
+        if unit in ("", "-", "1"):
             return 1.0
         if wanted == "-":
             if size is None:  # a term of the user's may record a quantity without stating its unit
                 self.warnings.append(f"{column} has no unit, so the unit {unit!r} of its data is not used.")
             return size or 1.0
         try:
-            return factor(unit, wanted)
+            return measured_in(unit, wanted)
         except InputError:
             raise InputError(
                 f"the data for {column} are in {unit!r}, which cannot be converted to {wanted}. Give their unit, "

@@ -28,6 +28,7 @@ from .tracking import TrackedPoints
 from .trials import Trials
 
 _LEVELS, _MOST_LEVELS = 8, 128  # between two corners of the loads
+_SAME, _DIFFERENT = 0.005, 0.05  # of a driver's range, between its measured values and those of the case
 
 
 class SimulatedModel:
@@ -112,15 +113,16 @@ class SimulatedModel:
             test.driver, test.x, np.interp(times, np.arange(len(corners)), corners), test.clock
         )
         start = int(model.timeline.pseudo_time(0))
-        if share > 1e-3 and not model.state_variables and is_steady(corners[start:]):
-            self._warnings.append(
-                f"{problem} The material has no history, so the measured values are used, and not the times."
-            )
+        if share > _SAME / 5 and not model.state_variables and is_steady(corners[start:]):
+            if share > _SAME:
+                self._warnings.append(
+                    f"{problem} The material has no history, so the measured values are used, and not the times."
+                )
             return times_of_values(test.driver, test.x, corners, start, in_order=False)
         remedy = "Let the case's amplitude follow the test."
-        if share > 0.05:
+        if share > _DIFFERENT:
             raise InputError(f"{problem} {remedy}")
-        if share > 0.005:
+        if share > _SAME:
             self._warnings.append(f"{problem} That biases the fit. {remedy}")
         return times
 
@@ -133,7 +135,7 @@ class SimulatedModel:
             if drivers.keys() >= set(pairing.levels):
                 simulated = pairing(lambda time, drivers=drivers: (drivers[time], drivers[time]))[:, 0]  # type: ignore[misc]
                 share, problem = mismatch(test.driver, test.x, simulated, test.clock)
-                if share > 0.05:
+                if share > _DIFFERENT:
                     doubts.append(f"{problem} Check the case's loads, or fit it too, as a response.")
         return doubts
 

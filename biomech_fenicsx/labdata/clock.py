@@ -11,7 +11,8 @@ from ..core.units import convert
 from ..core.validation import positive
 from .headers import Column, listed, named_column
 from .sheets import Sheet
-from .structure import curves_in, noise_of, turns_of
+from .signals import noise_of
+from .structure import curves_in, turns_of
 
 _SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 _SECONDS |= dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3)

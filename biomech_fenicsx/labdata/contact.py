@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .structure import noise_of
+from .signals import noise_of
 
 
 def onset(x: np.ndarray, y: np.ndarray) -> tuple[float, bool]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.validation import count, number
 from .preparation import MeasuredCurve
-from .structure import noise_of
+from .signals import noise_of
 
 _FALL = 0.1  # of the peak load
 

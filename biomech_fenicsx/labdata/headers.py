@@ -40,13 +40,29 @@ _WEIGHTS = {"g": "gf", "gf": "gf", "kg": "kgf", "kgf": "kgf", "lb": "lbf", "lbs"
 _SPELLINGS |= {"inch": "inch", "inches": "inch", "micron": "um", "microns": "um"}
 _BARE = ("%", "psi", "ksi", "mN", "cN", "uN", "μN", "m", "nm")  # that count as units without brackets too
 _FRACTIONS = dict.fromkeys(
-    ("", "-", "–", "−", "/", "1", "strain", "ratio", "none", "unitless", "dimensionless"), 1.0
+    (
+        "",
+        "-",
+        "–",
+        "−",
+        "/",
+        "1",
+        "strain",
+        "ratio",
+        "rad",
+        "none",
+        "nounit",
+        "n/a",
+        "unitless",
+        "dimensionless",
+    ),
+    1.0,
 )
 _FRACTIONS |= {"%": 0.01, "percent": 0.01, "pct": 0.01, "%strain": 0.01, "‰": 1e-3, "millistrain": 1e-3}
 _FRACTIONS |= dict.fromkeys(("microstrain", "μstrain", "ustrain", "με", "ue", "ppm"), 1e-6)
 # Words in brackets that say what was measured, or where, and so are no unit.
 _LABEL = re.compile(
-    r"(?i)[xyz]{1,2}|[fsn]{2}|[123]{1,2}|[el]_?([xyz]{2}|[123]{2})|l/l_?0|δ?l/l_?0?|"
+    r"(?i)[dfut]?[xyz]{1,2}|n ?= ?\d+|[fsn]{2}|[123]{1,2}|[el]_?([xyz]{2}|[123]{2})|l/l_?0|δ?l/l_?0?|"
     r".*\b(axi(s|al)|circ|long|radial|trans|lateral|hoop|fib(re|er)|cross|normal|tens|comp|true|eng|nominal|log|"
     r"inner|outer|mean|av(g|erage)|raw|corrected|filtered|measured|exp|specimen|sample|actuator|video|dic|"
     r"extensometer|lvdt|grip|machine).*"
@@ -70,6 +86,13 @@ class Column:
         return f"column {self.letter}" + (f" ({' '.join(self.header)[:60]})" if self.header else "")
 
 
+def measured_in(unit: str, target: str) -> float:
+    """How many of `target` make the unit of a measurement. Pint gives a pixel the size that it has on a web page."""
+    if re.fullmatch(r"(?i)px|pixels?|pts?|points?|dots?", unit):
+        raise InputError(f"{unit!r} has no known size. Give a unit such as mm.")
+    return factor(unit, target)
+
+
 def known_unit(text: str) -> tuple[str, str] | None:
     """A unit in its usual spelling, with what it measures. mPa is implausible for tissue, and is read as MPa."""
     unit = _WEIGHTS.get(text) or _SPELLINGS.get(text.lower(), text)
@@ -77,7 +100,7 @@ def known_unit(text: str) -> tuple[str, str] | None:
         return "%", ""
     for base, kind in _KINDS_OF_UNIT.items() if text else ():
         try:
-            factor(unit, base)
+            measured_in(unit, base)
             return unit, kind
         except InputError:
             continue

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.units import convert, factor
+from ..core.units import convert
 from ..core.validation import choice, positive
 from .experiment import MEASURES
-from .headers import Column, fraction, kind_of, known_unit
+from .headers import Column, fraction, kind_of, known_unit, measured_in
 
 _STRETCH: dict[str, Any] = {
     "stretch": lambda x: x,
@@ -39,7 +39,7 @@ def unit_in(column: Column, given: Any, warnings: list[str]) -> str:
 def size_of(column: Column, unit: str, target: str, option: str) -> float:
     """How many of `target` make the column's unit. A target of "1" is a pure number."""
     try:
-        if (size := fraction(unit) if target == "1" else factor(unit, target)) is not None:
+        if (size := fraction(unit) if target == "1" else measured_in(unit, target)) is not None:
             return size
     except InputError:
         pass
@@ -75,9 +75,11 @@ class Deformation:
     ) -> "Deformation":
         shears, own = test.endswith("shear"), unit_in(column, unit, warnings)
         is_a_length = kind_of(own) == "displacement"
-        measure = strain or _by_header(column, x, own, bool(unit), is_a_length, shears)
         at_rest = x[np.abs(load) <= 0.05 * np.abs(load).max()]
         is_one_at_rest = x.min() > 0.05 and np.abs(at_rest - 1).min(initial=9) < 0.1
+        measure = strain or _by_header(column, x, own, bool(unit), is_a_length, shears)
+        if strain is None and column.meaning == "stretch" and is_one_at_rest and length is None:
+            measure = "stretch"
         if measure is None and not shears and not is_one_at_rest:
             raise InputError(f"say what {column} holds, with --strain: {', '.join(_STRETCH)}.")
         if strain is None and measure == "engineering" and fraction(own) == 1 and np.abs(x).min() > 0.9:
@@ -102,9 +104,10 @@ class Deformation:
                 )
             return cls(column, measure, scale, length_in_mm(length), shears, own or "mm")
         # The user's word, or a value of 1 at rest, shows what the numbers are.
-        is_certain = (strain and is_a_length) or (measure == "stretch" and is_one_at_rest and not column.unit)
-        if fraction(own) is None and is_certain and not unit:
-            warnings.append(f"{column} is taken as a pure number, though its header has the unit {own!r}.")
+        is_certain = (strain and is_a_length) or (measure == "stretch" and is_one_at_rest)
+        if fraction(own) is None and is_certain:
+            what = "x_unit" if unit else "its unit"
+            warnings.append(f"{column} is taken as a pure number, so {what} {own!r} is not used.")
             own = ""
         scale = size_of(column, own, "1", "--x-unit")
         if measure == "percent" and scale not in (1, 0.01):

@@ -11,7 +11,8 @@ from ..core.units import convert
 from ..core.validation import choice, count, number
 from .contact import onset
 from .measures import Deformation, LoadMeasure
-from .structure import Structure, is_held, noise_of
+from .signals import noise_of
+from .structure import Structure, is_held
 
 _FLIPS = {"none": (1, 1), "x": (-1, 1), "y": (1, -1), "both": (-1, -1)}
 
@@ -61,6 +62,7 @@ class MeasuredCurve:
     loads: list[LoadMeasure]
     loaded_at_rest: bool = False  # by the stretch of another axis
     like_signs: bool = True  # whether the load must rise with the deformation
+    by_load: bool = False  # whether its cycles show in the load, since another axis may turn the deformation
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     of_hysteresis: list[str] = field(default_factory=list)  # those warnings that only an elastic fit needs
@@ -80,7 +82,8 @@ class MeasuredCurve:
         )
         self._load = min(lead, self.y.shape[1] - 1)  # the column that answers the leading deformation
         rest = self.x[0, lead] if how.moves_zero else zeros[lead]
-        self.structure = structure = Structure.of(self.x[:, lead], self.y[:, self._load], rest)
+        x, y = self.x[:, lead], self.y[:, self._load]
+        self.structure = structure = Structure.of(y, y, y[0]) if self.by_load else Structure.of(x, y, rest)
         self.held = np.zeros(len(self.x), dtype=bool)
         for hold in structure.holds:
             self.held[hold.start + 1 : hold.stop] = True
@@ -113,6 +116,7 @@ class MeasuredCurve:
             self.notes.append(f"zero strain is at the first row, {zeros[lead]:.6g}")
         if self.deformations:
             self._doubt_the_load(how, lead, zeros)
+        if self.deformations and not self.by_load:
             self._doubt_the_start(how, way_up, lead, zeros[lead])
         count("the number of rows that are left", len(rows), least=1)
         x = [each(x, zero) for each, x, zero in zip(self.deformations, self.x[rows].T, zeros, strict=False)]
@@ -338,8 +342,6 @@ class MeasuredCurve:
                     f"{there:.5g} mm at zero strain. Remove the one that is wrong: length, or zero and preload."
                 )
             return
-        if is_held(x, 0):
-            return
         is_a_position = re.search("(?i)position|crosshead", " ".join(deformation.column.header))
         starts_off = deformation.length is not None and abs(x[0]) > 0.02 * np.ptp(x)
         if starts_off and (is_a_position or _starts_without_load(x[way_up], y[way_up], noise)):
@@ -348,7 +350,7 @@ class MeasuredCurve:
                 "and not at rest. If the column is an absolute position, use --zero first; if it is a gap or a "
                 "length, --strain length."
             )
-        elif len(way_up) >= 12 and (found := onset(x[way_up], y[way_up]))[1]:
+        elif len(way_up) >= 12 and not is_held(x, 0) and (found := onset(x[way_up], y[way_up]))[1]:
             self.warnings.append(
                 f"the load stays level until line {self.lines[way_up[round(found[0])]]}, and then starts to rise, "
                 "as when a tool makes contact or slack is taken up. Use --zero contact or --preload, or keep it "

@@ -1,7 +1,5 @@
 """The steps of `read_experiments`, from the rows of a table to experiments."""
 
-import re
-import shlex
 from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,9 +19,9 @@ from .measures import Deformation, LoadMeasure, length_in_mm, radii
 from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
 from .preparation import MeasuredCurve, NoSuchRows, Preparation
 from .relaxation import share_of_the_hold
-from .resets import added_up, end_of_preload, resets_in
+from .resets import curves_to_fit, without_resets
 from .sheets import read_sheet
-from .structure import Structure, curves_in, is_held
+from .structure import curves_in, is_held
 from .table import DataTable
 
 _OF_THE_OTHER_AXIS = ("ratio", "stress_ratio", "other_stretch")
@@ -45,6 +43,12 @@ class Reader:
         if given.rate is not None and (given.time is not None or given.time_unit is not None):
             raise InputError("give either the time or a rate, not both.")
         self._one_axis = bool(others)
+        # The other axis can pull this one into a stress whose sign is not that of its strain.
+        self._follows_the_other_axis = (
+            given.stress_ratio is not None and number("stress_ratio", given.stress_ratio) > 1
+        )
+        is_opposed = given.ratio is not None and number("ratio", given.ratio) < -1
+        self._like_signs = not (self._follows_the_other_axis or is_opposed)
         self._how = Preparation(*(getattr(given, field.name) for field in fields(Preparation)))
         self._table = table = DataTable(read_sheet(self._path, given.sheet), given.rows)
         test, has_length = TEST_NAMES.get(given.test), given.length is not None
@@ -111,14 +115,16 @@ class Reader:
                 "one length serves both axes; give two if they differ, as in --length 8,5 --area 5,8"
             )
 
-        x = self._without_resets(x, y, rows, deformations, warnings)
+        if not self._follows_the_other_axis:
+            x = without_resets(x, y, rows + 1, deformations, self._unused, warnings)
         times = self._times(rows, x, history)
         compressive = self._is_compressive(mode, x, deformations)
         parts, lacking = [], []
-        for own in self._curves(mode.test, x, y, times, rows, deformations, notes, warnings):
+        curves = self._curves(x, y, times, deformations)
+        for own in curves_to_fit(curves, x, y, rows + 1, mode.test, given.cycle, notes, warnings):
             is_loaded = given.other_stretch not in (None, 1)
             curve = MeasuredCurve(x[own].copy(), y[own].copy(), rows[own] + 1, deformations, loads, is_loaded)
-            curve.like_signs = not self._one_axis or not self._other_axis_may_lead()
+            curve.like_signs, curve.by_load = self._like_signs, self._follows_the_other_axis
             try:
                 used, deformation, load = curve.prepared(self._how, compressive)
             except NoSuchRows as error:
@@ -209,13 +215,6 @@ class Reader:
     def _gauge_length(self) -> float | None:
         return length_in_mm(one_or_more(self._given.length)[0])
 
-    def _other_axis_may_lead(self) -> bool:
-        """Whether the other axis can pull this one into a stress whose sign is not that of its strain."""
-        ratio, stress_ratio = self._given.ratio, self._given.stress_ratio
-        if stress_ratio is not None:
-            return number("stress_ratio", stress_ratio) > 1
-        return ratio is not None and number("ratio", ratio) < -1
-
     def _idle_options(
         self, test: str, deformations: list[Deformation], loads: list[LoadMeasure]
     ) -> list[str]:
@@ -240,81 +239,23 @@ class Reader:
 
     def _is_compressive(self, mode: Mode, x: np.ndarray, deformations: list[Deformation]) -> bool:
         if mode.test != "uniaxial":
-            return False
+            has_a_sign = mode.test in ("strip", "equibiaxial") and deformations[0].has_a_sign
+            return has_a_sign and says_compression(self._xs + self._ys)
         words = " ".join(cell for column in self._xs for cell in column.header).lower().split()
         is_a_gap = "gap" in words and deformations[0].measure == "length"
         only_closes = x.max() - x[0, 0] < 0.02 * np.ptp(x)
         return mode.compressive or says_compression(self._xs + self._ys) or bool(is_a_gap and only_closes)
 
-    def _without_resets(
-        self,
-        x: np.ndarray,
-        y: np.ndarray,
-        rows: np.ndarray,
-        deformations: list[Deformation],
-        warnings: list[str],
-    ) -> np.ndarray:
-        rests = [each.rest for each in deformations]
-        if not deformations or None in rests or deformations[0].measure == "length":
-            return x
-        if is_held(x[:, 0], rests[0] or 0) or not (resets := resets_in(x - rests, y)):
-            return x
-        sizes = [column for column in self._unused if column.meaning == "length"]
-        found = (
-            f"{self._xs[0]} is reset to zero in line {_some(rows[resets] + 1)}: it jumps back there, while the load "
-            "is continuous."
-        )
-        remedy = "Check it against a column of the current length, if you have one."
-        if len(sizes) == len(self._xs) == 1:
-            name = re.sub(r"\s*[\[(].*|_[^_]*$", "", sizes[0].header[0])
-            remedy = f"The file has the length itself: use --x {shlex.quote(name)} --strain length."
-        if deformations[0].measure not in ("displacement", "engineering", "percent"):
-            raise InputError(f"{found} Give a column that runs through the whole test, with --x.")
-        warnings.append(f"{found} The steps are added up. {remedy}")
-        return added_up(x, resets)
-
     def _curves(
-        self,
-        test: str,
-        x: np.ndarray,
-        y: np.ndarray,
-        times: np.ndarray | None,
-        rows: np.ndarray,
-        deformations: list[Deformation],
-        notes: list[str],
-        warnings: list[str],
+        self, x: np.ndarray, y: np.ndarray, times: np.ndarray | None, deformations: list[Deformation]
     ) -> list[slice]:
-        """The curves to fit, of those that follow one another in the rows."""
-        given, lines = self._given, rows + 1
+        """The rows of each of the curves that follow one another."""
         rest = deformations[0].rest if len(deformations) == 1 else None
-        if rest is not None and is_held(x[:, 0], rest):
-            return [slice(0, len(x))] if times is None else histories_in(x, times)
+        is_a_hold = rest is not None and is_held(x[:, 0], rest)
         # If the user names a time column that keeps rising, a jump back is a sudden unloading.
-        curves = curves_in(x) if times is None or given.time is None else histories_in(x, times)
-        if len(curves) == 1:
-            return curves
-        hint = "; --specimen COLUMN fits specimens apart" if test != "biaxial" else ""
-        starts = _some(lines[[curve.start for curve in curves]])
-        notes.append(f"{len(curves)} curves follow one another, from the lines {starts}{hint}")
-        first, second = curves[:2]
-        is_a_preload = end_of_preload(x, y) == first.stop
-        if given.cycle is None:
-            if is_a_preload:
-                warnings.append(
-                    f"the first curve, up to line {lines[first.stop - 1]}, has almost no load, as when slack is "
-                    f"taken up, and is fitted too. Leave it out with --rows {lines[second.start]},{lines[-1]}."
-                )
-            return curves
-        turns = [Structure.of(x[own, 0], y[own, 0], x[own.start, 0]).reversals for own in (first, second)]
-        if is_a_preload or (test != "biaxial" and turns[1] and not turns[0]):
-            notes.append(f"the first curve, up to line {lines[first.stop - 1]}, is no cycle, and is left out")
-            curves = curves[1:]
-        if len(curves) > 1:
-            (notes if test == "biaxial" else warnings).append(
-                f"the cycle is taken from each of {len(curves)} curves, and all those are fitted. For the last "
-                f"curve alone, use --rows {lines[curves[-1].start]},{lines[-1]}."
-            )
-        return curves
+        if times is not None and (is_a_hold or self._given.time is not None):
+            return histories_in(x, times)
+        return [slice(0, len(x))] if is_a_hold else curves_in(y if self._follows_the_other_axis else x)
 
     def _times(self, rows: np.ndarray, x: np.ndarray, history: HistoryRemarks) -> np.ndarray | None:
         """Read the times. An error in a column that the user did not name is raised only if a fit needs the times."""
@@ -408,10 +349,6 @@ def _require_a_plain_hold(given: SimpleNamespace) -> None:
             raise InputError(
                 f"held_stretch gives the whole deformation, and takes no {key}. Remove one of them."
             )
-
-
-def _some(lines: np.ndarray) -> str:
-    return ", ".join(map(str, lines[:8])) + (" and so on" if len(lines) > 8 else "")
 
 
 def _plain(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .structure import noise_of
+from .signals import noise_of
 
 
 def share_of_the_hold(

@@ -15,7 +15,7 @@ from .experiment import RawRecord
 from .headers import Column, kind_of, named_column
 from .measures import Deformation, LoadMeasure, unit_in
 from .preparation import MeasuredCurve, Preparation
-from .resets import added_up, resets_in
+from .resets import without_resets
 from .sheets import read_sheet
 from .table import DataTable
 
@@ -87,13 +87,6 @@ def read_response(
         )
     if not loads and (unit is not None or how != Preparation()):
         raise InputError("unit, flip and tare need the column `y`. To reverse x alone, set x_scale = -1.")
-    is_a_travel = loads and kind_of(found.x_unit) == "displacement"
-    if is_a_travel and (resets := resets_in(found.x[:, None], found.y)):
-        found.x = added_up(found.x, resets)
-        warnings.append(
-            f"{driver} is reset to zero, first in line {lines[resets[0]] + 1}: it jumps back there, while the "
-            "load is continuous. The steps are added up."
-        )
     if x_is_time or time is not None:
         column, given = (
             (driver, x_unit or time_unit) if x_is_time else (named_column(table.columns, time), time_unit)
@@ -117,6 +110,8 @@ def _prepare(
     deformation = _AsMeasured(
         driver, "displacement", factor(found.x_unit, "mm") if length else 1, None, False
     )
+    if length:
+        found.x = without_resets(found.x[:, None], found.y, lines, [deformation], [], found.warnings)[:, 0]
     loads = [LoadMeasure(unit or "dimensionless", 1, "nominal", unit) for unit in found.y_units]
     curve = MeasuredCurve(
         found.x[:, None].copy(), found.y.copy(), lines, [deformation], loads, like_signs=False

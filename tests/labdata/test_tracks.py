@@ -72,3 +72,28 @@ def test_named_points_have_one_order_in_every_process(tmp_path):
     script = "import biomech_fenicsx as bf; print(bf.read_tracks('t.csv').points[:, 0])"
     first, second = (python("-c", script, cwd=tmp_path, env={"PYTHONHASHSEED": seed}).stdout for seed in "12")
     assert first == second
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["t_0", "t_0.25", "t_0.5", "t_1"],
+        ["t_-0.5", "t_0", "t_5e-02", "t_0p1"],
+        ["frame-1", "frame-2", "frame-10", "frame-11"],
+        ["run1.1", "run1.2", "run1.9", "run1.10"],
+        ["2024.1.9", "2024.1.10", "2024.2.1", "2024.10.1"],
+    ],
+)
+def test_frames_are_in_the_order_of_their_numbers(names, tmp_path):
+    for i, name in enumerate(names):
+        (tmp_path / f"{name}.csv").write_text(f"x,y\n{i},0\n{i},1\n")
+    assert bf.read_tracks(tmp_path).displacements[:, 0, 0].tolist() == [0, 1, 2, 3]
+
+
+def test_frames_that_contradict_their_order_or_have_an_unknown_unit(tmp_path):
+    for i, time in enumerate([0, 2, 1]):
+        (tmp_path / f"{i}.csv").write_text(f"time,x (px),y (px)\n{time},{i},0\n{time},{i},1\n")
+    with pytest.raises(bf.InputError, match=r"2\.csv comes after 1\.csv"):
+        bf.read_tracks(tmp_path)
+    with pytest.raises(bf.InputError, match="'px', which is not a known unit"):
+        bf.read_tracks([tmp_path / f"{i}.csv" for i in (0, 2, 1)])
