@@ -55,7 +55,7 @@ def fit_field(
             sigma = positive("noise", convert("noise", noise, model.units.length))
         search = _Search(misfit, sigma)
         search.run(report)
-        warnings = search.warnings() + misfit.trials.checked([misfit.last_time])
+        warnings = misfit.doubts() + search.warnings() + misfit.trials.checked([misfit.last_time])
     return FieldFit(
         model,
         parameter,

@@ -50,6 +50,16 @@ class FieldMisfit:
         self.factor = FieldFactor(self.trials.system, name, self.field, list(self.direction.rates))
         self._linear: dict[float, Linearisation] = {}
 
+    def doubts(self) -> list[str]:
+        """A frame without any displacement is the undeformed state, which belongs to time 0."""
+        first = self.tracked.measured[0][self._seen[0]]
+        if not len(first) or first.any():
+            return []
+        return [
+            "the first frame counts as undeformed, but the model's loads have begun at its time. Begin with a frame "
+            "without load at time 0, or give the displacements from the unloaded state."
+        ]
+
     def _solver_times(self, times: Sequence[Any] | None) -> np.ndarray:
         timeline, frames = self.trials.model.timeline, len(self.tracked.measured)
         seconds = [convert("a time", x, "s") for x in one_or_more(timeline.end if times is None else times)]

@@ -82,8 +82,9 @@ class MeasuredCurve:
         )
         self._load = min(lead, self.y.shape[1] - 1)  # the column that answers the leading deformation
         rest = self.x[0, lead] if how.moves_zero else zeros[lead]
-        x, y = self.x[:, lead], self.y[:, self._load]
-        self.structure = structure = Structure.of(y, y, y[0]) if self.by_load else Structure.of(x, y, rest)
+        load = self.y[:, self._load]
+        path, start_of_path = (load, load[0]) if self.by_load else (self.x[:, lead], rest)
+        self.structure = structure = Structure.of(path, load, start_of_path)
         self.held = np.zeros(len(self.x), dtype=bool)
         for hold in structure.holds:
             self.held[hold.start + 1 : hold.stop] = True

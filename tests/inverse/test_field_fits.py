@@ -89,3 +89,9 @@ def test_refusals():
         bf.fit_field(block(), "mu", tracks)
     with pytest.raises(bf.InputError, match="the tracks have 2 frames"):
         bf.fit_field(block(), "c10", tracks)
+
+
+def test_a_first_frame_without_displacement_must_be_at_time_zero():
+    tracks = bf.Tracks(POINTS[:5, :2], [np.zeros((5, 2)), np.ones((5, 2))])
+    assert not FieldMisfit(block(), "c10", tracks, [0, 1]).doubts()
+    assert "counts as undeformed" in FieldMisfit(block(), "c10", tracks, [0.1, 1]).doubts()[0]
