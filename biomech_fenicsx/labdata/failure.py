@@ -48,6 +48,14 @@ def before_the_cut(
         )
     if cut == "peak" and keep.all():
         curve.notes.append("the load does not fall after its peak, so cut leaves nothing out")
+    if (
+        used[keep].max() < curve.structure.branches[0].rows.stop
+        and not curve.held[used[keep]].any()
+        and not keep.all()
+    ):
+        curve.warnings = [
+            text for text in curve.warnings if text not in curve.of_hysteresis
+        ]  # one ramp is left
     return keep
 
 
@@ -79,7 +87,8 @@ def _failure(curve: MeasuredCurve, used: np.ndarray, x: np.ndarray, y: np.ndarra
     x, y, ramps = x[moving], y[moving], ramps[moving]
     window = max(len(y) // 200, 1)
     smooth = np.diff(np.cumsum([0, *y])[::window]) / window
-    least = max(_FALL * smooth.max(), 6 * noise_of(smooth))
+    noise = max(noise_of(smooth), noise_of(smooth[smooth > 0.6 * smooth.max()]))  # it may grow with the load
+    least = max(_FALL * smooth.max(), 6 * noise)
     peaks = [int(smooth.argmax())]
     if structure.is_ordered and not structure.reversals and not structure.holds and x[0] < x[-1]:
         # A crushed specimen carries load again, and may pass its first peak.

@@ -163,7 +163,7 @@ def of_a_fit(result):
 @pytest.fixture
 def unchecked(monkeypatch):
     """The check of soundness takes most of the time of a small fit."""
-    monkeypatch.setattr(bf.fitting.Fit, "soundness", None)
+    monkeypatch.setattr(bf.Fit, "soundness", None)
 
 
 def test_every_key_of_a_study(tmp_path, unchecked):

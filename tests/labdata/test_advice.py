@@ -26,8 +26,8 @@ def table(header, *columns):
 @pytest.fixture
 def run(tmp_path, capsys, monkeypatch):
     """Gives c10, or None after an error; and the warnings or the error."""
-    monkeypatch.setattr(bf.fitting.Fit, "save", lambda *a, **k: None)
-    monkeypatch.setattr(bf.fitting.Fit, "soundness", None)  # its check takes most of the time
+    monkeypatch.setattr(bf.Fit, "save", lambda *a, **k: None)
+    monkeypatch.setattr(bf.Fit, "soundness", None)  # its check takes most of the time
 
     def run(text, flags):
         (tmp_path / "d.csv").write_text(text, encoding="utf-8")
@@ -64,6 +64,7 @@ CASES = {
     "a length": (table("Position (mm),Force (N)", UP + 20, force(UP)), SIZE, ["--strain length"]),
     "slack": (table(HEAD, 1.5 * UP, force(np.maximum(1.5 * UP - 1.5, 0))), SIZE, ["--zero contact"]),
     "failure": (table(HEAD, -UP, force(-UP) * np.minimum(1, 4 - UP)), SIZE, ["--cut peak"]),
+    "failure, and the way back": (table(HEAD, -CYCLES[:41], force(-CYCLES[:41], np.repeat([30, 9], [15, 26]))), SIZE, ["--cut peak"]),
     "crushing": (table(HEAD, -UP, force(-UP) * np.where(UP > 2.1, 0.55, 1)), SIZE, ["--cut peak"]),
     "cycles": (table(HEAD, CYCLES, force(CYCLES, np.repeat([40, 20, 30], [21, 20, 20]))), SIZE, ["--cycle last --branch loading"]),
     "the ramp of a relaxation": (table(HEAD, HOLD, force(HOLD, DECAY / 5)), SIZE, ["--branch loading"]),
@@ -178,3 +179,10 @@ def test_a_coarse_sensor_makes_no_holds(tmp_path):
     travel = np.linspace(0, 4, 600)
     test = read(tmp_path, table(HEAD, np.round(travel / 0.08) * 0.08, force(travel)), length=20, area=6)
     assert "hold" not in " ".join(test.notes + test.warnings)
+
+
+def test_noise_that_grows_with_the_load_is_no_failure(tmp_path):
+    travel = np.linspace(0, 4, 200)
+    for seed in range(3):
+        load = force(travel) * (1 + 0.05 * np.random.default_rng(seed).normal(size=200))
+        assert not read(tmp_path, table(HEAD, travel, load), length=20, area=6).warnings
