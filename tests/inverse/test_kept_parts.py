@@ -125,6 +125,7 @@ def stretch_under(traction):
     return brentq(lambda stretch: nominal(stretch) - traction, 0.5, 3)
 
 
+@slow
 def test_a_measured_driver_that_is_a_result_is_compared_too():
     stretches = np.array([stretch_under(load) for load in (10, 20, 30, 40)])
     columns = {
