@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, at
+from ..core.errors import InputError
 from ..core.units import Units, factor
 from ..core.validation import positive
 from ..fitting.simulated import Simulated
 from ..labdata.experiment import HistoryRemarks
+from ..labdata.headers import fraction, measured_in
 from ..labdata.responses import Response
 from ..labdata.tracks import Tracks
 from ..mechanics import Model
@@ -79,15 +80,38 @@ class SimulatedTest(Simulated):
         self.times = None
         self.notes += tracks.notes
 
+    def doubts_of_the_first_frame(self, model: np.ndarray) -> list[str]:
+        """A frame without any displacement is the undeformed state, so the `model` must not move in it."""
+        if not self.tracks:
+            return []
+        is_first = np.nonzero(self.seen)[0] == 0
+        simulated = np.abs(model.reshape(self.stress.shape[::-1]).T)
+        share = simulated[is_first].max(initial=0) / (simulated.max() or 1)
+        if self.stress[is_first].any() or share < 0.005:
+            return []
+        return [
+            f"{self.name}: the first frame counts as undeformed, but it is under load: at {self.driver} = "
+            f"{self.x[0]:.4g} the case has {share:.1%} of its largest displacement. That biases the fit. Begin with "
+            "a frame without load, or give the displacements from the unloaded state."
+        ]
+
     def _factor(self, unit: str, column: str) -> float:
         """From the unit of the data to that of a column of the history."""
         wanted = unit_of_column(column, self.rig.units)
-        if unit == "%":
-            return 0.01
-        if not unit or wanted == "-":
+        size = fraction(unit)
+        if unit in ("", "-", "1"):
             return 1.0
-        with at(f"the data for {column}"):
-            return factor(unit, wanted)
+        if wanted == "-":
+            if size is None:  # a term of the user's may record a quantity without stating its unit
+                self.warnings.append(f"{column} has no unit, so the unit {unit!r} of its data is not used.")
+            return size or 1.0
+        try:
+            return measured_in(unit, wanted)
+        except InputError:
+            raise InputError(
+                f"the data for {column} are in {unit!r}, which cannot be converted to {wanted}. Give their unit, "
+                "with `x_unit` or `unit`, and any factor with `x_scale` or `y_scale`."
+            ) from None
 
     def swap(self) -> None:
         """Let the driver and the response change places."""

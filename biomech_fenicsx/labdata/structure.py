@@ -5,13 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from .holds import holds_in
+from .signals import means_of, noise_of
+
 _MOST_POINTS = 6000  # that are looked at; more are averaged in runs of neighbours
-_REVERSAL, _STILL = 0.05, 0.007  # of the range of the deformation
-
-
-def noise_of(x: np.ndarray) -> float:
-    """Estimate the standard deviation of the noise. With few points, noise cannot be separated from curvature."""
-    return float(np.median(np.abs(np.diff(x, 3))) / 3.02) if len(x) >= 12 else 0.0
+_REVERSAL = 0.05  # of the range of the deformation
 
 
 def curves_in(x: np.ndarray) -> list[slice]:
@@ -28,6 +26,18 @@ def curves_in(x: np.ndarray) -> list[slice]:
         if left < 0.5 * gone and i - starts[-1] >= 2 and i + 3 <= len(x):
             starts.append(int(i) + 1)
     return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(x)], strict=True)]
+
+
+def is_held(x: np.ndarray, rest: float) -> bool:
+    """Whether a whole record is one hold: it only jitters, far from rest."""
+    if np.ptp(x) >= 0.1 * abs(x.mean() - rest):
+        return False
+    is_noise = np.ptp(x) <= 10 * noise_of(x) or len(np.unique(x)) <= min(4, len(x) // 5)
+    return bool(is_noise and not (np.ptp(x) and _is_monotonic(x)))
+
+
+def _is_monotonic(x: np.ndarray) -> bool:
+    return bool((np.diff(x) >= 0).all() or (np.diff(x) <= 0).all())
 
 
 @dataclass
@@ -47,10 +57,12 @@ class Structure:
     is_ordered: bool = True
 
     @classmethod
-    def of(cls, x: np.ndarray, rest: float) -> "Structure":
-        """Find the structure of a curve. Unordered points, such as those digitised from a figure, have none."""
+    def of(cls, x: np.ndarray, y: np.ndarray, rest: float) -> "Structure":
+        """From the deformation x and the load y. Unordered points, such as those of a figure, have no structure."""
+        if is_held(x, rest):
+            return cls([Branch(slice(0, len(x)), True, 1)], [slice(0, len(x))], 0)
         stride = -(-len(x) // _MOST_POINTS)
-        means = x[: len(x) // stride * stride].reshape(-1, stride).mean(axis=1)
+        means = means_of(x, stride)
         span, noise = np.ptp(means), min(noise_of(means), 0.02 * np.ptp(means))
         turns = turns_of(means, max(_REVERSAL * span, 8 * noise)) if span else []
         if len(turns) > 1 and np.median(np.diff([0, *turns, len(means) - 1])) < 2.5:
@@ -59,11 +71,7 @@ class Structure:
             _exactly(x, turn * stride, stride, means[turn] >= means[max(turn - 3, 0) : turn + 4].mean())
             for turn in turns
         ]
-        still = _holds(means, _STILL * span + 6 * noise, noise) if span else []
-        holds = [
-            _trimmed(x, a * stride, len(x) if b == len(means) else b * stride, 1.5e-3 * span)
-            for a, b in still
-        ]
+        holds = holds_in(x, y, turns, stride) if span else []
         return cls(_branches(x - rest, turns), holds, len(turns))
 
     @property
@@ -106,31 +114,3 @@ def _branches(strain: np.ndarray, turns: list[int]) -> list[Branch]:
         cycle += loading
         branches.append(Branch(slice(a, b + 1), loading, max(cycle, 1)))
     return branches
-
-
-def _holds(x: np.ndarray, width: float, noise: float) -> list[tuple[int, int]]:
-    """Where x stays within a width for much longer than it does on a ramp, and is not merely turning round."""
-    edges, low, high = [0], x[0], x[0]
-    for i, value in enumerate(x.tolist()):
-        low, high = min(low, value), max(high, value)
-        if high - low > width:
-            edges.append(i)
-            low = high = value
-    edges.append(len(x))
-    lengths = np.diff(edges)
-    least = max(5, 6 * np.percentile(lengths, 25))
-    holds: list[tuple[int, int]] = []
-    for a, b in pairwise(edges):
-        middle = x[a + (b - a) // 5 : b - (b - a) // 5]
-        if b - a >= least and middle.std() < 0.06 * width + 1.5 * noise:
-            continues = holds and holds[-1][1] == a and abs(x[b - 1] - x[a - 1]) < width
-            holds.append((holds.pop()[0] if continues else a, b))
-    return holds
-
-
-def _trimmed(x: np.ndarray, start: int, stop: int, least: float) -> slice:
-    """Without the ends of the ramps on both sides."""
-    part = x[start:stop]
-    deviations = np.abs(part - np.median(part))
-    still = np.flatnonzero(deviations <= max(2 * np.percentile(deviations, 75), least))
-    return slice(start + int(still[0]), start + int(still[-1]) + 1)
