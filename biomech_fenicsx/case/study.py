@@ -1,6 +1,5 @@
 """A study file: the tests to fit, and how."""
 
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 from ..core.errors import InputError
 from ..fitting import Cohort, Fit, fit, fit_each, rank
 from ..fitting.additions import FITTED, dotted
-from ..fitting.angles import is_an_angle
 from ..fitting.ranking import Ranking
 from ..labdata import Experiment, read_experiments
 from ..labdata.tracks import read_tracks
@@ -213,17 +211,5 @@ def read_study(path: Path, changes: Mapping[str, Any]) -> Study:
         kept = {name: x for name, x in dotted(getattr(study, key)).items() if name not in names}
         new[key] = kept | dotted(new.get(key)) or None
     kept_free = [name for name in study.free or [] if name not in fixed]
-    if _has_no_fibres(new.get("law"), path.parent) and (angles := list(filter(is_an_angle, kept_free))):
-        print(
-            f"warning: the study's {angles[0]} is not used, since {new['law']} has no fibres.",
-            file=sys.stderr,
-        )
-        kept_free = [name for name in kept_free if name not in angles]
     new["free"] = list(dict.fromkeys([*kept_free, *free])) or None
     return Study.check(table | new)
-
-
-def _has_no_fibres(law: str | None, folder: Path) -> bool:
-    return (
-        law is not None and law != "all" and not law.startswith("zhao-") and find(law, folder).directions == 0
-    )

@@ -144,6 +144,9 @@ class LawCandidate(Candidate):
         for name in [*free, *fixed]:
             if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, ANGLES]):
                 raise unknown(f"parameter of {law.name},", name, known)
+        if law.directions == 0:  # one study may be run with laws of both kinds
+            free = [name for name in free if not is_an_angle(name)]
+            fixed = {name: x for name, x in fixed.items() if not is_an_angle(name)}
         self._options = options | self._default_fibres(options, free, fixed)
         self._angles = FibreAngles(self._options.get("fibre_angles") or [], free, fixed)
         self.notes += self._angles.notes
@@ -236,8 +239,6 @@ class LawCandidate(Candidate):
         self, options: dict[str, Any], free: Sequence[str], fixed: Mapping[str, Any]
     ) -> dict[str, Any]:
         named = [name for name in [*free, *fixed] if is_an_angle(name)]
-        if named and self.law.directions == 0:
-            raise InputError(f"{named[0]} has no effect, since {self.name} has no fibres. Remove it.")
         if named and options.get("directions") is not None:
             raise InputError("an angle cannot be fitted to fibres given as directions. Give fibre_angles.")
         turning = any(name != ANGLES for name in named)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ..labdata.experiment import Experiment
+from .angles import is_an_angle
 from .candidates import Candidate, LawCandidate
 from .choices import FIBRES, LawChoice
 from .simulated import Simulated
@@ -23,7 +24,10 @@ def of_the_laws(
     for region, each in choices.items():
         law, given = candidates[region].law, {key for key, x in each.material.items() if x is not None}
         if law.directions == 0:
-            reasons |= dict.fromkeys(given & set(FIBRES), f"{law.name} has no fibres")
+            reasons |= dict.fromkeys(
+                [*given & set(FIBRES), *filter(is_an_angle, [*each.free, *each.fixed])],
+                f"{law.name} has no fibres",
+            )
         if "split" in given and "bulk_modulus" not in (*given, *each.staying):
             reasons["split"] = "the material is incompressible without a bulk_modulus"
     return _warnings(reasons)

@@ -227,7 +227,7 @@ def test_every_flag_reaches_the_study(tmp_path, monkeypatch, capsys):
     assert "--resume is not used" in capsys.readouterr().err
 
 
-def test_a_flag_replaces_only_what_it_names(tmp_path, monkeypatch, capsys):
+def test_a_flag_replaces_only_what_it_names(tmp_path, monkeypatch):
     def stop(study, *_):
         raise Parsed(study.given("data"))
 
@@ -241,6 +241,3 @@ def test_a_flag_replaces_only_what_it_names(tmp_path, monkeypatch, capsys):
         "fixed": {"k2": 2, "k1": 5},
         "free": ["fibre_angle", "kappa"],
     }
-    with pytest.raises(Parsed) as caught:
-        main(["fit", str(file), "--law", "demiray"])
-    assert "free" not in caught.value.args[0] and "fibre_angle is not used" in capsys.readouterr().err

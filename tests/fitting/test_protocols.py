@@ -127,7 +127,6 @@ def test_one_angle_is_fixed_among_free_ones():
         ("hgo", {"fixed": {"k1[0]": 3}}, r"k1\[0\]"),
         ("hgo", {"start": {"fibre_angles[0]": 3}}, "unknown fitted parameter"),
         ("hgo", {"bounds": {"kappa": [0, 0.2]}}, "unknown fitted parameter"),
-        ("neo-hookean", {"free": ["fibre_angle"]}, "has no fibres"),
         ("ogden", {"fixed": {"mu[1]": 3}}, r"mu\[1\]"),
         ("ogden", {"fixed": {"mu": [1], "mu[0]": 3}}, "Keep one"),
         ("demiray", {"softening": {"r": 2}, "free": ["softening.r"]}, "softening.r is named in free"),
@@ -142,3 +141,10 @@ def test_one_angle_is_fixed_among_free_ones():
 def test_a_name_without_effect_is_refused(law, options, message):
     with pytest.raises(bf.InputError, match=message):
         bf.fit(law, biaxial_tests([30]), **options)
+
+
+def test_an_angle_is_passed_over_for_a_law_without_fibres():
+    stretch = np.linspace(1, 1.5, 9)
+    test = bf.Experiment("uniaxial", stretch, 20 * (stretch - stretch**-2), measure="nominal")
+    found = bf.fit(test, "neo-hookean", free=["fibre_angle"])
+    assert found.parameters == pytest.approx({"c10": 10}) and "has no fibres" in " ".join(found.warnings)
