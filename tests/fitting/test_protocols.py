@@ -146,5 +146,5 @@ def test_a_name_without_effect_is_refused(law, options, message):
 def test_an_angle_is_passed_over_for_a_law_without_fibres():
     stretch = np.linspace(1, 1.5, 9)
     test = bf.Experiment("uniaxial", stretch, 20 * (stretch - stretch**-2), measure="nominal")
-    found = bf.fit(test, "neo-hookean", free=["fibre_angle"])
+    found = bf.fit("neo-hookean", test, free=["fibre_angle"])
     assert found.parameters == pytest.approx({"c10": 10}) and "has no fibres" in " ".join(found.warnings)
