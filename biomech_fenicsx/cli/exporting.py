@@ -6,7 +6,7 @@ from typing import Literal
 from ..core.errors import at
 from ..core.files import as_json
 from .laboratory import load
-from .output import stdout_reserved
+from .output import report_unused, stdout_reserved
 
 
 def export(
@@ -38,6 +38,8 @@ def export(
         subject = load(material)
         with at(material):
             files = export_material(subject, to, out, name=name, oriented=oriented, overwrite=overwrite)
+    if oriented and to != "umat":
+        report_unused("--oriented", "it belongs to a UMAT")
     unit = subject.stress_unit or "kPa"
     notes = [
         f"Stresses are in {unit}. These files have not been tested in {'FEBio' if to == 'febio' else 'Abaqus'} itself."

@@ -1,7 +1,6 @@
 """The command that fits."""
 
 import itertools
-import sys
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ from ..core.errors import InputError, at
 from ..core.files import as_json, require_new, write_text
 from ..runtime import launch, signals
 from .laboratory import Signed, number_or_text, numbers
-from .output import stdout_reserved
+from .output import parse_settings, report_unused, stdout_reserved
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
@@ -169,7 +168,7 @@ def fit(
     by_axis = {"length": length, "area": area, "unit": unit, "x_unit": x_unit}
     reading |= {key: text and _one_or_two(text) for key, text in by_axis.items()}
     reading |= {key: text and _columns(text) for key, text in {"x": x, "y": y, "shear": shear}.items()}
-    reading |= {key: dict(map(parse_setting, pairs)) for key, pairs in {"tube": tube, "where": where}.items()}
+    reading |= {key: parse_settings(pairs) for key, pairs in {"tube": tube, "where": where}.items()}
     reading["cycle"] = cycle and parse_setting(f"cycle={cycle}")[1]
     reading["rows"] = rows and [
         int(n) if n.is_integer() else n for n in numbers("--rows", rows.replace(":", ","))
@@ -183,8 +182,7 @@ def fit(
         "stress_free": stress_free,
     }
     fitting |= {
-        key: dict(map(parse_setting, pairs))
-        for key, pairs in {"fixed": fix, "start": start, "bounds": bounds}.items()
+        key: parse_settings(pairs) for key, pairs in {"fixed": fix, "start": start, "bounds": bounds}.items()
     }
     fitting |= {
         "free": [name for names in free for name in names.split(",")],
@@ -200,11 +198,8 @@ def fit(
         out and resume and _saved(trials)
     )  # whatever is there, the interrupted fit was to replace it
     require_new([out / "fit.json"] if out else [], overwrite)  # before the work, if the folder is known
-    if resume and not _saved(trials) and launch.rank() == 0:
-        print(
-            f"warning: --resume is not used, since {trials} has no trials of a fit through simulations.",
-            file=sys.stderr,
-        )
+    if resume and not _saved(trials):
+        report_unused("--resume", f"{trials} has no trials of a fit through simulations")
     with stdout_reserved(json), ExitStack() as held:
         if data[0].suffix.lower() != ".toml":
             signals.stop_listening()

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.files import aligned, as_json, save_figure, write_text
-from .output import stdout_reserved
+from .output import report_unused, stdout_reserved
 
 if TYPE_CHECKING:
     from ..laws import Material
@@ -66,6 +66,10 @@ def laws(name: str | None = None, /, *, presets: bool = False, json: bool = Fals
     published = {
         key: table | {"source": cited(table["source"])} for key, table in catalogue.presets().items()
     }
+    if presets and name is not None:
+        report_unused(
+            "--presets" if name in published else name, "--presets lists all the published materials"
+        )
     if name in published:
         print(as_json(published[name]) if json else aligned(published[name].items()))
     elif presets:
@@ -111,12 +115,21 @@ def point(
         json: Print JSON, and nothing else.
     """
     from ..point import MaterialPoint, NumericalPoint
+    from ..point.differences import STRESS_STEP, TANGENT_STEP
     from ..point.tensors import NAMES
 
     if len(f := numbers("--F", F)) != 9:
         raise InputError(f"--F takes nine numbers, by rows, not {len(f)}. At rest it is 1,0,0,0,1,0,0,0,1.")
     subject, state = load(material), [f[:3], f[3:6], f[6:]]
     steps: dict[str, Any] = {"stress_step": stress_step, "tangent_step": tangent_step, "adaptive": adaptive}
+    idle = {
+        "--stress-step": stress_step != STRESS_STEP and (adaptive or method != "numerical"),
+        "--tangent-step": tangent_step != TANGENT_STEP and (adaptive or method == "automatic"),
+        "--adaptive": adaptive and method == "automatic",
+    }
+    for flag in filter(idle.get, idle):
+        chosen = adaptive and method != "automatic"
+        report_unused(flag, "--adaptive chooses the steps" if chosen else f"the method is {method}")
     at = (
         MaterialPoint(subject)
         if method == "automatic"

@@ -1,9 +1,30 @@
-"""Keeping standard output for JSON."""
+"""What the commands say beside their results."""
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+from ..core.warning import Caution, show
+from ..runtime import launch
+
+
+def report_unused(flag: str, why: str) -> None:
+    if launch.rank() == 0:
+        show(Caution("unused_option", f"{flag} is not used, since {why}."))
+
+
+def parse_settings(pairs: Iterable[str]) -> dict[str, Any]:
+    """The KEY=VALUE of a repeated flag. The last value of a key holds."""
+    from ..case.tables import parse_setting
+
+    settings: dict[str, Any] = {}
+    for key, value in map(parse_setting, pairs):
+        if settings.get(key, value) != value:
+            report_unused(f"{key}={settings[key]}", f"{key} is given again")
+        settings[key] = value
+    return settings
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from cyclopts import Parameter
 from ..core.errors import BiomechError, InputError, at, place
 from ..core.files import aligned, as_json, write_text
 from .doctor import require_solver
-from .output import stdout_reserved
+from .output import parse_settings, stdout_reserved
 
 _Settings = Annotated[tuple[str, ...], Parameter(name="--set", show_default=False)]
 
@@ -66,12 +66,11 @@ def run(
     """
     require_solver()
     from ..case import case as cases
-    from ..case.tables import parse_setting
 
     out, speaks = out or Path("results", case.stem), cases.MPI.COMM_WORLD.rank == 0
     try:
         with stdout_reserved(json):
-            changes = dict(map(parse_setting, settings))
+            changes = parse_settings(settings)
             summary = cases.run(
                 case, out=out, settings=changes, overwrite=overwrite, resume=resume, progress=not json
             ).summary
@@ -132,9 +131,8 @@ def converge(
     """
     require_solver()
     from ..case import convergence
-    from ..case.tables import parse_setting
 
-    out, changes = out or Path("results", f"{case.stem}-convergence"), dict(map(parse_setting, settings))
+    out, changes = out or Path("results", f"{case.stem}-convergence"), parse_settings(settings)
     with stdout_reserved(json):
         rows = convergence.converge(
             case,
@@ -187,13 +185,12 @@ def sweep(
     """
     require_solver()
     from ..case import sweeps
-    from ..case.tables import parse_setting
 
     if not (share := re.fullmatch(r"(\d+)/(\d+)", part)):
         raise InputError(f"--part is {part!r}. Write it as I/N, such as 0/4 for the first of four.")
     out = out or Path("results", f"{case.stem}-sweep")
     with stdout_reserved(json):
-        grid, mine = dict(map(parse_setting, vary)), (int(share[1]), int(share[2]))
+        grid, mine = parse_settings(vary), (int(share[1]), int(share[2]))
         rows = sweeps.sweep(case, out=out, grid=grid, table=table, ranks=ranks, part=mine, progress=not json)
     counts = Counter(row["status"] for row in rows)
     if sweeps.MPI.COMM_WORLD.rank == 0:
@@ -211,14 +208,13 @@ def compile(case: Path, /, *, settings: _Settings = ()) -> None:
     """
     require_solver()
     from ..case import case as cases
-    from ..case.tables import parse_setting
     from ..runtime.cache import cache_folder
     from ..simulation.simulation import compile_model
 
     comm = cases.MPI.COMM_WORLD
     with at(case):
         kernels = compile_model(
-            cases.read_case(case, dict(map(parse_setting, settings)), comm).model(case.parent, comm)
+            cases.read_case(case, parse_settings(settings), comm).model(case.parent, comm)
         )
     if comm.rank == 0:
         print(f"The {kernels} kernels of its solve are in {cache_folder()}.")

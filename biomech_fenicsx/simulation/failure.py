@@ -36,8 +36,8 @@ def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, A
             f"and moduli, lower the load, or prescribe a displacement or a volume. {further}."
         )
     return (
-        "The body may be unable to carry more, by ballooning or buckling. Check the units of loads and "
-        f"moduli, lower the load, or refine the mesh {where}."
+        "The cause is not known. Check the units of loads and moduli, lower the load, or refine the mesh "
+        f"{where}."
     )
 
 

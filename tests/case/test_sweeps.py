@@ -83,9 +83,9 @@ def test_a_member_is_solved_again_if_a_file_that_it_has_read_has_changed(tmp_pat
         (tmp_path / "law.py").write_text(law.format(factor))
         return bf.sweep(case, out=tmp_path / "out", grid={"output.levels": [1, 2]}, progress=False, **options)
 
-    assert [row["xmax.reaction_x"] for row in sweep(1)] == pytest.approx([35, 35])
+    assert [row[FORCE] for row in sweep(1)] == pytest.approx([35, 35])
     first, second = sweep(2, part=(0, 2))
-    assert first["xmax.reaction_x"] == pytest.approx(70) and second["status"] == "outdated"
+    assert first[FORCE] == pytest.approx(70) and second["status"] == "outdated"
     written = (tmp_path / "out" / first["folder"] / "summary.json").stat().st_mtime_ns
-    assert [row["xmax.reaction_x"] for row in sweep(2)] == pytest.approx([70, 70])
+    assert [row[FORCE] for row in sweep(2)] == pytest.approx([70, 70])
     assert (tmp_path / "out" / first["folder"] / "summary.json").stat().st_mtime_ns == written

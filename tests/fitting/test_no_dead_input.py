@@ -126,9 +126,7 @@ def assert_alive(name, outcome, usual):
     except bf.InputError:
         return
     new = " ".join(set(messages) - set(usual[1]))
-    word = {"holds": "hold", "tare": "tared", "where": "rows have", "flip": "flip", "stress": "stress"}.get(
-        name, name
-    )
+    word = {"holds": "hold", "tare": "tared", "where": "rows have", "free": "fibre_angle"}.get(name, name)
     assert numbers != usual[0] or re.search(word, new), f"{name} does nothing, and nothing says so: {new}"
 
 
