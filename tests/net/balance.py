@@ -23,6 +23,7 @@ def assert_balance(model, summary, pose, grips_react):
     forces = [np.array(summary["surfaces"][name]["reaction"]) for name in model.body.surface_tags.values()]
     loads = [term for term in model.boundaries if not (grips_react and isinstance(term, bf.Grip))]
     forces += [_force(model, term, pressure, pose) for term in loads]
+    forces += [np.array(term["force"]) for term in summary["terms"].values()]
     directions = {None: [0, 1, 2], "plane-strain": [0, 1], "axisymmetric": [2]}[model.body.reduction]
     has_cap = any(isinstance(term, bf.ClosedEnd) for term in model.boundaries)
     allowed = (2e-3 if has_cap else 1e-7) * (np.abs(forces).max() + pose.kPa * pose.mm**2)

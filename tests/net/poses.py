@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from string import digits
@@ -16,7 +17,9 @@ import ufl
 from balance import assert_balance, assert_round_trip
 from problems import PROBLEMS
 from rigs import NEED_THE_WHOLE, build_rig
+from routes import direct
 from scipy.spatial.transform import Rotation
+from tissues import tissue_keys, tissue_terms
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.geometry.cells import Cell
@@ -35,13 +38,18 @@ MESHIO = {
 class Pose:
     rebuilt: bool = False  # from its nodes and cells, in another order; through a file if it is solid
     moved: bool = False
-    si: bool = False  # in m and Pa
+    units: bf.Units | None = None
+    mm: float = 1  # the number that stands for each of these
+    kPa: float = 1
+    second: float = 1
+    gap: float = 0.02  # from a platen to the tube
     naming: str = "name"
     sector: float = 90
     solid: bool = False  # in three dimensions, though a section would do
     levels: int = 1
     split: bool = False  # half of each load in a second stage
-    amplitude: bool = False  # the pressure rises in another way
+    amplitude: tuple = ()  # the pressure rises in another way
+    route: Callable = direct
     assembler: str = "matrix-free"
     R: np.ndarray = field(default_factory=lambda: np.eye(3))
     shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
@@ -53,14 +61,6 @@ class Pose:
             shifts = {None: [31, -17, 8], "plane-strain": [31, -17, 0], "axisymmetric": [0, 0, 8]}
             self.R = Rotation.from_rotvec(turns[problem.reduction]).as_matrix()
             self.shift = np.array(shifts[problem.reduction], dtype=float)
-
-    @property
-    def mm(self):
-        return 1e-3 if self.si else 1
-
-    @property
-    def kPa(self):
-        return 1e3 if self.si else 1
 
 
 def build_body(problem, pose, folder):
@@ -131,6 +131,7 @@ def build_material(problem, pose):
         fibre_angles=[0, angle, -angle],
         bulk_modulus=800 * kPa if problem.formulation == "penalty" else None,
         variation={"c10": stiffer_outside} if problem.variation == "varying" else None,
+        **tissue_keys(problem, pose),
     )
 
 
@@ -139,7 +140,7 @@ def build_supports(problem, pose, on):
         return build_rig(problem, pose, on, LENGTH)
     bottom, top = on.get("bottom", "bottom"), on.get("top", "top")
     section = problem.reduction == "plane-strain" and not pose.solid
-    ends = [] if section else [bf.Sliding(bottom), bf.Sliding(top)]
+    ends = [] if section or problem.tissue == "free" else [bf.Sliding(bottom), bf.Sliding(top)]
     force = problem.number("force", 1, 3) * pose.sector / 90 * pose.kPa * pose.mm**2
     if problem.support == "spring":
         held = ends if problem.reduction == "plane-strain" else ends[:1]
@@ -164,30 +165,39 @@ def build_loads(problem, pose, on):
         def gradient(x, size=size):
             return size * (0.5 + (x - pose.shift) @ pose.R[:, 2] / pose.mm)
 
-        when = {"amplitude": [[0, 0], [0.3, 0.5], [1, 1]]} if pose.amplitude else {"stage": stage}
+        when = {"amplitude": pose.amplitude} if pose.amplitude else {"stage": stage}
+        cycle = {"amplitude": [[0, 0], [pose.second, 1.3], [2 * pose.second, 1]]}
+        when, others = (cycle, cycle) if problem.timed else (when, {"stage": stage})
         loads += [bf.Pressure(on["inner"], gradient if problem.load == "gradient" else size, **when)]
         loads += {
-            "two-pressures": [bf.Pressure(on["outer"], size / 3, stage=stage)],
-            "weight": [bf.BodyForce(size / 4 * along / pose.mm, stage=stage)],
-            "traction": [bf.Traction(on["outer"], size / 20 * along, stage=stage)],
-            "active": [bf.ActiveStress(size, stage=stage)],
+            "two-pressures": [bf.Pressure(on["outer"], size / 3, **others)],
+            "weight": [bf.BodyForce(size / 4 * along / pose.mm, **others)],
+            "traction": [bf.Traction(on["outer"], size / 20 * along, **others)],
+            "active": [bf.ActiveStress(size, **others)],
         }.get(problem.load, [])
     return loads
 
 
-def answer(problem, pose, folder=None):
-    """Motions, forces and other numbers, in mm and kPa, for a sector of 90°. It checks the balance of forces."""
+def build_model(problem, pose, folder=None):
+    """Also the body that was given, and what its surfaces are called."""
     pose.place(problem)
     body, on, cuts = build_body(problem, pose, folder)
     material = build_material(problem, pose)
     terms = [*cuts, *build_supports(problem, pose, on), *build_loads(problem, pose, on)]
-    options = {"formulation": problem.formulation, "units": bf.Units("m", "Pa") if pose.si else None}
-    options["assembler"] = pose.assembler
+    terms += tissue_terms(problem, pose, on)
+    options = {"formulation": problem.formulation, "units": pose.units, "assembler": pose.assembler}
+    options["free_body"] = problem.tissue == "free"
     model = bf.Model(body, material, terms, **options)
     if problem.shape == "imaged":
         model = bf.Model(bf.unloaded(model, progress=False), material, terms, **options)
-    summary = bf.solve(model, levels=pose.levels, progress=False).summary
-    assert summary["stable"] or problem.rig == "rubbing", summary["stability"]
+    return model, body, on
+
+
+def answer(problem, pose, folder=None):
+    """Motions, forces and other numbers, in mm and kPa, for a sector of 90°. It checks the balance of forces."""
+    model, body, on = build_model(problem, pose, folder)
+    summary = pose.route(model, pose.levels, folder).summary
+    assert summary["stable"] or problem.rig == "rubbing" or problem.tissue == "dashpot", summary["stability"]
     if problem.shape == "imaged":
         assert_round_trip(model, body)
     assert_balance(model, summary, pose, grips_react=problem.rig == "preload")
@@ -207,6 +217,7 @@ def answer(problem, pose, folder=None):
         "cavity": [cavity["cavity_volume"] * share / mm**3, cavity["cavity_pressure"] / kPa],
         "energy": [region["energy"] * share / (kPa * mm**3)],
         "peak": [summary["peak_stress"]["value"] / kPa, 1 + summary["peak_stress"]["error"]],
+        "stress": [region["mean_von_mises"] / kPa],
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from rigs import NEED_ENDS, RIGS
+from tissues import PARAMETERS, TIMED
 
 FEATURES = {
     "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised"],
@@ -38,6 +39,7 @@ class Problem:
     variation: str
     seed: int = 0
     rig: str = ""
+    tissue: str = ""
 
     @property
     def features(self):
@@ -56,7 +58,12 @@ class Problem:
         return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
 
     def __str__(self):
-        return "/".join(self.features).replace(self.support, self.rig or self.support)
+        name = "/".join(self.features).replace(self.support, self.rig or self.support)
+        return f"{name}/{self.tissue}" if self.tissue else name
+
+    @property
+    def timed(self):
+        return self.tissue in TIMED
 
     def number(self, name, low, high):
         """The same one whenever it is asked for."""
@@ -94,4 +101,18 @@ def with_rigs():
             yield Problem("stabilised", mesh, load, "sliding", "closed", "unloaded", "uniform", 200 + i, rig)
 
 
-PROBLEMS = [*covering(), *with_rigs()]
+def with_tissues():
+    """Each on a section and on a solid. The other features take their turns."""
+    for i, (tissue, solid) in enumerate(itertools.product(PARAMETERS, (False, True))):
+        formulation, mesh = (
+            FEATURES["formulation"][(i + i // 4) % 4],
+            FEATURES["mesh"][2 * (not solid) + i // 2 % 2],
+        )
+        load = ["pressure", "two-pressures", "active"][i % 3]
+        support = "spring" if i % 5 == 0 and tissue != "free" else "sliding"
+        yield Problem(
+            formulation, mesh, load, support, "closed", "unloaded", "uniform", 300 + i, tissue=tissue
+        )
+
+
+PROBLEMS = [*covering(), *with_rigs(), *with_tissues()]

@@ -17,7 +17,8 @@ def build_rig(problem, pose, on, length):
         problem.number("radius", 0.9, 1.3) + problem.number("thickness", 0.2, 0.35),
     )
     bottom, top = on.get("bottom", "bottom"), on.get("top", "top")
-    platen = {"centre": pose.shift + 1.02 * length * mm * axis, "normal": -axis}
+    platen = {"centre": pose.shift + (length + pose.gap) * mm * axis, "normal": -axis}
+    travel = -(0.13 + pose.gap) * mm * axis
 
     def bore(x):
         along = ufl.dot(x, ufl.as_vector(axis.tolist()))
@@ -34,8 +35,8 @@ def build_rig(problem, pose, on, length):
         (bf.Grip if problem.rig in NEED_THE_WHOLE else bf.Sliding)(bottom),
         *{
             "sleeve": lambda: [bf.Sliding(on["outer"])],
-            "platen": lambda: [bf.Contact(top, "plane", **platen, travel=-0.15 * mm * axis)],
-            "rubbing": lambda: [bf.Contact(top, "plane", **platen, travel=-0.15 * mm * axis, friction=0.1)],
+            "platen": lambda: [bf.Contact(top, "plane", **platen, travel=travel)],
+            "rubbing": lambda: [bf.Contact(top, "plane", **platen, travel=travel, friction=0.1)],
             "pressed": lambda: [bf.Contact(top, "plane", **platen, force=-3 * force * axis)],
             "twist": lambda: [bf.Rotation(top, 15, axis, pose.shift)],
             "torque": lambda: [bf.Grip(top, torque=3 * force * mm)],
