@@ -70,11 +70,11 @@ class FibreAngles:
             raise InputError(f"{names[0]} has no effect, since each family is named on its own. Remove it.")
         if len(names) > 1:
             raise InputError(f"{ANGLE} is fixed, so {names[0]} cannot be free. Keep one.")
-        signs = np.copysign(1, self._given[rest])
+        signs = np.copysign(1, _signed(self._given)[rest])
         if ANGLE in fixed:
             self.fixed[rest] = signs * abs(number(ANGLE, fixed[ANGLE]))
         elif ANGLE in free:
-            self._fit(ANGLE, dict(zip(rest, signs, strict=True)), abs(self._given[rest[0]]), 0, 90)
+            self._fit(ANGLE, dict(zip(rest, signs, strict=True)), abs(_signed(self._given)[rest[0]]), 0, 90)
         elif ANGLES in free:
             for i in rest:
                 self._fit_alone(i)
@@ -94,7 +94,8 @@ class FibreAngles:
     def _mirrors(self) -> dict[int, int]:
         """Both ways, the pairs of families at +a and -a."""
         pairs: dict[int, int] = {}
-        for i, j in np.argwhere((self._given[:, None] == -self._given) & (self._given > 0)).tolist():
+        angles = _signed(self._given)
+        for i, j in np.argwhere((angles[:, None] == -angles) & (angles > 0)).tolist():
             if i not in pairs and j not in pairs:
                 pairs |= {i: j, j: i}
         return pairs
@@ -113,6 +114,11 @@ class FibreAngles:
         column[list(signs)], self.fixed[list(signs)] = list(signs.values()), 0
         self.signs = np.column_stack([self.signs, column])
         self.fitted[name] = (float(start), float(low), float(high))
+
+
+def _signed(angles: np.ndarray) -> np.ndarray:
+    """Between -90° and 90°: a fibre at 135° lies at -45°."""
+    return np.where(np.abs(angles) > 90, (angles + 90) % 180 - 90, angles)
 
 
 def _has_an_index(name: str) -> bool:

@@ -1,35 +1,93 @@
 """Where a tool makes contact, or slack is taken up, as the load shows it."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from .signals import noise_of
 
 
-def onset(x: np.ndarray, y: np.ndarray) -> tuple[float, bool]:
-    """The row, with its fraction, where a level load begins to rise; and whether that is at a clear kink.
+@dataclass
+class Onset:
+    """A constant and then a cubic, fitted to the loads y at the deformations x of some `rows`."""
 
-    A constant and then a cubic are fitted to the load, up to half of its peak.
+    rows: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+
+    def __post_init__(self) -> None:
+        self._s = (self.x - self.x[0]) / ((self.x[-1] - self.x[0]) or 1)
+        self._starts = np.linspace(0, self._s[max(len(self._s) - 5, 0)], 41)
+
+    def _fitted(self, start: float, powers: Sequence[int] = (0, 1, 2, 3)) -> tuple[float, np.ndarray]:
+        A = np.maximum(self._s - start, 0)[:, None] ** np.array(powers)
+        coefficients = np.linalg.lstsq(A, self.y)[0]
+        return float(np.sum((A @ coefficients - self.y) ** 2)), coefficients
+
+    @cached_property
+    def _misfits(self) -> np.ndarray:
+        return np.array([self._fitted(start)[0] for start in self._starts])
+
+    @cached_property
+    def _start(self) -> float:
+        from scipy.optimize import minimize_scalar
+
+        best, step = self._starts[self._misfits.argmin()], self._starts[1]
+        around = np.sort(np.clip([best - step, best + step], 0, None))
+        return float(minimize_scalar(lambda x: self._fitted(x)[0], bounds=around, options={"xatol": 1e-9}).x)
+
+    @property
+    def row(self) -> float:
+        """With its fraction."""
+        return float(np.interp(self._start, np.maximum.accumulate(self._s), self.rows))
+
+    @property
+    def scatter(self) -> float:
+        """Of the loads that have risen, about the cubic."""
+        risen = self._s > self._start
+        cubic = np.polynomial.polynomial.polyval(self._s[risen] - self._start, self._fitted(self._start)[1])
+        return float(np.sqrt(np.sum((cubic - self.y[risen]) ** 2) / max(risen.sum() - 4, 1)))
+
+    @property
+    def doubt(self) -> float:
+        """How far from it, in x, another start fits as well. Noise may hide a toe, which higher powers follow."""
+        of_toes = [self._fitted(start, (0, 1, 3, 6, 12))[0] for start in self._starts]
+        as_good = np.minimum(self._misfits, of_toes) <= self._fitted(self._start)[0] + 4 * self.scatter**2
+        return float(np.abs(self._starts[as_good] - self._start).max(initial=0) * abs(self.x[-1] - self.x[0]))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether a level load rises from a kink."""
+        start, size = self._start, np.ptp(self.y) or 1
+        misfit, (_, slope, *_) = self._fitted(start)
+        if start <= 0.03 or abs(slope) * (1 - start) <= 0.35 * size or misfit >= 0.3 * self._misfits[0]:
+            return False
+        before = self._s < start
+        return _is_level(self._s[before], self.y[before] / size, noise_of(self.y) / size)
+
+
+def onset(x: np.ndarray, y: np.ndarray) -> Onset:
+    """Where a level load begins to rise.
+
+    A cubic cannot follow a tissue that stiffens. So the loads that it is fitted to are halved, from half of the
+    peak, until only noise is left about it.
     """
-    from scipy.optimize import minimize_scalar
-
     rise = np.abs(y - np.median(y[: max(len(y) // 50, 1)]))
-    rows = np.arange(min(max(int(np.argmax(rise > 0.5 * rise.max())) + 1, 8), len(y)))
-    rows = rows[:: -(-len(rows) // 1000)]
-    s, y = (x[rows] - x[0]) / ((x[rows[-1]] - x[0]) or 1), y[rows] / (rise[rows].max() or 1)
 
-    def fitted(start: float) -> tuple[float, np.ndarray]:
-        A = np.maximum(s - start, 0)[:, None] ** np.arange(4)
-        coefficients = np.linalg.lstsq(A, y)[0]
-        return float(np.sum((A @ coefficients - y) ** 2)), coefficients
+    def up_to(share: float) -> Onset:
+        rows = np.arange(min(max(int(np.argmax(rise > share * rise.max())) + 1, 8), len(y)))
+        rows = rows[:: -(-len(rows) // 1000)]
+        return Onset(rows, x[rows], y[rows])
 
-    starts = np.linspace(0, s[max(len(s) - 5, 0)], 41)
-    best = min(starts, key=lambda start: fitted(start)[0])
-    around = np.clip([best - starts[1], best + starts[1]], 0, None)
-    start = minimize_scalar(lambda x: fitted(x)[0], bounds=np.sort(around), options={"xatol": 1e-9}).x
-    misfit, (_, slope, *_) = fitted(start)
-    is_clear = start > 0.03 and abs(slope) * (1 - start) > 0.35 and misfit < 0.3 * fitted(0)[0]
-    is_clear = is_clear and _is_level(s[s < start], y[s < start], noise_of(y))
-    return float(np.interp(start, np.maximum.accumulate(s), rows)), bool(is_clear)
+    found = up_to(0.5)
+    for share in 0.5 ** np.arange(2, 16):
+        nearer = up_to(share)
+        if np.sum(nearer.rows > nearer.row) < 7 or nearer.scatter > 0.85 * found.scatter:
+            break
+        found = nearer
+    return found
 
 
 def _is_level(x: np.ndarray, y: np.ndarray, noise: float) -> bool:

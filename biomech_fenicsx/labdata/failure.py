@@ -90,10 +90,14 @@ def _failure(curve: MeasuredCurve, used: np.ndarray, x: np.ndarray, y: np.ndarra
     noise = max(noise_of(smooth), noise_of(smooth[smooth > 0.6 * smooth.max()]))  # it may grow with the load
     least = max(_FALL * smooth.max(), 6 * noise)
     peaks = [int(smooth.argmax())]
-    if structure.is_ordered and not structure.reversals and not structure.holds and x[0] < x[-1]:
-        # A crushed specimen carries load again, and may pass its first peak.
-        fallen = np.maximum.accumulate(smooth) - smooth > least
-        peaks += [int(smooth[: fallen.argmax()].argmax())] if fallen.any() else []
+    if structure.is_ordered:
+        # A crushed specimen carries load again, and may pass its first peak. So each stroke is searched.
+        strokes = ramps + np.searchsorted([each.rows.start for each in structure.branches], used[moving])
+        ends = np.flatnonzero(np.diff(strokes[::window][: len(smooth)])) + 1
+        for stroke in np.split(np.arange(len(smooth)), ends):
+            fallen = np.maximum.accumulate(smooth[stroke]) - smooth[stroke] > least
+            if fallen.any() and x[stroke[0] * window] < x[stroke[-1] * window]:
+                peaks.append(int(stroke[smooth[stroke[: fallen.argmax()]].argmax()]))
     for top in peaks:
         first = max(top - 1, 0) * window
         peak = first + int(y[first : (top + 2) * window].argmax())

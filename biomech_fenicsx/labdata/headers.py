@@ -18,8 +18,8 @@ _MEANINGS = {
     "pressure": r"pressure",
     "diameter": r"diameter",
     "radius": r"radius",
-    "pk2": r"pk ?2|2 ?pk|(second|2nd) piola",
-    "nominal": r"pk ?1|1 ?pk|(first|1st) piola|(nominal|eng\w*|lagrangian)( \w+)? stress|^nominal\b(?!.*strain)",
+    "pk2": r"pk ?2|2 ?pk|(second|2nd) (piola|p ?k)",
+    "nominal": r"pk ?1|1 ?pk|(first|1st) (piola|p ?k)|(nominal|eng\w*|lagrangian)( \w+)? stress|^nominal\b(?!.*strain)",
     "cauchy": r"cauchy|true( \w+)? stress",
     "stress": r"stress|sigma|σ|\btau\b|τ",
     "stretch": r"stretch|lambda|λ|(extension|elongation) ratio",
@@ -31,13 +31,25 @@ _MEANINGS = {
     "force": r"force|load",
     "length": r"\bgap\b|size\b|height|separation|length",
 }
+DEFORMATIONS = ("stretch", "shear", "green", "log", "engineering", "displacement")
+# A word anywhere in the header that says which strain or stress it is.
+_QUALIFIERS = {
+    "engineering": {
+        "log": r"true|log|logarithmic|ln|natural|hencky",
+        "green": r"green|lagrang\w*",
+        "other": r"almansi|euler\w*",
+    },
+    "stress": {"cauchy": r"true", "nominal": r"nominal|eng|engineering"},
+}
 _KINDS_OF_UNIT = {"Pa": "stress", "N": "force", "m": "displacement"}
-_IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]\s*$")
+_IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
 _LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*|(?<=\w\w\w)-)((?:N/)?[^\s_,/-]+)$")
 _SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
 _SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
 _WEIGHTS = {"g": "gf", "gf": "gf", "kg": "kgf", "kgf": "kgf", "lb": "lbf", "lbs": "lbf", "lbf": "lbf"}
 _SPELLINGS |= {"inch": "inch", "inches": "inch", "micron": "um", "microns": "um"}
+for _prefix, _unit in {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}.items():
+    _SPELLINGS |= {f"{_prefix}met{end}": _unit for end in ("er", "ers", "re", "res")}
 _BARE = ("%", "psi", "ksi", "mN", "cN", "uN", "μN", "m", "nm")  # that count as units without brackets too
 _FRACTIONS = dict.fromkeys(
     (
@@ -95,7 +107,9 @@ def measured_in(unit: str, target: str) -> float:
 
 def known_unit(text: str) -> tuple[str, str] | None:
     """A unit in its usual spelling, with what it measures. mPa is implausible for tissue, and is read as MPa."""
-    unit = _WEIGHTS.get(text) or _SPELLINGS.get(text.lower(), text)
+    above, _, below = text.removesuffix(".").partition("/")
+    below = re.sub(r"(?<=[a-z])2$", "^2", below)
+    unit = _SPELLINGS.get(text.lower()) or "/".join(filter(None, [_WEIGHTS.get(above, above), below]))
     if unit.lower() in ("%", "percent"):
         return "%", ""
     for base, kind in _KINDS_OF_UNIT.items() if text else ():
@@ -129,9 +143,34 @@ def fraction(unit: str) -> float | None:
 
 def says_compression(columns: list[Column]) -> bool:
     """As in "Compressive stress" or "Comp. strain", but not in "x comp." for a component."""
-    text = " ".join(cell for column in columns for cell in column.header)
-    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).lower()
+    return means_compression(" ".join(cell for column in columns for cell in column.header))
+
+
+def means_compression(text: str) -> bool:
+    words = _words(text)
     return bool(_COMPRESSION.search(words)) and "tens" not in words.replace("extens", "")
+
+
+def _words(text: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\b[XY])(?=[A-Z][a-z])", " ", text)).lower()
+
+
+def _labels(column: Column) -> set[str]:
+    """The words and the numbers of a header. A component such as xx or 22 counts as its axis."""
+    words = re.findall(r"[^\W\d]+|\d+", _words(" ".join(column.header)))
+    return {word[0] if re.fullmatch(r"([xy12])\1", word) else word for word in words}
+
+
+def axis_of(column: Column) -> str:
+    """x or y, if its header names one of them."""
+    axes = _labels(column) & {"x", "y"}
+    return axes.pop() if len(axes) == 1 else ""
+
+
+def are_crossed(xs: list[Column], ys: list[Column]) -> bool:
+    """Whether the words that tell two deformations apart stand over the two loads in the other order."""
+    (a, b), (c, d) = map(_labels, xs), map(_labels, ys)
+    return bool((a - b) & (d - c) and (b - a) & (c - d))
 
 
 def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:
@@ -170,7 +209,9 @@ def describe_columns(sheet: Sheet, start: int) -> list[Column]:
         for i in range(filled.shape[1])
     ]
     last = [sheet.text(rows[-1], column.index) for column in columns] if len(rows) > 1 else []
-    is_a_row_of_units = any(_is_a_bare_unit(text) for text in last)
+    is_a_row_of_units = any(
+        _is_a_bare_unit(text) or text in ("in", *_WEIGHTS.keys() - {"g"}) for text in last
+    )
     for column in columns:
         _interpret(column, ends_in_a_unit=is_a_row_of_units and bool(last[column.index]))
     return columns
@@ -181,22 +222,48 @@ def _is_a_bare_unit(text: str) -> bool:
     return text != "n" and (text.lower() in _SPELLINGS or text in _BARE or text.lower() == "psi")
 
 
+def _units_in(cell: str, is_a_unit: bool, is_alone: bool) -> tuple[str, list[str], list[str]]:
+    """A cell's name without its unit; its known units; and whatever else stands in the place of one."""
+    cell = re.sub(
+        r"\.\.(\w+)\.$", r" (\1)", re.sub(r"(?<=\D)\.\d$", "", cell)
+    )  # as R and pandas write headers
+    marked = _IN_BRACKETS.findall(cell) or [cell] * is_a_unit
+    known = [text for text in marked if text != "n" and known_unit(text)]
+    others = [text for text in marked if text not in known and not _is_a_label(text)]
+    name = (
+        "" if known == [cell] else _IN_BRACKETS.sub(lambda found: "" if found[1] in known else found[0], cell)
+    )
+    if known or (is_a_unit and marked == [cell]):
+        return name, known, others
+    bare = _IN_BRACKETS.sub("", cell).strip()
+    if found := _LAST_WORD.search(bare):
+        text = found[1]
+        plausible = _is_a_bare_unit(text) or (text in _WEIGHTS and not (is_alone and text == cell))
+        if (
+            plausible or (text == "in" and re.search(_MEANINGS["displacement"], cell.lower()))
+        ) and known_unit(text):
+            return " ".join([bare[: found.start()], *marked]), [text], others
+    return name, ["%"] * bool(re.search(r"(?i)%|percent|\bpct\b", bare)), others
+
+
 def _interpret(column: Column, ends_in_a_unit: bool) -> None:
-    by_unit, others = "", []
+    units, others, names = dict[str, str](), [], []
     for i, cell in enumerate(unicodedata.normalize("NFKC", cell) for cell in reversed(column.header)):
-        found, name = _IN_BRACKETS.search(cell), cell
-        is_marked = bool(found) or (ends_in_a_unit and i == 0)  # as a unit, by brackets or by its row
-        found = found if is_marked else _LAST_WORD.search(cell)
-        text = found[1] if found else cell
-        plausible = is_marked or _is_a_bare_unit(text) or (text in _WEIGHTS and [text] != column.header)
-        plausible = plausible or (text == "in" and bool(re.search(_MEANINGS["displacement"], cell.lower())))
-        if plausible and (unit := known_unit(text)) and not column.unit and text != "n":
-            (column.unit, by_unit), name = unit, cell[: found.start()] if found else ""
-        elif is_marked and not _is_a_label(text):
-            others.append(text)
+        name, known, unknown = _units_in(cell, ends_in_a_unit and i == 0, len(column.header) == 1)
+        units |= dict(filter(None, map(known_unit, known)))
+        others += unknown
+        names.append(name)
         words = re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
         column.meaning = column.meaning or next((m for m, p in _MEANINGS.items() if re.search(p, words)), "")
+    column.unit, by_unit = next(iter(units.items()), ("", ""))
     column.other_unit = others[0] if others and not column.unit else ""
+    if (
+        len(alike := [unit for unit, kind in units.items() if kind == by_unit]) > 1
+    ):  # the header contradicts itself
+        column.unit, column.other_unit = "", " or ".join(alike)
+    for meaning, pattern in _QUALIFIERS.get(column.meaning, {}).items():
+        if re.search(rf"\b({pattern})\b", _words(" ".join(names))):
+            column.meaning = meaning
     if column.meaning == "displacement" and column.unit == "%":
         column.meaning = "engineering"
     if not column.meaning or (by_unit == "stress" and column.meaning in ("force", "shear")):

@@ -86,6 +86,11 @@ class Deformation:
             raise InputError(
                 f"{column} is called a strain, but is never near 0. Say what it is, with --strain."
             )
+        if shears and strain is None and re.search(r"(?i)\bangle", " ".join(column.header)):
+            raise InputError(
+                f"{column} is an angle, and the amount of shear is its tangent. Give a column of that, with --strain "
+                "engineering."
+            )
         measure = measure or ("engineering" if shears else "stretch")
         choice("measure of strain", measure, _STRETCH)
         if shears and measure not in ("engineering", "percent", "displacement", "position"):
@@ -101,6 +106,10 @@ class Deformation:
             if length is None and measure != "length":
                 raise InputError(
                     f"{column} is a {measure} in {own or 'mm'}. Give the gauge length, as in --length '10 mm'."
+                )
+            if not own and length is not None:
+                warnings.append(
+                    f"no unit was found for {column}, so it is taken as mm. If that is wrong, use --x-unit."
                 )
             return cls(column, measure, scale, length_in_mm(length), shears, own or "mm")
         # The user's word, or a value of 1 at rest, shows what the numbers are.

@@ -259,14 +259,22 @@ class MeasuredCurve:
         if how.zero != "contact":
             return None
         way_up = self._first_ramp(way_up)
-        return way_up[0] + onset(self.x[way_up, lead], self.y[way_up, self._load])[0]
+        x = self.x[way_up, lead]
+        found = onset(x, self.y[way_up, self._load])
+        if found.doubt > 0.03 * abs(x[-1] - x[round(found.row)]):
+            self.warnings.append(
+                f"the load rises so gently that the contact may lie {found.doubt:.2g} to either side of "
+                f"{self._signs[0] * x[round(found.row)]:.4g}, and the parameters depend on it. "
+                "If you know it, give it with --zero."
+            )
+        return way_up[0] + found.row
 
     def _first_ramp(self, way_up: np.ndarray) -> np.ndarray:
         """The rows of a loading branch up to its first hold under load, in which the load may fall."""
         y = self.y[:, self._load]
         rise = np.abs(y - y[way_up[0]])
         for hold in self.structure.holds:
-            if way_up[0] + 8 <= hold.start <= way_up[-1] and rise[hold.start] > 0.05 * rise[way_up].max():
+            if way_up[0] + 5 <= hold.start <= way_up[-1] and rise[hold.start] > 0.05 * rise[way_up].max():
                 return way_up[way_up <= hold.start]
         return way_up
 
@@ -313,12 +321,16 @@ class MeasuredCurve:
             return
         if how.tare not in (None, False) or self.loaded_at_rest:
             return
-        change = y - y[0]
-        peak = change[np.abs(change).argmax()]
-        least = max(0.01 * np.abs(y).max(), 3.5 * noise_of(y))
-        if starts_at_rest and abs(y[0]) > least and (how.preload is None or y[0] * peak < 0):
+        # The normal load of a shear test need not be zero at rest.
+        loads = y[:, None] if self.deformations[0].shears else self.y
+        first, change = loads[0], loads - loads[0]
+        peak = change.flat[np.abs(change).argmax()]
+        limits = np.maximum(0.01 * np.abs(loads).max(), [3.5 * noise_of(each) for each in loads.T])
+        worst, least = np.argmax(np.abs(first) - limits), limits.min()
+        offset = first[worst]
+        if starts_at_rest and abs(offset) > limits[worst] and (how.preload is None or offset * peak < 0):
             self.warnings.append(
-                f"the load is not zero at zero strain: line {line} has {abs(y[0] / (peak or y[0])):.0%} of the "
+                f"the load is not zero at zero strain: line {line} has {abs(offset / (peak or offset)):.0%} of the "
                 "largest change of the load. If the load cell has an offset, use --tare first. If the specimen is "
                 "already loaded there, give the value at which it is not, with --zero."
             )
@@ -351,9 +363,9 @@ class MeasuredCurve:
                 "and not at rest. If the column is an absolute position, use --zero first; if it is a gap or a "
                 "length, --strain length."
             )
-        elif len(way_up) >= 12 and not is_held(x, 0) and (found := onset(x[way_up], y[way_up]))[1]:
+        elif len(way_up) >= 12 and not is_held(x, 0) and (found := onset(x[way_up], y[way_up])).is_clear:
             self.warnings.append(
-                f"the load stays level until line {self.lines[way_up[round(found[0])]]}, and then starts to rise, "
+                f"the load stays level until line {self.lines[way_up[round(found.row)]]}, and then starts to rise, "
                 "as when a tool makes contact or slack is taken up. Use --zero contact or --preload, or keep it "
                 "with --zero first."
             )

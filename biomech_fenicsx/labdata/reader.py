@@ -14,7 +14,7 @@ from ..point.protocols import TESTS
 from .clock import histories_in, is_speed, per_second, read_times, time_column
 from .experiment import Experiment, HistoryRemarks, RawRecord
 from .failure import before_the_cut
-from .headers import Column, listed, named_column, says_compression
+from .headers import DEFORMATIONS, Column, axis_of, listed, named_column, says_compression
 from .measures import Deformation, LoadMeasure, length_in_mm, radii
 from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
 from .preparation import MeasuredCurve, NoSuchRows, Preparation
@@ -76,7 +76,7 @@ class Reader:
             for label, group in by_mode.items()
             if len(own := np.intersect1d(group, rows, assume_unique=True))
         }
-        modes, found = modes_of(list(by_mode), given.test, given.axis, given.mode is not None), []
+        modes, found = modes_of(list(by_mode), given.test, self._axis(), given.mode is not None), []
         for specimen, of_specimen in table.groups(all_rows, self._specimens, lower=False).items():
             for label, of_mode in by_mode.items():
                 if len(group := np.intersect1d(of_specimen, of_mode, assume_unique=True)):
@@ -84,6 +84,16 @@ class Reader:
                     found.append(self._experiment(" ".join(filter(None, names)), modes[label], group))
                     found[-1].specimen = specimen or given.name or self._path.stem
         return found
+
+    def _axis(self) -> Any:
+        """That which is given. In a biaxial test the headers may say that y comes first."""
+        given = self._given
+        if given.axis is None and given.test == "biaxial" and not self._modes:
+            axes = "".join(axis_of(column) or "?" for column in self._xs or self._ys)
+            if axes in ("y", "yx"):
+                self._table.notes.append("the first axis of the test is y, as the headers say")
+                return axes
+        return given.axis
 
     def _each(self, key: str, columns: list[Column]) -> list[Any]:
         """An option for each of some columns, from one value or from as many."""
@@ -119,6 +129,13 @@ class Reader:
             x = without_resets(x, y, rows + 1, deformations, self._unused, warnings)
         times = self._times(rows, x, history)
         compressive = self._is_compressive(mode, x, deformations)
+        grows = x[np.abs(x[:, 0] - x[0, 0]).argmax(), 0] > x[0, 0]
+        is_tension = mode.test == "uniaxial" and grows and not compressive and given.flip is None
+        if is_tension and self._table.is_called_compression:
+            warnings.append(
+                f"the lines above the table of {self._path.name} speak of compression, but it is read as a "
+                "tension. Use --test compression, or keep it with --flip none."
+            )
         parts, lacking = [], []
         curves = self._curves(x, y, times, deformations)
         for own in curves_to_fit(curves, x, y, rows + 1, mode.test, given.cycle, notes, warnings):
@@ -206,7 +223,12 @@ class Reader:
                 "held_stretch is for one test, but the time starts again. Choose one, with --rows."
             )
         notes.append(f"the {'amount of shear' if shears else 'stretch'} in the hold is {held:g}")
-        x = rest + (held - rest) * share_of_the_hold(times, load, rows + 1, notes, warnings)
+        x = rest + (held - rest) * share_of_the_hold(times, load, rows + 1, notes)
+        warnings += [
+            f"{column} is not used, since held_stretch gives the deformation. Remove that, to use what was measured."
+            for column in self._unused
+            if column.meaning in DEFORMATIONS
+        ]
         meaning = Deformation(
             Column(0, ["held_stretch"]), "engineering" if shears else "stretch", 1, None, shears
         )

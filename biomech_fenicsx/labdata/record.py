@@ -46,10 +46,25 @@ class Record(Experiment):
                 self.notes.append(
                     f"{self.name}: the first row is not at rest, and is taken to be reached {how}"
                 )
+                if timed_by and self._begins_late(run, strains):
+                    self.warnings.append(
+                        f"{self.name}: the hold is taken to begin at time 0, or after a ramp from there, but its first "
+                        "row is much later. Count the time from the start of the test."
+                    )
         if len(experiment.runs) > len(self._runs):
             self.notes.append(
                 f"{self.name}: the time continues where the deformation jumps back, so it is one history"
             )
+
+    def _begins_late(self, run: slice, strains: np.ndarray) -> bool:
+        """Whether a run starts in a hold, long after time 0."""
+        assert self.times is not None
+        times = self.times[run]
+        if len(times) < 3 or np.ptp(strains[:3]) > 0.01 * strains.max():
+            return False
+        return bool(
+            times[0] > min(0.2 * np.ptp(times), max(0.05 * np.ptp(times), 10 * (times[1] - times[0])))
+        )
 
     def _require_a_history(self, timed_by: str | None) -> None:
         if self.test == "tube":

@@ -5,24 +5,21 @@ import numpy as np
 from .signals import noise_of
 
 
-def share_of_the_hold(
-    times: np.ndarray, load: np.ndarray, lines: np.ndarray, notes: list[str], warnings: list[str]
-) -> np.ndarray:
+def share_of_the_hold(times: np.ndarray, load: np.ndarray, lines: np.ndarray, notes: list[str]) -> np.ndarray:
     """For each row, how much of the held strain is applied. Rows before the peak of the load lie on a steady ramp."""
     noise = noise_of(load)
     rise = np.abs(load - load[0])
     top = int(rise.argmax())
-    has_a_ramp = abs(load[top]) > abs(load[0]) and rise[top] > 0.3 * abs(load[top]) and top < len(load) - 1
-    if not has_a_ramp:
+    if abs(load[top]) <= abs(load[0]) or rise[top] <= 0.3 * abs(
+        load[top]
+    ):  # it falls further than it has risen
+        top = int(np.abs(load).argmax())
+        rise = np.abs(load) - abs(load[0])
+    if rise[top] <= max(0.02 * abs(load[top]), 6 * noise) or top == len(load) - 1:
         notes.append("the deformation is taken to be applied at time 0, and held")
-        if times[0] > 0.2 * np.ptp(times):
-            warnings.append(
-                f"the hold is taken to begin at time 0, but the first row is at {times[0]:.6g} s. Count the time "
-                "from the start of the hold."
-            )
         return np.ones(len(load))
     peak = int(np.argmax(rise >= rise[top] - 2 * noise))
-    start = int(np.flatnonzero(rise[:peak] <= 4 * noise).max(initial=0))
+    start = _end_of_the_rest(np.sign(load[top] - load[0]) * load[:peak], noise)
     # A first row that is already loaded lies on a ramp from time 0.
     begins = min(times[0], 0) if start == 0 and abs(load[0]) > 4 * noise else times[start]
     notes.append(
@@ -31,3 +28,11 @@ def share_of_the_hold(
     )
     share = np.clip((times - begins) / ((times[peak] - begins) or 1), 0, 1)
     return np.where(np.arange(len(load)) < peak, share, 1)
+
+
+def _end_of_the_rest(load: np.ndarray, noise: float) -> int:
+    """The last row before a load rises. Its level is the median up to there, which no single row decides."""
+    end = len(load)
+    while end and (last := np.flatnonzero(load[:end] <= np.median(load[:end]) + 4 * noise).max() + 1) < end:
+        end = int(last)
+    return max(end - 1, 0)

@@ -9,7 +9,15 @@ import numpy as np
 from ..core.errors import InputError, unknown
 from ..core.validation import count, entries, one_or_more
 from .experiment import MEASURES
-from .headers import Column, describe_columns, first_data_row, listed, named_column
+from .headers import (
+    Column,
+    are_crossed,
+    describe_columns,
+    first_data_row,
+    listed,
+    means_compression,
+    named_column,
+)
 from .sheets import Sheet
 
 _DIVIDER = re.compile(r"<.*>|[-=_*#~ ]{3,}")
@@ -37,6 +45,12 @@ class DataTable:
             if len(texts) and texts[-1] + 1 < len(sheet.numbers):
                 self._start = int(texts[-1]) + 1
         self.columns = describe_columns(sheet, self._start)
+
+    @property
+    def is_called_compression(self) -> bool:
+        """By a title or a preamble."""
+        codes = np.unique(self.sheet.codes[: self._start])
+        return means_compression(" ".join(self.sheet.words[code] or "" for code in codes))
 
     def choose(
         self,
@@ -111,6 +125,11 @@ class DataTable:
             raise InputError(
                 f"it is not clear which columns hold the deformation (x) and the load (y). Give each {each}. "
                 f"Reading {self.sheet.form}, there are: {listed(numeric)}."
+            )
+        if len(xs) == len(ys) == 2 and are_crossed(xs, ys):
+            raise InputError(
+                f"the deformations {listed(xs)} and the loads {listed(ys)} name their axes in opposite orders. Give "
+                f"them in one order: --x {xs[0].letter},{xs[1].letter} --y {ys[1].letter},{ys[0].letter}."
             )
         modes = (
             [named_column(self.columns, mode)]
