@@ -126,6 +126,14 @@ class _Problem(Table):
         named: dict[str, list[Any]] = {}
         for table in (table for table in self.boundaries if table.names_its_surface):
             named.setdefault(str(table.name), []).append(table.surface(folder))
+        for table in self.boundaries:
+            if table.joins_a_grip and any(
+                part != named[str(table.name)][0] for part in named[str(table.name)]
+            ):
+                raise InputError(
+                    f"the grip {table.name} shares its name with other surfaces, so it is not clear where it acts. "
+                    "Give it a name of its own."
+                )
         for name, parts in named.items():
             if name not in body.named:  # as it is on a shape that was recovered
                 with at(f"the boundary {name}"):
@@ -161,6 +169,7 @@ class Case(_Problem):
             )
         rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
         rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
+        rest.imaged_at = stage
         return self.model_of(rest, materials, terms, options)
 
     def _recovered(self, body: Body, imaged: _Problem, folder: Path, progress: bool) -> Body:

@@ -103,6 +103,12 @@ class BoundaryTable(_Timed):
         """With a tool, the name is the tool's."""
         return self.name is not None and self.contact is None
 
+    @property
+    def joins_a_grip(self) -> bool:
+        """Without a name, each face of a list has a grip of its own."""
+        is_loaded = self.force is not None or self.torque is not None
+        return is_loaded and self.names_its_surface and isinstance(self.on, list)
+
     def unused(self) -> list[str]:
         """The keys on its timing, if nothing in it rises in time."""
         is_still = self.given("on", "name", "stage", "amplitude").keys() <= {
@@ -129,7 +135,7 @@ class BoundaryTable(_Timed):
             "volume": lambda value: Cavity(on, volume=value, **when),
             "volume_ratio": lambda value: Cavity(on, volume_ratio=value, **when),
             "grip": lambda value: Grip(
-                on,
+                str(self.name) if self.joins_a_grip else on,
                 force=self.force,
                 extension=self.extension,
                 torque=self.torque,

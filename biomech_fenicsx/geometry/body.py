@@ -56,7 +56,9 @@ class Body(Domain):
         self.remake_as_released: Callable[[], Body] | None = None  # if that release meshed it differently
 
         self.named: dict[str, On] = {}  # the surfaces that `name_surface` has added
-        self.imaged_under: tuple[dict[str, Any], float] | None = None  # the case, and the time in it
+        # Of a recovered shape: the time at which its case reaches the image, or else how far a solve has missed that.
+        self.imaged_at: float | None = None
+        self.round_trip: float | None = None
 
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned

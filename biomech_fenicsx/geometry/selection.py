@@ -76,11 +76,16 @@ def _components(rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def piece_near(body: Domain, point: Any) -> np.ndarray:
-    """The facets of the piece of the boundary that has the nearest node."""
+    """The facets of the piece of the boundary that is nearest."""
     x = np.array([number("piece", each) for each in entries("piece", point, 3)])
 
     def distance(facets: np.ndarray) -> float:
-        return -global_max(body.comm, -np.linalg.norm(body.facet_points(facets) - x, axis=2), -np.inf)
+        """Not that of the nodes, since a thin wall is nearer to its other side than its nodes are to each other."""
+        nodes = body.facet_points(facets)
+        away = np.linalg.norm(nodes - x, axis=2).min(axis=1)
+        near = away - np.linalg.norm(np.ptp(nodes, axis=1), axis=1) <= -global_max(body.comm, -away, -np.inf)
+        _, samples, _ = fine_samples(body, facets[near])
+        return -global_max(body.comm, -np.linalg.norm(samples - x, axis=2), -np.inf)
 
     return min(pieces(body), key=distance)
 
@@ -93,11 +98,35 @@ def area_left_out(body: Domain, on: On, chosen: np.ndarray) -> float:
         return body.depth * float(global_sum(body.comm, areas[_is_true(body, on, x)].sum()))
     if not isinstance(on, Mapping) or "piece" in on or not any(np.ndim(each) for each in on.values()):
         return 0.0
-    box, margin = np.array([[-np.inf, np.inf]] * 3), 1e-6 * body.size
-    for axis, ends in on.items():
-        box[AXES[axis]] = np.array(one_or_more(ends, 2), dtype=float) + np.array([-margin, margin])
-    nodes = body.facet_points(others)
+    box, nodes = _box(body, on), body.facet_points(others)
     others = others[((nodes.max(axis=1) > box[:, 0]) & (nodes.min(axis=1) < box[:, 1])).all(axis=1)]
     _, x, areas = fine_samples(body, others)
     inside = ((box[:, 0] < x) & (x < box[:, 1])).all(axis=2)
     return body.depth * float(global_sum(body.comm, areas[inside].sum()))
+
+
+def area_let_in(body: Domain, on: On, chosen: np.ndarray) -> float:
+    """That of the chosen facets which the choice excludes: a hole within one, or a part of its way round an axis."""
+    if callable(on):
+        # On a curved or a faceted wall, a function may be meant for the nodes alone.
+        facet = Cell(body.cell.facet_name, 2)
+        nodes, _ = body.on_facets(chosen, facet.nodes, np.ones(len(facet.nodes)))
+        extents = np.linalg.svd(nodes - nodes.mean(axis=1, keepdims=True), compute_uv=False)
+        is_flat = extents[:, facet.dim] < 1e-9 * extents[:, 0]
+        on_the_rim = _is_true(body, on, nodes[:, :8]).all(
+            axis=1
+        )  # the ninth node is a quadrilateral's centre
+        _, x, areas = fine_samples(body, chosen[is_flat & on_the_rim])
+        return body.depth * float(global_sum(body.comm, areas[~_is_true(body, on, x)].sum()))
+    if body.reduction != "axisymmetric" or not isinstance(on, Mapping) or not np.ndim(on.get("y", 0)):
+        return 0.0
+    _, x, areas = fine_samples(body, chosen)
+    angles = np.arcsin(np.clip(_box(body, on)[1] / x[..., :1], -1, 1))
+    return body.depth * float(global_sum(body.comm, np.sum(areas * (1 - np.ptp(angles, axis=2) / np.pi))))
+
+
+def _box(body: Domain, ranges: Mapping[str, Any]) -> np.ndarray:
+    box, margin = np.array([[-np.inf, np.inf]] * 3), 1e-6 * body.size
+    for axis, ends in ranges.items():
+        box[AXES[axis]] = np.array(one_or_more(ends, 2), dtype=float) + np.array([-margin, margin])
+    return box

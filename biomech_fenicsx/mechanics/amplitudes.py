@@ -101,7 +101,7 @@ def _from_file(given: str | Path | Mapping[str, Any]) -> tuple[np.ndarray, np.nd
                 f"row {lines[blank.argmax()]} lacks a time or a factor. Fill it in, or delete it."
             )
         _require_rising(times, [f"row {line}" for line in lines])
-    return times, factors / (100 if value.unit == "%" else 1)
+    return times, factors / (100 if "%" in value.unit + value.other_unit else 1)
 
 
 def _require_rising(times: np.ndarray, places: list[str]) -> None:

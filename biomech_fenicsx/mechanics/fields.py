@@ -114,7 +114,10 @@ class SpatialLoad:
             points, x, areas = fine_samples(body, facets, samples)
             values = self._finite(x, values_at(body.comm, source, (self._width,), x))
             totals.append(global_sum(body.comm, np.einsum("fq,fqi->i", areas, values)))
-        size = global_sum(body.comm, np.einsum("fq,fqi->", areas, abs(values))) or 1
+        size = global_sum(body.comm, np.einsum("fq,fqi->", areas, abs(values)))
+        if not size:
+            self._c.check("load_resolution", lambda _: 1.0, lambda _: _NOWHERE)
+            return at_nodes
         self._c.check(
             "load_resolution", lambda _: float(np.linalg.norm(totals[1] - totals[0]) / size), _if_unresolved
         )
@@ -138,6 +141,9 @@ class SpatialLoad:
         else:
             found[chosen] = self._at(x[chosen], self._source, facets)
         return found
+
+
+_NOWHERE = "a load is zero wherever it was sampled. If it acts on a small spot, give it a smaller surface."
 
 
 def _if_unresolved(error: float) -> str | None:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import InputError
 from ..geometry.node_sets import positions
-from ..geometry.selection import area_left_out
+from ..geometry.selection import area_left_out, area_let_in
 from ..geometry.surfaces import On, each, label
 from ..mechanics import Model
 from ..mechanics.declarations import Check
@@ -22,6 +21,7 @@ def checks_of(model: Model) -> Iterator[Check]:
     """Those that need only the model and a solution."""
     yield _fixed("load_curves", _mismatch_of_load_curves(model), 1e-8, _LOAD_CURVES)
     yield from _loaded_areas(model)
+    yield from _round_trip(model)
     crossing, planes = SelfCrossing(model), PlanesOfSymmetry(model)
     yield Check("self_crossing", crossing.count, crossing.warning)
     yield Check("crosses_symmetry", planes.depth, planes.warning)
@@ -38,8 +38,8 @@ _BALANCE = (
     "loosens the solver's tolerance."
 )
 _ROUND_TRIP = (
-    "under the imaged load the body misses the imaged shape by {:.2g} of its size, so its unloaded shape is not "
-    "accurate. Refine the mesh."
+    "under the imaged load the body misses the imaged shape by {:.2g} of its size, so its unloaded shape cannot "
+    "be trusted. Check the material and the load: a stiffer material may hold that shape."
 )
 
 
@@ -52,6 +52,7 @@ def _above(limit: float, text: str, figure: float) -> str | None:
 
 
 if_times_differ = partial(_above, 1e-6, _TIMES)
+if_the_image_is_missed = partial(_above, 1e-4, _ROUND_TRIP)
 if_unbalanced = partial(_above, 1e-4, _BALANCE)
 
 
@@ -96,7 +97,8 @@ def _loaded_areas(model: Model) -> Iterator[Check]:
         except InputError:  # a point or an edge
             continue
         used = body.area(facets)
-        asked = used + area_left_out(body, on, facets)
+        left_out, let_in = area_left_out(body, on, facets), area_let_in(body, on, facets)
+        asked = used + left_out - let_in
         text = (
             f"the surface {name} cuts through facets, and only whole ones count: its area is {used:.4g} "
             f"{model.units.length}^2, and not {asked:.4g}. Put the edges of cells on its border, or give the load as "
@@ -104,19 +106,14 @@ def _loaded_areas(model: Model) -> Iterator[Check]:
         )
         yield _fixed(
             "loaded_area",
-            (asked - used) / (asked or 1),
+            (left_out + let_in) / (asked or 1),
             0.005,
             text.replace("{", "{{").replace("}", "}}"),
         )
 
 
-def round_trip(model: Model, case: dict[str, Any]) -> tuple[float, Check] | None:
-    """If a `case` loads a recovered shape as it was when it was imaged: the time of that, and the check."""
-    if not model.body.imaged_under:
-        return None
-    imaged, time = model.body.imaged_under
-    if time > model.timeline.end or _acting(imaged, time) != _acting(case, time):
-        return None
+def distance_from_the_image(model: Model, solution: Solution) -> float:
+    """Of a body that was recovered from it, over its size."""
     space = model.u.space
     wanted = positions(model.body, space)
     wanted = wanted - space.tabulate_dof_coordinates()[: len(wanted)]
@@ -124,26 +121,16 @@ def round_trip(model: Model, case: dict[str, Any]) -> tuple[float, Check] | None
     def centred(u: np.ndarray) -> np.ndarray:
         return model.supports.centred(u, may_turn=True) if len(model.supports.drift) else u
 
+    u = solution.values[model.displacement].reshape(-1, 3)
+    return global_max(model.body.comm, np.linalg.norm(centred(u) - centred(wanted), axis=1)) / model.body.size
+
+
+def _round_trip(model: Model) -> Iterator[Check]:
+    imaged_at = model.body.imaged_at
+
     def distance(solution: Solution) -> float:
-        if abs(solution.time - time) > 1e-12 * time:
-            return 0.0
-        u = solution.values[model.displacement].reshape(-1, 3)
-        return (
-            global_max(model.body.comm, np.linalg.norm(centred(u) - centred(wanted), axis=1))
-            / model.body.size
-        )
+        is_there = imaged_at and abs(solution.time - imaged_at) <= 1e-12 * imaged_at
+        return distance_from_the_image(model, solution) if is_there else model.body.round_trip or 0.0
 
-    return time, Check("round_trip", distance, partial(_above, 1e-4, _ROUND_TRIP))
-
-
-def _acting(case: dict[str, Any], time: float) -> list[Any]:
-    """The tables of a case that decide its state at a time. A support acts before its stage, and a load does not."""
-    loads = ("pressure", "traction", "body_force", "active_stress")
-
-    def acts(table: dict[str, Any]) -> bool:
-        is_later = "amplitude" not in table and table.get("stage", 1) - 1 >= time
-        return not (is_later and any(key in table for key in loads))
-
-    terms = [table for key in ("boundaries", "loads", "terms") for table in case.get(key, []) if acts(table)]
-    element = [case["solver"][key] for key in ("formulation", "degree") if key in case["solver"]]
-    return [case["units"], case["materials"], case.get("parameters"), element, sorted(map(repr, terms))]
+    if imaged_at or model.body.round_trip is not None:
+        yield Check("round_trip", distance, if_the_image_is_missed)

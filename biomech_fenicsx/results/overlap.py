@@ -109,7 +109,9 @@ class PlanesOfSymmetry:
         x, margin = body.facet_points(body.boundary), 1e-6 * body.size
         for point, direction in model.supports.planes():
             held = model.supports.held_on(body.boundary[(abs((x - point) @ direction) < margin).all(axis=1)])
-            slides = not global_max(body.comm, abs(np.trace(held, axis1=1, axis2=2) - 1) > 1e-6)
+            directions = np.round(np.trace(held, axis1=1, axis2=2))
+            # Beside a part that is clamped, it is still such a plane. Beside a free part, it is a row of rollers.
+            slides = global_max(body.comm, directions == 1) and not global_max(body.comm, directions == 0)
             for normal in (direction, -direction):
                 heights = (self._X - point) @ normal
                 if slides and global_max(body.comm, heights) < margin:
@@ -117,19 +119,23 @@ class PlanesOfSymmetry:
         self._where = ""
 
     def depth(self, solution: Solution) -> float:
-        """How far a node lies beyond one of them, over the body's size. A plane may have been moved."""
+        """How far a node lies beyond one of them, over the body's motion or its size. A plane may have been moved."""
         body, deepest = self._model.body, 0.0
-        x = self._X + solution.values[self._model.displacement].reshape(-1, 3)
+        u = solution.values[self._model.displacement].reshape(-1, 3)
+        x, motion = self._X + u, global_max(body.comm, np.linalg.norm(u, axis=1))
         for normal, within in self._planes:
             level = global_max(body.comm, x[within] @ normal, -np.inf)
-            if (depth := (global_max(body.comm, x @ normal, -np.inf) - level) / body.size) > deepest:
-                deepest, self._where = depth, f" with the normal {place(normal + 0.0)}"
-        return deepest
+            if (depth := global_max(body.comm, x @ normal, -np.inf) - level) > deepest:
+                deepest = depth
+                self._where = (
+                    f" with the normal {place(normal + 0.0)}, by {depth:.3g} {self._model.units.length}"
+                )
+        return deepest / float(np.clip(motion, 1e-3 * body.size, body.size))
 
     def warning(self, depth: float) -> str | None:
         if depth < 1e-3:
             return None
         return (
-            f"the body passes through its plane of symmetry{self._where}, by {depth * self._model.body.size:.3g} "
-            f"{self._model.units.length}, and so through its mirror image. Lower the load, or put a plane tool there."
+            f"the body passes through its plane of symmetry{self._where}, and so through its mirror image. Lower the "
+            "load, or put a plane tool there."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped
 from ..core.warning import Caution
 from ..results import Result
-from ..results.checks import if_times_differ, round_trip
+from ..results.checks import if_times_differ
 from ..results.folder import Folder
 from ..results.history import Source, derivative_name
 from ..results.outputs import Measurement, Outputs
@@ -48,10 +48,8 @@ class Run:
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
         self._timeline, self.record = self._system.model.timeline, RunRecord(path, case, outputs, shown)
-        self._level, self._imaged_at = self._steps.position, None
-        outputs.checks.pop("round_trip", None)
-        if imaged := round_trip(self._system.model, case):
-            self._imaged_at, outputs.checks["round_trip"] = self._timeline.pseudo_time(imaged[0]), imaged[1]
+        self._level, imaged_at = self._steps.position, self._system.model.body.imaged_at
+        self._imaged_at = imaged_at and self._timeline.pseudo_time(imaged_at)
 
     def resume(self) -> None:
         """Go on from the folder's last checkpoint, if it has one."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +13,14 @@ from ..assembly.cellwise import evaluate
 from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped, place
+from ..core.warning import Caution, show
 from ..geometry import Body
 from ..geometry.cells import Cell
 from ..geometry.frames import orthonormal, sampled_axes
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..mechanics.configuration import Backward
+from ..results.checks import distance_from_the_image, if_the_image_is_missed
 from ..runtime.kept import kept_for
 from ..runtime.kernels import compile_all
 from ..runtime.parallel import global_max
@@ -42,7 +44,28 @@ def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, pr
         regions and surfaces. Its local frame is pulled back with the material, and fibre angles apply in
         that frame. Planes, and fields given as functions, still refer to the imaged shape.
     """
-    return unloaded_after(model, model.timeline.end, petsc_options, progress)
+    recovered = unloaded_after(model, model.timeline.end, petsc_options, progress)
+    recovered.round_trip = _round_trip(model.on(recovered), petsc_options)
+    if (warning := if_the_image_is_missed(recovered.round_trip)) and model.body.comm.rank == 0:
+        show(Caution("round_trip", warning))
+    return recovered
+
+
+def _round_trip(model: Model, petsc_options: Mapping[str, Any] | None) -> float:
+    """The image is an equilibrium of the recovered body, but its load may lead to another, or stop short of any."""
+    system, end = System(model), model.timeline.pseudo_time(model.timeline.end)
+    with Newton(system, petsc_options) as newton:
+        compile_all(model.body.comm, system.kernels)
+        path = Continuation(newton, lambda _: None)
+        with suppress(ConvergenceError):
+            _follow(path, end)
+    system.layout.to_functions(path.x)
+    return distance_from_the_image(model, model.solution)
+
+
+def _follow(path: Continuation, end: float) -> None:
+    while path.pseudo_time < end:
+        path.advance(min(math.floor(path.pseudo_time) + 1, end))
 
 
 def unloaded_after(
@@ -66,8 +89,7 @@ def unloaded_after(
         )
         try:
             with _kept(path, end):
-                while path.pseudo_time < end:
-                    path.advance(min(math.floor(path.pseudo_time) + 1, end))
+                _follow(path, end)
         except ConvergenceError as cause:
             worst = place(most_distorted(system, path.x)["position"])
             raise ConvergenceError(
@@ -90,7 +112,6 @@ def unloaded_after(
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
     recovered.axes = replace(axes, matrix=orthonormal(carried[:, 0], carried[:, 1]), resample=None)
     recovered.fibres, recovered.description = None, _description(inverse)
-    recovered.imaged_under = (model.describe(), stages)
     recovered.remake_as_released = lambda: unloaded_after(
         model.on(body.released()), stages, petsc_options, progress
     )

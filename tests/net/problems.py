@@ -108,6 +108,8 @@ def with_tissues():
             FEATURES["formulation"][(i + i // 4) % 4],
             FEATURES["mesh"][2 * (not solid) + i // 2 % 2],
         )
+        # The ends of a free tube of tetrahedra warp unequally, so that its pressure would push it along.
+        mesh = "hexahedron" if tissue == "free" and solid else mesh
         load = ["pressure", "two-pressures", "active"][i % 3]
         support = "spring" if i % 5 == 0 and tissue != "free" else "sliding"
         yield Problem(

@@ -9,13 +9,11 @@ from tissues import PARAMETERS
 import biomech_fenicsx as bf
 
 COLUMNS = ["inner.mean_radius", "outer.area", "wall.energy", "wall.mean_von_mises"]
-# The ends of a free tube of tetrahedra warp, so a derivative by its pressure is refused.
-HELD = [p for p in PROBLEMS if (p.tissue, p.mesh) != ("free", "tetrahedron")]
 QUICK = next(problem for problem in PROBLEMS if problem.tissue == "softening")
 
 
 @pytest.mark.parametrize(
-    "problem", [pytest.param(p, id=str(p), marks=() if p is QUICK else pytest.mark.slow) for p in HELD]
+    "problem", [pytest.param(p, id=str(p), marks=() if p is QUICK else pytest.mark.slow) for p in PROBLEMS]
 )
 def test_derivatives_match_differences_of_whole_runs(problem):
     def solve(changes, **options):

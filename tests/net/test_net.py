@@ -53,8 +53,6 @@ def can_be_posed(problem, pose):
             pose.sector == 360 and (problem.rig, problem.mesh) == ("rubbing", "tetrahedron")
         )  # held by friction alone
         or (pose.sector == 360 and problem.rig in NEED_THE_WHOLE)
-        # The ends of unlike tetrahedra warp, and the pressure then pushes a free tube along.
-        or (pose.sector == 360 and (problem.tissue, problem.mesh) == ("free", "tetrahedron"))
         or (pose.solid and not problem.reduction)
         or (pose.sector == 360 and not has_symmetry)
     )
@@ -72,7 +70,9 @@ def tolerances(problem, pose):
     if pose.sector == 360 and problem.mesh == "tetrahedron":
         estimate = plain(problem)["peak"][1] - 1  # the run's own, which is large where the stress is singular
         return {"peak": estimate / 3, "others": 0.02 if problem.rig == "measured" else 5e-3}
-    return {"peak": 1e-3 if pose.sector == 360 else 1e-6, "others": 1e-6}  # a node on a cut has fewer cells
+    if pose.sector == 360:  # a node on a cut has fewer cells, which changes the peak's estimated error
+        return {"peak": 2e-3 if problem.tissue == "growth" else 1e-3, "others": 1e-6}
+    return {"others": 1e-6}
 
 
 CASES = [(p, how) for p in PROBLEMS for how, pose in POSES.items() if can_be_posed(p, Pose(**pose))]

@@ -36,7 +36,7 @@ def test_a_lumen_that_passes_through_itself(sector, code):
     summary = pinched(1.2, sector)
     assert code in summary["warning_codes"]
     if sector == 90:
-        assert summary["checks"][code] == pytest.approx(0.2 / (1.1 * 2**0.5), rel=0.02)
+        assert summary["checks"][code] == pytest.approx(0.2 / 1.2, rel=0.02)
 
 
 def test_a_solid_tube_that_passes_through_itself_on_three_ranks():
@@ -62,8 +62,9 @@ def test_the_unloaded_shape_is_held_to_its_image_between_levels():
     def checks(*loads):
         return solve(bf.Model(rest, MEDIA, loads), None, times=[2]).summary
 
-    assert 0 < checks(*model.boundaries, more)["checks"]["round_trip"] < 1e-7
-    assert "round_trip" not in checks(bf.Pressure("inner", 9), model.boundaries[1], more)["checks"]
+    assert 0 < checks(bf.Pressure("inner", 9), model.boundaries[1], more)["checks"]["round_trip"] < 1e-7
+    rest.imaged_at = 1  # as in a case, whose run passes through the image
+    assert checks(*model.boundaries, more)["checks"]["round_trip"] < 1e-7
     rest.mesh.geometry.x[:, 2] *= 1.01
     assert "round_trip" in checks(*model.boundaries, more)["warning_codes"]
 

@@ -1,7 +1,7 @@
 """The outputs of a contact at each level: its pressure, and checks of its accuracy."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import dolfinx
 import numpy as np
@@ -14,6 +14,7 @@ from ..collocation import Collocation
 from ..context import Context
 from ..unknowns import Solution
 from .shapes import Distance, Outline
+from .sweeps import Passage, passage
 
 _MOST_PENETRATION = (
     0.1  # between the nodes, in cells; the rim of a deep contact reaches 0.05 on a good mesh too
@@ -32,6 +33,7 @@ class Gauges:
         self._c, self._nodes, self._distance, self._centre = c, nodes, distance, centre
         self._start = start
         self._comm, self._space = c.body.comm, c.space
+        self._between = self._elsewhere = False  # whether the tool has passed through, since the last check
 
     def declare(self, p: Expr) -> None:
         """`p` is the pressure at the nodes."""
@@ -43,31 +45,40 @@ class Gauges:
         c.draw(self._outline)
 
     def is_not_passed(self, before: Solution, after: Solution) -> bool:
-        """Whether no node has entered the tool on one side and left it on the other, on a straight way."""
-        owned = len(before.values[self._c.u]) // 3
-        nodes = self._summed(np.ones(self._nodes.dofs.shape))[:owned] > 0
-        X = self._space.tabulate_dof_coordinates()[:owned][nodes]
-        start, end = (
-            X + each.values[self._c.u].reshape(-1, 3)[nodes] - self._centre(each) for each in (before, after)
-        )
-        entry, leaving = self._first_normal(start, end), self._first_normal(end, start)
-        return not np.any(np.sum(entry * leaving, axis=1) < -0.1)
+        """Whether a step is short enough for each node to feel the tool.
 
-    def _first_normal(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """The tool's, where each way first meets it; or zero. A point can always go as far as its gap."""
-        length = np.linalg.norm(end - start, axis=1)
-        gone, found, going = np.zeros(len(start)), np.zeros_like(start), np.flatnonzero(length)
-        for _ in range(50):
-            if not len(going):
-                break
-            gap, normal = self._distance(
-                start[going] + (gone[going] / length[going])[:, None] * (end - start)[going]
-            )
-            meets = gap < 1e-3 * np.minimum(length[going], self._c.body.cell_size)
-            found[going[meets]] = normal[meets]
-            gone[going] += gap
-            going = going[~meets & (gone[going] < 1.001 * length[going])]
-        return found
+        No step is, for what lies between the nodes or on other surfaces. If the tool passes those, a check says so.
+        """
+        start, end = (
+            self._X + self._with_ghosts(each.values[self._c.u]) - self._centre(each)
+            for each in (before, after)
+        )
+
+        def of(points: Callable[[np.ndarray], np.ndarray]) -> Passage:
+            ends = (points(x).reshape(-1, 3) for x in (start, end))
+            return passage(self._distance, next(ends), next(ends), self._c.body.cell_size)
+
+        if global_max(self._comm, np.hstack(of(lambda x: x[self._nodes.dofs]))):
+            return False
+        self._between |= bool(of(lambda x: self._samples @ x[self._nodes.dofs]).through.any())
+        self._elsewhere |= bool(of(lambda x: x[self._other_dofs]).through.any())
+        return True
+
+    @cached_property
+    def _X(self) -> np.ndarray:
+        return self._space.tabulate_dof_coordinates()
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """From the nodes of a facet to points all over it."""
+        facet = self._nodes.facet
+        return facet.basis(facet.quadrature(14)[0])[0]
+
+    @cached_property
+    def _other_dofs(self) -> np.ndarray:
+        """The nodes of each exterior facet that the tool does not act on."""
+        body = self._c.body
+        return body.facet_dofs(self._space, body.boundary[~among(body.boundary, self._nodes.surface.facets)])
 
     def _largest(self, p: Expr, solution: Solution) -> float:
         return global_max(self._comm, solution.values[p]) / self._c.typical_stress
@@ -81,32 +92,30 @@ class Gauges:
         )
 
     def _penetration(self, solution: Solution) -> float:
-        facet = self._nodes.facet
-        x = facet.basis(facet.quadrature(14)[0])[0] @ self._nodes.deformed()
-        return global_max(self._comm, -self._distance(x - self._centre(solution))[0].T / self._nodes.sizes)
+        gap, _ = self._distance(self._samples @ self._nodes.deformed() - self._centre(solution))
+        passed, self._between = self._between, False
+        return global_max(self._comm, np.append(-gap.T / self._nodes.sizes, passed))
 
     def _if_penetrated(self, depth: float) -> str | None:
         if depth <= _MOST_PENETRATION:
             return None
         return (
-            f"the tool {self._c.name} enters the body between the nodes, by {depth:.0%} of a cell. Refine the mesh "
+            f"the tool {self._c.name} enters the body between the nodes, {_how_far(depth)}. Refine the mesh "
             "where they touch, or round the tool's edge."
         )
 
     def _penetration_elsewhere(self, solution: Solution) -> float:
-        body = self._c.body
-        facets = body.boundary[~among(body.boundary, self._nodes.surface.facets)]
-        dofs = body.facet_dofs(self._space, facets)
-        X = self._space.tabulate_dof_coordinates()[dofs]
-        gap, _ = self._distance(X + self._c.u.x.array.reshape(-1, 3)[dofs] - self._centre(solution))
-        return global_max(self._comm, -gap.T / np.ptp(X, axis=1).max(axis=1))
+        X, u = self._X[self._other_dofs], self._c.u.x.array.reshape(-1, 3)[self._other_dofs]
+        gap, _ = self._distance(X + u - self._centre(solution))
+        passed, self._elsewhere = self._elsewhere, False
+        return global_max(self._comm, np.append(-gap.T / np.ptp(X, axis=1).max(axis=1), passed))
 
     def _if_penetrated_elsewhere(self, depth: float) -> str | None:
         if depth <= _MOST_PENETRATION:
             return None
         return (
-            f"a surface other than {self._nodes.surface.label} passes through the tool {self._c.name}, by "
-            f"{depth:.0%} of a cell. Add it to the tool's `on`."
+            f"a surface other than {self._nodes.surface.label} passes through the tool {self._c.name}, "
+            f"{_how_far(depth)}. Add it to the tool's `on`."
         )
 
     def _pressure(self, solution: Solution, forces: np.ndarray) -> np.ndarray:
@@ -160,3 +169,7 @@ class Gauges:
         x = np.vstack([x, x + (apart + 0.2 * self._c.body.size) * np.array(towards)])
         box = np.array([[s * global_max(self._comm, s * column, -np.inf) for column in x.T] for s in (-1, 1)])
         return Outline(self._distance, centre, box)
+
+
+def _how_far(depth: float) -> str:
+    return "and out again" if depth == 1 else f"by {depth:.0%} of a cell"

@@ -1,0 +1,134 @@
+"""A state may be in equilibrium and still be wrong: a tool has slipped by, or a load is not the one that was given."""
+
+import meshio
+import numpy as np
+import pytest
+from helpers import RUBBER, solve
+
+import biomech_fenicsx as bf
+
+Z = {"axis": (0, 0, 1), "name": "t"}
+
+
+@pytest.fixture
+def section(tmp_path):
+    def read(points, cells, reduction="plane-strain"):
+        used, cells = np.unique(cells, return_inverse=True)
+        kind = {3: "triangle", 4: "quad"}[cells.shape[1]]
+        meshio.Mesh(np.c_[points, np.zeros(len(points))][used], [(kind, cells)]).write(tmp_path / "m.vtu")
+        return bf.read_mesh(tmp_path / "m.vtu", reduction=reduction)
+
+    return read
+
+
+def grid(xs, ys, keep):
+    n = len(xs)
+    first = [n * j + i for j in range(len(ys) - 1) for i in range(n - 1) if keep(i, j)]
+    return np.array([[x, y] for y in ys for x in xs], dtype=float), np.add.outer(first, [0, 1, n + 1, n])
+
+
+@pytest.mark.slow
+def test_a_roller_softens_what_it_passes_whatever_its_stroke():
+    def largest_energy(start, end):
+        block = bf.strip((1, 1, 1), cells=(4, 2, 1), reduction="plane-strain")
+        roller = bf.Contact(
+            "ymax", "cylinder", radius=0.5, centre=(start, 1.4, 0), travel=(end - start, 0, 0), **Z
+        )
+        material = RUBBER.replace(softening={"r": 2, "m": 0.5, "beta": 0.1})
+        result = solve(bf.Model(block, material, [bf.Grip("ymin"), roller]))
+        return result.probe([[0.5, 0.8, 0]])["softening.largest_energy"].item()
+
+    assert largest_energy(-10, 20) == pytest.approx(short := largest_energy(-1, 2), rel=0.02)
+    assert short > 1
+
+
+def test_a_wire_that_slips_between_the_nodes_is_reported():
+    film = bf.strip((1, 0.01, 1), cells=(8, 1, 1), reduction="plane-strain")
+    wire = bf.Contact("ymax", "cylinder", radius=0.045, centre=(0.29, 0.065, 0), travel=(0, -0.3, 0), **Z)
+    summary = solve(bf.Model(film, RUBBER, [bf.Sliding("xmin"), bf.Grip("xmax"), wire]), 6).summary
+    assert "penetration" in summary["warning_codes"]
+
+
+def test_a_tool_that_crosses_another_part_between_two_levels_is_reported(section):
+    clip = section(*grid(np.linspace(0, 1, 5), [0, 0.05, 0.3, 0.8], lambda i, j: j != 1 or i == 3))
+    tool = bf.Contact({"y": 0.05}, "cylinder", radius=0.1, centre=(0, 0.95, 0), travel=(0, -0.85, 0), **Z)
+    summary = solve(bf.Model(clip, RUBBER, [bf.Sliding({"x": 0}), bf.Grip({"x": 1}), tool])).summary
+    assert "penetration_elsewhere" in summary["warning_codes"]
+
+
+@pytest.mark.parametrize("length", [5, 2000])
+def test_a_plane_of_symmetry_counts_in_a_long_body_and_beside_a_clamp(length, section):
+    roof = section(*grid([0, 0.5, 1, 1.5, 2, 3, length], [0, 0.05, 0.25], lambda i, j: j or i >= 4))
+    supports = [bf.Sliding([{"x": 0}, {"y": 0, "x": [2, 3]}]), bf.Grip({"y": 0, "x": [3, length]})]
+    summary = solve(bf.Model(roof, RUBBER, [*supports, bf.Pressure({"y": 0.25, "x": [0, 2]}, 0.2)])).summary
+    assert "crosses_symmetry" in summary["warning_codes"]
+
+
+def test_an_image_past_the_limit_point_is_reported(section, capsys):
+    """A neo-Hookean sphere carries its largest pressure at a stretch of 1.38."""
+    points, cells = grid([1, 1.05], np.linspace(0, np.pi / 2, 11), lambda i, j: True)
+    points = (points[:, :1] * np.c_[np.cos(points[:, 1]), np.sin(points[:, 1])]).round(12)
+    shell = section(points, cells, "axisymmetric").name_surface(
+        "in", lambda x: np.linalg.norm(x, axis=1) < 1.001
+    )
+
+    def is_reported(pressure):
+        rest = bf.unloaded(
+            bf.Model(shell, RUBBER, [bf.Sliding({"z": 0}), bf.Pressure("in", pressure)]), progress=False
+        )
+        is_past = 1.05 / rest.mesh.geometry.x[:, 2].max() > 1.38
+        assert ("[round_trip]" in capsys.readouterr().err) == is_past
+        return is_past
+
+    assert is_reported(4) and not is_reported(1)
+
+
+def test_a_piece_is_chosen_by_its_facets_and_not_by_its_nodes(section):
+    n, i = 24, np.arange(24)
+    rings = np.r_[np.exp(2j * np.pi * i / n), 1.05 * np.exp(2j * np.pi * (i + 0.5) / n)]
+    cells = np.r_[np.c_[i, n + i, (i + 1) % n], np.c_[n + i, n + (i + 1) % n, (i + 1) % n]]
+    ring = section(np.c_[rings.real, rings.imag], cells)
+    lumen = ring.facets({"piece": [0.9 * np.cos(np.pi / n), 0.9 * np.sin(np.pi / n), 0]})
+    assert ring.area(lumen) == pytest.approx(2 * n * np.sin(np.pi / n))
+
+
+def but_for_a_hole(x):
+    return (x[:, 2] > 0.999) & (np.hypot(x[:, 0] - 0.25, x[:, 1] - 0.25) > 0.2)
+
+
+@pytest.mark.parametrize(
+    ("reduction", "on", "used", "asked"),
+    [(None, but_for_a_hole, 1, 1 - 0.04 * np.pi), ("axisymmetric", {"z": 1, "y": [0, 1]}, np.pi, np.pi / 2)],
+)
+def test_an_area_that_was_not_asked_for_is_reported(reduction, on, used, asked):
+    body = bf.strip((1, 1, 1), cells=(2, 2, 2), reduction=reduction)
+    summary = solve(bf.Model(body, RUBBER, [bf.Grip("zmin"), bf.Traction(on, (0, 0, 0.01))])).summary
+    assert summary["checks"]["loaded_area"] == pytest.approx(used / asked - 1, rel=0.01)
+
+
+def test_a_load_that_no_sample_meets_is_reported():
+    spot = bf.Pressure("zmax", lambda x: 1.0 * (np.hypot(x[:, 0] - 0.31, x[:, 1] - 0.4) < 1e-5))
+    model = bf.Model(bf.strip((1, 1, 1), cells=(2, 2, 2)), RUBBER, [bf.Grip("zmin"), spot])
+    assert "load_resolution" in solve(model).summary["warning_codes"]
+
+
+def test_faces_that_are_joined_under_a_name_share_one_grip(tmp_path):
+    (tmp_path / "case.toml").write_text("""
+        geometry = { kind = "strip", size = [1, 1, 1], cells = [1, 4, 1] }
+        materials = [{ law = "neo-hookean", parameters = { c10 = 10 } }]
+        boundaries = [
+          { on = "xmin", grip = "rigid" },
+          { on = [{ x = 1, y = [0, 0.25] }, { x = 1, y = [0.75, 1] }], name = "jaw", grip = "rigid", force = 2 },
+        ]
+    """)
+    bf.run(tmp_path / "case.toml", out=tmp_path / "out", progress=False)
+    assert bf.run(tmp_path / "out/summary.json", progress=False).history["xmin.reaction_x"][
+        -1
+    ] == pytest.approx(-2)
+
+
+def test_an_amplitude_in_percent_of_something(tmp_path):
+    (tmp_path / "curve.csv").write_text("time [s],load [% of peak]\n0,0\n1,50\n")
+    loads = [bf.Grip("zmin"), bf.Pressure("zmax", 1, amplitude=tmp_path / "curve.csv")]
+    history = solve(bf.Model(bf.strip((1, 1, 1), cells=(2, 2, 2)), RUBBER, loads)).history
+    assert history["zmax.pressure"][-1] == pytest.approx(0.5)
