@@ -30,6 +30,12 @@ def first_guess(misfit: Misfit, values: np.ndarray) -> np.ndarray:
             "no simulation converges at any starting point. Run the case alone to see why, or give starting values."
         )
     model, slopes = misfit.weights * prediction[0], misfit.weights[:, None] * prediction[1]
+    if np.linalg.norm(model) < 1e-9 * np.linalg.norm(misfit.weights * misfit.observed):
+        raise InputError(
+            "the simulated response is zero, or all but zero, where the measured one is not. A reaction is zero "
+            "along an axis that is free or loaded by a force. Check the column of the response in the case's "
+            "history.csv, and any `start`."
+        )
     scaled = slopes[:, moduli] @ trial[moduli]
     if np.linalg.norm(scaled - model) > 0.3 * np.linalg.norm(model):
         return trial
@@ -86,6 +92,10 @@ class _Point:
             (x for x in _DAMPINGS if np.abs(self.step(self.residual, x)).max() <= radius), _DAMPINGS[-1]
         )
 
+    def linear_gain(self) -> float:
+        """The fall of the cost that the linearised residuals promise for a step of any length."""
+        return float(np.sum((self._Q.T @ self.residual) ** 2))
+
     def moved(self, step: np.ndarray) -> np.ndarray:
         return self._misfit.inside(self.values + self._units * np.where(self._logs, np.expm1(step), step))
 
@@ -109,6 +119,8 @@ def descend(misfit: Misfit, values: np.ndarray) -> tuple[np.ndarray, np.ndarray,
         size, gain = np.abs(step).max(), here.cost - np.sum((here.residual + here.slopes @ step) ** 2)
         # Stop if the remaining step is a small fraction of a standard error.
         ended = size < _LAST_STEP or gain < max(0.02 / len(here.residual), 1e-4) * here.cost
+        # Far below the right moduli, even the longest step that is trusted gains little.
+        ended = ended and not (size > 0.5 and here.linear_gain() > 0.5 * here.cost)
         if ended and here is best:
             return (
                 here.values,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .candidates import Free
-from .search import Misfit
+from .search import MARGIN, Misfit
 
 
 def at_its_bound(free: Free, x: float, slope: float) -> bool:
@@ -12,9 +12,10 @@ def at_its_bound(free: Free, x: float, slope: float) -> bool:
     An exponent is judged by its distance alone, because near zero its derivative is only round-off.
     """
     room = min(x - free.low, free.high - x)
-    return not free.angle and (
-        room * slope < 1e-7 < slope * 1e7 if free.linear else room < 1e-6 * abs(free.typical)
-    )
+    at_the_margin = room <= 3 * MARGIN * min(free.high - free.low, abs(x))
+    if free.linear:
+        return slope > 1e-14 and (at_the_margin or room * slope < 1e-7)
+    return not free.angle and (at_the_margin or room < 1e-6 * abs(free.typical))
 
 
 def on_an_axis(free: Free, x: float, half_width: float) -> bool:

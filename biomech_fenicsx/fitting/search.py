@@ -13,6 +13,8 @@ from .combined import predictor
 type Residuals = tuple[np.ndarray, np.ndarray] | None  # with their derivatives; None where the law fails
 type Penalty = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+MARGIN = 1e-6  # of a value or of its range: how far a search stays from a bound
+
 
 class Misfit:
     """The weighted differences between a candidate and some experiments."""
@@ -58,7 +60,7 @@ class Misfit:
         return np.inf if (result := self(values)) is None else float(result[0] @ result[0])
 
     def inside(self, values: np.ndarray) -> np.ndarray:
-        margin = 1e-6 * np.minimum(self.high - self.low, np.abs(values) + 1e-200)
+        margin = MARGIN * np.minimum(self.high - self.low, np.abs(values) + 1e-200)
         return np.clip(values, self.low + margin, self.high - margin)
 
     def with_best_moduli(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:

@@ -21,7 +21,9 @@ _BEYOND = 100  # how far outside the times of the records a time constant is sou
 
 def resolved_times(experiments: Sequence[Experiment]) -> tuple[float, float] | None:
     """From the time between close rows to the length of the longest test, in seconds."""
-    clocks = [e.times[run] for e in experiments if e.has_history and e.times is not None for run in e.runs]
+    clocks = [
+        np.sort(e.times[run]) for e in experiments if e.has_history and e.times is not None for run in e.runs
+    ]
     steps = [dt[dt > 0] for dt in map(np.diff, clocks) if dt.any()]
     if not steps:
         return None

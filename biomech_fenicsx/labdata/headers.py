@@ -191,6 +191,11 @@ def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:
             f"no table of numbers was found, reading {sheet.form}. {example}It needs a column of deformation and one "
             "of load."
         )
+    # Rows with an empty cell may lie between the header and the first two full ones.
+    above = used[used < starts[0]]
+    worded = above[(sheet.codes[above] > 0).any(axis=1)]
+    if len(worded) and not columns and (sheet.codes[worded[-1]] > 0).sum() >= numeric[starts[0]].sum():
+        return int(used[used > worded[-1]][0])
     return int(starts[0])
 
 
