@@ -1,6 +1,7 @@
 """Experiments that are fitted through a case or a model."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import partial
@@ -76,6 +77,12 @@ def simulated_test(
     if not len(x) or len(y) != len(x) or (clock is not None and len(clock) != len(x)):
         raise InputError("x, y and any times must have the same number of rows.")
     data = Response(x, y, y_units=[""] * y.shape[1], times=clock)
+    if isinstance(responses, Tracks) and response is not None:
+        data.warnings.append(
+            "response is not used, since y holds tracked points. Remove it, or give that response a test of its own."
+        )
+    if driver == "time" and clock is not None:
+        data.warnings.append("times is not used, since the driver x is the time. Remove it.")
     return _test(_rig(case, run), data, driver, responses, name or "simulation", weight)
 
 
@@ -142,9 +149,9 @@ def read_simulated_tests(
         data.y = data.y * [number("y_scale", each) for each in scales]
         data.notes = [f"{name}: {note}" for note in data.notes]
         tests = [_test(rig, data, driver, _responses(response), name, weight)] if y is not None else []
-        tests += (
-            [_test(rig, data, driver, points, f"{name}, points" if tests else name, weight)] if points else []
-        )
+        if points:
+            own = f"{name}, points" if tests else name
+            tests.append(_test(rig, data.for_frames(points.frames), driver, points, own, weight))
     for test in tests:
         described = given | reading | how | ({} if isinstance(case, Model) else {"case": case})
         test.options = {
@@ -196,15 +203,29 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
         return Rig((id(case), as_json(run)), case.units, case, run)
     path = Path(case)
     with at(path):
-        table = {"materials": copy.deepcopy(_ANY_MATERIAL)} | read_table(path)
-        apply_settings(table, run.get("settings") or {})
+        own, settings = read_table(path), run.get("settings") or {}
+        table = {"materials": copy.deepcopy(_ANY_MATERIAL)} | own
+        apply_settings(table, settings)
         tables = Case.check(table)
         units = Units(**tables.units.given())
     options = {"probes": tables.probes, "gauges": tables.gauges}
     options |= {
         key: x for key, x in tables.solver.given().items() if key in ("time_tolerance", "petsc_options")
     }
-    return Rig((str(path.resolve()), as_json(run)), units, partial(_model, path, tables), options)
+    has_materials = "materials" in own or any(key.startswith("materials") for key in settings)
+    identity, build = (str(path.resolve()), as_json(run)), partial(_model, path, tables)
+    return Rig(identity, units, build, options, has_materials, _of_materials(settings, table["materials"]))
+
+
+def _of_materials(settings: Mapping[str, Any], materials: list[dict[str, Any]]) -> dict[str, tuple[Any, str]]:
+    """For each setting of a material's parameter or part: the material's region, and that name."""
+    found = {}
+    for setting in settings:
+        if match := re.match(r"materials[.\[]([^.\]]+)\]?\.(?:parameters\.)?(\w+)", setting):
+            for i, material in enumerate(materials):
+                if match[1] in (str(i), str(material.get("region"))):
+                    found[setting] = (material.get("region"), match[2])
+    return found
 
 
 def _model(path: Path, tables: Case, comm: Comm) -> Model:

@@ -8,6 +8,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..labdata.experiment import Experiment
 from ..laws.catalogue import find
+from ..laws.parameters import flatten
 from .additions import FITTED, Addition, read_additions
 from .angles import is_an_angle
 from .candidates import LawCandidate
@@ -63,6 +64,8 @@ class LawChoice:
         names |= {
             name.partition("[")[0] for name in [*self.fixed, *self.free, *self.start] if not is_an_angle(name)
         }
+        if self.material.get("bulk_modulus") is False:
+            names |= {"volumetric", "split"}
         has_fibres = names & set(FIBRES) or "fibre_angles" in self.fixed
         return names | set(FIBRES if has_fibres else ())
 
@@ -93,6 +96,9 @@ class LawChoice:
                 staying.append(key)
             else:
                 taken[key] = values[0]
+        taken |= {
+            key: self._opened(key, x) for key, x in taken.items() if key in FITTED and isinstance(x, dict)
+        }
         self.fixed = {key: x for key, x in taken.items() if key in law.parameters} | dict(self.fixed)
         self.material = dict(self.material) | {
             key: x for key, x in taken.items() if key not in law.parameters
@@ -108,6 +114,24 @@ class LawChoice:
             )
         self.staying = staying
         return notes
+
+    def _opened(self, key: str, table: dict[str, Any]) -> dict[str, Any]:
+        """A case's table without the parameters that the fit frees or fixes. Their other entries keep their values."""
+        fixed, start, kept = dict[str, Any](), dict[str, Any](), dict(table)
+        named = {name.partition("[")[0] for name in [*self.free, *self.fixed]}
+        for name in (name for name in table if f"{key}.{name}" in named):
+            whole, values = f"{key}.{name}", kept.pop(name)
+            if whole in self.fixed:
+                continue
+            entries = list(flatten(whole, values).items())
+            if key == "prestretch":  # the stretches after the first keep the volume, unless they are named
+                entries = [pair for i, pair in enumerate(entries) if i == 0 or pair[0] in self.free]
+            elif isinstance(values, list):
+                kept["terms"] = len(values)
+            for entry, x in (pair for pair in entries if pair[0] not in self.fixed):
+                (start if whole in self.free or entry in self.free else fixed)[entry] = x
+        self.fixed, self.start = fixed | dict(self.fixed), start | dict(self.start)
+        return kept
 
     def _allow_several_fibres(self, homogeneous: bool) -> None:
         angles = [name for name in [*self.free, *self.fixed] if is_an_angle(name)]
@@ -126,6 +150,8 @@ class LawChoice:
     def candidate(self, tests: Sequence[Experiment], open_terms: int) -> LawCandidate:
         law, unit = find(self.law), tests[0].unit
         options = {key: x for key, x in self.material.items() if key in OF_A_MATERIAL}
+        if options.get("bulk_modulus") is False:
+            del options["bulk_modulus"]
         if law.directions == 0:
             options = {key: x for key, x in options.items() if key not in FIBRES}
         given = (self.fixed, self.free, self.start, self.terms, options)

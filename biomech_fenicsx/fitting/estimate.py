@@ -30,6 +30,7 @@ class Estimate:
         self.material, self.parameters = candidate.material(values), candidate.parameters(values)
         self.materials = candidate.materials(values)
         self.values = {free.name: float(x) for free, x in zip(candidate.free, values, strict=True)}
+        self._term_units = {free.name: free.unit for free in candidate.free if free.unit}
         prediction, residuals = misfit.predict(values), misfit(values)
         if prediction is None or residuals is None:
             raise ConvergenceError(
@@ -83,6 +84,7 @@ class Estimate:
             for e in experiments
             if thinned(e) is not e
         ]
+        self.notes += [f"{name} is in {unit}" for name, unit in self._term_units.items() if unit != "-"]
         self._warnings = list(dict.fromkeys(warning for e in experiments for warning in e.warnings))
         self._warnings += optimum.warnings
         if self.undetermined:
@@ -107,6 +109,15 @@ class Estimate:
                 f"{' and more' if poor[6:] else ''}. "
                 "Check how those were read. If their stresses are small, --error relative gives them more weight."
             )
+
+    @property
+    def units_in_words(self) -> str:
+        """The parameters of terms and loads are in their case's units, and not in the fit's."""
+        of_terms = [
+            f", and {name} in {'the units of its case' if unit == '-' else unit}"
+            for name, unit in self._term_units.items()
+        ]
+        return self.stress_unit + "".join(of_terms)
 
     def _judge_the_times(self, optimum: Optimum) -> None:
         self.resolved_times = times = resolved_times(self.experiments)

@@ -19,7 +19,7 @@ from ..laws.catalogue import find
 from ..laws.definition import IN_SCRIPT
 from . import figures, idle, presentation
 from .additions import FITTED, Addition, dotted
-from .candidates import Candidate
+from .candidates import Candidate, Free
 from .choices import OF_A_MATERIAL, LawChoice
 from .estimate import Estimate
 from .optimising import optimise
@@ -206,7 +206,7 @@ def fit(
         if simulated
         else None
     )
-    of_terms = pool.term_parameters(free) if pool else []
+    of_terms = _of_terms(pool, free, fixed) if pool else []
     of_the_law = (
         list(without(dict.fromkeys(free), of_terms)),
         without(start, of_terms),
@@ -248,6 +248,18 @@ def _prepared(experiments: Experiment | Sequence[Experiment], unit: str | None) 
     for i, test in enumerate(tests):
         test.name = test.name + (f" {i + 1}" if [e.name for e in given].count(test.name) > 1 else "")
     return sorted(tests, key=lambda test: isinstance(test, Simulated))
+
+
+def _of_terms(pool: Pool, free: Sequence[str], fixed: Mapping[str, Any]) -> list[Free]:
+    """The parameters of the cases' terms and loads that are to be fitted."""
+    for each in pool.term_parameters(list(fixed)):
+        raise InputError(
+            f"{each.name} belongs to a term or a load, and keeps the case's value unless it is free. Remove it from "
+            "`fixed`, and set it in the case, or with `settings`."
+        )
+    found = pool.term_parameters(free)
+    pool.require_unmeasured([each.name for each in found])
+    return found
 
 
 def _by_region(law: Any, whole: LawChoice) -> dict[str | None, LawChoice]:

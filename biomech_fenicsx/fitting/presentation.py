@@ -62,7 +62,7 @@ def summary(fit: Estimate) -> str:
         f"{names[i]} and {names[j]} ({correlations[i, j]:+.3f})"
         for i, j in np.argwhere(np.abs(correlations) > 0.98)
     ]
-    parts = ["\n".join(fit.notes), f"{fit.law}, with stresses in {fit.stress_unit}"]
+    parts = ["\n".join(fit.notes), f"{fit.law}, with stresses in {fit.units_in_words}"]
     parts += [
         aligned(parameter_rows(fit)),
         about_the_intervals(fit),

@@ -11,7 +11,7 @@ from .presentation import about_the_intervals, curve_rows, parameter_rows, trial
 
 
 def report(fit: Estimate) -> str:
-    outcome = f"R² = {fit.r2:.5f} over {fit.points} points. Stresses are in {fit.stress_unit}."
+    outcome = f"R² = {fit.r2:.5f} over {fit.points} points. Stresses are in {fit.units_in_words}."
     records = records_figure(fit.experiments)
     raw = (
         [page.heading("The raw records"), page.picture(records, "each record, with the rows that were used")]

@@ -41,6 +41,9 @@ class Pool(Protocol):
     def term_parameters(self, names: Sequence[str]) -> list[Free]:
         """Those of some names that mean a parameter of a term or a load, in any of the models."""
 
+    def require_unmeasured(self, names: Sequence[str]) -> None:
+        """Refuse to fit a load that is itself the driver or the response of a test."""
+
 
 class Simulated(Experiment):
     """Its `deformation` is the driver of a simulation, and its `stress` the response."""

@@ -55,7 +55,8 @@ def fit_field(
             sigma = positive("noise", convert("noise", noise, model.units.length))
         search = _Search(misfit, sigma)
         search.run(report)
-        warnings = misfit.doubts() + search.warnings() + misfit.trials.checked([misfit.last_time])
+        warnings = tracks.warnings + misfit.doubts() + search.warnings()
+        warnings += misfit.trials.checked([misfit.last_time])
     return FieldFit(
         model,
         parameter,

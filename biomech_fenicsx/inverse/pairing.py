@@ -18,9 +18,15 @@ def beyond(driver: str, x: np.ndarray, low: float, high: float) -> str | None:
     slack = SLACK * (high - low)
     if low - slack <= x.min() and x.max() <= high + slack:
         return None
+    remedy = "Raise the case's load to cover them, or check their unit and sign, or leave those rows out."
+    if low - slack <= -x.max() and -x.min() <= high + slack:
+        remedy = (
+            "Signs follow the case's axes, whatever the header says. If the file counts the other way, reverse it "
+            'with flip = "x", "y" or "both". If not, raise the case\'s load.'
+        )
     return (
         f"the data have {driver} from {x.min():.5g} to {x.max():.5g}, and the case goes from {low:.5g} to {high:.5g}. "
-        "Raise the case's load to cover them, or check their unit and sign, or leave those rows out."
+        + remedy
     )
 
 
@@ -70,6 +76,13 @@ def times_of_values(
         times = np.where((share >= -1e-12) & (share <= 1 + 1e-12), k + (x - corners[k]) / changes[k], times)
     whole = np.round(times)
     return np.where(np.abs(times - whole) < 1e-9, whole, times)
+
+
+def passages(x: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The solver's times at which a driver has some values: a row for each interval that moves it, or NaN there."""
+    k = np.flatnonzero(np.diff(corners))[:, None]
+    share = (x - corners[k]) / np.diff(corners)[k]
+    return np.where((share >= -1e-12) & (share <= 1 + 1e-12), k + share, np.nan)
 
 
 def spline(nodes: np.ndarray, x: np.ndarray, degree: int, derivative: int = 0) -> np.ndarray:

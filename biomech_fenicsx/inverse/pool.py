@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Hashable, Sequence
 from contextlib import nullcontext
+from itertools import compress, product
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..runtime import signals
 from ..runtime.parallel import MPI, wait
 from ..simulation.parameters import directions, term_entries
 from .evaluations import EvaluationCache
-from .materials import not_kept, parts_of, plain, replaced
+from .materials import is_replaced, not_kept, parts_of, plain, replaced
 from .simulated import SimulatedTest
 from .simulated_model import SimulatedModel
 
@@ -57,14 +58,23 @@ class ModelPool:
             for test, stress in zip(self.by_rig[key], stresses, strict=True):
                 test.typical_stress = stress
                 if test.times is None and not test.tracks:  # they only tell which time constants to seek
-                    test.times = np.abs(test.x) / np.abs(test.x).max() * end
+                    guessed = np.abs(test.x) / np.abs(test.x).max() * end
+                    test.times = guessed if test.unnamed_clock is None else test.unnamed_clock
 
     def parts(self, region: str | None, law: Law, named: Collection[str]) -> list[dict[str, Any]]:
         def of_model(key: Hashable) -> tuple[list[dict[str, Any]], list[str]]:
             model, unit = self.models[key], self.tests[0].unit
-            materials = replaced(model, region).values()
-            parts = [plain(parts_of(each, law, model.units.stress, unit, named)) for each in materials]
-            return parts, [text for each in materials for text in not_kept(each, law)]
+            materials = replaced(model, region)
+            parts = [
+                plain(parts_of(each, law, model.units.stress, unit, named)) for each in materials.values()
+            ]
+            warnings = [text for each in materials.values() for text in not_kept(each, law, named)]
+            return parts, warnings + [
+                f"the setting {setting} is not used, since the fit replaces {name}. Remove it, and give the value "
+                "to the fit, as in `fixed` or `start`."
+                for setting, (own, name) in self.by_rig[key][0].rig.material_settings.items()
+                if own in materials and is_replaced(name, materials[own], law, named)
+            ]
 
         found = self.on_each(of_model)
         for key, (_, warnings) in found.items():
@@ -98,10 +108,31 @@ class ModelPool:
         def of_model(key: Hashable) -> dict[str, Free]:
             return {name: free for name in names if (free := _term_parameter(self.models[key], name))}
 
-        found = {
-            name: free for own in reversed(self.on_each(of_model).values()) for name, free in own.items()
-        }
-        return [found[name] for name in dict.fromkeys(names) if name in found]
+        by_rig, found = self.on_each(of_model), []
+        for name in dict.fromkeys(names):
+            if having := {key: own[name] for key, own in by_rig.items() if name in own}:
+                found.append(next(iter(having.values())))  # in the unit of the first case
+                tests = [self.by_rig[key][0] for key in having]
+                if found[-1].unit == "-" and len({test.rig.units for test in tests}) > 1:
+                    tests[0].warnings.append(
+                        f"{name} has no stated unit, so it gets the same number in cases whose units differ. Unless "
+                        "it is a pure number, give all cases the same [units], or declare its `unit` in its term."
+                    )
+        return found
+
+    def require_unmeasured(self, names: Sequence[str]) -> None:
+        def check(key: Hashable) -> None:
+            model = self.models[key]
+            for test, name in product(self.by_rig[key], names):
+                entries = term_entries(model, model.values, name).items()
+                for column in (column for column in (test.driver, *test.responses) if "." in column):
+                    if entries & term_entries(model, model.values, column).items():
+                        raise InputError(
+                            f"{test.name}: {name} is measured in these data, so it cannot be fitted too. Remove "
+                            "it from `free`."
+                        )
+
+        self.on_each(check)
 
     def predictor(self, candidate: Candidate) -> "PoolPredictor":
         return PoolPredictor(self, candidate)
@@ -119,14 +150,17 @@ class PoolPredictor:
             [np.clip(f.typical if f.start is None else f.start, f.low, f.high) for f in candidate.free]
         )
 
-        def set_up(key: Hashable) -> list[int]:
+        def set_up(key: Hashable) -> tuple[list[int], list[bool]]:
             tests = pool.by_rig[key]
             self._models[key] = SimulatedModel(
                 pool.models[key], tests, candidate.materials(usual), pool.staying, len(usual)
             )
-            return [tests.index(test) for test in self._models[key].swapped]
+            model = self._models[key]
+            return [tests.index(test) for test in model.swapped], [each is not None for each in model.clocks]
 
-        for key, swapped in pool.on_each(set_up).items():
+        for key, (swapped, timed) in pool.on_each(set_up).items():
+            for test in compress(pool.by_rig[key], timed):
+                test.mark_as_timed()
             for test in (pool.by_rig[key][i] for i in swapped):
                 if key not in self._models:
                     test.swap()
@@ -147,6 +181,7 @@ class PoolPredictor:
                 test.x,
                 test.stress,
                 test.clock,
+                test.unnamed_clock if test.is_timed else None,
                 *(test.tracks.in_body("mm") if test.tracks else ()),
             ):
                 digest.update(b"" if array is None else array.tobytes())
@@ -231,7 +266,7 @@ class PoolPredictor:
             first.largest_stretch = stretch
         self._models.clear()
         for test, model in zip(self._pool.tests, self._by_test(values), strict=True):
-            test.warnings += test.doubts_of_the_first_frame(model)
+            test.review_warnings(model)
 
     def _by_test(self, values: np.ndarray) -> list[np.ndarray]:
         """The predictions of a trial that has been solved."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ from ..core.errors import InputError
 from ..core.units import Units, factor
 from ..core.validation import positive
 from ..fitting.simulated import Simulated
-from ..labdata.experiment import HistoryRemarks
 from ..labdata.headers import fraction, measured_in
 from ..labdata.responses import Response
+from ..labdata.signals import noise_of
 from ..labdata.tracks import Tracks
 from ..mechanics import Model
+from ..mechanics.materials import Region
 from ..point.protocols import Protocol
 from ..results.history import unit_of_column
 from ..runtime.parallel import Comm
@@ -28,18 +29,28 @@ class Rig:
     Attributes:
         build: Gives the model on a communicator, unless the model has its own.
         options: The probes, gauges, levels, petsc_options and time_tolerance of `solve`, as far as they are given.
+        has_materials: Whether the model's materials are the user's, and not a placeholder.
+        material_settings: For each setting that changes a material: its region, and the parameter or part.
     """
 
     key: Hashable
     units: Units
     build: Model | Callable[[Comm], Model]
     options: Mapping[str, Any] = field(default_factory=dict)
+    has_materials: bool = True
+    material_settings: Mapping[str, tuple[Region, str]] = field(default_factory=dict)
 
 
 class SimulatedTest(Simulated):
-    """See `simulated_test`. `largest_stretch`, `typical_stress` and any `times` are filled in by a fit."""
+    """See `simulated_test`. `largest_stretch`, `typical_stress` and any `times` are filled in by a fit.
+
+    Attributes:
+        unnamed_clock: The times in a column that the user has not named. They count only if the model needs them.
+        path: The driver in all rows of the record, up to the last that is used.
+    """
 
     largest_stretch = typical_stress = 0.0
+    is_timed = _is_swapped = False
     tracks: Tracks | None
 
     def __init__(
@@ -55,8 +66,10 @@ class SimulatedTest(Simulated):
         self.unit, self.weight = rig.units.stress, positive("weight", weight)
         self.protocol, self.tube, self.options, self.raw = Protocol("uniaxial"), {}, {}, data.raw
         self.notes, self.warnings = list(data.notes), data.warnings + data.of_hysteresis
-        self.history = HistoryRemarks(answered=data.of_hysteresis)
+        self.history = replace(data.clock_remarks, answered=data.of_hysteresis)
+        self._data, self.unnamed_clock = data, data.unnamed_times
         self.x = data.x * self._factor(data.x_unit, driver)
+        self.path = self.x if data.path is None else data.path
         self.clock = self.times = self.x if driver == "time" else data.times  # of each row or frame, if known
         if isinstance(responses, Tracks):
             self._take_tracks(responses)
@@ -79,11 +92,55 @@ class SimulatedTest(Simulated):
         self.deformation, self.stress = self.x[frames, None], displacements[self.seen]
         self.times = None
         self.notes += tracks.notes
+        self.warnings += tracks.warnings
 
-    def doubts_of_the_first_frame(self, model: np.ndarray) -> list[str]:
+    def mark_as_timed(self) -> None:
+        """Its model uses the times of its rows."""
+        self.is_timed = True
+        if self.clock is None:
+            self.notes += [f"{self.name}: {note}" for note in self.history.notes]
+            self._withdraw(self._data.clock_remarks.answered)
+            self.warnings += self.history.warnings
+
+    def _withdraw(self, texts: Sequence[str]) -> None:
+        self.warnings = [text for text in self.warnings if text not in texts]
+
+    def review_warnings(self, model: np.ndarray) -> None:
+        """The file was read without its case. The fitted `model` settles some of those doubts, and raises others."""
+        if self.tracks:
+            self.warnings += self._doubts_of_the_first_frame(model)
+            return
+        predicted = model.reshape(self.stress.shape[::-1]).T
+        misfit = np.sqrt(np.mean((self.stress - predicted) ** 2, axis=0))
+        noise = np.array([noise_of(each) for each in (self.stress - predicted).T])
+        if self.is_timed and (misfit <= 0.005 * self.sizes + 2 * noise).all():
+            self._withdraw(self._data.of_hysteresis)
+        self._review_the_zero(predicted, 0.005 * self.sizes + 3 * noise)
+
+    def _review_the_zero(self, predicted: np.ndarray, tolerance: np.ndarray) -> None:
+        """An earlier stage or a pre-stretch gives a true load at zero travel, which must not be tared."""
+        travel = self.stress[:, 0] if self._is_swapped else self.x
+        row = np.flatnonzero(np.abs(travel) <= np.abs(travel).min() + 0.002 * np.ptp(travel))[0]
+        at_zero = abs(travel[row]) <= 0.02 * np.ptp(travel)
+        is_loaded = at_zero and not self._is_swapped and (np.abs(predicted[row]) > 0.01 * self.sizes).any()
+        agrees = (np.abs(self.stress[row] - predicted[row]) <= tolerance).all()
+        if is_loaded or (agrees and (self._is_swapped or not at_zero)):
+            self._withdraw(self._data.of_the_zero)
+        if is_loaded and not agrees and (self._data.of_the_zero or self._data.is_tared):
+            k = int(np.argmax(np.abs(self.stress[row] - predicted[row]) - tolerance))
+            remedy = (
+                "Remove `tare`, or give it"
+                if self._data.is_tared
+                else "Check the case's loads, or give `tare`"
+            )
+            self.warnings.append(
+                f"{self.name}: the case is loaded at {self.driver} = {travel[row]:.4g}, with {self.responses[k]} = "
+                f"{predicted[row, k]:.4g}, but the data have {self.stress[row, k]:.4g}. That biases the fit. "
+                f"{remedy} the offset of the load cell alone."
+            )
+
+    def _doubts_of_the_first_frame(self, model: np.ndarray) -> list[str]:
         """A frame without any displacement is the undeformed state, so the `model` must not move in it."""
-        if not self.tracks:
-            return []
         is_first = np.nonzero(self.seen)[0] == 0
         simulated = np.abs(model.reshape(self.stress.shape[::-1]).T)
         share = simulated[is_first].max(initial=0) / (simulated.max() or 1)
@@ -115,7 +172,7 @@ class SimulatedTest(Simulated):
 
     def swap(self) -> None:
         """Let the driver and the response change places."""
-        self.driver, self.responses = self.responses[0], [self.driver]
+        self.driver, self.responses, self._is_swapped = self.responses[0], [self.driver], True
         self.deformation, self.stress, self.x = self.stress, self.deformation, self.stress[:, 0]
 
     def in_unit(self, unit: str) -> "SimulatedTest":

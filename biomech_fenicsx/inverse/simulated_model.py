@@ -13,6 +13,7 @@ import numpy as np
 from ..assembly.integrand import structure_of
 from ..core.errors import ConvergenceError, InputError, at
 from ..core.files import as_json
+from ..core.units import factor
 from ..core.validation import choice
 from ..fitting.candidates import Candidate
 from ..mechanics import Model
@@ -21,7 +22,8 @@ from ..results.history import Source
 from ..runtime.parallel import global_max, global_sum
 from ..simulation.parameters import Direction, directions, term_entries
 from ..solver.position import Position
-from .materials import FittedMaterials, Materials
+from .loading_path import depends_on_rate, doubts_of_one_loading, doubts_of_the_passage, has_a_history
+from .materials import FittedMaterials, Materials, require_a_law_everywhere
 from .pairing import AtTimes, AtValues, beyond, is_steady, mismatch, times_of_clocks, times_of_values
 from .simulated import SimulatedTest
 from .tracking import TrackedPoints
@@ -29,10 +31,16 @@ from .trials import Trials
 
 _LEVELS, _MOST_LEVELS = 8, 128  # between two corners of the loads
 _SAME, _DIFFERENT = 0.005, 0.05  # of a driver's range, between its measured values and those of the case
+_FOLLOW = "Let the case's amplitude follow the test."
 
 
 class SimulatedModel:
-    """All the ranks of its model call its methods. `swapped` are the tests whose x and y have changed places."""
+    """All the ranks of its model call its methods.
+
+    Attributes:
+        swapped: The tests whose x and y have changed places.
+        clocks: For each test, the times of its rows in seconds, if they are used.
+    """
 
     def __init__(
         self,
@@ -45,10 +53,12 @@ class SimulatedModel:
         self._tests, self._options = tests, dict(tests[0].rig.options)
         self._materials = FittedMaterials(model, materials, staying)
         model = model.with_materials(self._materials.unchanged | self._materials(materials))
+        if None not in materials and not tests[0].rig.has_materials:
+            require_a_law_everywhere(model)
         self._warnings: list[str] = []
         self._timed: list[int] = []  # the tests that are paired by time, and whose driver is a result
         self._last: dict[float, tuple[dict[str, np.ndarray], list[Any]]] = {}
-        self._has_a_history = any(variable.controlled for variable in model.state_variables)
+        self._has_a_history = has_a_history(model)
         self._levels = self._options.pop("levels", None) or _LEVELS * (2 if self._has_a_history else 1)
         self._trials = Trials(
             model, **{key: x for key, x in self._options.items() if key not in ("probes", "gauges")}
@@ -62,6 +72,7 @@ class SimulatedModel:
         self._tracked: list[TrackedPoints | None] = []
         self._times: list[np.ndarray | None] = []  # the pseudo-times of each test's rows, if they are known
         self.swapped: list[SimulatedTest] = []
+        self.clocks: list[np.ndarray | None] = []
         for test in tests:
             with at(test.name):
                 self._add(test)
@@ -79,7 +90,6 @@ class SimulatedModel:
         self._tracked.append(TrackedPoints(self._trials.system, test.tracks) if test.tracks else None)
         for name in test.responses if test.driver == "time" else [*test.responses, test.driver]:
             choice("column of the case's history,", name, self._recorded)
-        model = self._trials.model
         corners = None if test.clock is not None else self._prescribed(test.driver)
         swaps = corners is None and test.clock is None and len(test.responses) == 1
         if swaps and (corners := self._prescribed(test.responses[0])) is not None:
@@ -89,29 +99,80 @@ class SimulatedModel:
             raise InputError(
                 "the case prescribes this response, so no material can change it. Choose another column."
             )
+        self.clocks.append(test.clock)
         if test.clock is not None:
-            self._times.append(self._by_the_clock(test, times_of_clocks(model.timeline, test.clock)))
-        elif corners is not None:
-            start = int(model.timeline.pseudo_time(0))
-            self._times.append(times_of_values(test.driver, test.x, corners, start, self._has_a_history))
+            self._times.append(self._by_the_clock(test, test.clock))
+        elif test.unnamed_clock is not None and self._needs_the_clock(test, corners):
+            self.clocks[-1] = test.unnamed_clock
+            with at("by its column of the time"):
+                self._times.append(self._by_an_unnamed_clock(test, test.unnamed_clock, corners))
         else:
-            self._times.append(None)
-            self._require_within_a_target(test)
+            self._times.append(self._by_the_values(test, corners))
         is_a_result = self._times[-1] is None or len(self._times) - 1 in self._timed
         wanted = [*test.responses, test.driver] if is_a_result else test.responses
         self._sources |= {name: self._recorded[name] for name in wanted}
 
-    def _by_the_clock(self, test: SimulatedTest, times: np.ndarray) -> np.ndarray:
+    def _needs_the_clock(self, test: SimulatedTest, corners: np.ndarray | None) -> bool:
+        """Whether the driver's value alone leaves the state open."""
+        model = self._trials.model
+        if corners is None or is_steady(corners[int(model.timeline.pseudo_time(0)) :]):
+            return depends_on_rate(model)
+        if self._has_a_history:
+            return True
+        # An elastic test may have been timed by any clock, so its times count only if they agree with the case.
+        agrees = self._mismatch(test, test.unnamed_clock, corners)[0] <= _SAME
+        return agrees and bool(doubts_of_the_passage(model, test.driver, test.x, corners))
+
+    def _mismatch(self, test: SimulatedTest, clock: Any, corners: np.ndarray) -> tuple[float, str]:
+        simulated = np.interp(clock, self._trials.model.timeline.corners, corners)
+        return mismatch(test.driver, test.x, simulated, clock)
+
+    def _by_the_values(self, test: SimulatedTest, corners: np.ndarray | None) -> np.ndarray | None:
+        """The pseudo-times of rows that have only a driver. They are not known if that is a result."""
+        model, times, direction = self._trials.model, None, 0.0
+        if corners is None:
+            self._require_within_a_target(test)
+        else:
+            start = int(model.timeline.pseudo_time(0))
+            times = times_of_values(test.driver, test.x, corners, start, self._has_a_history)
+            direction = np.sign(corners[-1] - corners[start])
+        if self._has_a_history:
+            self._warnings += doubts_of_one_loading(model, test.x, test.path, direction)
+        elif corners is not None:
+            self._warnings += doubts_of_the_passage(model, test.driver, test.x, corners)
+        if test.history.untimed and depends_on_rate(model):
+            self._warnings.append(
+                f"the model depends on time, but the file's time is not used: {test.history.untimed} Name its "
+                "column with `time`."
+            )
+        return times
+
+    def _by_an_unnamed_clock(
+        self, test: SimulatedTest, clock: np.ndarray, corners: np.ndarray | None
+    ) -> np.ndarray | None:
+        """A single ramp needs only the right rate, since the machine's clock may start anywhere."""
+        timeline = self._trials.model.timeline
+        start = int(timeline.pseudo_time(0))
+        if corners is not None and is_steady(corners[start:]):
+            times = times_of_values(test.driver, test.x, corners, start, in_order=True)
+            lead = np.median(clock - [timeline.time(time) for time in times])
+            share, problem = self._mismatch(test, clock - lead, corners)
+            if share <= _DIFFERENT:
+                if share > _SAME:
+                    self._warnings.append(f"{problem} That biases the fit. {_FOLLOW}")
+                return self._by_the_values(test, corners)
+        return self._by_the_clock(test, clock)
+
+    def _by_the_clock(self, test: SimulatedTest, clock: np.ndarray) -> np.ndarray:
         """The pseudo-times of rows that have both a time and a driver. The case must agree with both."""
         model = self._trials.model
+        times = times_of_clocks(model.timeline, clock)
         if test.driver == "time":
             return times
         if (corners := self._prescribed(test.driver)) is None:
             self._timed.append(len(self._times))
             return times
-        share, problem = mismatch(
-            test.driver, test.x, np.interp(times, np.arange(len(corners)), corners), test.clock
-        )
+        share, problem = self._mismatch(test, clock, corners)
         start = int(model.timeline.pseudo_time(0))
         if share > _SAME / 5 and not model.state_variables and is_steady(corners[start:]):
             if share > _SAME:
@@ -119,11 +180,10 @@ class SimulatedModel:
                     f"{problem} The material has no history, so the measured values are used, and not the times."
                 )
             return times_of_values(test.driver, test.x, corners, start, in_order=False)
-        remedy = "Let the case's amplitude follow the test."
         if share > _DIFFERENT:
-            raise InputError(f"{problem} {remedy}")
+            raise InputError(f"{problem} {_FOLLOW}")
         if share > _SAME:
-            self._warnings.append(f"{problem} That biases the fit. {remedy}")
+            self._warnings.append(f"{problem} That biases the fit. {_FOLLOW}")
         return times
 
     def _doubts_of_the_drivers(self) -> list[str]:
@@ -134,7 +194,7 @@ class SimulatedModel:
             drivers = {time: columns[test.driver] for time, (columns, _) in self._last.items()}
             if drivers.keys() >= set(pairing.levels):
                 simulated = pairing(lambda time, drivers=drivers: (drivers[time], drivers[time]))[:, 0]  # type: ignore[misc]
-                share, problem = mismatch(test.driver, test.x, simulated, test.clock)
+                share, problem = mismatch(test.driver, test.x, simulated, self.clocks[i])
                 if share > _DIFFERENT:
                     doubts.append(f"{problem} Check the case's loads, or fit it too, as a response.")
         return doubts
@@ -208,16 +268,21 @@ class SimulatedModel:
     def _set(self, candidate: Candidate, values: np.ndarray) -> dict[str, Direction]:
         """Give the model a candidate's values, and return what each of them changes."""
         model, of_terms = self._trials.model, candidate.term_parameters(values)
-        own = {name: x for name, x in of_terms.items() if term_entries(model, model.values, name)}
+        own = {}  # for each parameter of this model's terms, their derivatives by it, in the model's units
+        for free in candidate.free:
+            if free.name in of_terms and term_entries(model, model.values, free.name):
+                direction = directions(model, model.values, [free.name])[free.name]
+                scale = 1.0 if direction.unit == free.unit else factor(str(free.unit), direction.unit)
+                own[free.name] = {name: scale * rate for name, rate in direction.terms.items()}
+                of_terms[free.name] *= scale
         self._trials.set_materials(self._materials(candidate.materials(values)))
-        self._trials.set_parameters(own)
+        self._trials.set_parameters({name: of_terms[name] for name in own})
         found = {}
         for free, rates, x in zip(candidate.free, candidate.rates(values), values, strict=True):
-            terms = directions(model, model.values, [free.name])[free.name].terms if free.name in own else {}
             by_region = {
-                own: each for region, each in rates.items() for own in self._materials.regions[region]
+                key: each for region, each in rates.items() for key in self._materials.regions[region]
             }
-            found[free.name] = Direction(by_region, float(x), "-", terms)
+            found[free.name] = Direction(by_region, float(x), "-", own.get(free.name, {}))
         return found
 
     def predict(self, candidate: Candidate, values: np.ndarray, misfit: float) -> list[np.ndarray] | None:

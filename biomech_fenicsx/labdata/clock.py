@@ -32,14 +32,18 @@ def _seconds(unit: Any) -> float:
     return _SECONDS[str(unit).strip().lower()]
 
 
+def called_time(columns: list[Column]) -> list[Column]:
+    words = [(column, set(_words(column))) for column in columns]
+    return [c for c, own in words if "time" in own or (own - set(_SECONDS) == {"t"} and len(own) > 1)]
+
+
 def time_column(columns: list[Column], name: Any, taken: list[Column]) -> Column:
     """The one that is named, or else the only one whose header says that it is the time."""
     if name is not None:
         if (column := named_column(columns, name)) in taken:
             raise InputError(f"{column} is the deformation or the load. Give another column as the time.")
         return column
-    words = [(column, set(_words(column))) for column in columns if column not in taken]
-    found = [c for c, own in words if "time" in own or (own - set(_SECONDS) == {"t"} and len(own) > 1)]
+    found = called_time([column for column in columns if column not in taken])
     if not found:
         raise InputError("it has no column called time.")
     if len(found) > 1:

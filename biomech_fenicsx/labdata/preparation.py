@@ -66,6 +66,7 @@ class MeasuredCurve:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     of_hysteresis: list[str] = field(default_factory=list)  # those warnings that only an elastic fit needs
+    of_the_zero: list[str] = field(default_factory=list)  # those that presume no load at zero strain
 
     def prepared(self, how: Preparation, compressive: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows to use, and their deformations and loads."""
@@ -116,7 +117,9 @@ class MeasuredCurve:
         elif how.zero == "first" or (self.deformations and None in rests):
             self.notes.append(f"zero strain is at the first row, {zeros[lead]:.6g}")
         if self.deformations:
+            earlier = len(self.warnings)
             self._doubt_the_load(how, lead, zeros)
+            self.of_the_zero = [] if how.tare else self.warnings[earlier:]
         if self.deformations and not self.by_load:
             self._doubt_the_start(how, way_up, lead, zeros[lead])
         count("the number of rows that are left", len(rows), least=1)
@@ -335,12 +338,12 @@ class MeasuredCurve:
                 "already loaded there, give the value at which it is not, with --zero."
             )
         elif not starts_at_rest and x.shape[1] == 1 and not self.structure.reversals:
-            order = np.argsort(x[:, 0])
-            offset = np.interp(0, x[order, 0], y[order])
-            if x.min() <= near and x.max() >= -near and abs(offset) > 3 * least:
+            offset, error = _at_zero(x[:, 0], y)
+            if x.min() <= near and x.max() >= -near and abs(offset) > 3 * least + error:
+                value = f"use --tare {self._signs[1] * offset:.4g}"
                 self.warnings.append(
                     f"the load is not zero at zero strain, but {abs(offset) / np.abs(y).max():.0%} of the peak. If "
-                    f"the load cell has an offset, use --tare {self._signs[1] * offset:.4g}."
+                    f"the load cell has an offset, {value if error < 0.1 * abs(offset) else 'give it with --tare'}."
                 )
 
     def _doubt_the_start(self, how: Preparation, way_up: np.ndarray, lead: int, zero: float) -> None:
@@ -369,6 +372,20 @@ class MeasuredCurve:
                 "as when a tool makes contact or slack is taken up. Use --zero contact or --preload, or keep it "
                 "with --zero first."
             )
+
+
+def _at_zero(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """The load at x = 0 on the chord between the nearest rows, and how far a curved response may lie from that."""
+    x, first = np.unique(x, return_index=True)
+    y, i = y[first], int(np.searchsorted(x, 0))
+    chord = float(np.interp(0, x, y))
+    if not 0 < i < len(x) or np.abs(x).min() < 0.02 * np.ptp(x):
+        return chord, 0.0
+    # A curve that bends one way lies between its chord and the extensions of the neighbouring chords.
+    extended = [
+        y[k] - x[k] * (y[k + 1] - y[k]) / (x[k + 1] - x[k]) for k in (i - 2, i) if 0 <= k < len(x) - 1
+    ]
+    return chord, max((abs(each - chord) for each in extended), default=0.0)
 
 
 def _starts_without_load(x: np.ndarray, y: np.ndarray, noise: float) -> bool:

@@ -1,7 +1,7 @@
 """A table of what was done to a whole specimen, and of how it responded, in the units of its columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,15 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.units import factor
 from ..core.validation import entries, one_or_more
-from .clock import histories_in, read_times
-from .experiment import RawRecord
+from .clock import called_time, histories_in, read_times, time_column
+from .experiment import HistoryRemarks, RawRecord
 from .headers import Column, kind_of, named_column
 from .measures import Deformation, LoadMeasure, unit_in
 from .preparation import MeasuredCurve, Preparation
 from .resets import without_resets
 from .sheets import read_sheet
 from .table import DataTable
+from .tracks import frame_column
 
 
 @dataclass
@@ -25,6 +26,10 @@ class Response:
     """Attributes:
     x, y: The driver of each row, and a column for each response. A unit is "" where none is known.
     of_hysteresis: Warnings that only an elastic fit needs.
+    of_the_zero: Warnings that hold only if the specimen has no load at zero travel.
+    unnamed_times, clock_remarks: From a column that only its header calls the time, and what to say if it counts.
+    path: x in all rows up to the last that is used, if some of those are left out.
+    frames: The number of each row's frame, if the table has them.
     """
 
     x: np.ndarray
@@ -36,6 +41,29 @@ class Response:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     of_hysteresis: list[str] = field(default_factory=list)
+    of_the_zero: list[str] = field(default_factory=list)
+    is_tared: bool = False
+    unnamed_times: np.ndarray | None = None
+    clock_remarks: HistoryRemarks = field(default_factory=lambda: HistoryRemarks(untimed=""))
+    path: np.ndarray | None = None
+    frames: np.ndarray | None = None
+
+    def for_frames(self, frames: np.ndarray | None) -> "Response":
+        """Its rows for some frames of tracked points: by their numbers if both have them, or else as they are."""
+        own = self.frames
+        if own is None or frames is None or len(set(own)) < len(own) or np.array_equal(own, frames):
+            return self
+        if not np.isin(frames, own).all():
+            doubt = (
+                f"the points have the frame {np.setdiff1d(frames, own)[0]:g}, which the file of the loads lacks, so "
+                f"its rows are paired in their order: its frame {own[0]:g} with the points' frame {frames[0]:g}. If "
+                "that is wrong, so is the fit. Number the frames alike in both."
+            )
+            return replace(self, warnings=[*self.warnings, doubt])
+        rows = [own.tolist().index(frame) for frame in frames]
+        times, unnamed = (None if each is None else each[rows] for each in (self.times, self.unnamed_times))
+        notes = [*self.notes, "the rows of the loads are paired with the points by their frame numbers"]
+        return replace(self, x=self.x[rows], y=self.y[rows], times=times, unnamed_times=unnamed, notes=notes)
 
 
 class _AsMeasured(Deformation):
@@ -85,6 +113,7 @@ def read_response(
         warnings.append(
             "time_unit is not used, since it belongs to the column `time`. Name that, or remove it."
         )
+        found.clock_remarks.answered.append(warnings[-1])
     if not loads and (unit is not None or how != Preparation()):
         raise InputError("unit, flip and tare need the column `y`. To reverse x alone, set x_scale = -1.")
     if x_is_time or time is not None:
@@ -97,9 +126,30 @@ def read_response(
                 "its time starts again. Give each test an entry of its own, with `rows` or `block`."
             )
         found.x, found.x_unit = (found.times, "s") if x_is_time else (found.x, found.x_unit)
+    else:
+        _find_the_time(found, table, lines, [driver, *loads], time_unit)
+    if (frame := frame_column(table.columns)) and np.isfinite(numbers[:, frame.index]).all():
+        found.frames = numbers[:, frame.index]
     if loads:
         _prepare(found, driver, loads[0], lines + 1, how, x_is_time)
     return found
+
+
+def _find_the_time(
+    found: Response, table: DataTable, rows: np.ndarray, taken: list[Column], unit: Any
+) -> None:
+    """By its header. A fault in that column matters only to a model that depends on time."""
+    remarks = found.clock_remarks
+    if not called_time([column for column in table.columns if column not in taken]):
+        return
+    try:
+        column = time_column(table.columns, None, taken)
+        times = read_times(table.sheet, column, rows, unit, remarks.notes, remarks.warnings)
+        histories_in(found.x[:, None], times, rows + 1)
+    except InputError as error:
+        remarks.untimed = str(error)
+    else:
+        found.unnamed_times = times
 
 
 def _prepare(
@@ -120,6 +170,10 @@ def _prepare(
     labels = [" ".join(column.header) or str(column) for column in (driver, load)]
     found.raw = RawRecord.of(labels, lines, found.x, found.y[:, 0], used)
     found.x, found.y = x[:, 0], y
+    if used[-1] >= len(used):
+        found.path = curve.x[: used[-1] + 1, 0]
+    if found.unnamed_times is not None:
+        found.unnamed_times = found.unnamed_times[used]
     if found.times is not None:
         found.times = found.x if x_is_time else found.times[used]
     is_a_load = kind_of(found.y_units[0]) in ("force", "stress")
@@ -127,3 +181,5 @@ def _prepare(
     found.notes += curve.notes
     found.warnings += doubts if is_a_load and length else []
     found.of_hysteresis = curve.of_hysteresis
+    if is_a_load and length:
+        found.of_the_zero, found.is_tared = curve.of_the_zero, bool(how.tare)

@@ -13,6 +13,7 @@ from ..core.errors import InputError, at
 from ..core.units import factor
 from ..core.validation import number_array
 from .headers import Column, describe_columns, fraction, listed, named_column
+from .measures import unit_in
 from .sheets import read_sheet
 
 _GAP = re.compile(r"(?i)[-+]?(nan|inf)|n/?a|#n/a|null|none|-+|")
@@ -74,13 +75,21 @@ class Tracks:
         ):
             raise InputError(f"axes must be {dim} vectors at right angles to each other.")
         self.axes = self.axes / lengths
-        self.unit, self.notes = unit, list[str]()
+        self.unit, self.notes, self.warnings = unit, list[str](), list[str]()
         self._frame_table: tuple[list[Column], np.ndarray] | None = None
 
     def in_body(self, unit: str) -> tuple[np.ndarray, np.ndarray]:
         """The positions in the body's coordinates, and the displacements along `axes`, in a unit of length."""
         scale = factor(self.unit, unit) if self.unit else 1.0
         return self.origin + scale * self.points @ self.axes, scale * self.displacements
+
+    @property
+    def frames(self) -> np.ndarray | None:
+        """The number of each frame, if their table has such a column."""
+        if self._frame_table is None or not (column := frame_column(self._frame_table[0])):
+            return None
+        numbers = self._frame_table[1][:, column.index]
+        return numbers if len(set(numbers[np.isfinite(numbers)])) == len(numbers) else None
 
     def by_frame(self, name: Any) -> tuple[Column, np.ndarray]:
         """A further column of their table, such as the time or the force, with its value in each frame."""
@@ -127,6 +136,9 @@ def read_tracks(
         points, displacements, notes = _follow(frames)
         tracks = Tracks(points, displacements, origin=origin, axes=axes, unit=unit or tables[0].unit)
     tracks.notes = [f"{len(points)} points in {len(frames)} frames", *notes]
+    for column in (column for role, column in tables[0].roles.items() if role in "xyzuvw"):
+        if not tracks.warnings:
+            unit_in(column, unit, tracks.warnings)
     if len(files) > 1:
         names = [file.name for file in files]
         tracks.notes.append(
@@ -134,6 +146,19 @@ def read_tracks(
         )
     tracks._frame_table = (tables[0].columns, np.array([frame.constants() for frame in frames]))
     return tracks
+
+
+def frame_column(columns: list[Column]) -> Column | None:
+    return next((each for each in columns if re.fullmatch(_ROLES["frame"], _words(_name(each)))), None)
+
+
+def _name(column: Column) -> str:
+    """Its header without a unit."""
+    return re.sub(r"\s*[\[(].*|[ _]+(mm|cm|um|µm|m)$", "", " ".join(column.header[:1]))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
 
 
 def _files(path: str | Path | Sequence[str | Path]) -> list[Path]:
@@ -243,11 +268,11 @@ class _Table:
 def _roles(columns: list[Column]) -> dict[str, Column]:
     if not any(column.header for column in columns) and len(columns) in (2, 3):
         return dict(zip("xyz", columns, strict=False))
-    names = [re.sub(r"\s*[\[(].*|[ _]+(mm|cm|um|µm|m)$", "", " ".join(c.header[:1])) for c in columns]
+    names = [_name(column) for column in columns]
     roles: dict[str, Column] = {}
     # Where X and x both occur, the capitals are lengths and the others pixels.
     for column, name in sorted(zip(columns, names, strict=True), key=lambda pair: pair[1].islower()):
-        words = re.sub(r"[_\-.#\s]+", " ", name).strip().lower()
+        words = _words(name)
         for role in (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)):
             roles.setdefault(role, column)
         if words in ("time", "t"):
