@@ -27,6 +27,7 @@ from .case import Case
 from .tables import apply_settings, read_table
 
 _ANY_MATERIAL = [{"law": "neo-hookean", "parameters": {"c10": 1}}]  # for a case that leaves it to the fit
+_GIVES_A_MATERIAL = re.compile(r"materials(\W0\]?(\.parameters.*)?)?")  # of the settings of such a case
 _OF_THE_READING = ("time", "time_unit", "x_unit", "unit", "sheet", "rows", "block", "where")
 
 
@@ -212,7 +213,7 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
     options |= {
         key: x for key, x in tables.solver.given().items() if key in ("time_tolerance", "petsc_options")
     }
-    has_materials = "materials" in own or any(key.startswith("materials") for key in settings)
+    has_materials = "materials" in own or any(map(_GIVES_A_MATERIAL.fullmatch, settings))
     identity, build = (str(path.resolve()), as_json(run)), partial(_model, path, tables)
     return Rig(identity, units, build, options, has_materials, _of_materials(settings, table["materials"]))
 

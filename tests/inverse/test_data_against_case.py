@@ -73,6 +73,10 @@ def test_every_region_needs_a_law_or_a_material(tmp_path):
     )
     with pytest.raises(bf.InputError, match="no law for adventitia"):
         fit(test, {"media": "neo-hookean"})
+    columns = {"driver": "inner.pressure", "response": "inner.mean_radius"}
+    test = bf.simulated_test(case, [0.5, 1], [1.1, 1.2], **columns, settings={"materials.0.bulk_modulus": 50})
+    with pytest.raises(bf.InputError, match="no law for adventitia"):
+        fit(test, {"media": "neo-hookean"})
 
 
 @dataclass(frozen=True)
