@@ -21,9 +21,8 @@ def fine_samples(body: Domain, facets: np.ndarray, most: float = _SAMPLES) -> tu
     """About so many points of the reference facet; and by facet and point, their positions and their areas."""
     facet = Cell(body.cell.facet_name, body.cell.order)
     each = most / (int(global_sum(body.comm, len(facets))) or 1) / len(facet.fine_quadrature(1)[1])
-    points, weights = facet.fine_quadrature(
-        min(max(math.floor(each ** (1 / facet.dim)), 1), 400 // facet.dim**3)
-    )
+    each = min(each, most / 100)  # so that fewer samples are fewer on a single facet too
+    points, weights = facet.fine_quadrature(max(math.floor(each ** (1 / facet.dim)), 1))
     return points, *body.on_facets(facets, points, weights)
 
 
@@ -99,14 +98,13 @@ def area_left_out(body: Domain, on: On, chosen: np.ndarray) -> float:
     if not isinstance(on, Mapping) or "piece" in on or not any(np.ndim(each) for each in on.values()):
         return 0.0
     box, nodes = _box(body, on), body.facet_points(others)
-    others = others[((nodes.max(axis=1) > box[:, 0]) & (nodes.min(axis=1) < box[:, 1])).all(axis=1)]
-    _, x, areas = fine_samples(body, others)
-    inside = ((box[:, 0] < x) & (x < box[:, 1])).all(axis=2)
-    return body.depth * float(global_sum(body.comm, areas[inside].sum()))
+    axes = [2] if _is_across(body, on) and body.reduction == "axisymmetric" else [0, 1, 2]
+    others = others[((nodes.max(axis=1) > box[:, 0]) & (nodes.min(axis=1) < box[:, 1]))[:, axes].all(axis=1)]
+    return _area_inside(body, on, others)
 
 
 def area_let_in(body: Domain, on: On, chosen: np.ndarray) -> float:
-    """That of the chosen facets which the choice excludes: a hole within one, or a part of its way round an axis."""
+    """That of the chosen facets which the choice excludes: a hole within one, or a part across a section."""
     if callable(on):
         # On a curved or a faceted wall, a function may be meant for the nodes alone.
         facet = Cell(body.cell.facet_name, 2)
@@ -118,11 +116,28 @@ def area_let_in(body: Domain, on: On, chosen: np.ndarray) -> float:
         )  # the ninth node is a quadrilateral's centre
         _, x, areas = fine_samples(body, chosen[is_flat & on_the_rim])
         return body.depth * float(global_sum(body.comm, areas[~_is_true(body, on, x)].sum()))
-    if body.reduction != "axisymmetric" or not isinstance(on, Mapping) or not np.ndim(on.get("y", 0)):
-        return 0.0
-    _, x, areas = fine_samples(body, chosen)
-    angles = np.arcsin(np.clip(_box(body, on)[1] / x[..., :1], -1, 1))
-    return body.depth * float(global_sum(body.comm, np.sum(areas * (1 - np.ptp(angles, axis=2) / np.pi))))
+    if isinstance(on, Mapping) and _is_across(body, on):
+        return body.area(chosen) - _area_inside(body, on, chosen)
+    return 0.0
+
+
+def _is_across(body: Domain, ranges: Mapping[str, Any]) -> bool:
+    """Whether there is a range across a section, in which the mesh has no cells."""
+    return any(np.ndim(ends) and body.flat[AXES[axis]] for axis, ends in ranges.items() if axis in AXES)
+
+
+def _area_inside(body: Domain, ranges: Mapping[str, Any], facets: np.ndarray) -> float:
+    """That of some facets, within some ranges."""
+    box, is_across = _box(body, ranges), _is_across(body, ranges)
+    _, x, areas = fine_samples(body, facets, 5000 if is_across else _SAMPLES)
+    x = x[:, :, None]
+    if is_across and body.reduction == "axisymmetric":
+        angles = np.radians(np.arange(360) + 0.5)
+        x = x[..., :1] * np.c_[np.cos(angles), np.sin(angles), 0 * angles] + x * [0, 0, 1]
+    elif is_across:
+        areas, box[2] = areas * min(np.ptp(box[2]) / body.depth, 1), [-np.inf, np.inf]
+    share = ((box[:, 0] < x) & (x < box[:, 1])).all(axis=3).mean(axis=2)
+    return body.depth * float(global_sum(body.comm, np.sum(areas * share)))
 
 
 def _box(body: Domain, ranges: Mapping[str, Any]) -> np.ndarray:

@@ -8,6 +8,8 @@ import numpy as np
 
 from .signals import noise_of
 
+_TOE = (0, 1, 3, 6, 12)  # powers that follow a tissue which stiffens
+
 
 @dataclass
 class Onset:
@@ -52,8 +54,8 @@ class Onset:
 
     @property
     def doubt(self) -> float:
-        """How far from it, in x, another start fits as well. Noise may hide a toe, which higher powers follow."""
-        of_toes = [self._fitted(start, (0, 1, 3, 6, 12))[0] for start in self._starts]
+        """How far from it, in x, another start fits as well. Noise may hide a toe."""
+        of_toes = [self._fitted(start, _TOE)[0] for start in self._starts]
         as_good = np.minimum(self._misfits, of_toes) <= self._fitted(self._start)[0] + 4 * self.scatter**2
         return float(np.abs(self._starts[as_good] - self._start).max(initial=0) * abs(self.x[-1] - self.x[0]))
 
@@ -62,7 +64,10 @@ class Onset:
         """Whether a level load rises from a kink."""
         start, size = self._start, np.ptp(self.y) or 1
         misfit, (_, slope, *_) = self._fitted(start)
-        if start <= 0.03 or abs(slope) * (1 - start) <= 0.35 * size or misfit >= 0.3 * self._misfits[0]:
+        earlier = self._starts[self._starts <= max(start - 0.15, 0)]  # as of a toe that noise hides
+        rival = min(self._misfits[0], *(self._fitted(each, _TOE)[0] for each in earlier))
+        is_needed = misfit < 0.3 * rival or rival - misfit > 16 * self.scatter**2 + 1e-4 * size**2
+        if start <= 0.03 or abs(slope) * (1 - start) <= 0.35 * size or not is_needed:
             return False
         before = self._s < start
         return _is_level(self._s[before], self.y[before] / size, noise_of(self.y) / size)

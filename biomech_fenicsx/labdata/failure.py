@@ -1,5 +1,6 @@
 """Where a specimen fails, on either side of rest, and the rows that a `cut` keeps."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,19 @@ def before_the_cut(
         keep = _within(x - rest, number('cut, unless it is "peak",', cut) - rest, test)
         count(f"the number of rows up to {cut:g}", int(keep.sum()), least=2)
         curve.notes.append(f"{np.sum(~keep)} rows past a deformation of {cut:.4g} are cut off")
+        if keep.all():
+            curve.warnings.append(
+                f"cut leaves nothing out, since the deformation stays between {x.min():.4g} and {x.max():.4g}. Give it "
+                "in those terms, or remove it."
+            )
     if test in ("biaxial", "tube") and cut != "peak":  # their load may fall in a sound specimen
         return keep
-    lead = int(np.ptp(x, axis=0).argmax())
-    strain, load = x[:, lead] - rest, y[:, min(lead, y.shape[1] - 1)]
-    unloaded = load[np.abs(strain).argmin()] if np.abs(strain).min() < 0.05 * np.ptp(strain) else 0
-    for side in (1, -1):
+    axes = [int(np.ptp(x, axis=0).argmax())]
+    if test == "biaxial" and x.shape == y.shape:  # either may tear
+        axes = [i for i in np.argsort(-np.ptp(x, axis=0)) if np.ptp(x[:, i]) > 0.05 * np.ptp(x)]
+    for lead, side in product(axes, (1, -1)):
+        strain, load = x[:, lead] - rest, y[:, min(lead, y.shape[1] - 1)]
+        unloaded = load[np.abs(strain).argmin()] if np.abs(strain).min() < 0.05 * np.ptp(strain) else 0
         rows = np.flatnonzero(keep)
         found = _failure(curve, used[rows], side * strain[rows], side * (load[rows] - unloaded))
         if found is None:

@@ -16,7 +16,7 @@ _MEANINGS = {
     "mode": r"^(mode|test|protocol|direction)$",
     "other": r"\b(time|rate|speed|temperature|index|sd|std|sem|error|deviation)\b",
     "pressure": r"pressure",
-    "diameter": r"diameter",
+    "diameter": r"\bdiam|diameter|^[oi] ?d$",
     "radius": r"radius",
     "pk2": r"pk ?2|2 ?pk|(second|2nd) (piola|p ?k)",
     "nominal": r"pk ?1|1 ?pk|(first|1st) (piola|p ?k)|(nominal|eng\w*|lagrangian)( \w+)? stress|^nominal\b(?!.*strain)",
@@ -35,14 +35,16 @@ DEFORMATIONS = ("stretch", "shear", "green", "log", "engineering", "displacement
 # A word anywhere in the header that says which strain or stress it is.
 _QUALIFIERS = {
     "engineering": {
-        "log": r"true|log|logarithmic|ln|natural|hencky",
-        "green": r"green|lagrang\w*",
+        "log": r"true|real|log|logarithmic|ln|natural|hencky",
+        "green": r"green|gl|lagrang\w*",
         "other": r"almansi|euler\w*",
     },
+    "stretch": {"log": r"log|logarithmic|ln"},
     "stress": {"cauchy": r"true", "nominal": r"nominal|eng|engineering"},
 }
 _KINDS_OF_UNIT = {"Pa": "stress", "N": "force", "m": "displacement"}
 _IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
+_FACTOR = re.compile(r"(?:\bx|[×*/])\s*10[\d^−-]+|\b10\^[-\d]+|\b1e[-+]?\d")
 _LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*|(?<=\w\w\w)-)((?:N/)?[^\s_,/-]+)$")
 _SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
 _SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
@@ -162,9 +164,16 @@ def _labels(column: Column) -> set[str]:
 
 
 def axis_of(column: Column) -> str:
-    """x or y, if its header names one of them."""
-    axes = _labels(column) & {"x", "y"}
+    """x or y, if its header names one of them, or the component 11 or 22."""
+    components = {"11": "x", "22": "y"}
+    numbers = re.findall(r"\d+", " ".join(column.header))
+    axes = (_labels(column) & {"x", "y"}) | {components[each] for each in numbers if each in components}
     return axes.pop() if len(axes) == 1 else ""
+
+
+def are_reversed(columns: list[Column]) -> bool:
+    """Whether two columns are those of the axes 2 and 1."""
+    return [_labels(column) & {"1", "2"} for column in columns] == [{"2"}, {"1"}]
 
 
 def are_crossed(xs: list[Column], ys: list[Column]) -> bool:
@@ -248,7 +257,8 @@ def _units_in(cell: str, is_a_unit: bool, is_alone: bool) -> tuple[str, list[str
             plausible or (text == "in" and re.search(_MEANINGS["displacement"], cell.lower()))
         ) and known_unit(text):
             return " ".join([bare[: found.start()], *marked]), [text], others
-    return name, ["%"] * bool(re.search(r"(?i)%|percent|\bpct\b", bare)), others
+    is_percent = "%" in bare or re.search(r"percent|\bpct\b", _words(bare))
+    return name, ["%"] * bool(is_percent), others + re.findall(r"(?:micro|milli)strain", bare.lower())
 
 
 def _interpret(column: Column, ends_in_a_unit: bool) -> None:
@@ -266,6 +276,10 @@ def _interpret(column: Column, ends_in_a_unit: bool) -> None:
         len(alike := [unit for unit, kind in units.items() if kind == by_unit]) > 1
     ):  # the header contradicts itself
         column.unit, column.other_unit = "", " or ".join(alike)
+    if scaled := _FACTOR.search(unicodedata.normalize("NFKC", " ".join(column.header))):
+        # Nobody agrees on whether the numbers have been multiplied by it, or are to be.
+        column.unit, column.other_unit = "", column.other_unit or f"{scaled[0]} {column.unit}".strip()
+        column.other_unit = scaled[0] if fraction(column.other_unit) else column.other_unit
     for meaning, pattern in _QUALIFIERS.get(column.meaning, {}).items():
         if re.search(rf"\b({pattern})\b", _words(" ".join(names))):
             column.meaning = meaning

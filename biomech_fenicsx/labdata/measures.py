@@ -86,11 +86,8 @@ class Deformation:
             raise InputError(
                 f"{column} is called a strain, but is never near 0. Say what it is, with --strain."
             )
-        if shears and strain is None and re.search(r"(?i)\bangle", " ".join(column.header)):
-            raise InputError(
-                f"{column} is an angle, and the amount of shear is its tangent. Give a column of that, with --strain "
-                "engineering."
-            )
+        if shears and strain is None:
+            _require_an_amount_of_shear(column)
         measure = measure or ("engineering" if shears else "stretch")
         choice("measure of strain", measure, _STRETCH)
         if shears and measure not in ("engineering", "percent", "displacement", "position"):
@@ -170,6 +167,18 @@ class Deformation:
         return f"{self.column} is {name}{unit}"
 
 
+def _require_an_amount_of_shear(column: Column) -> None:
+    kinds = {
+        r"\bangle": "an angle, and the amount of shear is its tangent",
+        r"green|lagrang|tensor": "a component of a tensor, and the amount of shear is twice that",
+    }
+    for pattern, kind in kinds.items():
+        if re.search(pattern, " ".join(column.header).lower()):
+            raise InputError(
+                f"{column} is {kind}. Add a column of the amount of shear, and name it with --x."
+            )
+
+
 def length_in_mm(length: Any) -> float | None:
     return None if length is None else positive("length", convert("length", length, "mm"))
 
@@ -192,9 +201,18 @@ def radii(
     column: Column, x: np.ndarray, unit: Any, tube: dict[str, Any], notes: list[str], warnings: list[str]
 ) -> np.ndarray:
     """In mm. It puts the tube's own sizes in mm too."""
-    side = "inner" if re.search("inner|lum", " ".join(column.header).lower()) else "outer"
-    own = unit_in(column, unit, warnings)
-    tube.setdefault("measured", f"{side}-{'diameter' if column.meaning == 'diameter' else 'radius'}")
+    header, own = " ".join(column.header).lower(), unit_in(column, unit, warnings)
+    is_inner = re.search(r"inner|intern|inside|lum|\b(i\.?d|[rd]_?i(nt?)?)\b", header)
+    said = f"{'inner' if is_inner else 'outer'}-{'diameter' if column.meaning == 'diameter' else 'radius'}"
+    if "measured" not in tube and re.search(r"\bmid|\bmean", header):
+        warnings.append(f"{column} is taken for the {said}. A mid-wall size cannot be fitted.")
+    side, kind = str(tube.setdefault("measured", said)).partition("-")[::2]
+    if (is_inner and side == "outer") or (
+        column.meaning in ("radius", "diameter") and kind != column.meaning
+    ):
+        warnings.append(
+            f"{column} is taken for the {tube['measured']}, as you asked, though its header differs."
+        )
     tube |= {key: convert(key, tube[key], "mm") for key in ("inner_radius", "thickness") if key in tube}
     notes.append(f"{column} is the {tube['measured']} in {own or 'mm'}")
     x = x * size_of(column, own or "mm", "mm", "--x-unit")

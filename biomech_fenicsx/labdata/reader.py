@@ -14,7 +14,7 @@ from ..point.protocols import TESTS
 from .clock import histories_in, is_speed, per_second, read_times, time_column
 from .experiment import Experiment, HistoryRemarks, RawRecord
 from .failure import before_the_cut
-from .headers import DEFORMATIONS, Column, axis_of, listed, named_column, says_compression
+from .headers import DEFORMATIONS, Column, are_reversed, axis_of, listed, named_column, says_compression
 from .measures import Deformation, LoadMeasure, length_in_mm, radii
 from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
 from .preparation import MeasuredCurve, NoSuchRows, Preparation
@@ -90,6 +90,7 @@ class Reader:
         given = self._given
         if given.axis is None and given.test == "biaxial" and not self._modes:
             axes = "".join(axis_of(column) or "?" for column in self._xs or self._ys)
+            axes = "yx" if "?" in axes and are_reversed(self._xs) else axes
             if axes in ("y", "yx"):
                 self._table.notes.append("the first axis of the test is y, as the headers say")
                 return axes

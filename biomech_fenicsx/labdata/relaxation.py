@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .contact import Onset
 from .signals import noise_of
 
 
@@ -22,6 +23,11 @@ def share_of_the_hold(times: np.ndarray, load: np.ndarray, lines: np.ndarray, no
     start = _end_of_the_rest(np.sign(load[top] - load[0]) * load[:peak], noise)
     # A first row that is already loaded lies on a ramp from time 0.
     begins = min(times[0], 0) if start == 0 and abs(load[0]) > 4 * noise else times[start]
+    if noise > 1e-3 * rise[top] and peak - start >= 7:  # noise hides both ends of a sampled ramp
+        peak = _summit(times, load, start, peak)
+        if begins == times[start]:
+            row = Onset(np.arange(peak), times[:peak], load[:peak]).row
+            begins = float(np.interp(row, np.arange(len(times)), times))
     notes.append(
         f"the deformation is taken to rise steadily from {begins:.6g} s to the peak of the load in line "
         f"{lines[peak]}, and is then held"
@@ -36,3 +42,17 @@ def _end_of_the_rest(load: np.ndarray, noise: float) -> int:
     while end and (last := np.flatnonzero(load[:end] <= np.median(load[:end]) + 4 * noise).max() + 1) < end:
         end = int(last)
     return max(end - 1, 0)
+
+
+def _summit(times: np.ndarray, load: np.ndarray, start: int, near: int) -> int:
+    """The row at which a parabola through the ramp best meets one through the first part of the hold."""
+    reach = (near - start) // 2
+    rows = np.arange(near - reach, min(near + reach + 1, len(load)))
+
+    def misfit(row: int) -> float:
+        t = (times[rows] - times[row]) / (np.ptp(times[rows]) or 1)
+        before, after = np.minimum(t, 0), np.maximum(t, 0)
+        A = np.column_stack([np.ones(len(t)), before, before**2, after, after**2])
+        return float(np.sum((A @ np.linalg.lstsq(A, load[rows])[0] - load[rows]) ** 2))
+
+    return int(min(rows[reach // 2 : reach + reach // 2 + 1 : -(-reach // 100)], key=misfit))

@@ -53,7 +53,7 @@ class Load(Parameter):
     """A parameter that is multiplied by an amplitude, and is recorded.
 
     Attributes:
-        entities: The cells or facets on which it acts. Loads of one quantity on the same ones are added up.
+        entities: The cells or facets on which it acts. Loads of one quantity that cover them are added up.
     """
 
     amplitude: Amplitude

@@ -13,6 +13,7 @@ from ..assembly.system import System
 from ..assembly.totals import Totals
 from ..core.errors import InputError
 from ..core.warning import Caution
+from ..geometry.surfaces import among
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
 from ..mechanics.declarations import Check, Drawing, Load, NodalField, Reading
@@ -334,13 +335,18 @@ def least_force(model: Model) -> float:
 
 
 def _by_heading(model: Model) -> dict[str, dict[str, list[Load]]]:
-    """For each name that loads give their place, and each quantity: all that act there, under whatever name."""
+    """For each name that loads give their place, and each quantity: all that act on the whole of it."""
     loads = model.declared(Load)
+
+    def within(some: np.ndarray, others: np.ndarray) -> np.ndarray:
+        if some.ndim != others.ndim:
+            return np.array([False])
+        return among(some, others) if some.ndim == 2 else np.isin(some, others)
 
     def act_together(first: Load, second: Load) -> bool:
         if first.quantity != second.quantity or first.entities is None or second.entities is None:
             return first is second
-        return not global_max(model.body.comm, not np.array_equal(first.entities, second.entities))
+        return not global_max(model.body.comm, not within(first.entities, second.entities).all())
 
     table: dict[str, dict[str, list[Load]]] = {}
     for load in loads:

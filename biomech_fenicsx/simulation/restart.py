@@ -115,7 +115,9 @@ def _positions_of_this_case(
         (vectors, old), starts = contents, notes.get("step_starts", [None] * len(notes["times"]))
         make = _position if is_current else legacy.position
         positions = [make(system, *each) for each in zip(notes["times"], vectors, starts, old, strict=False)]
-        if _is_still_an_equilibrium(system, notes, positions[-1]):
+        if _is_still_an_equilibrium(system, notes, positions[-1]) and _meets_its_supports(
+            system, positions[-1]
+        ):
             return positions, vectors[-1] if len(vectors) > len(positions) else None
     what = ", ".join(changed[:5]) or "the mesh, a field or a law"
     raise InputError(
@@ -141,6 +143,15 @@ def _is_still_an_equilibrium(system: System, notes: dict[str, Any], position: Po
     system.scales.use(np.array([factors.get(unknown.name, 1.0) for unknown in system.model.unknowns]))
     (residual, size), (residual_before, size_before) = _imbalance(system, position), notes["imbalance"]
     return residual + abs(size - size_before) < 3 * residual_before + 1e-6 * size_before
+
+
+def _meets_its_supports(system: System, position: Position) -> bool:
+    """A state is still in equilibrium after an edit of the field that prescribes a displacement."""
+    if not position.pseudo_time:
+        return True
+    position.set_up(system)
+    norm = system.layout.norm
+    return norm(system.on_supports(position.x) - position.x) <= 1e-6 * norm(position.x)
 
 
 def _imbalance(system: System, position: Position, forces: np.ndarray | None = None) -> tuple[float, float]:

@@ -49,7 +49,7 @@ class Run:
         self._steps, self._system = path.steps, path.steps.newton.system
         self._timeline, self.record = self._system.model.timeline, RunRecord(path, case, outputs, shown)
         self._level, imaged_at = self._steps.position, self._system.model.body.imaged_at
-        self._imaged_at = imaged_at and self._timeline.pseudo_time(imaged_at)
+        self._imaged_at = [self._timeline.pseudo_time(imaged_at)] if imaged_at else []
 
     def resume(self) -> None:
         """Go on from the folder's last checkpoint, if it has one."""
@@ -74,7 +74,7 @@ class Run:
         `change` is a guess at the way there.
         """
         try:
-            for _ in self.path.reach(time, change, self._check_a_corner):
+            for _ in self.path.reach(time, change, self._check_a_corner, self._imaged_at):
                 yield self._add_level()
         except ConvergenceError as cause:
             raise self._not_converged(cause) from None
@@ -84,7 +84,7 @@ class Run:
     def _check_a_corner(self) -> None:
         """One that is passed between two levels may have the largest stress of the run."""
         pseudo_time = self._steps.pseudo_time
-        if self._timeline.turns_at(pseudo_time) or pseudo_time == self._imaged_at:
+        if self._timeline.turns_at(pseudo_time) or pseudo_time in self._imaged_at:
             self.record.check(self._measure(self._steps.position))
 
     def _measure(self, position: Position, last: bool = False) -> Measurement:

@@ -1,5 +1,6 @@
 """What a run says about its stability."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,6 +59,13 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[Cautio
     if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return
     load = f"{model.timeline.load(findings.critical_time):.2%} of the load"
+    sector = model.body.describe().get("sector", 360)
+    if sector < 360 and not math.isclose(180 / sector, round(180 / sector)):
+        yield Caution(
+            "broken_symmetry",
+            f"a sector of {sector:g}° can lose stability in a mode that does not fit a whole tube. Check it with a "
+            "sector that divides 180°, such as 90°.",
+        )
     mode = "The field buckling_mode shows how."
     if findings.kind == BIFURCATION and follows:
         yield Caution(

@@ -26,7 +26,6 @@ from ..runtime.kernels import compile_all
 from ..runtime.parallel import global_max
 from ..solver.continuation import Continuation
 from ..solver.newton import Newton
-from ..solver.position import Position
 from . import requirements, restart
 from .failure import most_distorted
 
@@ -127,7 +126,7 @@ def _kept(path: Continuation, end: float) -> Iterator[None]:
         return
     case = system.model.describe() | {"imaged_at": end}
     saved = {file: restart.saved_state(file, system, case) for file in kept.earlier("unloaded")}
-    fitting = {file: each for file, each in saved.items() if each and _meets_its_supports(system, each)}
+    fitting = {file: each for file, each in saved.items() if each}
     file = max(fitting, key=lambda file: fitting[file].pseudo_time, default=None)
     if file:
         path.go_to(fitting[file])
@@ -149,13 +148,6 @@ def _kept(path: Continuation, end: float) -> Iterator[None]:
         save()
         raise
     save()
-
-
-def _meets_its_supports(system: System, position: Position) -> bool:
-    """A state is still in equilibrium after an edit of the field that prescribes a displacement."""
-    position.set_up(system)
-    norm = system.layout.norm
-    return norm(system.on_supports(position.x) - position.x) <= 1e-9 * norm(position.x)
 
 
 def _description(model: Model) -> dict[str, Any]:

@@ -5,7 +5,7 @@ and cut where stability is lost. That either finds the turn which a long step ha
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,10 +60,20 @@ class LoadPath:
         self.tested: Position | None = None  # the last state that has had its verdict
 
     def reach(
-        self, goal: float, change: np.ndarray | None = None, on_corner: Callable[[], None] = lambda: None
+        self,
+        goal: float,
+        change: np.ndarray | None = None,
+        on_corner: Callable[[], None] = lambda: None,
+        stops: Sequence[float] = (),
     ) -> Iterator[None]:
-        """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there."""
-        corners = range(math.floor(self.steps.pseudo_time) + 1, math.ceil(goal))
+        """Go on to a time, and yield at each state that is to be recorded. `change` is a guess at the way there.
+
+        `stops` are further times that count as corners.
+        """
+        now = self.steps.pseudo_time
+        corners = sorted(
+            {*range(math.floor(now) + 1, math.ceil(goal)), *(t for t in stops if now < t < goal)}
+        )
         if corners or change is None:  # or else it has the release in it
             self.steps.release()
         for corner in corners:

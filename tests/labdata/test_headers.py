@@ -28,11 +28,17 @@ def read(tmp_path):
         ("Displacement (cm) (filtered)", TRAVEL / 10),
         ("Displacement_meters", TRAVEL / 1000),
         ("Displacement..m.", TRAVEL / 1000),
-        *((name, 100 * (STRETCH - 1)) for name in ("% Strain", "Percent strain", "Strain [%] (video)")),
+        *(
+            (name, 100 * (STRETCH - 1))
+            for name in ("% Strain", "Strain_pct", "StrainPct", "Percent strain", "Strain [%] (video)")
+        ),
         *(
             (name, np.log(STRETCH))
             for name in ("True axial strain", "Strain (log)", "TrueStrain", "ln strain")
         ),
+        ("Microstrain", 1e6 * (STRETCH - 1)),
+        ("Log stretch", np.log(STRETCH)),
+        ("GL strain", (STRETCH**2 - 1) / 2),
         ("Strain (Green)", (STRETCH**2 - 1) / 2),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
@@ -59,6 +65,10 @@ def test_a_row_of_inches_and_pounds(read):
         ("Displacement (mm),Force\ncm,N", "uniaxial", "'cm or mm'"),
         (f"Almansi strain,{NOMINAL}", "uniaxial", "no column holds the deformation"),
         ("Shear angle (rad),Shear stress (kPa)", "shear", "its tangent"),
+        ("Green shear strain,Shear stress (kPa)", "shear", "twice that"),
+        (f"Strain x100 (-),{NOMINAL}", "uniaxial", "'x100'"),
+        ("Strain,Nominal stress x 10^3 (Pa)", "uniaxial", "not a known unit"),
+        ("Strain,Nominal stress (x1000) (Pa)", "uniaxial", "not a known unit"),
     ],
 )
 def test_what_is_not_understood_is_refused(header, test, message, read):
@@ -109,3 +119,51 @@ def test_an_offset_of_the_second_load_cell_is_seen(read):
     assert read(BIAXIAL.format(*"xyxy"), X, Y, SX, SY + 8, test="biaxial", tare="first").stress[
         :, 1
     ] == pytest.approx(SY)
+
+
+@pytest.mark.parametrize("names", [["22", "11"], ["2", "1"]])
+def test_numbered_axes_in_reverse_order(names, read):
+    test = read(BIAXIAL.format(*names, *names), Y, X, SY, SX, test="biaxial")
+    assert bf.fit("hgo", [test], free=["fibre_angle"], starts=2).parameters["fibre_angle"] == pytest.approx(
+        30
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "measured"),
+    [
+        ("OD", "outer-diameter"),
+        ("Outer diam.", "outer-diameter"),
+        ("Internal radius", "inner-radius"),
+        ("ID", "inner-diameter"),
+    ],
+)
+def test_the_size_of_a_tube(name, measured, read):
+    test = read(
+        f"{name} (mm),Pressure (kPa)",
+        2 * STRETCH,
+        STRESS,
+        test="tube",
+        tube={"inner_radius": 1, "thickness": 0.1},
+    )
+    assert f"is the {measured}" in " ".join(test.notes)
+
+
+def test_a_tear_along_the_second_axis_is_cut_off(read):
+    test = read(
+        BIAXIAL.format(*"xyxy"),
+        X,
+        Y,
+        SX,
+        SY * np.where(np.arange(16) < 13, 1, 0.4),
+        test="biaxial",
+        cut="peak",
+    )
+    assert test.stress[:, 1] == pytest.approx(SY[:13])
+
+
+def test_a_cut_beyond_the_record_is_reported(read):
+    assert (
+        "leaves nothing out"
+        in read(f"Strain (%),{NOMINAL}", 100 * (STRETCH - 1), STRESS, cut=1.5).warnings[0]
+    )

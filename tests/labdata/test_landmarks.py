@@ -64,6 +64,13 @@ def test_one_row_does_not_move_the_start_of_a_ramp(glitch, read):
     assert read(TIMES, load + glitch * (TIMES == 0), **TIMED).deformation[:, 0] == pytest.approx(stretch)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_does_not_move_the_ends_of_a_ramp(seed, read):
+    stretch, load = relaxing(3, 11)
+    load += 0.07 * np.random.default_rng(seed).normal(size=len(load))
+    assert read(TIMES, load, **TIMED).deformation[:, 0] == pytest.approx(stretch, abs=0.011)
+
+
 def test_a_record_may_start_late_in_its_ramp(read):
     stretch, load = relaxing(0, 2)
     assert read(TIMES[8:], load[8:], **TIMED).deformation[:, 0] == pytest.approx(stretch[8:])
@@ -77,3 +84,12 @@ def test_a_measured_stretch_is_not_replaced_in_silence(read):
 def test_a_hold_whose_clock_starts_late_gets_a_warning(read):
     test = read(TIMES[::3] + 7, 4 + 3 * np.exp(-TIMES[::3] / 4), **TIMED)
     assert "Count the time" in " ".join(bf.fit("neo-hookean", [test], relaxation=1, starts=1).warnings)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_noise_does_not_hide_slack_nor_make_it(side, read):
+    travel = np.linspace(0, 8, 401)
+    for seed, (slack, c2) in enumerate([(1, 0), (0, 0), (0, 1), (0, 3), (0, 6)] * 4):
+        load = demiray(side * np.maximum(travel - slack, 0), c2)
+        load += 0.01 * np.abs(load).max() * np.random.default_rng(seed).normal(size=401)
+        assert ("stays level" in " ".join(read(side * travel, load, length=20).warnings)) == bool(slack), seed

@@ -98,11 +98,19 @@ def but_for_a_hole(x):
 
 @pytest.mark.parametrize(
     ("reduction", "on", "used", "asked"),
-    [(None, but_for_a_hole, 1, 1 - 0.04 * np.pi), ("axisymmetric", {"z": 1, "y": [0, 1]}, np.pi, np.pi / 2)],
+    [
+        (None, but_for_a_hole, 1, 1 - 0.04 * np.pi),
+        ("axisymmetric", {"z": 1, "y": [0, 1]}, np.pi, np.pi / 2),
+        ("plane-strain", {"y": 1, "z": [0, 0.5]}, 1, 0.5),
+    ],
 )
 def test_an_area_that_was_not_asked_for_is_reported(reduction, on, used, asked):
     body = bf.strip((1, 1, 1), cells=(2, 2, 2), reduction=reduction)
-    summary = solve(bf.Model(body, RUBBER, [bf.Grip("zmin"), bf.Traction(on, (0, 0, 0.01))])).summary
+    summary = solve(
+        bf.Model(
+            body, RUBBER, [bf.Grip("ymin" if reduction == "plane-strain" else "zmin"), bf.Pressure(on, 0.01)]
+        )
+    ).summary
     assert summary["checks"]["loaded_area"] == pytest.approx(used / asked - 1, rel=0.01)
 
 
@@ -132,3 +140,75 @@ def test_an_amplitude_in_percent_of_something(tmp_path):
     loads = [bf.Grip("zmin"), bf.Pressure("zmax", 1, amplitude=tmp_path / "curve.csv")]
     history = solve(bf.Model(bf.strip((1, 1, 1), cells=(2, 2, 2)), RUBBER, loads)).history
     assert history["zmax.pressure"][-1] == pytest.approx(0.5)
+
+
+def test_a_square_patch_on_an_axisymmetric_body_is_reported():
+    disc = bf.strip((1, 1, 1), cells=(2, 1, 2), reduction="axisymmetric")
+    patch = bf.Pressure({"z": 1, "x": [-0.5, 0.5], "y": [-0.5, 0.5]}, 0.01)
+    checks = solve(bf.Model(disc, RUBBER, [bf.Grip("zmin"), patch])).summary["checks"]
+    assert checks["loaded_area"] == pytest.approx(1 - np.pi / 4, rel=0.02)
+
+
+@pytest.mark.parametrize("radius", [0.0123, 0.0031, 0.0007])
+def test_the_force_of_a_spot_on_a_section_is_right_or_doubted(radius):
+    disc = bf.strip((1, 1, 1), cells=(2, 1, 2), reduction="axisymmetric")
+    result = solve(
+        bf.Model(disc, RUBBER, [bf.Grip("zmin"), bf.Pressure("zmax", lambda x: 1e-3 * (x[:, 0] < radius))])
+    )
+    is_right = result.history["zmin.reaction_z"][-1] == pytest.approx(1e-3 * np.pi * radius**2, rel=0.02)
+    assert is_right or "load_resolution" in result.summary["warning_codes"]
+
+
+def tube(*loads):
+    body = bf.artery(1, {"wall": 0.2}, 1, reduction="axisymmetric", cells=(3, 1, 2))
+    return bf.Model(body, RUBBER, [bf.Sliding(["bottom", "top"]), *loads])
+
+
+def test_a_surface_lists_every_pressure_that_covers_it():
+    history = solve(tube(bf.Pressure(["inner", "outer"], 0.5), bf.Pressure("inner", 1, stage=2))).history
+    assert history["inner.pressure"] == pytest.approx([0.5, 1.5])
+
+
+@pytest.mark.parametrize(("size", "first", "warns"), [(1, 1, True), (1.2, 0.8, True), (1.2, 0, False)])
+def test_a_table_of_volumes_is_not_taken_for_factors_in_silence(size, first, warns):
+    summary = solve(tube(bf.Cavity("inner", volume_ratio=size, amplitude=[[0, first], [1, 1.2]]))).summary
+    assert ("load_curves" in summary["warning_codes"]) == warns
+
+
+@pytest.mark.parametrize("sector", [90, 120])
+def test_a_mode_that_no_tube_has_is_reported(sector):
+    ring = bf.artery(1, {"wall": 0.2}, 1, sector=sector, reduction="plane-strain", cells=(2, 8, 1))
+    codes = solve(bf.Model(ring, RUBBER, [bf.Pressure("outer", 0.16)])).summary["warning_codes"]
+    assert "buckling" in codes and ("broken_symmetry" in codes) == (sector == 120)
+
+
+def test_the_image_is_checked_in_the_middle_of_a_ramp(tmp_path):
+    """A column that was imaged straight, under a load that buckles it."""
+    (tmp_path / "case.toml").write_text("""
+        materials = [{ law = "neo-hookean", parameters = { c10 = 10 } }]
+        boundaries = [
+          { on = "xmin", grip = "rigid" },
+          { on = "xmax", traction = [-0.06, 0.002, 0], amplitude = [[0, 0], [1.1, 1.1]] },
+        ]
+        output = { levels = 1 }
+        [geometry]
+        kind = "strip"
+        size = [10, 0.5, 1]
+        cells = [10, 1, 1]
+        reduction = "plane-strain"
+        imaged_after_stage = 1
+    """)
+    assert "round_trip" in bf.run(tmp_path / "case.toml", progress=False).summary["warning_codes"]
+
+
+def test_a_resume_refuses_an_edited_field_of_displacements(tmp_path):
+    def run(size):
+        square = bf.strip((1, 1, 1), cells=(2, 2, 1), reduction="plane-strain")
+        pull = bf.Displacement("xmax", x=lambda x: size * (1 + x[:, 1]))
+        return solve(
+            bf.Model(square, RUBBER, [bf.Sliding(["xmin", "ymin"]), pull]), out=tmp_path, resume=True
+        )
+
+    assert run(0.1).history["xmax.reaction_x"] == pytest.approx(run(0.1).history["xmax.reaction_x"])
+    with pytest.raises(bf.InputError, match="a different case"):
+        run(0.2)

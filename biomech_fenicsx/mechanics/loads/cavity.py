@@ -14,13 +14,18 @@ from ..term import Boundary, require_no_amplitude
 from ..unknowns import Solution
 from .surface import Pressure
 
+_OF_THE_CHANGE = (
+    "the amplitude of {} is a factor on the change of its volume, and not on the volume: that starts at {:.4g}. For "
+    "measured volumes V, give the factors (V - V0)/(volume - V0), with the undeformed volume V0."
+)
+
 
 @dataclass(frozen=True)
 class Cavity(Boundary):
     """A prescribed cavity volume. The solver finds the pressure that produces it.
 
     Give the `volume`, or its `volume_ratio` to the undeformed volume. Before its stage, the cavity keeps its
-    undeformed volume.
+    undeformed volume. An amplitude is a factor on the change from that volume.
     """
 
     _: KW_ONLY
@@ -52,6 +57,13 @@ class Cavity(Boundary):
             """The volume above the prescribed one, for each unit of the wall's area."""
             return (lumen.volume(solution) - prescribed(solution.time)) / area
 
+        def if_misread(_: float) -> str | None:
+            """A table of the volumes themselves starts at neither 0 nor 1, or comes with a ratio of 1."""
+            is_a_change = c.amplitude(0) in (0, 1) and not (key == "volume_ratio" and float(goal) == 1)
+            return None if is_a_change else _OF_THE_CHANGE.format(wall.label, prescribed(0))
+
+        if self.amplitude is not None:
+            c.check("load_curves", lambda _: 0.0, if_misread)
         c.declare("objective", "coarsenable")
         c.hint(prescribes=True)
         c.target(wall.label, "cavity_volume", prescribed)
