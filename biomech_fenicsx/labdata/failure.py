@@ -55,7 +55,7 @@ def before_the_cut(
             f"{len(rows) - keep.sum()} rows past a deformation of {x[peak, lead]:.4g} are cut off"
         )
     if cut == "peak" and keep.all():
-        curve.notes.append("the load does not fall after its peak, so cut leaves nothing out")
+        curve.notes.append("the load does not fall after its peak by 10%, so cut leaves nothing out")
     if (
         used[keep].max() < curve.structure.branches[0].rows.stop
         and not curve.held[used[keep]].any()

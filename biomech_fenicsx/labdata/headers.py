@@ -163,23 +163,26 @@ def _labels(column: Column) -> set[str]:
     return {word[0] if re.fullmatch(r"([xy12])\1", word) else word for word in words}
 
 
-def axis_of(column: Column) -> str:
-    """x or y, if its header names one of them, or the component 11 or 22."""
-    components = {"11": "x", "22": "y"}
-    numbers = re.findall(r"\d+", " ".join(column.header))
-    axes = (_labels(column) & {"x", "y"}) | {components[each] for each in numbers if each in components}
+def first_axis(columns: list[Column]) -> str:
+    """x or y, if the first header names one of them, or the component 11 or 22; or if two are numbered 2 and 1."""
+    if [_labels(column) & {"1", "2"} for column in columns] == [{"2"}, {"1"}]:
+        return "y"
+    numbers = re.findall(r"\d+", " ".join(columns[0].header)) if columns else []
+    axes = {axis for axis, component in [("x", "11"), ("y", "22")] if component in numbers}
+    axes |= _labels(columns[0]) & {"x", "y"} if columns else set()
     return axes.pop() if len(axes) == 1 else ""
 
 
-def are_reversed(columns: list[Column]) -> bool:
-    """Whether two columns are those of the axes 2 and 1."""
-    return [_labels(column) & {"1", "2"} for column in columns] == [{"2"}, {"1"}]
+def is_across(column: Column) -> bool:
+    """Whether a header speaks of the direction across the load."""
+    return bool(_labels(column) & {"transverse", "lateral", "width"})
 
 
 def are_crossed(xs: list[Column], ys: list[Column]) -> bool:
     """Whether the words that tell two deformations apart stand over the two loads in the other order."""
     (a, b), (c, d) = map(_labels, xs), map(_labels, ys)
-    return bool((a - b) & (d - c) and (b - a) & (c - d))
+    are_straight = (a - b) & (c - d) or (b - a) & (d - c)
+    return bool((a - b) & (d - c) or (b - a) & (c - d)) and not are_straight
 
 
 def first_data_row(sheet: Sheet, columns: list[int] | None = None) -> int:

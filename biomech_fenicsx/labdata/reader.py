@@ -1,5 +1,6 @@
 """The steps of `read_experiments`, from the rows of a table to experiments."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ from ..point.protocols import TESTS
 from .clock import histories_in, is_speed, per_second, read_times, time_column
 from .experiment import Experiment, HistoryRemarks, RawRecord
 from .failure import before_the_cut
-from .headers import DEFORMATIONS, Column, are_reversed, axis_of, listed, named_column, says_compression
+from .headers import DEFORMATIONS, Column, first_axis, is_across, listed, named_column, says_compression
 from .measures import Deformation, LoadMeasure, length_in_mm, radii
 from .modes import TEST_NAMES, Mode, in_the_plane, modes_of
 from .preparation import MeasuredCurve, NoSuchRows, Preparation
@@ -24,6 +25,7 @@ from .sheets import read_sheet
 from .structure import curves_in, is_held
 from .table import DataTable
 
+_IN_A_PLANE = ("biaxial", "equibiaxial", "strip")
 _OF_THE_OTHER_AXIS = ("ratio", "stress_ratio", "other_stretch")
 
 
@@ -86,15 +88,37 @@ class Reader:
         return found
 
     def _axis(self) -> Any:
-        """That which is given. In a biaxial test the headers may say that y comes first."""
+        """That which is given. In a test on two axes, the headers may say that y comes first."""
         given = self._given
-        if given.axis is None and given.test == "biaxial" and not self._modes:
-            axes = "".join(axis_of(column) or "?" for column in self._xs or self._ys)
-            axes = "yx" if "?" in axes and are_reversed(self._xs) else axes
-            if axes in ("y", "yx"):
-                self._table.notes.append("the first axis of the test is y, as the headers say")
-                return axes
+        is_open = given.axis is None and TEST_NAMES.get(given.test) in _IN_A_PLANE and not self._modes
+        if is_open and (first_axis(self._xs) or first_axis(self._ys)) == "y":
+            self._table.notes.append("the first axis of the test is y, as the headers say")
+            return "yx"
         return given.axis
+
+    def _doubts(
+        self, mode: Mode, x: np.ndarray, deformations: list[Deformation], compressive: bool
+    ) -> Iterator[str]:
+        """Where the file or the options may mean something else."""
+        given, name = self._given, self._path.name
+        grows = x[np.abs(x[:, 0] - x[0, 0]).argmax(), 0] > x[0, 0]
+        is_tension = mode.test == "uniaxial" and grows and not compressive and given.flip is None
+        if is_tension and self._table.is_called_compression:
+            yield (
+                f"the titles in {name} speak of compression, but it is read as a tension. Use --test compression, or "
+                "keep it with --flip none."
+            )
+        if given.axis == "y" and mode.test in _IN_A_PLANE and not self._one_axis:
+            yield "the axis y makes it a test in the plane of y and z. Give yx for that of y and x, or yz to keep it."
+        for each, own in zip(deformations, x.T, strict=False):
+            if mode.test == "uniaxial" and given.x is None and is_across(each.column):
+                yield f"{each.column} is taken to lie along the load. If it does, name it with --x."
+            in_percent = each.unit == "%" and given.x_unit is None
+            if in_percent and self._path.suffix.lower().startswith(".xls") and np.abs(own).max() <= 1.5:
+                yield (
+                    f"{each.column} reaches only {np.abs(own).max():.3g}%. A cell that is formatted as a percentage "
+                    "holds a fraction: then use --x-unit 1, and otherwise --x-unit %."
+                )
 
     def _each(self, key: str, columns: list[Column]) -> list[Any]:
         """An option for each of some columns, from one value or from as many."""
@@ -130,13 +154,7 @@ class Reader:
             x = without_resets(x, y, rows + 1, deformations, self._unused, warnings)
         times = self._times(rows, x, history)
         compressive = self._is_compressive(mode, x, deformations)
-        grows = x[np.abs(x[:, 0] - x[0, 0]).argmax(), 0] > x[0, 0]
-        is_tension = mode.test == "uniaxial" and grows and not compressive and given.flip is None
-        if is_tension and self._table.is_called_compression:
-            warnings.append(
-                f"the lines above the table of {self._path.name} speak of compression, but it is read as a "
-                "tension. Use --test compression, or keep it with --flip none."
-            )
+        warnings += self._doubts(mode, x, deformations, compressive)
         parts, lacking = [], []
         curves = self._curves(x, y, times, deformations)
         for own in curves_to_fit(curves, x, y, rows + 1, mode.test, given.cycle, notes, warnings):

@@ -48,9 +48,11 @@ class DataTable:
 
     @property
     def is_called_compression(self) -> bool:
-        """By a title or a preamble."""
+        """By a title, a preamble or the name of the sheet."""
         codes = np.unique(self.sheet.codes[: self._start])
-        return means_compression(" ".join(self.sheet.words[code] or "" for code in codes))
+        return means_compression(
+            " ".join([self.sheet.form, *(self.sheet.words[code] or "" for code in codes)])
+        )
 
     def choose(
         self,

@@ -36,6 +36,7 @@ from .options import Options
 from .restraints import DirichletConstraint
 from .solid import Solid
 from .supports import Supports
+from .supports.motions import repeated
 from .term import Boundary, InRegion, Term
 from .unknowns import Solution, Unknown
 
@@ -201,6 +202,7 @@ class Model:
         self.warnings: list[str] = [Caution("mesh", text) for text in self.body.warnings]
         self.warnings += [
             *self.cavities.warnings(),
+            *repeated(self.declared(DirichletConstraint)),
             *self.values.warnings,
             *self.options.mesh_warnings(self.body),
             *(

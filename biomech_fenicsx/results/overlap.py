@@ -130,6 +130,9 @@ class PlanesOfSymmetry:
                 self._where = (
                     f" with the normal {place(normal + 0.0)}, by {depth:.3g} {self._model.units.length}"
                 )
+        stays_flat = body.reduction == "axisymmetric" and global_max(body.comm, abs(u[:, 1])) <= 1e-6 * motion
+        if stays_flat and (depth := global_max(body.comm, -x[:, 0])) > deepest:
+            deepest, self._where = depth, f" at the axis, by {depth:.3g} {self._model.units.length}"
         return deepest / float(np.clip(motion, 1e-3 * body.size, body.size))
 
     def warning(self, depth: float) -> str | None:

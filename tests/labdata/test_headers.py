@@ -167,3 +167,27 @@ def test_a_cut_beyond_the_record_is_reported(read):
         "leaves nothing out"
         in read(f"Strain (%),{NOMINAL}", 100 * (STRETCH - 1), STRESS, cut=1.5).warnings[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "test", "across", "options"),
+    [
+        ("Stretch y,Cauchy stress y (kPa)", "strip", X**0, {}),
+        ("Stretch y,Cauchy stress y (kPa)", "equibiaxial", X, {}),
+        ("lambda_2,Cauchy stress_22 (kPa)", "biaxial", Y, {"ratio": 0.5}),
+    ],
+)
+def test_a_header_names_the_axis_of_any_test_in_a_plane(header, test, across, options, read):
+    data = read(header, X, fibres(across, X)[1], test=test, **options)
+    found = bf.fit("hgo", [data], fibre_angles=[30, -30], fixed={"c10": 5, "k2": 2}, starts=1)
+    assert found.parameters["k1"] == pytest.approx(20)
+
+
+def test_an_axis_that_leaves_the_plane_and_a_strain_across_the_load_are_reported(read):
+    assert "Give yx" in read(f"Stretch,{NOMINAL}", STRETCH, STRESS, test="strip", axis="y").warnings[0]
+    assert "along the load" in read(f"Transverse strain,{NOMINAL}", STRETCH - 1, STRESS).warnings[0]
+
+
+def test_fibre_and_cross_fibre_may_be_crossed(read):
+    with pytest.raises(bf.InputError, match="opposite orders"):
+        read(BIAXIAL.format("fibre", "cross-fibre", "cross-fibre", "fibre"), X, Y, SY, SX, test="biaxial")

@@ -212,3 +212,20 @@ def test_a_resume_refuses_an_edited_field_of_displacements(tmp_path):
     assert run(0.1).history["xmax.reaction_x"] == pytest.approx(run(0.1).history["xmax.reaction_x"])
     with pytest.raises(bf.InputError, match="a different case"):
         run(0.2)
+
+
+def test_a_motion_that_is_given_twice_is_reported():
+    push = bf.Displacement("inner", x=0.1)
+    assert "counts once" in " ".join(solve(tube(push, push)).summary["warnings"])
+
+
+def test_a_face_that_is_named_twice_has_one_grip():
+    disc = bf.strip((1, 1, 1), cells=(2, 1, 2), reduction="axisymmetric")
+    loads = [bf.Sliding("zmin"), bf.Grip(["zmax", {"z": 1}], sliding=True, force=5)]
+    assert solve(bf.Model(disc, RUBBER, loads)).history["zmin.reaction_z"][-1] == pytest.approx(-5)
+
+
+def test_a_lumen_that_passes_through_the_axis_is_reported():
+    closed = tube(bf.Displacement("inner", x=-1.02))
+    model = bf.Model(closed.body, RUBBER.replace(bulk_modulus=20), closed.boundaries)
+    assert solve(model, stability="off").summary["checks"]["crosses_symmetry"] > 0.01

@@ -71,8 +71,10 @@ class Grip(Boundary):
         entry, form = self.entry(c.units), ufl.Form([])
         if "torque" in entry:  # for the record; the turntable applies it
             self.torque_load(c)
-        for on in each(self.on):  # each face of a list has a grip of its own
-            face = c.body.surface(on)
+        faces = [c.body.surface(on) for on in each(self.on)]
+        for i, (on, face) in enumerate(zip(each(self.on), faces, strict=True)):  # each has a grip of its own
+            if any(face.is_same(earlier) for earlier in faces[:i]):
+                continue
             jaw = _Jaw(c, face)
             self._constrain(c, face, jaw)
             if jaw.first is c and jaw.is_preloaded:

@@ -1,10 +1,12 @@
 """Adding up what the supports on one surface prescribe in different stages, or with different amplitudes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
+from ...core.warning import Caution
 from ...geometry.surfaces import Surface
 from ...runtime.parallel import global_max
 from ..amplitudes import Amplitude
@@ -82,6 +84,22 @@ def motions(constraints: Sequence[DirichletConstraint]) -> list[PrescribedMotion
                 distinct.append(motion)
         found += distinct
     return found
+
+
+def repeated(constraints: Sequence[DirichletConstraint]) -> Iterator[Caution]:
+    """Motions with one amplitude are conditions, which must agree. A user may expect them to add up, as loads do."""
+    given = [each for each in constraints if each.displacement is not None and not each.formula]
+    moving = [
+        each for each in given if global_max(each.surface.comm, np.abs(np.atleast_1d(each.displacement)))
+    ]
+    for group in _by_surface(moving):
+        pairs = combinations(group, 2)
+        if any(a.amplitude == b.amplitude and np.allclose(a.direction, b.direction) for a, b in pairs):
+            yield Caution(
+                "unused_option",
+                f"a motion of {group[0].surface.label} is given twice for the same time, and counts once. To add "
+                "them, give their sum.",
+            )
 
 
 def _by_surface(constraints: Sequence[DirichletConstraint]) -> list[list[DirichletConstraint]]:
