@@ -1,6 +1,7 @@
 """Experiments that are fitted through a case or a model."""
 
 import copy
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
@@ -14,6 +15,7 @@ from ..core.errors import InputError, at
 from ..core.files import as_json
 from ..core.units import Units
 from ..core.validation import count, entries, number, one_or_more
+from ..inverse.columns import role_of
 from ..inverse.pool import PooledTest
 from ..inverse.simulated import Rig
 from ..labdata import Experiment
@@ -24,6 +26,7 @@ from ..labdata.tracks import Tracks
 from ..mechanics import Model
 from ..runtime.parallel import Comm
 from .case import Case
+from .sweeps import _digest, _texts
 from .tables import apply_settings, read_table
 
 _ANY_MATERIAL = [{"law": "neo-hookean", "parameters": {"c10": 1}}]  # for a case that leaves it to the fit
@@ -136,7 +139,9 @@ def read_simulated_tests(
     rig, name = _rig(case, options), name or Path(file or "points").stem
     with at(file or "the points"):
         if file is not None:
-            data = read_response(Path(file), x, y, Preparation(**how), x_is_time=driver == "time", **reading)
+            columns = [str(driver), *([] if y is None else _responses(response))]
+            roles = [role_of(column, rig.units) for column in columns]
+            data = read_response(Path(file), x, y, Preparation(**how), roles=roles, **reading)
         elif points is not None and not how and not reading.keys() - {"x_unit", "unit"}:
             data = _by_frame(points, x, y, reading)
         else:
@@ -207,6 +212,8 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
         own, settings = read_table(path), run.get("settings") or {}
         table = {"materials": copy.deepcopy(_ANY_MATERIAL)} | own
         apply_settings(table, settings)
+        content = json.dumps(table, sort_keys=True, default=str)
+        digests = {text: _digest(path.parent, text) for text in sorted(set(_texts(table)))}
         tables = Case.check(table)
         units = Units(**tables.units.given())
     options = {"probes": tables.probes, "gauges": tables.gauges}
@@ -214,8 +221,19 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
         key: x for key, x in tables.solver.given().items() if key in ("time_tolerance", "petsc_options")
     }
     has_materials = "materials" in own or any(map(_GIVES_A_MATERIAL.fullmatch, settings))
-    identity, build = (str(path.resolve()), as_json(run)), partial(_model, path, tables)
-    return Rig(identity, units, build, options, has_materials, _of_materials(settings, table["materials"]))
+    files = {
+        str(path.parent.resolve() / re.sub(r"\.py:.*", ".py", text)): digest
+        for text, digest in digests.items()
+        if digest
+    }
+    # A script may write one file anew for each specimen, so a case is known by what was read.
+    identity, build = (
+        (str(path.resolve()), content, as_json(run), *files.values()),
+        partial(_model, path, tables),
+    )
+    return Rig(
+        identity, units, build, options, has_materials, _of_materials(settings, table["materials"]), files
+    )
 
 
 def _of_materials(settings: Mapping[str, Any], materials: list[dict[str, Any]]) -> dict[str, tuple[Any, str]]:

@@ -39,7 +39,9 @@ def mismatch(driver: str, measured: np.ndarray, simulated: np.ndarray, clocks: A
     size = max(np.ptp(measured), np.ptp(simulated)) if len(errors) > 1 else 0
     size = max(size, 0.1 * np.abs(simulated).max()) or 1
     worst = np.abs(errors).argmax()
-    share = np.sqrt(max(np.mean(errors**2) - 2 * noise_of(errors) ** 2, 0)) / size
+    # Where the case itself jumps from row to row, as between peaks and valleys, a true error looks like noise.
+    noise = noise_of(errors) if noise_of(simulated) < 0.02 * size else 0.0
+    share = np.sqrt(max(np.mean(errors**2) - 2 * noise**2, 0)) / size
     return float(share), (
         f"at {clocks[worst]:.5g} s the data have {driver} = {measured[worst]:.5g}, but the case has "
         f"{simulated[worst]:.5g}."

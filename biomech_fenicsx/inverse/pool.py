@@ -1,6 +1,8 @@
 """The models of a fit through simulations, distributed over the MPI ranks."""
 
 import hashlib
+import os
+import sys
 from collections.abc import Callable, Collection, Hashable, Sequence
 from contextlib import nullcontext
 from itertools import compress, product
@@ -17,6 +19,7 @@ from ..laws import Law
 from ..mechanics import Model
 from ..results.history import unit_of_column
 from ..runtime import signals
+from ..runtime.inputs import Inputs, digest_of
 from ..runtime.parallel import MPI, wait
 from ..simulation.parameters import directions, term_entries
 from .evaluations import EvaluationCache
@@ -54,12 +57,33 @@ class ModelPool:
             model = self.models[key] = given if isinstance(given := builds[key], Model) else given(group)
             return [_typical_stress(model, test) for test in self.by_rig[key]], model.timeline.end
 
-        for key, (stresses, end) in self.on_each(build).items():
+        inputs = Inputs(ignored=checkpoints or Path(__file__).parent)
+        with inputs.watching():
+            built = self.on_each(build)
+        self.digests = self._digests(inputs, len(cases) < len(builds)) if checkpoints else []
+        for key, (stresses, end) in built.items():
+            first = self.by_rig[key][0]
+            first.warnings += [
+                f"{first.name}: {file} has changed since its case was read, and is used as it is now. If each test "
+                "has its own, give each a file of another name."
+                for file, digest in first.rig.files.items()
+                if digest_of(file) != digest
+            ]
             for test, stress in zip(self.by_rig[key], stresses, strict=True):
                 test.typical_stress = stress
                 if test.times is None and not test.tracks:  # they only tell which time constants to seek
                     guessed = np.abs(test.x) / np.abs(test.x).max() * end
                     test.times = guessed if test.unnamed_clock is None else test.unnamed_clock
+
+    def _digests(self, inputs: Inputs, with_script: bool) -> list[str]:
+        """Of the files that any rank has read for the models. The script counts only if it has built one."""
+        script = os.path.abspath(getattr(sys.modules["__main__"], "__file__", None) or "")
+        own = [
+            f"{Path(file).name} {digest}"
+            for file, digest in inputs.digests_so_far().items()
+            if digest and (with_script or file != script)
+        ]
+        return sorted(set().union(*self.comm.allgather(own)))
 
     def parts(self, region: str | None, law: Law, named: Collection[str]) -> list[dict[str, Any]]:
         def of_model(key: Hashable) -> tuple[list[dict[str, Any]], list[str]]:
@@ -173,7 +197,7 @@ class PoolPredictor:
 
     def _open(self) -> None:
         models = self._pool.on_each(lambda key: self._models[key].fingerprint).values()
-        words = [*models, *(free.name for free in self._candidate.free)]
+        words = [*models, *self._pool.digests, *(free.name for free in self._candidate.free)]
         words += [name for test in self._pool.tests for name in (test.driver, *test.responses)]
         digest = hashlib.sha256(" ".join(words).encode())
         for test in self._pool.tests:

@@ -20,6 +20,8 @@ from ..mechanics.materials import Region
 from ..point.protocols import Protocol
 from ..results.history import unit_of_column
 from ..runtime.parallel import Comm
+from .columns import doubts_of_the_measure, role_of
+from .residuals import free_travel, misfit_near_rest, rupture
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Rig:
         options: The probes, gauges, levels, petsc_options and time_tolerance of `solve`, as far as they are given.
         has_materials: Whether the model's materials are the user's, and not a placeholder.
         material_settings: For each setting that changes a material: its region, and the parameter or part.
+        files: The hash of each file that the case names, when the case was read.
     """
 
     key: Hashable
@@ -39,6 +42,7 @@ class Rig:
     options: Mapping[str, Any] = field(default_factory=dict)
     has_materials: bool = True
     material_settings: Mapping[str, tuple[Region, str]] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
 
 
 class SimulatedTest(Simulated):
@@ -68,6 +72,7 @@ class SimulatedTest(Simulated):
         self.notes, self.warnings = list(data.notes), data.warnings + data.of_hysteresis
         self.history = replace(data.clock_remarks, answered=data.of_hysteresis)
         self._data, self.unnamed_clock = data, data.unnamed_times
+        self.starts_at_contact = data.starts_at_contact
         self.x = data.x * self._factor(data.x_unit, driver)
         self.path = self.x if data.path is None else data.path
         self.clock = self.times = self.x if driver == "time" else data.times  # of each row or frame, if known
@@ -77,6 +82,8 @@ class SimulatedTest(Simulated):
             self.tracks, self.responses = None, list(responses)
             scales = [self._factor(*pair) for pair in zip(data.y_units, responses, strict=True)]
             self.deformation, self.stress = self.x[:, None], data.y * scales
+        for header, column in zip(data.columns, [driver, *self.responses], strict=False):
+            self.warnings += doubts_of_the_measure(header, column)
         if not np.isfinite(self.x).all() or not np.isfinite(self.stress).all() or not self.stress.any():
             raise InputError("x and y must be finite, and y must not be all zero. Check the columns.")
 
@@ -116,6 +123,58 @@ class SimulatedTest(Simulated):
         if self.is_timed and (misfit <= 0.005 * self.sizes + 2 * noise).all():
             self._withdraw(self._data.of_hysteresis)
         self._review_the_zero(predicted, 0.005 * self.sizes + 3 * noise)
+        roles = [role_of(column, self.rig.units) for column in (self.driver, *self.responses)]
+        if "load" in roles[1:]:
+            k = roles.index("load", 1) - 1
+            travel = predicted[:, k] if roles[0] == "time" else self.x  # time goes on in a hold too
+            self._review_the_peak(travel, self.stress[:, k], predicted[:, k])
+            if ".travel_" in self.driver:
+                self._review_the_gap(self.stress[:, k], predicted[:, k])
+            if roles[0] == "size" or (roles[0] == "motion" and self._is_swapped):
+                self._review_the_low_loads(self.stress[:, k], predicted, k)
+        elif roles[0] == "load":
+            if not self.is_timed:  # creep goes on under a falling load
+                self._review_the_peak(self.stress[:, 0], self.x, self.x * 0)
+            self._review_the_low_loads(self.x, predicted, 0)
+
+    def _review_the_peak(self, travel: np.ndarray, load: np.ndarray, predicted: np.ndarray) -> None:
+        if (row := rupture(travel, load, predicted)) is None:
+            return
+        lines = self._data.lines
+        place = f"row {row + 1}" if lines is None else f"line {lines[row]}"
+        remedy = "" if lines is None else f", with rows = [{lines[0]}, {lines[row]}]"
+        self.warnings.append(
+            f"{self.name}: the load peaks in {place} and then falls, as it does when a specimen fails, but the "
+            f"fitted model does not. That biases the fit. Leave out the later rows{remedy}."
+        )
+
+    def _review_the_gap(self, load: np.ndarray, predicted: np.ndarray) -> None:
+        """The data and the case must make contact at the same travel."""
+        gap = free_travel(self.x, predicted)
+        if gap <= 0.002 * np.ptp(self.x):
+            return
+        self._withdraw(self._data.of_the_slack)
+        residuals = load - predicted
+        differs = np.sqrt(np.mean(residuals**2)) > 0.005 * np.ptp(load) + 2 * noise_of(residuals)
+        if self._data.of_the_slack and differs:
+            self.warnings.append(
+                f"{self.name}: the case's tool touches after a travel of about {gap:.4g}, and the fit does not follow "
+                'the data. If the gap is not known, let the tool start on the surface, and use zero = "contact".'
+            )
+
+    def _review_the_low_loads(self, load: np.ndarray, predicted: np.ndarray, k: int) -> None:
+        """For a record whose state of rest only the case knows, such as that of a tube."""
+        if (self._data.zero_is_checked and not self.starts_at_contact) or self._data.lines is None:
+            return
+        if (row := misfit_near_rest(load, self.stress[:, k] - predicted[:, k], self.sizes[k])) is None:
+            return
+        remedy = "Let `tare` be only" if self._data.is_tared else "Give `tare`"
+        self.warnings.append(
+            f"{self.name}: the fit misses the lowest loads: line {self._data.lines[row]} has {self.responses[k]} = "
+            f"{self.stress[row, k]:.4g}, but the case has {predicted[row, k]:.4g}. An offset or slack does that, and "
+            f"biases the fit. {remedy} the offset of the load's sensor, if it has one. If not, check the case's "
+            "unloaded size, the gap of any tool, and the law."
+        )
 
     def _review_the_zero(self, predicted: np.ndarray, tolerance: np.ndarray) -> None:
         """An earlier stage or a pre-stretch gives a true load at zero travel, which must not be tared."""
@@ -124,9 +183,10 @@ class SimulatedTest(Simulated):
         at_zero = abs(travel[row]) <= 0.02 * np.ptp(travel)
         is_loaded = at_zero and not self._is_swapped and (np.abs(predicted[row]) > 0.01 * self.sizes).any()
         agrees = (np.abs(self.stress[row] - predicted[row]) <= tolerance).all()
+        is_tared = self._data.is_tared and self._data.zero_is_checked
         if is_loaded or (agrees and (self._is_swapped or not at_zero)):
             self._withdraw(self._data.of_the_zero)
-        if is_loaded and not agrees and (self._data.of_the_zero or self._data.is_tared):
+        if is_loaded and not agrees and (self._data.of_the_zero or is_tared):
             k = int(np.argmax(np.abs(self.stress[row] - predicted[row]) - tolerance))
             remedy = (
                 "Remove `tare`, or give it"

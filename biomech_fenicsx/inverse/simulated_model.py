@@ -31,6 +31,7 @@ from .trials import Trials
 
 _LEVELS, _MOST_LEVELS = 8, 128  # between two corners of the loads
 _SAME, _DIFFERENT = 0.005, 0.05  # of a driver's range, between its measured values and those of the case
+_LEAST_GAP = 0.002  # of the measured travel
 _FOLLOW = "Let the case's amplitude follow the test."
 
 
@@ -90,8 +91,8 @@ class SimulatedModel:
         self._tracked.append(TrackedPoints(self._trials.system, test.tracks) if test.tracks else None)
         for name in test.responses if test.driver == "time" else [*test.responses, test.driver]:
             choice("column of the case's history,", name, self._recorded)
-        corners = None if test.clock is not None else self._prescribed(test.driver)
-        swaps = corners is None and test.clock is None and len(test.responses) == 1
+        corners = None if test.driver == "time" else self._prescribed(test.driver)
+        swaps = corners is None and test.driver != "time" and len(test.responses) == 1
         if swaps and (corners := self._prescribed(test.responses[0])) is not None:
             test.swap()
             self.swapped.append(test)
@@ -197,6 +198,31 @@ class SimulatedModel:
                 share, problem = mismatch(test.driver, test.x, simulated, self.clocks[i])
                 if share > _DIFFERENT:
                     doubts.append(f"{problem} Check the case's loads, or fit it too, as a response.")
+        return doubts
+
+    def _doubts_of_the_gaps(self, changes: Mapping[str, Direction]) -> list[str]:
+        """Data that count from the contact need a tool that feels a force as soon as it moves."""
+        doubts, trials = [], self._trials
+        for test in self._tests:
+            tool, is_a_tool, axis = test.driver.rpartition(".travel_")
+            force = f"{tool}.force_{axis}"
+            if not (test.starts_at_contact and is_a_tool and force in test.responses):
+                continue
+            if (corners := self._prescribed(test.driver)) is None:
+                continue
+            travel = _LEAST_GAP * test.x[[np.abs(test.x).argmax()]]
+            times = times_of_values(test.driver, travel.clip(corners.min(), corners.max()), corners, 0, False)
+            with contextlib.suppress(ConvergenceError):  # which takes a contact
+                for position, _ in trials.levels(times.tolist(), changes, 1e-3):
+                    forces = trials.system.forces(position.x)
+                    found = trials.outputs.columns(
+                        position, forces, self._sensors, {force: self._recorded[force]}
+                    )
+                    if abs(found[force]) <= 1e-9 * test.sizes[test.responses.index(force)]:
+                        doubts.append(
+                            f"`zero` or `preload` puts the contact at {test.driver} = 0, but the case's tool does not "
+                            f"yet touch at {travel[0]:.3g}. That biases the fit. Let the tool start on the surface."
+                        )
         return doubts
 
     def _prescribed(self, column: str) -> np.ndarray | None:
@@ -357,7 +383,7 @@ class SimulatedModel:
         """The warnings of a whole run, and its largest stretch. The solver is freed."""
         trials, timeline = self._trials, self._trials.model.timeline
         doubts = self._warnings + self._doubts_of_the_drivers()
-        self._set(candidate, values)
+        doubts += self._doubts_of_the_gaps(self._set(candidate, values))
         levels = [time for each in self._pairings for time in each.levels]
         ends = sorted({max(t for t in levels if np.ceil(t) == k) for k in np.ceil(levels)})
         with trials, contextlib.redirect_stderr(io.StringIO()):

@@ -33,8 +33,19 @@ def _seconds(unit: Any) -> float:
 
 
 def called_time(columns: list[Column]) -> list[Column]:
+    """By their names, or else by their units."""
     words = [(column, set(_words(column))) for column in columns]
-    return [c for c, own in words if "time" in own or (own - set(_SECONDS) == {"t"} and len(own) > 1)]
+    named = [c for c, own in words if "time" in own or (own - set(_SECONDS) == {"t"} and len(own) > 1)]
+    return named or [column for column in columns if _has_a_unit_of_time(column)]
+
+
+def _has_a_unit_of_time(column: Column) -> bool:
+    """As in "Zeit (s)" or "Seconds", but not in "Speed (mm/s)", "Force (min)" or a height "h"."""
+    if column.unit or column.meaning not in ("", "other") or not (words := _words(column)):
+        return False
+    is_spelt_out = words[-1] in ("sec", "secs", "seconds", "milliseconds", "minutes", "hours", "days")
+    is_a_rate = "per" in words or "/" in " ".join(column.header)
+    return column.other_unit.lower() in _SECONDS or (is_spelt_out and not is_a_rate)
 
 
 def time_column(columns: list[Column], name: Any, taken: list[Column]) -> Column:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.units import convert
-from ..core.validation import choice, count, number
+from ..core.validation import choice, count, entries, number
 from .contact import onset
 from .measures import Deformation, LoadMeasure
 from .signals import noise_of
@@ -52,6 +52,7 @@ class MeasuredCurve:
     Attributes:
         x, y: A column for each of the `deformations` and `loads`. A tube's x is its radius, and has none.
         lines: Those of the file, from 1.
+        load_count: How many columns of y, from the first, are loads that a tare applies to. By default all are.
         structure, held: Its parts, and which rows lie in a hold, once it is prepared.
     """
 
@@ -63,10 +64,12 @@ class MeasuredCurve:
     loaded_at_rest: bool = False  # by the stretch of another axis
     like_signs: bool = True  # whether the load must rise with the deformation
     by_load: bool = False  # whether its cycles show in the load, since another axis may turn the deformation
+    load_count: int | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     of_hysteresis: list[str] = field(default_factory=list)  # those warnings that only an elastic fit needs
     of_the_zero: list[str] = field(default_factory=list)  # those that presume no load at zero strain
+    of_the_slack: list[str] = field(default_factory=list)  # those that presume contact from the start
 
     def prepared(self, how: Preparation, compressive: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows to use, and their deformations and loads."""
@@ -282,7 +285,14 @@ class MeasuredCurve:
         return way_up
 
     def _in_load_units(self, name: str, value: Any) -> np.ndarray:
-        return np.array([convert(name, value, load.own_unit) for load in self.loads])
+        """From one value for all the loads, or one for each."""
+        loads = self.loads[: self.load_count]
+        values = (
+            entries(f"{name} or one value,", value, len(loads))
+            if isinstance(value, list | tuple)
+            else [value] * len(loads)
+        )
+        return np.array([convert(name, x, load.own_unit) for x, load in zip(values, loads, strict=True)])
 
     def _tare(self, tare: Any, before_contact: np.ndarray | None, lead: int) -> np.ndarray | float:
         if tare is None or tare is False:
@@ -292,11 +302,11 @@ class MeasuredCurve:
             still = np.arange(max(int(np.argmax(np.abs(x - x[0]) > 1e-4 * np.ptp(x))), 1))
             offset = self.y[
                 still if before_contact is None or not len(before_contact) else before_contact
-            ].mean(axis=0)
+            ].mean(axis=0)[: self.load_count]
         else:
             offset = self._signs[1] * self._in_load_units('tare, unless it is "first",', tare)
         self.notes.append(f"the load is tared by {self._signs[1] * offset[0]:.6g} {self.loads[0].own_unit}")
-        return offset
+        return offset if self.load_count is None else np.pad(offset, (0, self.y.shape[1] - len(offset)))
 
     def _at_preload(self, preload: Any, way_up: np.ndarray) -> float:
         """The row, with its fraction, at which the load last rises through it before its peak."""
@@ -325,7 +335,7 @@ class MeasuredCurve:
         if how.tare not in (None, False) or self.loaded_at_rest:
             return
         # The normal load of a shear test need not be zero at rest.
-        loads = y[:, None] if self.deformations[0].shears else self.y
+        loads = y[:, None] if self.deformations[0].shears else self.y[:, : self.load_count]
         first, change = loads[0], loads - loads[0]
         peak = change.flat[np.abs(change).argmax()]
         limits = np.maximum(0.01 * np.abs(loads).max(), [3.5 * noise_of(each) for each in loads.T])
@@ -360,18 +370,20 @@ class MeasuredCurve:
             return
         is_a_position = re.search("(?i)position|crosshead", " ".join(deformation.column.header))
         starts_off = deformation.length is not None and abs(x[0]) > 0.02 * np.ptp(x)
+        is_a_ramp = self.structure.is_ordered and len(way_up) >= 12 and not is_held(x, 0)
         if starts_off and (is_a_position or _starts_without_load(x[way_up], y[way_up], noise)):
             self.warnings.append(
                 f"the record starts in line {line} at a deformation of {deformation(self.x[:1, lead], zero)[0]:.4g}, "
                 "and not at rest. If the column is an absolute position, use --zero first; if it is a gap or a "
                 "length, --strain length."
             )
-        elif len(way_up) >= 12 and not is_held(x, 0) and (found := onset(x[way_up], y[way_up])).is_clear:
+        elif is_a_ramp and (found := onset(x[way_up], y[way_up])).is_clear:
             self.warnings.append(
                 f"the load stays level until line {self.lines[way_up[round(found.row)]]}, and then starts to rise, "
                 "as when a tool makes contact or slack is taken up. Use --zero contact or --preload, or keep it "
                 "with --zero first."
             )
+            self.of_the_slack = self.warnings[-1:]
 
 
 def _at_zero(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:

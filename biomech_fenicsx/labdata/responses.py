@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.units import factor
+from ..core.units import convert, factor
 from ..core.validation import entries, one_or_more
 from .clock import called_time, histories_in, read_times, time_column
 from .experiment import HistoryRemarks, RawRecord
@@ -20,6 +20,9 @@ from .sheets import read_sheet
 from .table import DataTable
 from .tracks import frame_column
 
+# What a column measures. A motion is zero at rest, and a size, such as a radius, is not.
+type Role = Literal["time", "load", "motion", "size", "unknown"]
+
 
 @dataclass
 class Response:
@@ -27,6 +30,10 @@ class Response:
     x, y: The driver of each row, and a column for each response. A unit is "" where none is known.
     of_hysteresis: Warnings that only an elastic fit needs.
     of_the_zero: Warnings that hold only if the specimen has no load at zero travel.
+    of_the_slack: Warnings that hold only if the case is in contact from the start.
+    starts_at_contact: Whether x counts from where the load begins.
+    zero_is_checked: Whether the reading has looked for an offset and for slack.
+    columns, lines: The file's columns of x and y, and its line of each row.
     unnamed_times, clock_remarks: From a column that only its header calls the time, and what to say if it counts.
     path: x in all rows up to the last that is used, if some of those are left out.
     frames: The number of each row's frame, if the table has them.
@@ -42,7 +49,12 @@ class Response:
     warnings: list[str] = field(default_factory=list)
     of_hysteresis: list[str] = field(default_factory=list)
     of_the_zero: list[str] = field(default_factory=list)
+    of_the_slack: list[str] = field(default_factory=list)
     is_tared: bool = False
+    starts_at_contact: bool = False
+    zero_is_checked: bool = False
+    columns: Sequence[Column] = ()
+    lines: np.ndarray | None = None
     unnamed_times: np.ndarray | None = None
     clock_remarks: HistoryRemarks = field(default_factory=lambda: HistoryRemarks(untimed=""))
     path: np.ndarray | None = None
@@ -77,7 +89,7 @@ def read_response(
     y: Any,
     how: Preparation,
     *,
-    x_is_time: bool,
+    roles: Sequence[Role],
     time: Any = None,
     time_unit: str | None = None,
     x_unit: str | None = None,
@@ -87,7 +99,12 @@ def read_response(
     block: int | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Response:
-    """The options are those of `read_experiments`. Without `y` the table gives only the driver of some frames."""
+    """The options are those of `read_experiments`. Without `y` the table gives only the driver of some frames.
+
+    Args:
+        roles: Of x and of each y, by the columns of the case. An unknown one is taken from the file's unit.
+    """
+    x_is_time = roles[0] == "time"
     table = DataTable(read_sheet(path, sheet), rows)
     driver = named_column(table.columns, x)
     loads = [named_column(table.columns, name) for name in ([] if y is None else one_or_more(y))]
@@ -106,6 +123,7 @@ def read_response(
         [unit_in(load, own, warnings) for load, own in zip(loads, units, strict=True)],
         notes=list(table.notes),
         warnings=warnings,
+        columns=[driver, *loads],
     )
     if time is not None and x_is_time and named_column(table.columns, time) is not driver:
         warnings.append("time is not used, since the driver x is the time. Remove it.")
@@ -130,8 +148,13 @@ def read_response(
         _find_the_time(found, table, lines, [driver, *loads], time_unit)
     if (frame := frame_column(table.columns)) and np.isfinite(numbers[:, frame.index]).all():
         found.frames = numbers[:, frame.index]
-    if loads:
-        _prepare(found, driver, loads[0], lines + 1, how, x_is_time)
+    if loads and len(roles) == len(found.columns):  # the caller refuses any other count
+        by_unit: dict[str, Role] = {"force": "load", "stress": "load", "displacement": "motion"}
+        roles = [
+            by_unit.get(kind_of(own), role) if role == "unknown" else role
+            for role, own in zip(roles, [found.x_unit, *found.y_units], strict=True)
+        ]
+        _prepare(found, lines + 1, how, roles)
     return found
 
 
@@ -152,34 +175,67 @@ def _find_the_time(
         found.unnamed_times = times
 
 
-def _prepare(
-    found: Response, driver: Column, load: Column, lines: np.ndarray, how: Preparation, x_is_time: bool
-) -> None:
+def _tare_the_driver(found: Response, tare: Any) -> None:
+    is_first = tare is True or tare == "first"
+    offset = (
+        found.x[0]
+        if is_first
+        else convert('tare, unless it is "first",', tare, found.x_unit or "dimensionless")
+    )
+    found.x = found.x - offset
+    found.notes.append(f"the load is tared by {offset:.6g} {found.x_unit}".strip())
+
+
+def _prepare(found: Response, lines: np.ndarray, how: Preparation, roles: Sequence[Role]) -> None:
     """Signs, zeros and branches, as for a homogeneous test."""
+    driver, is_a_load = found.columns[0], np.array([role == "load" for role in roles[1:]])
+    order = np.argsort(~is_a_load, kind="stable")  # the loads lead
     length = kind_of(found.x_unit) == "displacement"
     deformation = _AsMeasured(
         driver, "displacement", factor(found.x_unit, "mm") if length else 1, None, False
     )
     if length:
         found.x = without_resets(found.x[:, None], found.y, lines, [deformation], [], found.warnings)[:, 0]
-    loads = [LoadMeasure(unit or "dimensionless", 1, "nominal", unit) for unit in found.y_units]
+    measured = found.x
+    found.is_tared, found.starts_at_contact = bool(how.tare), how.zero == "contact" or how.preload is not None
+    if roles[0] == "load" and not is_a_load.any():
+        if how.tare:
+            _tare_the_driver(found, how.tare)
+        how = replace(how, tare=None)
+        if found.starts_at_contact:
+            found.warnings.append(
+                f'zero = "contact" and preload look for the load in y, but it is x, {driver}. That biases the fit. '
+                "Exchange x with y, and driver with response."
+            )
+    if is_a_load.sum() > 1 and how.tare and how.tare not in (True, "first") and np.ndim(how.tare) == 0:
+        found.warnings.append(
+            f"the tare {how.tare} is subtracted from each of the {is_a_load.sum()} loads. "
+            "Give a list, with a tare for each."
+        )
+    loads = [LoadMeasure(found.y_units[i] or "dimensionless", 1, "nominal", found.y_units[i]) for i in order]
     curve = MeasuredCurve(
-        found.x[:, None].copy(), found.y.copy(), lines, [deformation], loads, like_signs=False
+        found.x[:, None].copy(),
+        found.y[:, order],
+        lines,
+        [deformation],
+        loads,
+        like_signs=False,
+        load_count=int(is_a_load.sum()) or None,
     )
     used, x, y = curve.prepared(how, compressive=False)
-    labels = [" ".join(column.header) or str(column) for column in (driver, load)]
-    found.raw = RawRecord.of(labels, lines, found.x, found.y[:, 0], used)
-    found.x, found.y = x[:, 0], y
+    labels = [" ".join(column.header) or str(column) for column in found.columns[:2]]
+    found.raw = RawRecord.of(labels, lines, measured, found.y[:, 0], used)
+    found.x, found.y, found.lines = x[:, 0], y[:, np.argsort(order)], lines[used]
     if used[-1] >= len(used):
         found.path = curve.x[: used[-1] + 1, 0]
     if found.unnamed_times is not None:
         found.unnamed_times = found.unnamed_times[used]
     if found.times is not None:
-        found.times = found.x if x_is_time else found.times[used]
-    is_a_load = kind_of(found.y_units[0]) in ("force", "stress")
-    doubts = [text for text in curve.warnings if text not in curve.of_hysteresis]
+        found.times = found.x if roles[0] == "time" else found.times[used]
     found.notes += curve.notes
-    found.warnings += doubts if is_a_load and length else []
     found.of_hysteresis = curve.of_hysteresis
-    if is_a_load and length:
-        found.of_the_zero, found.is_tared = curve.of_the_zero, bool(how.tare)
+    # The curve's doubts presume that x is zero at rest. Any other record is judged after the fit, by its case.
+    found.zero_is_checked = roles[0] == "motion" and bool(is_a_load.any())
+    if found.zero_is_checked:
+        found.warnings += [text for text in curve.warnings if text not in curve.of_hysteresis]
+        found.of_the_zero, found.of_the_slack = curve.of_the_zero, curve.of_the_slack
