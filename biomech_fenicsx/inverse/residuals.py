@@ -36,5 +36,5 @@ def free_travel(travel: np.ndarray, load: np.ndarray) -> float:
     """How far a simulated tool moves before it touches, to within a row."""
     x, first = np.unique(np.abs(travel), return_index=True)
     y = np.abs(load[first])
-    touching = np.flatnonzero(y > 1e-6 * y.max())
+    touching = np.flatnonzero(y > 0.005 * y.max())  # the spline between the levels is not exactly zero
     return float(x[touching[0] - 1]) if len(touching) and touching[0] else 0.0

@@ -150,17 +150,16 @@ class SimulatedTest(Simulated):
 
     def _review_the_gap(self, load: np.ndarray, predicted: np.ndarray) -> None:
         """The data and the case must make contact at the same travel."""
-        gap = free_travel(self.x, predicted)
-        if gap <= 0.002 * np.ptp(self.x):
+        if not self._data.of_the_slack:
             return
-        self._withdraw(self._data.of_the_slack)
         residuals = load - predicted
-        differs = np.sqrt(np.mean(residuals**2)) > 0.005 * np.ptp(load) + 2 * noise_of(residuals)
-        if self._data.of_the_slack and differs:
+        if np.sqrt(np.mean(residuals**2)) > 0.005 * np.ptp(load) + 2 * noise_of(residuals):
             self.warnings.append(
-                f"{self.name}: the case's tool touches after a travel of about {gap:.4g}, and the fit does not follow "
-                'the data. If the gap is not known, let the tool start on the surface, and use zero = "contact".'
+                f"{self.name}: the data begin with a gap, and the fit does not follow them. Give the case's tool the "
+                'true gap. Or let it start on the surface, and use zero = "contact".'
             )
+        elif free_travel(self.x, predicted) > 0.03 * np.ptp(self.x):
+            self._withdraw(self._data.of_the_slack)
 
     def _review_the_low_loads(self, load: np.ndarray, predicted: np.ndarray, k: int) -> None:
         """For a record whose state of rest only the case knows, such as that of a tube."""
