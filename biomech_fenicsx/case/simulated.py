@@ -26,7 +26,7 @@ from ..labdata.tracks import Tracks
 from ..mechanics import Model
 from ..runtime.parallel import Comm
 from .case import Case
-from .sweeps import _digest, _texts
+from .sweeps import digest_of_named, texts_in
 from .tables import apply_settings, read_table
 
 _ANY_MATERIAL = [{"law": "neo-hookean", "parameters": {"c10": 1}}]  # for a case that leaves it to the fit
@@ -213,7 +213,7 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
         table = {"materials": copy.deepcopy(_ANY_MATERIAL)} | own
         apply_settings(table, settings)
         content = json.dumps(table, sort_keys=True, default=str)
-        digests = {text: _digest(path.parent, text) for text in sorted(set(_texts(table)))}
+        digests = {text: digest_of_named(path.parent, text) for text in sorted(set(texts_in(table)))}
         tables = Case.check(table)
         units = Units(**tables.units.given())
     options = {"probes": tables.probes, "gauges": tables.gauges}

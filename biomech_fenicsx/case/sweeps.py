@@ -120,8 +120,8 @@ def _members(case: Path, out: Path, grid: Mapping[str, Any], table: Any) -> list
             settings = json.loads(json.dumps({**row, **dict(zip(grid, values, strict=True))}, default=_plain))
             apply_settings(tables := copy.deepcopy(original), copy.deepcopy(settings))
             Case.check(tables)
-            names = sorted(set(_texts(tables)))
-            digests |= {name: _digest(case.parent, name) for name in names if name not in digests}
+            names = sorted(set(texts_in(tables)))
+            digests |= {name: digest_of_named(case.parent, name) for name in names if name not in digests}
             identity = json.dumps([tables, [digests[name] for name in names]], sort_keys=True, default=str)
             members[out / f"member_{hashlib.sha256(identity.encode()).hexdigest()[:12]}"] = settings
     return list(members.items())
@@ -131,15 +131,15 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _texts(value: Any) -> Iterator[str]:
+def texts_in(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, list | dict):
         for x in value.values() if isinstance(value, dict) else value:
-            yield from _texts(x)
+            yield from texts_in(x)
 
 
-def _digest(folder: Path, text: str) -> str:
+def digest_of_named(folder: Path, text: str) -> str:
     """Return the hash of the file that a text names, if it names one."""
     path = folder / re.sub(r"\.py:.*", ".py", text)
     return "" if os.path.isdir(path) else digest_of(str(path))

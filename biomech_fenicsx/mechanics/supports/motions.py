@@ -90,7 +90,9 @@ def repeated(constraints: Sequence[DirichletConstraint]) -> Iterator[Caution]:
     """Motions with one amplitude are conditions, which must agree. A user may expect them to add up, as loads do."""
     given = [each for each in constraints if each.displacement is not None and not each.formula]
     moving = [
-        each for each in given if global_max(each.surface.comm, np.abs(np.atleast_1d(each.displacement)))
+        each
+        for each in given
+        if global_max(each.surface.comm, np.abs(np.ravel(np.asarray(each.displacement))))
     ]
     for group in _by_surface(moving):
         pairs = combinations(group, 2)
