@@ -151,6 +151,7 @@ def read_simulated_tests(
         )
         if y is None and y_scale != 1:
             data.warnings.append("y_scale is not used, since there is no column `y`. Remove it.")
+        data.is_scaled = x_scale != 1 or any(each != 1 for each in scales)
         data.x = number("x_scale", x_scale) * data.x
         data.y = data.y * [number("y_scale", each) for each in scales]
         data.notes = [f"{name}: {note}" for note in data.notes]

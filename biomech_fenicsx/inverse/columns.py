@@ -15,7 +15,7 @@ _ROLES: dict[Role, str] = {
 # By the meaning of a header: its name, and the quantities of a history that have this measure.
 _STRESSES = {
     "cauchy": ("a Cauchy stress", "cauchy|(mean_)?principal_stress|(mean_)?von_mises|fibre_stress"),
-    "nominal": ("a nominal stress", None),
+    "nominal": ("a nominal stress", "traction"),
     "pk2": ("a second Piola-Kirchhoff stress", None),
 }
 _STRAINS = {
@@ -36,6 +36,25 @@ def role_of(column: str, units: Units) -> Role:
     if unit_of_column(column, units) in (units.force, units.stress):
         return "load"
     return next((role for role, quantities in _ROLES.items() if _is_one_of(quantities, column)), "unknown")
+
+
+def doubts_of_the_quantity(header: Column, column: str, units: Units) -> list[str]:
+    """For data without a unit, whose header alone says what they are."""
+    kinds = {
+        "a length": (units.length, ["displacement"]),
+        "a force": (units.force, ["force"]),
+        "a stress": (units.stress, ["stress", *_STRESSES]),
+        "a strain": ("-", list(_STRAINS)),
+    }
+    said = [kind for kind, (_, meanings) in kinds.items() if header.meaning in meanings]
+    known = [kind for kind, (unit, _) in kinds.items() if unit == unit_of_column(column, units)]
+    is_a_pressure = header.meaning == "force" and known == ["a stress"] and "load" in str(header).lower()
+    if not said or not known or said == known or is_a_pressure or role_of(column, units) == "unknown":
+        return []
+    return [
+        f"{header} is {said[0]}, but {column} is {known[0]}, and neither is converted. Convert it with `x_scale` or "
+        "`y_scale`, or name another column of the case."
+    ]
 
 
 def doubts_of_the_measure(header: Column, column: str) -> list[str]:

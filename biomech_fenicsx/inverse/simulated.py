@@ -20,7 +20,7 @@ from ..mechanics.materials import Region
 from ..point.protocols import Protocol
 from ..results.history import unit_of_column
 from ..runtime.parallel import Comm
-from .columns import doubts_of_the_measure, role_of
+from .columns import doubts_of_the_measure, doubts_of_the_quantity, role_of
 from .residuals import free_travel, misfit_near_rest, rupture
 
 
@@ -84,6 +84,8 @@ class SimulatedTest(Simulated):
             self.deformation, self.stress = self.x[:, None], data.y * scales
         for header, column in zip(data.columns, [driver, *self.responses], strict=False):
             self.warnings += doubts_of_the_measure(header, column)
+            if not (header.unit or data.is_scaled):
+                self.warnings += doubts_of_the_quantity(header, column, self.rig.units)
         if not np.isfinite(self.x).all() or not np.isfinite(self.stress).all() or not self.stress.any():
             raise InputError("x and y must be finite, and y must not be all zero. Check the columns.")
 
@@ -130,12 +132,18 @@ class SimulatedTest(Simulated):
             self._review_the_peak(travel, self.stress[:, k], predicted[:, k])
             if ".travel_" in self.driver:
                 self._review_the_gap(self.stress[:, k], predicted[:, k])
-            if roles[0] == "size" or (roles[0] == "motion" and self._is_swapped):
+            if roles[0] == "size" or (roles[0] == "motion" and (self._is_swapped or self._lacks_a_zero)):
                 self._review_the_low_loads(self.stress[:, k], predicted, k)
         elif roles[0] == "load":
             if not self.is_timed:  # creep goes on under a falling load
                 self._review_the_peak(self.stress[:, 0], self.x, self.x * 0)
             self._review_the_low_loads(self.x, predicted, 0)
+
+    @property
+    def _lacks_a_zero(self) -> bool:
+        """Whether no row shows the load at zero travel."""
+        travel = self.stress[:, 0] if self._is_swapped else self.x
+        return bool(travel.min() * travel.max() > 0 and np.abs(travel).min() > 0.002 * np.ptp(travel))
 
     def _review_the_peak(self, travel: np.ndarray, load: np.ndarray, predicted: np.ndarray) -> None:
         if (row := rupture(travel, load, predicted)) is None:
@@ -150,9 +158,16 @@ class SimulatedTest(Simulated):
 
     def _review_the_gap(self, load: np.ndarray, predicted: np.ndarray) -> None:
         """The data and the case must make contact at the same travel."""
-        if not self._data.of_the_slack:
-            return
         residuals = load - predicted
+        if not self._data.of_the_slack:
+            is_free = np.abs(predicted) <= 0.005 * np.abs(predicted).max()
+            is_loaded = np.abs(load) > 0.02 * np.abs(load).max() + 4 * noise_of(residuals)
+            if (is_free & is_loaded).any() and not (self.starts_at_contact or self._data.of_the_zero):
+                self.warnings.append(
+                    f"{self.name}: the data have a load where the case's tool does not yet touch. That biases the "
+                    "fit. Let the tool start on the surface, if the data count from there."
+                )
+            return
         if np.sqrt(np.mean(residuals**2)) > 0.005 * np.ptp(load) + 2 * noise_of(residuals):
             self.warnings.append(
                 f"{self.name}: the data begin with a gap, and the fit does not follow them. Give the case's tool the "
@@ -163,7 +178,8 @@ class SimulatedTest(Simulated):
 
     def _review_the_low_loads(self, load: np.ndarray, predicted: np.ndarray, k: int) -> None:
         """For a record whose state of rest only the case knows, such as that of a tube."""
-        if (self._data.zero_is_checked and not self.starts_at_contact) or self._data.lines is None:
+        is_checked = self._data.zero_is_checked and not (self.starts_at_contact or self._lacks_a_zero)
+        if is_checked or self._data.lines is None:
             return
         if (row := misfit_near_rest(load, self.stress[:, k] - predicted[:, k], self.sizes[k])) is None:
             return

@@ -89,6 +89,8 @@ class MeasuredCurve:
         load = self.y[:, self._load]
         path, start_of_path = (load, load[0]) if self.by_load else (self.x[:, lead], rest)
         self.structure = structure = Structure.of(path, load, start_of_path)
+        if how.zero == "first" and structure.holds and structure.holds[0].start == 0:  # one row would jitter
+            zeros = np.median(self.x[structure.holds[0]], axis=0)
         self.held = np.zeros(len(self.x), dtype=bool)
         for hold in structure.holds:
             self.held[hold.start + 1 : hold.stop] = True
@@ -369,7 +371,7 @@ class MeasuredCurve:
                 )
             return
         is_a_position = re.search("(?i)position|crosshead", " ".join(deformation.column.header))
-        starts_off = deformation.length is not None and abs(x[0]) > 0.02 * np.ptp(x)
+        starts_off = deformation.length is not None and abs(x[0]) > 0.02 * np.ptp(x) + 4 * noise_of(x)
         is_a_ramp = self.structure.is_ordered and len(way_up) >= 12 and not is_held(x, 0)
         if starts_off and (is_a_position or _starts_without_load(x[way_up], y[way_up], noise)):
             self.warnings.append(

@@ -12,7 +12,7 @@ from ..core.units import convert, factor
 from ..core.validation import entries, one_or_more
 from .clock import called_time, histories_in, read_times, time_column
 from .experiment import HistoryRemarks, RawRecord
-from .headers import Column, kind_of, named_column
+from .headers import DEFORMATIONS, Column, kind_of, named_column
 from .measures import Deformation, LoadMeasure, unit_in
 from .preparation import MeasuredCurve, Preparation
 from .resets import without_resets
@@ -51,6 +51,7 @@ class Response:
     of_the_zero: list[str] = field(default_factory=list)
     of_the_slack: list[str] = field(default_factory=list)
     is_tared: bool = False
+    is_scaled: bool = False
     starts_at_contact: bool = False
     zero_is_checked: bool = False
     columns: Sequence[Column] = ()
@@ -132,6 +133,12 @@ def read_response(
             "time_unit is not used, since it belongs to the column `time`. Name that, or remove it."
         )
         found.clock_remarks.answered.append(warnings[-1])
+    motions = [column for column in table.columns if column.meaning in DEFORMATIONS]
+    if x_is_time and motions and not any(column in loads for column in motions):
+        warnings.append(
+            f"{motions[0]} is not compared with the case, whose motion is used in its place. To have it checked, "
+            "give it as x, and the time as `time`."
+        )
     if not loads and (unit is not None or how != Preparation()):
         raise InputError("unit, flip and tare need the column `y`. To reverse x alone, set x_scale = -1.")
     if x_is_time or time is not None:

@@ -175,3 +175,35 @@ def test_a_swap_with_a_named_time(read):
     columns = {"x": "B", "y": "A", "driver": PULLED["response"], "response": PULLED["driver"]}
     u = U[::6]
     assert fit(read(case(), HEADER + ",Time (s)", u, force(u), u / 3, time="C", **columns)) == (TRUE, "")
+
+
+def test_an_offset_without_a_row_at_zero(read):
+    u = U[6::6]
+    assert "misses the lowest loads" in fit(read(case(), HEADER, u, force(u) + 5))[1]
+    assert fit(read(case(), HEADER, u, force(u) + 5, tare=5)) == (TRUE, "")
+
+
+def test_a_header_of_another_quantity(read):
+    (test,) = read(case(), "Strain (-),Force (mN)", U / 10, force(U))
+    assert "is a strain, but xmax.mean_displacement_x is a length" in test.warnings[0]
+    assert fit(read(case(), "Strain (-),Force (mN)", U / 10, force(U), x_scale=10)) == (TRUE, "")
+
+
+def test_a_true_stress_is_no_traction(read):
+    columns = {"driver": "xmax.traction_x", "response": PULLED["driver"]}
+    (test,) = read(
+        case("traction = [60, 0, 0]"), "True stress (kPa),Travel (mm)", force(U) * (1 + U / 10), U, **columns
+    )
+    assert "is a nominal stress" in test.warnings[0]
+
+
+def test_a_travel_beside_the_time_is_not_dropped_in_silence(read):
+    (test,) = read(case(), "Time (s),Force (mN),Travel (mm)", U / 3, force(U / 2), U / 2, driver="time")
+    assert "is not compared with the case" in test.warnings[0]
+
+
+@pytest.mark.slow
+def test_data_from_the_contact_and_a_tool_at_a_gap(read):
+    tool = 'name = "tip", contact = { shape = "plane", centre = [10.5, 0, 0], travel = [-3, 0, 0] }'
+    tests = read(case(tool), HEADER, -U[:26], force(-U[:26]), driver="tip.travel_x", response="tip.force_x")
+    assert "does not yet touch" in fit(tests)[1]

@@ -93,3 +93,11 @@ def test_noise_does_not_hide_slack_nor_make_it(side, read):
         load = demiray(side * np.maximum(travel - slack, 0), c2)
         load += 0.01 * np.abs(load).max() * np.random.default_rng(seed).normal(size=401)
         assert ("stays level" in " ".join(read(side * travel, load, length=20).warnings)) == bool(slack), seed
+
+
+@pytest.mark.parametrize("zero", [None, "first"])
+def test_the_jitter_of_the_first_row_is_no_offset(zero, read):
+    travel = np.repeat(np.linspace(0, -6, 6), 50)
+    jitter = np.r_[0.15, np.random.default_rng(0).normal(0, 0.08, 299)]
+    test = read(travel + jitter, demiray(travel, 0), length=20, holds="ends", zero=zero)
+    assert not test.warnings and test.deformation[-1, 0] == pytest.approx(0.7, abs=0.002)
