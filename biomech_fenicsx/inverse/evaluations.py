@@ -30,9 +30,9 @@ class EvaluationCache:
         self._comm, self._folder, self._shown = comm, folder, progress and comm.rank == 0
         self._start, self._count = time.monotonic(), 0
 
-    def open(self, fingerprint: str) -> None:
-        """Load the saved trials, if they belong to this problem."""
-        self._fingerprint = fingerprint
+    def open(self, fingerprint: str, inputs: str) -> None:
+        """Load the saved trials, if they belong to this problem, and to the same contents of its files."""
+        self._fingerprint, self._inputs = fingerprint, inputs
         self.trials: list[Trial] = self._comm.bcast(on_root(self._comm, self._read))
         self._count += len(self.trials)
         if self.trials and self._shown:
@@ -43,7 +43,8 @@ class EvaluationCache:
         for file in sorted(self._folder.glob(f"{self._fingerprint}_*.npz")) if self._folder else []:
             try:
                 with np.load(file) as stored:
-                    if stored["format"] == FORMAT:
+                    # Those of the release 84593f2 do not know their inputs.
+                    if stored["format"] == FORMAT and stored.get("inputs", self._inputs) == self._inputs:
                         trials.append(Trial(stored["values"], stored.get("table"), stored["errors"]))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):  # it is solved again
                 continue
@@ -61,7 +62,7 @@ class EvaluationCache:
         self._count += 1
         if self._folder:
             content, arrays = io.BytesIO(), {} if table is None else {"table": table}
-            np.savez(content, format=FORMAT, values=values, errors=errors, **arrays)  # type: ignore[arg-type]
+            np.savez(content, format=FORMAT, values=values, errors=errors, inputs=self._inputs, **arrays)  # type: ignore[arg-type]
             file = self._folder / f"{self._fingerprint}_{self._count:04d}.npz"
             write_blocks(self._comm, file, [(0, content.getvalue())] if self._comm.rank == 0 else [])
         if self._shown:

@@ -197,7 +197,7 @@ class PoolPredictor:
 
     def _open(self) -> None:
         models = self._pool.on_each(lambda key: self._models[key].fingerprint).values()
-        words = [*models, *self._pool.digests, *(free.name for free in self._candidate.free)]
+        words = [*models, *(free.name for free in self._candidate.free)]
         words += [name for test in self._pool.tests for name in (test.driver, *test.responses)]
         digest = hashlib.sha256(" ".join(words).encode())
         for test in self._pool.tests:
@@ -209,7 +209,7 @@ class PoolPredictor:
                 *(test.tracks.in_body("mm") if test.tracks else ()),
             ):
                 digest.update(b"" if array is None else array.tobytes())
-        self._cache.open(digest.hexdigest()[:16])
+        self._cache.open(digest.hexdigest()[:16], " ".join(self._pool.digests))
 
     def __call__(self, values: np.ndarray) -> Prediction:
         about = values if self._linear_about is None else self._linear_about

@@ -197,7 +197,8 @@ def answer(problem, pose, folder=None):
     """Motions, forces and other numbers, in mm and kPa, for a sector of 90°. It checks the balance of forces."""
     model, body, on = build_model(problem, pose, folder)
     summary = pose.route(model, pose.levels, folder).summary
-    assert summary["stable"] or problem.rig == "rubbing" or problem.tissue == "dashpot", summary["stability"]
+    is_untestable = problem.rig == "rubbing" or problem.tissue in ("dashpot", "free")  # they have no energy
+    assert summary["stable"] or (is_untestable and summary["stable"] is None), summary["stability"]
     if problem.shape == "imaged":
         assert_round_trip(model, body)
     assert_balance(model, summary, pose, grips_react=problem.rig == "preload")

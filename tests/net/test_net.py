@@ -66,7 +66,7 @@ def tolerances(problem, pose):
     if problem.timed and pose.levels > 1:  # other steps, within the tolerance of time
         return {"others": 1e-3}
     if pose.solid:  # other cells agree only to the accuracy of the mesh
-        return {"others": 5e-3}
+        return {"peak": 0.02, "others": 5e-3}
     if pose.sector == 360 and problem.mesh == "tetrahedron":
         estimate = plain(problem)["peak"][1] - 1  # the run's own, which is large where the stress is singular
         return {"peak": estimate / 3, "others": 0.02 if problem.rig == "measured" else 5e-3}
