@@ -62,7 +62,7 @@ def errors(cells, cell_type="hexahedron", compressible=False, **options):
         pressure = -BULK * (ufl.det(ufl.Identity(3) + ufl.grad(model.displacement)) - 1)
     squares = [ufl.inner(e, e) * ufl.dx(body.mesh, degree=6) for e in (model.displacement - u, pressure - p)]
     return np.sqrt(
-        [dolfinx.fem.assemble_scalar(dolfinx.fem.form(f, entity_maps=[solid.entity_map])) for f in squares]
+        [dolfinx.fem.assemble_scalar(dolfinx.fem.form(f, entity_maps=model.entity_maps)) for f in squares]
     )
 
 
