@@ -10,9 +10,8 @@ from mpi4py import MPI
 
 from ..core.errors import InputError, Stopped, at
 from ..core.units import Units
-from ..core.validation import count
+from ..core.validation import count, dotted
 from ..core.warning import Caution
-from ..fitting.additions import dotted
 from ..geometry import Body
 from ..laws import Material
 from ..mechanics import Model, Term

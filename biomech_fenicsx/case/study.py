@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.validation import dotted
 from ..fitting import Cohort, Fit, fit, fit_each, rank
-from ..fitting.additions import FITTED, dotted
+from ..fitting.additions import FITTED
 from ..fitting.ranking import Ranking
 from ..labdata import Experiment, read_experiments
 from ..labdata.tracks import read_tracks

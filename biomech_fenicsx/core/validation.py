@@ -1,6 +1,7 @@
 """Checks of single values, each of which returns the value in its plain form or raises `InputError`."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -64,3 +65,11 @@ def number_array(name: str, value: Any) -> np.ndarray:
 def one_or_more(value: Any, copies: int = 1) -> list[Any]:
     """The entries of a list, or copies of a single value."""
     return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value] * copies
+
+
+def dotted(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """TOML reads the key relaxation.tau as a table in a table."""
+    flat: dict[str, Any] = {}
+    for name, x in (given or {}).items():
+        flat |= {f"{name}.{key}": own for key, own in x.items()} if isinstance(x, Mapping) else {name: x}
+    return flat

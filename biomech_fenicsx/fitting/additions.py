@@ -45,14 +45,6 @@ class Addition:
         return name not in self.table and not parameter.kind and (usual or f"{self.name}.{name}" in asked)
 
 
-def dotted(given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """TOML reads the key relaxation.tau as a table in a table."""
-    flat: dict[str, Any] = {}
-    for name, x in (given or {}).items():
-        flat |= {f"{name}.{key}": own for key, own in x.items()} if isinstance(x, Mapping) else {name: x}
-    return flat
-
-
 def read_additions(
     given: Mapping[str, Any], fixed: Mapping[str, Any], start: Mapping[str, Any], others: Sequence[str]
 ) -> list[Addition]:

@@ -10,9 +10,9 @@ import numpy as np
 from ..core import progress as reporting
 from ..core.errors import BiomechError, InputError, Stopped
 from ..core.files import aligned, as_csv, as_text, require_new, save_figure, write_text
-from ..core.validation import entries
+from ..core.validation import dotted, entries
 from ..labdata import Experiment
-from .additions import dotted, read_additions
+from .additions import read_additions
 from .figures import draw_curve, plain
 from .fits import Fit, fit
 

@@ -11,14 +11,14 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.files import as_json, require_new, save_figure, write_text
 from ..core.page import in_notebook
-from ..core.validation import choice, count, entries
+from ..core.validation import choice, count, dotted, entries
 from ..labdata.experiment import Experiment
 from ..labdata.record import Record
 from ..laws import Law
 from ..laws.catalogue import find
 from ..laws.definition import IN_SCRIPT
 from . import figures, idle, presentation
-from .additions import FITTED, Addition, dotted
+from .additions import FITTED, Addition
 from .candidates import Candidate, Free
 from .choices import OF_A_MATERIAL, LawChoice
 from .estimate import Estimate

@@ -8,11 +8,11 @@ from typing import Any
 from ..core import progress as reporting
 from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped, unknown
 from ..core.files import aligned
-from ..core.validation import one_or_more
+from ..core.validation import dotted, one_or_more
 from ..labdata.experiment import Experiment
 from ..laws import Law
 from ..laws.catalogue import CATALOGUE, find
-from .additions import FITTED, dotted
+from .additions import FITTED
 from .choices import OF_A_MATERIAL
 from .fits import Fit, fit
 

@@ -58,3 +58,8 @@ def test_a_petsc_without_mumps(packages, used, monkeypatch):
     summary = solve(inflation(MEDIA, 2)).summary
     assert summary["solver"]["preconditioner"] == used
     assert_same_measures(summary, expected)
+
+
+def test_a_case_does_not_import_the_fits():
+    """They bring SciPy's optimisers, which take as long as a small run."""
+    python("-c", "import sys, biomech_fenicsx.case.case; assert 'scipy.optimize' not in sys.modules")
