@@ -77,7 +77,7 @@ def saved_state(file: Path, system: System, case: dict[str, Any]) -> Position | 
         (position,), _ = _positions_of_this_case(Checkpoint(file, system.comm), file, system, case)
     except InputError:
         return None
-    return position
+    return position if _meets_its_supports(system, position, 1e-9) else None
 
 
 def restore(file: Path, record: RunRecord, path: LoadPath) -> Position:
@@ -115,9 +115,8 @@ def _positions_of_this_case(
         (vectors, old), starts = contents, notes.get("step_starts", [None] * len(notes["times"]))
         make = _position if is_current else legacy.position
         positions = [make(system, *each) for each in zip(notes["times"], vectors, starts, old, strict=False)]
-        if _is_still_an_equilibrium(system, notes, positions[-1]) and _meets_its_supports(
-            system, positions[-1]
-        ):
+        last = positions[-1]
+        if _is_still_an_equilibrium(system, notes, last) and _meets_its_supports(system, last, 1e-6):
             return positions, vectors[-1] if len(vectors) > len(positions) else None
     what = ", ".join(changed[:5]) or "the mesh, a field or a law"
     raise InputError(
@@ -145,13 +144,13 @@ def _is_still_an_equilibrium(system: System, notes: dict[str, Any], position: Po
     return residual + abs(size - size_before) < 3 * residual_before + 1e-6 * size_before
 
 
-def _meets_its_supports(system: System, position: Position) -> bool:
+def _meets_its_supports(system: System, position: Position, tolerance: float) -> bool:
     """A state is still in equilibrium after an edit of the field that prescribes a displacement."""
     if not position.pseudo_time:
         return True
     position.set_up(system)
     norm = system.layout.norm
-    return norm(system.on_supports(position.x) - position.x) <= 1e-6 * norm(position.x)
+    return norm(system.on_supports(position.x) - position.x) <= tolerance * norm(position.x)
 
 
 def _imbalance(system: System, position: Position, forces: np.ndarray | None = None) -> tuple[float, float]:
