@@ -45,10 +45,19 @@ class Manufactured(bf.Term):
         return -c.load("fraction", 1) * ufl.inner(P, ufl.grad(c.v)) * c.dx(degree=self.degree)
 
 
-def errors(cells, cell_type="hexahedron", compressible=False, **options):
+def half_of_the_bulk(C):
+    """The same energy as an unsplit law, which holds half of the volumetric term."""
+    scale = C.I3 ** (-1 / 3)
+    fibres = sum(K1 / (2 * K2) * (ufl.exp(K2 * (scale * I4 - 1) ** 2) - 1) for I4 in C.I4)
+    return C10 * (scale * C.I1 - 3) + fibres + BULK / 4 * (ufl.sqrt(C.I3) - 1) ** 2
+
+
+def errors(cells, cell_type="hexahedron", compressible=False, unsplit=False, **options):
     """The L² errors of the displacement and the pressure."""
     parameters = {"c10": C10, "k1": K1, "k2": K2, "tension_only": False}
     material = bf.Material("hgo", parameters, directions=FIBRES, bulk_modulus=BULK if compressible else None)
+    if unsplit:
+        material = bf.Material(half_of_the_bulk, directions=FIBRES, bulk_modulus=BULK / 2, split=False)
     body = bf.strip([1, 1, 1], cells=[cells] * 3, cell_type=cell_type, comm=MPI.COMM_SELF)
     loads = [
         bf.Displacement("xmin", 0, 0, 0),
@@ -71,6 +80,8 @@ ELEMENTS = {
     "taylor-hood, P2/P1": ({"formulation": "taylor-hood", "cell_type": "tetrahedron"}, (3, 2)),
     "three-field, Q2/P1": ({"formulation": "three-field", "compressible": True}, (3, 2)),
     "three-field, Q1/P0": ({"formulation": "three-field", "degree": 1, "compressible": True}, (2, 1)),
+    "f-bar, Q2/P1": ({"formulation": "f-bar", "compressible": True, "unsplit": True}, (3, 2)),
+    "f-bar, Q1/P0": ({"formulation": "f-bar", "degree": 1, "compressible": True, "unsplit": True}, (2, 1)),
     "augmented-lagrangian, Q2/P1": ({"formulation": "augmented-lagrangian"}, (3, 2)),
     "penalty, Q2": ({"formulation": "penalty", "compressible": True}, (3, 2)),
     "penalty, Q1": ({"formulation": "penalty", "degree": 1, "compressible": True}, (2, 1)),
@@ -86,9 +97,9 @@ def manufactured_solution():
 
     A cube of `hgo` with two oblique fibre families, sheared by a smooth field. The rates are those of the L² error,
     from 4 to 8 quadratic cells an edge or from 8 to 16 linear ones. The material is incompressible for taylor-hood,
-    stabilised and the augmented Lagrangian, and has K = 5 c10 otherwise. Stabilised tetrahedra reach their rate late,
-    so they go from 16 to 24 cells; from 8 to 16 that of the displacement is 1.7. On a regular mesh their pressure
-    converges faster than theory promises.
+    stabilised and the augmented Lagrangian, and has K = 5 c10 otherwise. For f-bar, half of K is within the law.
+    Stabilised tetrahedra reach their rate late, so they go from 16 to 24 cells; from 8 to 16 the rate of the
+    displacement is 1.7. On a regular mesh their pressure converges faster than theory promises.
     """
     for name, (options, theory) in ELEMENTS.items():
         coarse = 8 // options.get("degree", 2)

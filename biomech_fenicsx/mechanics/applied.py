@@ -67,7 +67,7 @@ class AppliedTerm:
             return
         if getattr(stress, "ufl_shape", None) != (3, 3) or extract_arguments(stress):
             raise InputError("added_stress must return a 3 x 3 UFL tensor without a test function, or None.")
-        solid.P, self.adds_stress = solid.P + stress, True
+        solid.added_P, self.adds_stress = solid.added_P + stress, True
 
     def add_weak_form(self, data: ModelData) -> None:
         form = self.term.weak_form(self.context)

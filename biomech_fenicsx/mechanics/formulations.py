@@ -12,7 +12,7 @@ solution.
 
 from collections.abc import Callable
 
-from ufl import cofac, ln, sqrt
+from ufl import cofac, inner, ln, sqrt, variable
 
 from ..laws.functions import Expr
 from .solid import Solid, StressTerm
@@ -67,6 +67,28 @@ def three_field(solid: Solid) -> list[StressTerm]:
     return [StressTerm(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
 
 
+def f_bar(solid: Solid) -> list[StressTerm]:
+    """W(F̄) + U(θ) - p (J - θ), where F̄ has the shape change of F and the volume change θ.
+
+    For a split law this is `three_field`. An unsplit law may resist a change of volume by itself, and here
+    that part of it cannot lock either.
+    """
+    p, q = solid.unknown("pressure", *solid.discontinuous)
+    F, J, theta = solid.F, solid.J, solid.grown
+    if not solid.incompressible:
+        dilatation, psi = solid.unknown("dilatation", *solid.discontinuous, size=1)
+        theta = 1 + dilatation
+    scale = (theta / J) ** (1 / 3)
+    P_bar = solid.apply_law(variable(scale * F))
+    mean = inner(P_bar, scale * F) / 3  # the law's mean Kirchhoff stress, which is θ ∂W/∂θ
+    p = p - solid.gamma * (J - theta)
+    P = scale * P_bar - (mean / J + p) * cofac(F) + solid.added_P
+    constraint = -(J - theta) * q
+    if not solid.incompressible:
+        constraint += (mean / theta + solid.dU(theta) + p) * psi
+    return [StressTerm(P, constraint)]
+
+
 def augmented_lagrangian(solid: Solid) -> list[StressTerm]:
     """p = λ - κ (J - 1) in each cell, with a moderate penalty κ. Setting λ to p and solving again makes J = 1."""
     p, q = solid.unknown("pressure", *solid.discontinuous)
@@ -88,6 +110,7 @@ FORMULATIONS: dict[str, Callable[[Solid], list[StressTerm]]] = {
     "taylor-hood": taylor_hood,
     "stabilised": stabilised,
     "three-field": three_field,
+    "f-bar": f_bar,
     "penalty": penalty,
     "augmented-lagrangian": augmented_lagrangian,
 }

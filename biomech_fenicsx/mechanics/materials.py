@@ -19,7 +19,7 @@ from ..laws.functions import Expr
 from ..laws.history import maxwell
 from ..point import MaterialPoint
 from ..point.soundness import stress_at_rest
-from ..point.stability import flaw_at_rest, typical_modulus
+from ..point.stability import bulk_modulus_of_law, flaw_at_rest, typical_modulus
 from ..runtime.parallel import collective_errors, global_sum
 from .options import PENALTY, Options
 
@@ -184,7 +184,8 @@ class Assignment:
                     f"{ratio * stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation.",
                 )
             )
-        if caveat := self._options.caveat(self._body.cell, ratio):
+        of_law = 0 if material.split else max(bulk_modulus_of_law(point), 0) / stiffness
+        if caveat := self._options.caveat(self._body.cell, ratio, of_law):
             warnings.append(Caution("unsuitable_element", caveat))
         return MaterialValues(material, stiffness, warnings)
 

@@ -68,7 +68,7 @@ class Model:
         materials: One material, or a dictionary with one for each region, by name or tag. The key None stands for
             all other cells.
         boundaries: The loads and supports, and any `Term` of your own.
-        formulation: "taylor-hood", "stabilised", "three-field", "penalty" or "augmented-lagrangian".
+        formulation: "taylor-hood", "stabilised", "three-field", "f-bar", "penalty" or "augmented-lagrangian".
         degree: The polynomial degree of the displacement. The default is 2, or 1 for "stabilised".
         quadrature_degree: The degree of the quadrature rule. The default is twice `degree`.
         integration: "full" or "reduced" integration of the volumetric term, in the penalty formulation.

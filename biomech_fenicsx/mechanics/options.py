@@ -56,8 +56,18 @@ class Options:
         """The polynomial degree of the stress within a cell, at small strain."""
         return 1 if self.formulation == "stabilised" else self.degree - cell.simplex
 
-    def caveat(self, cell: Cell, ratio: float) -> str | None:
-        """Why this element suits a material badly, given its ratio of bulk to shear modulus."""
+    def caveat(self, cell: Cell, ratio: float, of_law: float = 0) -> str | None:
+        """Why this element suits a material badly.
+
+        The ratios of bulk to shear modulus are those of its volumetric term, and of an unsplit law by itself.
+        """
+        if self.formulation != "f-bar" and of_law > (20 if self.degree == 1 else 500):
+            return (
+                f"the law itself has a bulk modulus of {of_law:.3g} times its shear modulus. The "
+                f"{self.formulation} formulation does not relax that part, so the cells may lock. "
+                'Use formulation = "f-bar" on hexahedra, or move that term from the law to bulk_modulus.'
+            )
+        ratio += of_law
         remedy = 'Use degree = 2, with formulation = "taylor-hood"'
         if not cell.simplex:
             remedy += ' or "three-field"'

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,8 @@ class Solid(Term):
         local_F: F from the stress-free state, in the material's frame.
         grown: The J without pressure, which is 1 unless the material grows.
         W, elastic_P: The law's energy and ∂W/∂F, without the volumetric term.
-        P: The same stress, as the material's history has changed it, and with those that other terms add.
+        added_P: The stresses that other terms add.
+        P: The material's stress, elastic or inelastic, plus `added_P`.
         state: What the material remembers, if anything.
         K, shear_modulus: The bulk modulus, and a modulus of shear near rest.
         gamma: The modulus of the stabilisation, which is zero until the cells need it.
@@ -96,26 +97,40 @@ class Solid(Term):
         self._to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
         self.local_F = self.F * self._to_local
         self._C = self.local_F.T * self.local_F
-        self.W = material.energy(self._C, self.J, self._numbers)
-        self._differences = None
-        if options.tangent == "automatic":
-            self.elastic_P = gradient(self.W, self.F)
-        else:
-            self._differences = DifferencedStress(self.mesh, options)
-            self.elastic_P = self._differences.P(self.local_F) * self._to_local.T
-            c.on_update(self._differences.update, self.local_F, self.cells)
-        self.state: StateVariable | None = None
-        self.P = self._stress_with_history(c, material) if material.has_history else self.elastic_P
-        self.assign(values)
-
-    def _stress_with_history(self, c: Context, material: Material) -> Expr:
+        self._differences = None if options.tangent == "automatic" else DifferencedStress(self.mesh, options)
         at_rest = [x for values in material.state_at_rest.values() for x in values]
-        self.state = state = c.state("state", at_rest, region=self.cells)
-        response = material.response(self._C, self._numbers, list(state.old), c.of_time(duration))
+        self.state = c.state("state", at_rest, region=self.cells) if material.has_history else None
+        self.added_P = ufl.zero(3, 3)
+        self.assign(values)
+        self.apply_law(self.F)
+
+    def apply_law(self, F: Expr) -> Expr:
+        """The material's stress at F, a UFL variable. From now on, its energy and its state follow this F."""
+        self._law_F = F * self._to_local
+        self.W = self.material.energy(self._law_F.T * self._law_F, ufl.det(F), self._numbers)
+        if self._differences:
+            self.elastic_P = self._differences.P(self._law_F) * self._to_local.T
+        else:
+            self.elastic_P = gradient(self.W, F)
+        self._law_P = self._inelastic_stress(self.state, self._law_F) if self.state else self.elastic_P
+        return self._law_P
+
+    def _inelastic_stress(self, state: StateVariable, F: Expr) -> Expr:
+        material = self.material
+        at_rest = [x for values in material.state_at_rest.values() for x in values]
+        response = material.response(F.T * F, self._numbers, list(state.old), self._step_length)
         state.new = ufl.as_vector(response.state)
         changes = [[response.state[i] - at_rest[i] for i in group] for group in material.state_groups]
         state.monitored = [ufl.as_vector(each) for each in (components(response.S), *changes)]
-        return self.local_F * response.S * self._to_local.T
+        return F * response.S * self._to_local.T
+
+    @cached_property
+    def _step_length(self) -> Expr:
+        return self._c.of_time(duration)
+
+    @property
+    def P(self) -> Expr:
+        return self._law_P + self.added_P
 
     def __str__(self) -> str:
         return self.assignment.name(self.material)
@@ -149,6 +164,8 @@ class Solid(Term):
     def weak_form(self, c: Context) -> ufl.Form:
         first, *others = self._formulation(self)
         self.terms += [self._constrained(first), *others]
+        if self._differences:
+            c.on_update(self._differences.update, self._law_F, self.cells)
         c.declare("objective", "invertible", "coarsenable", "has_potential")
         c.require_finite(self.W)  # past the end of a law's domain the stress may still be finite
         form = ufl.Form([])

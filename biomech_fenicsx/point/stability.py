@@ -75,6 +75,13 @@ def typical_modulus(point: MaterialPoint) -> float:
     return float(np.abs(_isochoric_moduli(np.nan_to_num(tangents))).mean()) or 1.0
 
 
+def bulk_modulus_of_law(point: MaterialPoint) -> float:
+    """The initial bulk modulus without the volumetric term. It is zero for a split law."""
+    alone = point.with_numbers(point.material.numbers | {"bulk modulus": 0.0})
+    tangents = alone.stress_and_tangent(_beside_rest(1e-12), "jaumann", strict=False)[1]
+    return float(np.nan_to_num(tangents)[:, :3, :3].mean())
+
+
 def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:
     """Why Newton's method could not start from the undeformed body, if it could not."""
     F = _beside_rest(1e-12)

@@ -38,7 +38,9 @@ class Krylov:
 def arnoldi(comm: Comm, A: Operator, start: np.ndarray, steps: int) -> Iterator[Krylov]:
     """The growing spaces. They end early if A gives a vector that is not finite."""
     V, H = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
-    V[0] = start / np.sqrt(global_sum(comm, start @ start))
+    if not (size := np.sqrt(global_sum(comm, start @ start))):  # as when every node is held
+        return
+    V[0] = start / size
     for m in range(1, steps + 1):
         w = A(V[m - 1])
         with np.errstate(all="ignore"):

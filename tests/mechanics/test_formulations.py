@@ -23,6 +23,7 @@ ELEMENTS = {
     "taylor-hood": {},
     "three-field": {"formulation": "three-field"},
     "mean dilatation": {"formulation": "three-field", "degree": 1},
+    "f-bar": {"formulation": "f-bar", "degree": 1},
     "augmented": {"formulation": "augmented-lagrangian", "degree": 1},
     "selective": {"formulation": "penalty", "integration": "reduced", "degree": 1},
 }

@@ -148,7 +148,7 @@ def test_a_terms_parameters_change_without_compiling(request):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "formulation", ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised"]
+    "formulation", ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised", "f-bar"]
 )
 def test_nitsche_across_two_fibred_layers(formulation):
     body = bf.artery(0.71, {"media": 0.26, "adventitia": 0.13}, 2, sector=90, cells=(1, 4, 4))

@@ -119,17 +119,25 @@ def _rebuilt(body, pose, folder):
     return bf.read_mesh(folder / "tube.msh")
 
 
+def unsplit(C, c10, k1, k2):
+    """It resists a change of volume by itself, so that F-bar differs from the three-field formulation."""
+    matrix = c10 * (C.I1 - 3 - ufl.ln(C.I3) + 10 * ufl.ln(C.I3) ** 2)
+    return matrix + sum(k1 / (2 * k2) * (ufl.exp(k2 * e**2) - 1) for e in C.e)
+
+
 def build_material(problem, pose):
     def stiffer_outside(x):
         x = (x - pose.shift) @ pose.R / pose.mm
         return 1 + np.hypot(x[:, 0], x[:, 1]) / 2
 
     angle, kPa = problem.number("angle", 25, 50), pose.kPa
+    split = problem.formulation != "f-bar"
     return bf.Material(
-        "hgo",
+        "hgo" if split else unsplit,
         {"c10": problem.number("c10", 15, 25) * kPa, "k1": problem.number("k1", 5, 15) * kPa, "k2": 1},
         fibre_angles=[0, angle, -angle],
-        bulk_modulus=800 * kPa if problem.formulation == "penalty" else None,
+        bulk_modulus=800 * kPa if problem.formulation in ("penalty", "f-bar") else None,
+        split=split,
         variation={"c10": stiffer_outside} if problem.variation == "varying" else None,
         **tissue_keys(problem, pose),
     )

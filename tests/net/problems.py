@@ -8,7 +8,7 @@ from rigs import NEED_ENDS, RIGS
 from tissues import PARAMETERS, TIMED
 
 FEATURES = {
-    "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised"],
+    "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised", "f-bar"],
     "mesh": ["hexahedron", "tetrahedron", "plane-strain", "axisymmetric"],
     "load": ["pressure", "two-pressures", "volume", "cap", "weight", "traction", "active"],
     "support": ["sliding", "stretched", "pulled", "clamped", "spring"],
@@ -74,10 +74,10 @@ EVERY = [Problem(*features) for features in itertools.product(*FEATURES.values()
 
 
 def covering():
-    """Greedily, each with as many new pairs as possible. Quadratic cells, the sharper test, meet every pair first."""
+    """Greedily, each with as many new pairs as possible. The usual quadratic cells meet every pair first."""
     chosen = []
-    for linear in (False, True):
-        allowed = [each for each in EVERY if each.linear == linear and not each.pairs & REFUSED.keys()]
+    for group in (FEATURES["formulation"][:4], ["stabilised"], ["f-bar"]):
+        allowed = [each for each in EVERY if each.formulation in group and not each.pairs & REFUSED.keys()]
         allowed = [(allowed[i], allowed[i].pairs) for i in np.random.default_rng(0).permutation(len(allowed))]
         missing = set().union(*(pairs for _, pairs in allowed)).difference(*(each.pairs for each in chosen))
         while missing:
@@ -115,6 +115,10 @@ def with_tissues():
         yield Problem(
             formulation, mesh, load, support, "closed", "unloaded", "uniform", 300 + i, tissue=tissue
         )
+        if not solid and tissue not in ("dashpot", "free"):  # under F-bar, the material sees another F
+            yield Problem(
+                "f-bar", mesh, load, support, "closed", "unloaded", "uniform", 400 + i, tissue=tissue
+            )
 
 
 PROBLEMS = [*covering(), *with_rigs(), *with_tissues()]

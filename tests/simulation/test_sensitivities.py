@@ -81,7 +81,7 @@ def test_every_column_of_an_artery():
 
 @slow
 @pytest.mark.parametrize(
-    "formulation", ["taylor-hood", "stabilised", "three-field", "penalty", "augmented-lagrangian"]
+    "formulation", ["taylor-hood", "stabilised", "three-field", "f-bar", "penalty", "augmented-lagrangian"]
 )
 def test_every_formulation(formulation):
     model = artery(formulation=formulation, integration="reduced" if formulation == "penalty" else "full")
