@@ -9,6 +9,7 @@ extra_css: [assets/style.css]
 extra:
   polyfills: [assets/iframe-worker.js]  # otherwise the offline plugin loads one from the network
 hooks: [scripts/mkdocs_hooks.py]
+not_in_nav: course/answers/
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 
 plugins:
@@ -35,7 +36,7 @@ plugins:
 markdown_extensions:
   - md_in_html
   - pymdownx.arithmatex: {generic: true}
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true, extend_pygments_lang: [{name: output, lang: text}]}
   - pymdownx.superfences
   - toc: {permalink: true}
 
@@ -78,7 +79,23 @@ nav:
       - Geometry: [meshes.md, walls.md]
       - Loads: [rigs.md, contact.md, own-term.md, time.md]
       - Solving: [accuracy.md, stability.md, simulation.md, dolfinx.md, cluster.md]
-  - Course: [course/index.md, course/split.md, course/locking.md, course/checkerboard.md, course/fibre-split.md, course/cost.md, course/own-formulation.md, course/first-cycle.md]
+  - Course:
+      - course/index.md
+      - Incompressibility:
+          - course/own-formulation.md
+          - course/split.md
+          - course/locking.md
+          - course/checkerboard.md
+          - course/inf-sup.md
+          - course/mean-dilatation.md
+          - course/f-bar.md
+          - course/cost.md
+      - Tissue:
+          - course/fibres.md
+          - course/tube.md
+          - course/residual-stress.md
+          - course/fibre-split.md
+          - course/first-cycle.md
   - Theory:
       - theory.md
       - formulations.md

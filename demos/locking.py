@@ -3,6 +3,7 @@
 python demos/locking.py
 """
 
+import logging
 import sys
 from pathlib import Path
 
@@ -12,6 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import biomech_fenicsx as bf
+
+for code in ("unsuitable_element", "peak_stress"):  # the locking is intended, and no stress is read
+    logging.getLogger(f"biomech_fenicsx.{code}").disabled = True
 
 elements = {
     "penalty, linear": {"formulation": "penalty", "degree": 1},
@@ -31,7 +35,6 @@ def share_of_exact(options, ratio):
     model = bf.Model(
         tube, bf.Material("neo-hookean", {"c10": 0.5}, bulk_modulus=ratio), boundaries, **options
     )
-    model.warnings.clear()  # the locking is intended
     return bf.solve(model, levels=1, progress=False).probe([(1, 0, 0)])["displacement"][0, 0] / exact
 
 

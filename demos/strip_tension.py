@@ -40,18 +40,19 @@ if model.body.comm.rank == 0:
     axes = figure.add_subplot(
         132, title="Profile at 1 N", xlabel="x [mm]", ylabel="y [mm]", aspect="equal", ylim=(-2, 5)
     )
-    axes.fill_between(x, 0, 3, color="0.9", label="at rest")
+    axes.fill_between(x, 0, 3, color="0.9", label="undeformed")
     axes.fill_between(edge[:, 0], 3 - edge[:, 1], edge[:, 1], alpha=0.6, label="deformed")
     axes.legend(loc="upper center", ncols=2)
     result.draw(
-        figure.add_subplot(133, projection="3d", elev=50, azim=-70, title="Stress along the strip"),
+        figure.add_subplot(133, projection="3d", elev=50, azim=-70),
         "cauchy",
         (0, 0),
+        label="stress along the strip [kPa]",
     )
     figure.savefig("results/strip_tension/strip_tension.png", dpi=110)
     print(
-        f"\nAt 1 N the strain along the centre is {strains[0, -1]:.4f}; a uniform strip has {uniform[0, -1]:.4f}."
+        f"\nAt 1 N the lengthwise strain at the centre is {strains[0, -1]:.4f}; a uniform strip has {uniform[0, -1]:.4f}."
     )
     print("See results/strip_tension/strip_tension.png.")
     if not np.isclose(strains[0, -1], uniform[0, -1], rtol=0.05):
-        sys.exit("The strain is more than 5% from that of a uniform strip.")
+        sys.exit("That strain is more than 5% from that of a uniform strip.")

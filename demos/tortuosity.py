@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 import biomech_fenicsx as bf
 
 mu, length = 40, 20  # kPa and mm
-wall = bf.Material("hgo", {"c10": mu / 2, "k1": mu, "k2": 1}, fibre_angles=[30, -30])
+tissue = bf.Material("hgo", {"c10": mu / 2, "k1": mu, "k2": 1}, fibre_angles=[30, -30])
 half = bf.artery(1, {"wall": 0.2}, length, sector=180, cells=(2, 6, 10))  # it can bend in the plane y = 0
 ends = [bf.Displacement("bottom", z=0), bf.Displacement("top", z=0.1 * length)]
 pressure = 0.32 * mu
-model = bf.Model(half, wall, [*ends, bf.Pressure("inner", pressure, stage=2)])
+model = bf.Model(half, tissue, [*ends, bf.Pressure("inner", pressure, stage=2)])
 result = bf.solve(model, levels=30, stability="follow")
 
 critical = (2 * result.summary["critical_load"] - 1) * pressure

@@ -3,15 +3,14 @@
 python demos/two_layers.py
 """
 
-import runpy
 import sys
-from pathlib import Path
 
 import biomech_fenicsx as bf
 
-geometry = runpy.run_path(str(Path(__file__).parents[1] / "geometries/rabbit_carotid.py"))
-body, materials = geometry["body"], geometry["materials"]
-length, stretch = 2.5, 1.7
+layers, length, stretch = {"media": 0.26, "adventitia": 0.13}, 1.0, 1.7
+materials = {name: bf.Material.preset(f"rabbit-carotid-{name}") for name in layers}
+# The stress is steep at the lumen. So each layer has eight cells, and the innermost is the thinnest.
+body = bf.artery(0.71, layers, length, sector=180, cells=(8, 12, 1), grading=8)
 boundaries = [
     bf.Sliding("bottom"),
     bf.Displacement("top", z=(stretch - 1) * length),
@@ -19,12 +18,16 @@ boundaries = [
 ]
 result = bf.solve(bf.Model(body, materials, boundaries), levels=1, out="results/two_layers", overwrite=True)
 
-radius = result.history["inner.mean_radius"][-1]
-layers = [(0.26, materials["media"]), (0.13, materials["adventitia"])]
-exact = bf.Tube(0.71, layers).inflate("100 mmHg", stretch).inner_radius
+radius, peak = result.history["inner.mean_radius"][-1], result.summary["peak_stress"]["value"]
+exact = bf.Tube(0.71, [(layers[name], materials[name]) for name in layers]).inflate("100 mmHg", stretch)
 if body.comm.rank == 0:
-    print(f"The inner radius is {radius:.4f} mm. The semi-analytic solution is {exact:.4f} mm.")
-if abs(radius / exact - 1) > 0.003:
-    sys.exit("The difference is more than 0.3%.")
+    print(f"The inner radius is {radius:.4f} mm. The semi-analytic solution is {exact.inner_radius:.4f} mm.")
+    print(
+        f"The peak stress is {peak:.1f} kPa. The semi-analytic solution is {exact.hoop_stress.max():.1f} kPa."
+    )
+if abs(radius / exact.inner_radius - 1) > 0.003 or abs(peak / exact.hoop_stress.max() - 1) > 0.01:
+    sys.exit("The radius differs by more than 0.3%, or the stress by more than 1%.")
 
-result.plot("cauchy_local", (0, 0), view=(1, -1, 2.2), log_scale=True, file="results/two_layers.png")
+result.plot(
+    "cauchy_local", (0, 0), view=(0.5, -1, 1), label="hoop stress [kPa]", file="results/two_layers.png"
+)

@@ -1,46 +1,16 @@
-"""A circumferential strip of iliac adventitia (Gasser, Ogden and Holzapfel 2006). Lengths are in mm.
+"""The mesh of demos/adventitia_strip.py, for a case file or for ParaView.
 
 python geometries/adventitia_strip.py [FILE.vtu]
-
-`bf.strip` makes such a box in one line. This script uses Gmsh directly, to grade the cells towards the grips,
-and as a start for specimens of other shapes.
 """
 
+import runpy
 import sys
+from pathlib import Path
 
 import biomech_fenicsx as bf
 
-LENGTH, WIDTH, THICKNESS = 10, 3, 0.5
-ALONG, ACROSS, THROUGH = 24, 8, 2  # cells
-
-
-def build(model):
-    geo = model.geo
-    corners = [geo.addPoint(x, y, 0) for x, y in [(0, 0), (LENGTH, 0), (LENGTH, WIDTH), (0, WIDTH)]]
-    edges = [geo.addLine(corners[i], corners[(i + 1) % 4]) for i in range(4)]
-    for side, end in (edges[:2], edges[2:]):
-        geo.mesh.setTransfiniteCurve(side, ALONG + 1, "Bump", 0.3)
-        geo.mesh.setTransfiniteCurve(end, ACROSS + 1)
-    bottom = geo.addPlaneSurface([geo.addCurveLoop(edges)])
-    geo.mesh.setTransfiniteSurface(bottom)
-    geo.mesh.setRecombine(2, bottom)
-    top, volume, *sides = (
-        tag for _, tag in geo.extrude([(2, bottom)], 0, 0, THICKNESS, [THROUGH], recombine=True)
-    )
-    geo.synchronize()
-
-    model.addPhysicalGroup(3, [volume], name="strip")
-    for name, face in zip(
-        ["zmin", "zmax", "ymin", "xmax", "ymax", "xmin"], [bottom, top, *sides], strict=True
-    ):
-        model.addPhysicalGroup(2, [face], name=name)
-    model.mesh.generate(3)
-
-
-body = bf.from_gmsh(build).orient(bf.frames.Uniform())
-materials = bf.Material(
-    "hgo", {"c10": 3.82, "k1": 996.6, "k2": 524.6, "kappa": 0.226}, fibre_angles=[49.98, -49.98]
-)
+demo = runpy.run_path(str(Path(__file__).resolve().parents[1] / "demos/adventitia_strip.py"))
+body, materials = demo["body"], demo["materials"]
 
 if __name__ == "__main__":
     bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/adventitia_strip.vtu", body, materials)

@@ -1,48 +1,16 @@
-"""An artery with a spindle-shaped aneurysm. Lengths are in mm.
+"""The mesh of demos/fusiform_aneurysm.py, for a case file or for ParaView.
 
 python geometries/aneurysm.py [FILE.vtu]
 """
 
+import runpy
 import sys
-
-import numpy as np
+from pathlib import Path
 
 import biomech_fenicsx as bf
 
-RADIUS, BULGE, THICKNESS, LENGTH, SIZE = 10, 12, 2, 100, 3.5
-
-
-def build(model):
-    occ, z = model.occ, np.linspace(0, LENGTH, 41)
-    r = RADIUS + BULGE * np.exp(-(((z - LENGTH / 2) / 16) ** 2))
-    inner, outer = (
-        [occ.addPoint(x + depth, 0, h) for x, h in zip(r, z, strict=True)] for depth in (0, THICKNESS)
-    )
-    edges = [
-        occ.addSpline(inner),
-        occ.addLine(inner[-1], outer[-1]),
-        occ.addSpline(outer[::-1]),
-        occ.addLine(outer[0], inner[0]),
-    ]
-    section = [(2, occ.addPlaneSurface([occ.addCurveLoop(edges)]))]
-    wall = [entity for entity in occ.revolve(section, 0, 0, 0, 0, 0, 1, 2 * np.pi) if entity[0] == 3]
-    occ.synchronize()
-    model.addPhysicalGroup(3, [wall[0][1]], name="wall")
-    faces = sorted(
-        (face for _, face in model.getBoundary(wall, oriented=False)), key=lambda face: occ.getMass(2, face)
-    )
-    faces[:2] = sorted(faces[:2], key=lambda face: occ.getCenterOfMass(2, face)[2])
-    for name, face in zip(["bottom", "top", "inner", "outer"], faces, strict=True):
-        model.addPhysicalGroup(2, [face], name=name)
-    model.mesh.setSizeCallback(lambda *_: SIZE)
-    model.mesh.generate(3)
-    model.mesh.optimize("Netgen")
-    model.mesh.setOrder(2)
-
-
-body = bf.from_gmsh(build).orient(bf.frames.Laplace("inner", "outer", start="bottom", end="top"))
-materials = bf.Material.preset("iliac-adventitia")
-boundaries = [bf.Pressure("inner", 16), bf.Displacement(["bottom", "top"], 0, 0, 0)]
+demo = runpy.run_path(str(Path(__file__).resolve().parents[1] / "demos/fusiform_aneurysm.py"))
+body, materials, boundaries = demo["body"], demo["materials"], demo["boundaries"]
 
 if __name__ == "__main__":
     bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/aneurysm.vtu", body, materials)

@@ -1,58 +1,16 @@
-"""A quarter of a narrowed artery, with a plaque in its wall that is 100 times stiffer. Lengths are in mm.
+"""The mesh of demos/stenosis.py, for a case file or for ParaView.
 
 python geometries/stenosis.py [FILE.vtu]
 """
 
+import runpy
 import sys
-
-import numpy as np
+from pathlib import Path
 
 import biomech_fenicsx as bf
 
-RADIUS, THICKNESS, LENGTH, NARROWING, SIZE = 1.5, 0.5, 10, 0.75, 0.4
-
-
-def build(model):
-    occ = model.occ
-    z = np.linspace(0, LENGTH, 41)
-    lumen = [
-        occ.addPoint(r, 0, h)
-        for r, h in zip(RADIUS - NARROWING * np.exp(-((z - LENGTH / 2) ** 2) / 2.5), z, strict=True)
-    ]
-    outside = [occ.addPoint(RADIUS + THICKNESS, 0, h) for h in (LENGTH, 0)]
-    edges = [
-        occ.addSpline(lumen),
-        occ.addLine(lumen[-1], outside[0]),
-        occ.addLine(*outside),
-        occ.addLine(outside[1], lumen[0]),
-    ]
-    wall = occ.addPlaneSurface([occ.addCurveLoop(edges)])
-    plaque = occ.addDisk(RADIUS - 0.15, 0, LENGTH / 2, 1.1, 0.3, zAxis=[0, 1, 0], xAxis=[0, 0, 1])
-    occ.revolve(occ.fragment([(2, wall)], [(2, plaque)])[0], 0, 0, 0, 0, 0, 1, np.pi / 2)
-    occ.removeAllDuplicates()
-    occ.synchronize()
-
-    volumes = sorted(model.getEntities(3), key=lambda volume: occ.getMass(*volume))
-    for name, (_, volume) in zip(["plaque", "wall"], volumes, strict=True):
-        model.addPhysicalGroup(3, [volume], name=name)
-    faces = {}
-    for _, face in model.getBoundary(volumes, oriented=False):
-        x, y, h = occ.getCenterOfMass(2, face)
-        flat = {"bottom": h, "top": h - LENGTH, "start": y, "end": x}
-        side = "outer" if np.hypot(x, y) > RADIUS else "inner"
-        faces.setdefault(next((name for name, gap in flat.items() if abs(gap) < 1e-6), side), []).append(face)
-    for name, members in faces.items():
-        model.addPhysicalGroup(2, members, name=name)
-    model.mesh.setSizeCallback(lambda *_: SIZE)
-    model.mesh.generate(3)
-    model.mesh.optimize("Netgen")
-    model.mesh.setOrder(2)
-    model.mesh.optimize("HighOrder")  # cells at the plaque's sharp rim turn inside out as they are curved
-
-
-body = bf.from_gmsh(build).orient(bf.frames.Laplace("inner", "outer", start="bottom", end="top"))
-materials = {"wall": bf.Material.preset("rat-carotid"), "plaque": bf.Material("neo-hookean", {"c10": 2212})}
-boundaries = [bf.Pressure("inner", 16), bf.Sliding(["bottom", "top", "start", "end"])]
+demo = runpy.run_path(str(Path(__file__).resolve().parents[1] / "demos/stenosis.py"))
+body, materials, boundaries = demo["body"], demo["materials"], demo["boundaries"]
 
 if __name__ == "__main__":
     bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/stenosis.vtu", body, materials)

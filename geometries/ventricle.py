@@ -1,45 +1,17 @@
-"""The left ventricle of Land et al. 2015: a wall between two ellipsoids, cut off at the base. Lengths are in mm.
+"""The mesh of demos/ventricle.py, for a case file or for ParaView.
 
 python geometries/ventricle.py [FILE.vtu]
 """
 
+import runpy
 import sys
-
-import numpy as np
+from pathlib import Path
 
 import biomech_fenicsx as bf
 
-INNER, OUTER, BASE = (7, 17), (10, 20), 5  # the short and long semi-axes, and the height of the cut
-
-
-def ventricle(size=2.5, order=2):
-    """`size` is that of the cells, whose edges are curved at `order` 2 and straight at 1."""
-
-    def build(model):
-        def ellipsoid(short, long):
-            ball = [(3, model.occ.addSphere(0, 0, 0, 1, angle2=np.arcsin(BASE / long)))]
-            model.occ.dilate(ball, 0, 0, 0, short, short, long)
-            return ball
-
-        (wall,), _ = model.occ.cut(ellipsoid(*OUTER), ellipsoid(*INNER))
-        model.occ.synchronize()
-        model.addPhysicalGroup(3, [wall[1]], name="myocardium")
-        faces = sorted((tag for _, tag in model.getEntities(2)), key=lambda tag: model.occ.getMass(2, tag))
-        for name, face in zip(["base", "endocardium", "epicardium"], faces, strict=True):
-            model.addPhysicalGroup(2, [face], name=name)
-        model.mesh.setSizeCallback(lambda *_: size)
-        model.mesh.generate(3)
-        model.mesh.optimize("Netgen")  # a sliver would turn inside out as its edges are curved
-        model.mesh.setOrder(order)
-
-    # The fibres wind from 60° inside the wall to -60° outside.
-    return bf.from_gmsh(build).orient(
-        bf.frames.Laplace("endocardium", "epicardium", end="base", angle=(60, -60))
-    )
-
-
-body, materials = ventricle(), bf.Material.preset("land-ventricle")
-
+demo = runpy.run_path(str(Path(__file__).resolve().parents[1] / "demos/ventricle.py"))
+body, materials = demo["body"], demo["materials"]
+ventricle = demo["ventricle"]
 
 if __name__ == "__main__":
     bf.write_mesh(sys.argv[1] if sys.argv[1:] else "results/ventricle.vtu", body, materials)

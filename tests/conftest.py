@@ -28,3 +28,9 @@ def nothing_compiles(monkeypatch):
         ffcx.compiler, "compile_ufl_objects", lambda *a, **k: pytest.fail("a kernel was compiled")
     )
     monkeypatch.setattr(Tracer, "add", lambda *a, **k: pytest.fail("an expression was traced"))
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--rewrite", action="store_true", help="write the output of the manual's snippets into it"
+    )

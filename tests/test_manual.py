@@ -1,44 +1,30 @@
-"""Every `sh` and `python` block of the manual runs, in the order of its page. One under a line `NAME`: is a file.
+"""Every snippet of the manual runs, and prints what its page shows. `--rewrite` writes that output, and the pictures.
 
 `console` blocks need what is not here: Docker, conda or a cluster.
 """
 
-import os
 import re
-import subprocess
-import sys
 
 import pytest
-from helpers import BIN, ROOT, python
+import snippets
+from helpers import ROOT
 
-FENCE = re.compile(r"^(?:`([\w.]+)`:\n\n)?```(\w+)\n((?s:.*?))^```", re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/course/*.md"))]
 QUICK = ("README", "tutorial", "export", "own-term", "time", "dolfinx")  # these run in CI
 RUNNING = [page for page in PAGES if re.search(r"^```(sh|python)", page.read_text(), re.MULTILINE)]
-RUNNING = [page for page in RUNNING if page.parent.name != "course"]  # test_course.py runs their notebooks
 
 
 @pytest.mark.parametrize(
     "page",
     [pytest.param(p, id=p.stem, marks=() if p.stem in QUICK else pytest.mark.slow) for p in RUNNING],
 )
-def test_snippets(page, tmp_path):
+def test_snippets(page, tmp_path, request):
     if re.search(r"(?m)^result\.plot\(", page.read_text()):
         pytest.importorskip("pyvista")
-    for name in ("demos", "geometries", "docs"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    (tmp_path / "biomech").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m biomech_fenicsx "$@"\n')
-    (tmp_path / "biomech").chmod(0o755)
-    env, script = os.environ | {"PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}"}, ""
-    for title, language, text in FENCE.findall(page.read_text()):
-        if title:
-            (tmp_path / title).write_text(text)
-        elif language == "python":
-            script += text
-        elif language == "sh":  # `make` is what runs this test, in the environment that `source` would enter
-            text = re.sub(r"(?m)^(make|source) .*", "", text)
-            job = subprocess.run(
-                ["timeout", "600", "bash", "-ec", text], cwd=tmp_path, env=env, capture_output=True, text=True
-            )
-            assert job.returncode == 0, text + job.stdout + job.stderr
-    python("-c", script, cwd=tmp_path, seconds=600)
+    rewrites = request.config.getoption("--rewrite")
+    found = snippets.run([page, *page.parent.glob(f"answers/{page.name}")], tmp_path, draw=rewrites)
+    if rewrites:
+        snippets.rewrite([each for each in found if not snippets.agrees(each)])
+    else:
+        for each in found:
+            assert snippets.agrees(each), f"{each.code}\nprints\n{each.printed}\nand not\n{each.shown}"

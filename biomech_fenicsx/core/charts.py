@@ -23,6 +23,18 @@ class Series:
     marks: str = "dots"
 
 
+def round_ticks(low: float, high: float) -> np.ndarray:
+    """A few round numbers at equal distances, which enclose a range. A constant gets room above it."""
+    high = low + (max(high - low, 1e-3 * abs(high)) or 1)
+    step = _round_step(high - low)
+    return step * np.arange(math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6) + 1) + 0.0
+
+
+def _round_step(span: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(span / 5))
+    return next(decade * k for k in (1, 2, 5, 10) if span / (decade * k) <= 6)
+
+
 class _Axis:
     """From values to pixels. A constant gets room round it, so that its round-off does not show."""
 
@@ -33,9 +45,7 @@ class _Axis:
         low, high = (known.min(), known.max()) if len(known) else (0, 0)
         margin = 0.05 * (high - low if high - low > 1e-4 * abs(high) else abs(high) or 1)
         self._range, self._pixels = (low - margin * (not from_zero), high + margin), (first, last)
-        span = self._range[1] - self._range[0]
-        decade = 10.0 ** math.floor(math.log10(span / 5))
-        step = max(next(decade * k for k in (1, 2, 5, 10) if span / (decade * k) <= 6), whole)
+        step = max(_round_step(self._range[1] - self._range[0]), whole)
         self.ticks = (
             step * np.arange(math.ceil(self._range[0] / step), math.floor(self._range[1] / step) + 1) + 0.0
         )

@@ -1,12 +1,27 @@
 """A body drawn by Matplotlib, which needs no display."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core.charts import round_ticks
+
+
+def colour_range(values: np.ndarray) -> np.ndarray:
+    """The ticks of a colour bar that covers these values."""
+    known = values[np.isfinite(values)]
+    return round_ticks(known.min(), known.max()) if len(known) else round_ticks(0, 1)
+
 
 def draw_surface(
-    axes: Any, points: np.ndarray, triangles: np.ndarray, values: np.ndarray, label: str
+    axes: Any,
+    points: np.ndarray,
+    triangles: np.ndarray,
+    values: np.ndarray,
+    label: str,
+    clim: Sequence[float] | None = None,
 ) -> None:
     """Triangles on 3D axes, coloured by values at their corners, with a colour bar."""
     from matplotlib.cm import ScalarMappable
@@ -14,7 +29,7 @@ def draw_surface(
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     corners, colours = points[triangles], ScalarMappable(cmap="viridis")
-    colours.set_clim(np.nanmin(values), np.nanmax(values))
+    colours.set_clim(*(colour_range(values)[[0, -1]] if clim is None else clim))
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     light = np.abs(normals @ LightSource(135, 55).direction) / np.linalg.norm(normals, axis=1)
     shaded = colours.to_rgba(values[triangles].mean(axis=1))[:, :3] * (0.75 + 0.25 * light[:, None])
@@ -26,3 +41,17 @@ def draw_surface(
     axes.set_box_aspect(high - low)
     axes.set_axis_off()
     axes.figure.colorbar(colours, ax=axes, shrink=0.7, label=label)
+
+
+def save_surface(file: Path, view: np.ndarray, *surface: Any) -> None:
+    """The same as an image file, seen from a direction."""
+    from matplotlib.figure import Figure
+
+    x, y, z = view
+    angles = {
+        "elev": np.degrees(np.arctan2(z, np.hypot(x, y))),
+        "azim": np.degrees(np.arctan2(y, x)) if x or y else -90,
+    }
+    figure = Figure(figsize=(7, 5.25), layout="constrained")
+    draw_surface(figure.add_subplot(projection="3d", **angles), *surface)
+    figure.savefig(file, dpi=140)

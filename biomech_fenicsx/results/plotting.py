@@ -1,5 +1,6 @@
 """A body drawn by PyVista, which is an extra: in a window, in a notebook or into an image file."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..core.errors import BiomechError, InputError
 from ..core.validation import entries, number
+from .drawing import colour_range
 from .skin import Skin
 from .tools import triangles_of
 
@@ -25,10 +27,18 @@ COLOUR_BAR = {
     "position_y": 0.2,
     "width": 0.06,
     "height": 0.6,
-    "fmt": "%.4g",
+    "fmt": "%.6g",
     "title_font_size": 19,
     "label_font_size": 18,
 }
+
+
+def has_pyvista() -> bool:
+    try:
+        import_pyvista()
+    except BiomechError:
+        return False
+    return True
 
 
 def import_pyvista() -> Any:
@@ -47,15 +57,20 @@ def mesh_of(skin: Skin) -> Any:
 
 
 def add_body(
-    plotter: Any, mesh: Any, points: np.ndarray, values: np.ndarray, label: str, **options: Any
+    plotter: Any, mesh: Any, points: np.ndarray, values: np.ndarray, name: str, title: str, **options: Any
 ) -> None:
     """Add the surface of a mesh, moved to `points` and coloured by `values` at them."""
     mesh.clear_data()
     mesh.points = points
-    mesh.point_data[label] = values
+    mesh.point_data[name] = values
     surface = mesh.extract_surface(algorithm="dataset_surface")
-    defaults = STYLE | {"scalar_bar_args": COLOUR_BAR | {"title": f"{label}\n"}}
-    plotter.add_mesh(surface, scalars=label, **defaults | options)
+    clim = options.get("clim", options.get("rng"))
+    bar = COLOUR_BAR | {"title": textwrap.fill(title, 16, break_long_words=False) + "\n"}
+    if not options.get("log_scale"):
+        ticks = colour_range(values if clim is None else np.asarray(clim, dtype=float))
+        bar["n_labels"] = len(ticks)
+        options = ({"clim": ticks[[0, -1]]} if clim is None else {}) | options
+    plotter.add_mesh(surface, scalars=name, **STYLE | {"scalar_bar_args": bar} | options)
 
 
 def add_tools(plotter: Any, outlines: Sequence[Any]) -> None:
@@ -86,10 +101,13 @@ def direction_of(view: Sequence[float]) -> np.ndarray:
     return direction
 
 
-def look_from(plotter: Any, view: np.ndarray | None, points: np.ndarray) -> None:
-    """Turn the camera, with z upwards. By default a flat body is seen along its normal."""
-    if view is None:
-        extent = np.ptp(points, axis=0)
-        is_flat = extent <= 1e-9 * extent.max()
-        view = np.array([1, -1.5, 1]) * (is_flat if is_flat.any() else 1)
+def usual_view(points: np.ndarray) -> np.ndarray:
+    """A flat body is seen along its normal."""
+    extent = np.ptp(points, axis=0)
+    is_flat = extent <= 1e-9 * extent.max()
+    return np.array([1, -1.5, 1]) * (is_flat if is_flat.any() else 1)
+
+
+def look_from(plotter: Any, view: np.ndarray) -> None:
+    """Turn the camera, with z upwards."""
     plotter.view_vector(view, viewup=(0, 0, 1) if np.any(view[:2]) else (0, 1, 0))

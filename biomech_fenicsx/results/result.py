@@ -14,8 +14,9 @@ from ..core.units import Units
 from ..core.validation import choice, count
 from ..runtime import launch
 from . import plotting
-from .drawing import draw_surface
+from .drawing import draw_surface, save_surface
 from .history import derivative_name, unit_of, without_derivatives
+from .labels import in_words
 from .skin import Skin
 
 FORMAT = 1  # of a run's folder
@@ -107,15 +108,29 @@ class Result:
         count("the number of points", len(values))
         return {name: np.array([each[name] for each in values]) for name in values[0]}
 
-    def draw(self, axes: Any, name: str = "principal_stresses", component: int | tuple[int, int] = 0) -> None:
-        """Draw the deformed body on Matplotlib's 3D axes, coloured by a field. Only rank 0 can."""
+    def draw(
+        self,
+        axes: Any,
+        name: str = "principal_stresses",
+        component: int | tuple[int, int] = 0,
+        *,
+        label: str | None = None,
+        clim: Sequence[float] | None = None,
+    ) -> None:
+        """Draw the deformed body on Matplotlib's 3D axes, coloured by a field. Only rank 0 can.
+
+        Args:
+            name, component: The field and its component, as in `plot`.
+            label: The text of the colour bar, in place of the field's name.
+            clim: The two ends of the colour scale. By default they are round numbers that enclose the field.
+        """
         if self._skin is None:
             raise InputError(_NEEDS_THE_MESH)
         if (skin := self._skin()) is None:
             raise BiomechError("only rank 0 holds the surface. Draw under `if comm.rank == 0`.")
-        values, label = self._colours(skin.fields, name, component)
+        values, _, words = self._colours(skin.fields, name, component)
         deformed = skin.points + skin.fields["displacement"]
-        draw_surface(axes, deformed, skin.triangles, values, label)
+        draw_surface(axes, deformed, skin.triangles, values, label or words, clim)
 
     def plot(
         self,
@@ -125,10 +140,12 @@ class Result:
         view: Sequence[float] | None = None,
         file: str | Path | None = None,
         plotter: Any = None,
+        label: str | None = None,
         **options: Any,
     ) -> None:
-        """Show the deformed body with PyVista, coloured by a field. It needs the extra `plot`.
+        """Show the deformed body with PyVista, coloured by a field.
 
+        Without the extra `plot`, Matplotlib draws a simpler picture into `file`, and of the `options` it takes `clim`.
         Under MPI, rank 0 draws and the other ranks do nothing.
 
         Args:
@@ -137,6 +154,7 @@ class Result:
             view: The direction from the body to the camera.
             file: Write the picture to this PNG or JPEG file, and open no window.
             plotter: Add the body to this `pyvista.Plotter`, which you then show yourself.
+            label: The text of the colour bar, in place of the field's name.
             **options: Passed to PyVista's `add_mesh`, such as `clim=(0, 200)` or `cmap="magma"`.
 
         Examples:
@@ -144,26 +162,36 @@ class Result:
             result.plot("cauchy_local", (0, 0), file="hoop_stress.png")
             ```
         """
-        pyvista = plotting.import_pyvista()
+        is_simple = file is not None and self._skin is not None and not plotting.has_pyvista()
+        pyvista: Any = None if is_simple else plotting.import_pyvista()
         if self._skin is not None:
             if (skin := self._skin()) is None:
                 return
-            mesh, fields, tools = plotting.mesh_of(skin), skin.fields, skin.tools
+            mesh: Any = skin if is_simple else plotting.mesh_of(skin)
+            fields, tools = skin.fields, skin.tools
         elif launch.rank() == 0:
             fields, tools = self.fields(), ()
             del fields["points"], fields["cells"], fields["region"]  # they are no values at the nodes
             mesh = pyvista.read(Path(self.folder or "", level_file(len(self.history["load"]))))
         else:
             return
-        values, label = self._colours(fields, name, component)
+        values, array_name, words = self._colours(fields, name, component)
         deformed = mesh.points + fields["displacement"]
-        direction = None if view is None else plotting.direction_of(view)
+        direction = plotting.usual_view(deformed) if view is None else plotting.direction_of(view)
         image = None if file is None else plotting.image_path(file)
+        if is_simple and image:
+            save_surface(
+                image, direction, deformed, mesh.triangles, values, label or words, options.get("clim")
+            )
+            print(
+                f"Matplotlib has drawn {image}. For a better picture, install PyVista: pip install '.[plot]'"
+            )
+            return
 
         scene = pyvista.Plotter(off_screen=True if image else None) if plotter is None else plotter
-        plotting.add_body(scene, mesh, deformed, values, label, **options)
+        plotting.add_body(scene, mesh, deformed, values, array_name, label or words, **options)
         plotting.add_tools(scene, tools)
-        plotting.look_from(scene, direction, deformed)
+        plotting.look_from(scene, direction)
         if image:
             scene.screenshot(image)
         elif plotter is None:
@@ -173,16 +201,20 @@ class Result:
 
     def _colours(
         self, fields: dict[str, np.ndarray], name: str, component: int | tuple[int, int]
-    ) -> tuple[np.ndarray, str]:
-        """One component of a field, and the label of its colour bar."""
+    ) -> tuple[np.ndarray, str, str]:
+        """One component of a field, its name among the arrays of a mesh, and the label of its colour bar."""
         values = choice("field", name, fields)
         try:
             index = tuple(np.broadcast_to(component, values.ndim - 1)) if values.ndim > 1 else ()
-            values = values[:, *index]
+            values, index = values[:, *index], tuple(np.mod(index, values.shape[1:]))
         except (IndexError, ValueError):
             raise InputError(
                 f"{name} has no component {component!r}. Its shape is {values.shape[1:]}, and indices count from 0."
             ) from None
         unit = unit_of(name, Units(**self.summary["case"]["units"]))
         indices = "".join(str(i + 1) for i in index)
-        return values, f"{name.replace('_', ' ')} {indices}".strip() + f" [{unit}]"
+        return (
+            values,
+            f"{name.replace('_', ' ')} {indices}".strip() + f" [{unit}]",
+            in_words(name, index, unit),
+        )

@@ -70,7 +70,8 @@
       context.fillRect(W - 120, H / 2 + 150 - (300 * n) / 255, 18, 2);
     });
     Object.assign(context, { fillStyle: "#1d2329", strokeStyle: "#1d2329", lineWidth: 1 });
-    field.ticks.forEach((tick, n) => context.fillText(tick, W - 95, H / 2 + 156 - 75 * n));
+    const spacing = 300 / (field.ticks.length - 1);
+    field.ticks.forEach((tick, n) => context.fillText(tick, W - 95, H / 2 + 156 - spacing * n));
     [..."xyz"].forEach((name, k) => {
       const [x, y] = turn(+(k === 0), +(k === 1), +(k === 2));
       context.stroke(new Path2D(`M 55 ${H - 55} l ${32 * x} ${32 * y}`));

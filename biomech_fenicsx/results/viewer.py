@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.charts import round_ticks
 from ..core.units import Units
 from .skin import Skin
 from .tools import triangles_of
@@ -31,7 +32,8 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
         f"largest principal stress [{units.stress}]": principal[:, 0],
         f"von Mises stress [{units.stress}]": fields["von_mises"],
         **{
-            f"local stress {i + 1}{i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i] for i in range(3)
+            f"normal stress along local axis {i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i]
+            for i in range(3)
         },
         f"displacement [{units.length}]": np.linalg.norm(u, axis=1),
         "volume ratio J": fields["J"],
@@ -97,10 +99,10 @@ def _scaled(values: np.ndarray, floor: float) -> dict[str, Any]:
     values = np.where(np.abs(values) < floor, 0, values)
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
-    span = max(high - low, 1e-3 * abs(high)) or 1
+    ticks = round_ticks(low, high)
     return {
-        "values": _packed((values - low) / span),
-        "ticks": [f"{low + span * i / 4:.4g}" for i in range(5)],
+        "values": _packed((values - ticks[0]) / np.ptp(ticks)),
+        "ticks": [f"{tick:.6g}" for tick in ticks],
     }
 
 

@@ -28,6 +28,34 @@ def test_without_pyvista_the_error_names_the_extra(result, monkeypatch):
         result.plot()
 
 
+def test_without_pyvista_a_file_is_drawn_all_the_same(result, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "pyvista", None)
+    result.plot(file=tmp_path / "new/bar.png", clim=(0, STRESS))
+    image = imread(tmp_path / "new/bar.png")
+    red, green, blue = image[len(image) // 2, int(0.4 * image.shape[1]), :3]
+    assert min(red, green) > 0.6 and blue < 0.2  # the yellow at the top of the scale
+
+
+@pytest.mark.parametrize(
+    ("field", "label"),
+    [
+        (("principal_stresses", 0), "largest principal stress [kPa]"),
+        (("cauchy", (0, 2)), "Cauchy stress, shear xz [kPa]"),
+        (("cauchy_local", (1, 1)), "Cauchy stress along local axis 2 [kPa]"),
+        (("principal_strains", -1), "smallest principal strain"),
+        (("displacement", 1), "displacement along y [mm]"),
+    ],
+)
+def test_a_colour_bar_is_labelled_in_words(result, field, label):
+    result.draw((figure := Figure()).add_subplot(projection="3d"), *field)
+    assert figure.axes[1].get_ylabel() == label
+
+
+def test_a_colour_bar_ends_at_round_numbers(result):
+    result.draw((figure := Figure()).add_subplot(projection="3d"), "displacement", 1)  # from -0.1835 to 0
+    assert figure.axes[1].get_ylim() == pytest.approx((-0.2, 0))
+
+
 @pytest.mark.parametrize("component", [3, (0, 3), (0, 0, 0), "xx"])
 def test_a_component_that_does_not_exist_is_refused(result, component):
     with pytest.raises(bf.InputError, match="cauchy has no component"):
