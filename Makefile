@@ -41,8 +41,7 @@ bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=
 	$(RUN) python benchmarks/assembly.py
 	$(RUN) python benchmarks/contact.py
 	$(RUN) python benchmarks/inverse.py
-	$(RUN) python benchmarks/release.py 98f1ca5
-	$(RUN) python benchmarks/family.py 98f1ca5 --peers .venv-peers/bin/python
+	$(RUN) python benchmarks/family.py --peers .venv-peers/bin/python
 
 .venv-peers/ready: benchmarks/peers/requirements.txt | setup
 	$(RUN) python -m venv .venv-peers

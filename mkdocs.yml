@@ -77,7 +77,7 @@ nav:
       - Materials: [own-law.md, material-point.md, history.md, export.md]
       - Fitting: [fitting.md, inverse.md]
       - Geometry: [meshes.md, walls.md]
-      - Loads: [rigs.md, contact.md, own-term.md, time.md]
+      - Boundary conditions: [rigs.md, contact.md, own-term.md, time.md]
       - Solving: [accuracy.md, stability.md, simulation.md, dolfinx.md, cluster.md]
   - Course:
       - course/index.md

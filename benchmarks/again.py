@@ -1,4 +1,4 @@
-"""One eight-cell model, solved for many values of a parameter. `release.py` runs it in two versions.
+"""One eight-cell model, solved for many values of a parameter.
 
 python benchmarks/again.py [--new-models] [--levels 5]
 """

@@ -1,12 +1,13 @@
-"""A seeded family of problems, each timed as a whole process beside an earlier commit and beside NGSolve.
+"""A seeded family of problems, each timed as a whole process beside NGSolve, or beside an earlier commit.
 
-python benchmarks/family.py COMMIT [--seed 2] [--count 20] [--peers PYTHON_WITH_PEERS]
+python benchmarks/family.py [COMMIT] [--seed 2] [--count 20] [--peers PYTHON_WITH_PEERS]
 
 Each is a case file that `biomech run` solves on one core, with the kernels in the cache and the default settings.
 Seed 0 is for tuning, so report another. The two commits take turns, and the better of two runs counts.
 """
 
 import argparse
+import contextlib
 import json
 import tempfile
 from pathlib import Path
@@ -16,7 +17,7 @@ from family_cases import write_case
 from timing import ROOT, checked_out, run, run_case
 
 parser = argparse.ArgumentParser()
-parser.add_argument("commit")
+parser.add_argument("commit", nargs="?")
 parser.add_argument("--seed", type=int, default=2)
 parser.add_argument("--count", type=int, default=20)
 parser.add_argument("--peers", type=lambda path: Path(path).absolute())
@@ -36,18 +37,22 @@ def solve_with_ngsolve(folder, surface):
 
 
 gains = {args.commit: [], "NGSolve": []}
-with checked_out(args.commit) as earlier, tempfile.TemporaryDirectory() as scratch:
+with contextlib.ExitStack() as stack:
+    packages = [ROOT, *([stack.enter_context(checked_out(args.commit))] if args.commit else [])]
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     for member in range(args.count):
-        name, surface = write_case(args.seed, member, folder := Path(scratch))
+        name, surface = write_case(args.seed, member, folder)
         _, *turns = (
-            [solve(package, folder) for package in (earlier, ROOT)] for _ in range(3)
+            [solve(package, folder) for package in packages] for _ in range(3)
         )  # one fills the cache
-        old, new = (min(turn[side][0] for turn in turns) for side in (0, 1))
-        before, now = (summary["surfaces"][surface]["area"] for _, summary in turns[0])
-        others = {args.commit: (old, before)} | (
-            {"NGSolve": solve_with_ngsolve(folder, surface)} if args.peers else {}
+        (new, now), *earlier = (
+            (min(first[0], second[0]), first[1]["surfaces"][surface]["area"])
+            for first, second in zip(*turns, strict=True)
         )
-        line = f"{name:28} {turns[0][1][1]['unknowns']:6} unknowns {new:5.1f} s"
+        others = {args.commit: earlier[0]} if earlier else {}
+        if args.peers:
+            others["NGSolve"] = solve_with_ngsolve(folder, surface)
+        line = f"{name:28} {turns[0][0][1]['unknowns']:6} unknowns {new:5.1f} s"
         for other, (seconds, answer) in others.items():
             gains[other].append(seconds / new)
             line += (

@@ -31,6 +31,8 @@ GROUPS = {
     "large": [("toolkit.py artery L", 2), ("toolkit.py artery XL", 2)],
 }
 
+floor = min(run("-c", "from mpi4py import MPI; import dolfinx.fem.petsc").seconds for _ in range(5))
+print(f"The floor of a whole process, which only imports DOLFINx and PETSc: {floor:.2f} s")
 
 for group in sys.argv[2:] or [name for name in GROUPS if name != "large"]:
     run(

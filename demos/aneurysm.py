@@ -28,7 +28,7 @@ if imaged.comm.rank == 0:
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     for i, (title, result) in enumerate(results.items(), 1):
         axes = figure.add_subplot(1, 2, i, projection="3d", elev=5, azim=-100)
-        result.draw(axes, clim=(0, 600))
+        result.draw(axes, clim=(0, 300))
         axes.set_title(f"120 mmHg, {title}")
         stress = result.summary["regions"]["wall"]["principal_stress_99"]
         print(f"{title}: 99% of the wall is below {stress:.0f} kPa.")

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import biomech_fenicsx as bf
 
 tissue, length = bf.Material.preset("rat-carotid"), 0.4
-body = bf.artery(0.3, {"wall": 0.1}, length, sector=180, cells=(8, 12, 1), grading=8)
+body = bf.artery(0.3, {"wall": 0.1}, length, sector=180, cells=(8, 12, 4), grading=8)
 flat_cap = [bf.ClosedEnd("top", "inner"), bf.Grip("top", force=0, sliding=True)]
 boundaries = [bf.Pressure("inner", 20), bf.Sliding("bottom"), *flat_cap]
 result = bf.solve(bf.Model(body, tissue, boundaries), levels=8)

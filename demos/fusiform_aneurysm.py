@@ -58,4 +58,4 @@ if __name__ == "__main__":
     if abs(neck[0] / tube.outer_radius - 1) > 0.02:
         sys.exit("The difference is more than 2%.")
 
-    result.plot(view=(1, -1, 0.6), clim=(0, 220), file="results/fusiform_aneurysm.png")
+    result.plot(view=(1, -1, 0.6), clim=(0, 250), file="results/fusiform_aneurysm.png")

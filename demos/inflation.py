@@ -96,8 +96,7 @@ if __name__ == "__main__":
     wall = result.probe([(radius, 0, 0.2) for radius in np.linspace(0.3, 0.4, 9)])
     if MPI.COMM_WORLD.rank == 0:
         draw(result, swollen, wall, arguments.out / "inflation.png")
-    say(
-        f"\nOpen {arguments.out / 'report.html'} in a browser. Beside it are inflation.png, and fields.pvd for ParaView."
-    )
+    say(f"\nOpen {arguments.out / 'report.html'} in a browser.")
+    say("Beside it are inflation.png, and fields.pvd for ParaView.")
     if not is_right:
         sys.exit("The radii are more than 0.3% from the known answers.")

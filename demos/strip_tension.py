@@ -47,11 +47,12 @@ if model.body.comm.rank == 0:
         figure.add_subplot(133, projection="3d", elev=50, azim=-70),
         "cauchy",
         (0, 0),
+        clim=(0, 2000),
         label="stress along the strip [kPa]",
     )
     figure.savefig("results/strip_tension/strip_tension.png", dpi=110)
     print(
-        f"\nAt 1 N the lengthwise strain at the centre is {strains[0, -1]:.4f}; a uniform strip has {uniform[0, -1]:.4f}."
+        f"\nAt 1 N the lengthwise strain is {strains[0, -1]:.4f}; a uniform strip has {uniform[0, -1]:.4f}."
     )
     print("See results/strip_tension/strip_tension.png.")
     if not np.isclose(strains[0, -1], uniform[0, -1], rtol=0.05):

@@ -39,30 +39,55 @@ def law_section(law):
     return [f"### {entry['name']}", *displayed(entry["formula"]), entry["notes"], parameters, facts]
 
 
+# The laws of each, and a pattern for the names of its presets.
+TISSUES = {
+    "Artery": ("hgo holzapfel-2005 fung-orthotropic", "carotid|iliac"),
+    "Myocardium": ("holzapfel-ogden guccione humphrey-1990", "myocardium|land"),
+    "Skin": ("veronda-westmann demiray holzapfel-gasser", "skin"),
+    "Tendon and ligament": ("calvo hgo", "tendon|ligament"),
+    "Skeletal muscle": ("blemker", "muscle"),
+    "Annulus fibrosus": ("hollingsworth-wagner peng", "annulus"),
+    "Brain": ("ogden mooney-rivlin demiray", "brain"),
+    "Liver": ("chui ogden", "liver"),
+    "Rubber, gels and phantoms": ("neo-hookean mooney-rivlin yeoh ogden", "rubber"),
+}
+
+
+def tissue_row(item):
+    tissue, (laws, pattern) = item
+    presets = [f"`{name}`" for name in catalogue.presets() if re.search(pattern, name)]
+    return [tissue, ", ".join(f"[{law}](#{law})" for law in laws.split()), ", ".join(presets)]
+
+
 def laws_page():
     parts = [
         "# The catalogue",
         "`biomech laws NAME` shows the same. The symbols are among [the invariants](invariants.md), and "
-        "[the errata](errata.md) explain each form that is marked corrected. *Source* names the original paper. "
+        "[a list of differences](errata.md) explains each form that is marked corrected. "
+        "*Source* names the original paper. "
         "*Form as in* names the text whose printed formula is implemented: the original may scale or name its "
         "parameters differently, so compare the formulas before you copy values from it.",
+        "## Laws by tissue",
+        "These constitutive laws are common starting points. Fit the parameters to your own data where you can: "
+        "[a preset](#presets) describes the specimens of one study.",
+        table([["Tissue", "Laws", "Presets"], *map(tissue_row, TISSUES.items())]),
         "## Conventions",
         r"- A law sees the isochoric tensor $J^{-2/3} C$, in its fibre invariants too, unless the material has "
-        "`split = false`. Unsplit, most laws keep a pressure at rest: an incompressible body absorbs it, and a "
+        "`split = false`. Unsplit, most laws have an initial pressure: an incompressible body absorbs it, and a "
         "compressible one changes volume.\n"
         "- A parameter's name spells its symbol: `c10` is $c_{10}$, `i4_0` is $i_{4,0}$, and `c[0]` is $c_0$.\n"
         "- Every energy is shifted so that $W(I) = 0$. A sum runs over the directions, or over the entries of "
         "lists, which count from 0.\n"
         r"- $X(a, b, x) = \frac{a}{2b} (\exp(b x) - 1)$, and $T(x) = \exp(x) - x - 1$."
         "\n"
-        r"- The bracket $\langle x \rangle$ is $\max(x, 0)$ if `tension_only`, and $x$ otherwise. At rest a fibre "
+        r"- The bracket $\langle x \rangle$ is $\max(x, 0)$ if `tension_only`, and $x$ otherwise. An undeformed fibre "
         "counts as taut. `i4_0` above 1 delays its recruitment, and needs `tension_only`.\n"
-        "- mu0 is the shear modulus at rest; in a fibre law, that in the plane across parallel fibres.\n"
+        "- mu0 is the initial shear modulus; in a fibre law, that in the plane across parallel fibres.\n"
         "- Where a source has only a fibre term, the law adds $c_{10} (I_1 - 3)$.",
         "## Volumetric terms",
         table(
             [
-                ["`volumetric`", "U(J)", "Bulk modulus at rest", "As in"],
+                ["`volumetric`", "U(J)", "Initial bulk modulus", "As in"],
                 ["`quadratic`", inline("K/2 (J - 1)²"), "K", "Abaqus's isotropic laws, with K = 2/D"],
                 ["`quadratic-log`", inline("K/2 ((J - 1)² + ln² J)"), "**2 K**", "Metafor"],
                 [
@@ -158,7 +183,7 @@ API = {
         "frames.Laplace frames.Sampled frames.FileField frames.Scattered",
     ),
     "model": (
-        "Models, loads and supports",
+        "Models and boundary conditions",
         "Model Pressure Traction BodyForce ActiveStress Cavity ClosedEnd Displacement Rotation Sliding Grip "
         "Spring Contact Term Context Restraint",
     ),

@@ -1,6 +1,19 @@
-"""An extension of Griffe, which reads the docstrings for the Python reference."""
+"""Extensions of Griffe, which reads the docstrings for the Python reference."""
+
+from importlib import import_module
 
 import griffe
+
+
+class ConstantDefaults(griffe.Extension):
+    """A default that is a named number is shown as that number."""
+
+    def on_function(self, *, func, **_):
+        for parameter in func.parameters:
+            if isinstance(parameter.default, griffe.ExprName) and parameter.default.name.isupper():
+                module, _, name = parameter.default.canonical_path.rpartition(".")
+                if isinstance(value := getattr(import_module(module), name), int | float):
+                    parameter.default = repr(value)
 
 
 class AttributeTypes(griffe.Extension):

@@ -18,7 +18,7 @@ BLOCK = re.compile(
 )
 NUMBER = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 # The steps of a solve and its duration depend on the machine.
-VOLATILE = re.compile(r"^ *(step |load |time |stage |level |[Cc]ompiling)|\d (s|seconds)\b.*iterations")
+VOLATILE = re.compile(r"^[Cc]ompiling|\d (s|seconds)\b.*iterations")
 LONGEST = 24  # lines
 
 

@@ -32,6 +32,10 @@ def test_the_reference_has_every_public_name_once(generator):
     assert sorted(name for _, names in generator["API"].values() for name in names.split()) == sorted(public)
 
 
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {bf.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def prose(page):
     return re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
 

@@ -13,7 +13,7 @@ RATIO = 1e5  # of the bulk modulus to the shear modulus
 
 
 def quarter_tube(inner, outer, size):
-    """A quarter of a tube that is as long as it is thick, and its supports for plane strain."""
+    """A quarter of a tube that is as long as it is thick, and its boundary conditions for plane strain."""
     length = outer - inner
 
     def build(model):

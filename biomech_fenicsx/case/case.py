@@ -100,9 +100,9 @@ class _Problem(Table):
 
     def _unused(self, model: Model) -> Iterator[tuple[str, str]]:
         if self.solver.free_body and not len(model.supports.drift):
-            yield "free_body", "the supports leave no rigid motion"
+            yield "free_body", "the boundary conditions leave no rigid motion"
         if self.solver.time_tolerance and not any(each.controlled for each in model.state_variables):
-            yield "time_tolerance", "nothing has a history or a rate"
+            yield "time_tolerance", "nothing is inelastic or has a rate"
         for i, table in enumerate(self.boundaries):
             for key in table.unused():
                 yield f"boundaries.{i}.{key}", "a spring or a fixed grip acts from the start"

@@ -45,7 +45,7 @@ def converge(
         out: The folder for convergence.csv, and for each mesh's run.
 
     Returns:
-        One row for the peak stress, and one for each non-zero result of the last level. A row has the
+        One row for the peak stress, and one for each non-zero result of the last output step. A row has the
         `result`, its `unit`, its `values` on the meshes, the `order` and the `limit` from Richardson
         extrapolation, the relative `error` of the first mesh, and a `verdict`. An entry that cannot be
         estimated is None.

@@ -58,7 +58,7 @@ def simulated_test(
             "zmax.reaction_z". The driver may be "time".
         times: The time of each row in seconds. It is needed if the driver takes a value more than once.
         weight, name: As for `Experiment`.
-        run: `settings` that replace values of the case file. For a model: the probes, gauges, levels,
+        run: `settings` that replace values of the case file. For a model: the probes, gauges, output steps,
             time_tolerance and petsc_options of `solve`.
 
     Returns:

@@ -234,7 +234,7 @@ def fit(
         write_text(out / "specimens.json", as_json(report) + "\n")
     elif not isinstance(result, Fit):
         report |= {"ranking": result.rows(), "failed": result.failed}
-        above = f"\n{result}\n\nThe best{' sound' if best.soundness else ''} law is {best.law}.\n\n"
+        above = f"\n{result}\n\nThe best{' admissible' if best.soundness else ''} law is {best.law}.\n\n"
         write_text(out / "ranking.json", as_json(report) + "\n")
     print(as_json(report) if json else f"{above}{best}\n\nThe results are in {out}.")
 

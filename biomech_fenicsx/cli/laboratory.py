@@ -119,7 +119,9 @@ def point(
     from ..point.tensors import NAMES
 
     if len(f := numbers("--F", F)) != 9:
-        raise InputError(f"--F takes nine numbers, by rows, not {len(f)}. At rest it is 1,0,0,0,1,0,0,0,1.")
+        raise InputError(
+            f"--F takes nine numbers, by rows, not {len(f)}. Without deformation, it is 1,0,0,0,1,0,0,0,1."
+        )
     subject, state = load(material), [f[:3], f[3:6], f[6:]]
     steps: dict[str, Any] = {"stress_step": stress_step, "tangent_step": tangent_step, "adaptive": adaptive}
     idle = {
@@ -211,7 +213,7 @@ def curve(
 
 
 def check(material: Path, /, *, to: float = 1.3, json: bool = False) -> int:
-    """Report a material's stress at rest, initial moduli and strong ellipticity. Status 1 if it is not sound.
+    """Report a material's initial stress, initial moduli and strong ellipticity. Status 1 if it is not admissible.
 
     Args:
         material: A material file or a preset.

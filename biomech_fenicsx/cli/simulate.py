@@ -61,7 +61,8 @@ def run(
         out: The folder for the results; results/NAME unless given.
         settings: KEY=VALUE replaces a value of the case, such as materials.0.parameters.k1=3. May be repeated.
         overwrite: Replace results that are already in the folder.
-        resume: Continue from the folder's last checkpoint, on any number of ranks. Without one, start from rest.
+        resume: Continue from the folder's last checkpoint, on any number of ranks. Without one, start from the
+            unloaded state.
         json: Print the summary as JSON, and nothing else.
     """
     require_solver()
@@ -126,7 +127,7 @@ def converge(
         out: The folder for the results; results/NAME-convergence unless given.
         settings: KEY=VALUE replaces a value of the case. May be repeated.
         overwrite: Replace results that are already in the folder.
-        resume: Continue from the meshes and the levels that the folder holds.
+        resume: Continue from the meshes and the output steps that the folder holds.
         json: Print the table as JSON, and nothing else.
     """
     require_solver()

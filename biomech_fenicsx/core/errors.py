@@ -22,13 +22,13 @@ class InputError(BiomechError, ValueError):
 
 
 class ConvergenceError(BiomechError):
-    """No equilibrium was found. After a finite element solve, its `result` holds the levels that converged."""
+    """No equilibrium was found. After a finite element solve, its `result` holds the output steps that converged."""
 
     status = 3
 
 
 class Stopped(BiomechError):
-    """A signal ended the run, after its state was saved. `result` holds the converged levels."""
+    """A signal ended the run, after its state was saved. `result` holds the converged output steps."""
 
     status = 4
 

@@ -80,7 +80,11 @@ class Estimate:
         self.notes = [*dict.fromkeys(note for e in experiments for note in e.notes), *candidate.notes]
         self.notes += [
             f"{e.name}: the fit uses {e.most_rows} "
-            + ("rows, with the corners among them" if isinstance(e, Record) else "means of neighbouring rows")
+            + (
+                "rows, with the breakpoints among them"
+                if isinstance(e, Record)
+                else "means of neighbouring rows"
+            )
             for e in experiments
             if thinned(e) is not e
         ]
@@ -238,10 +242,12 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         problems = [] if self.soundness is None else self.soundness.problems
-        remedy = "Use --stable to search for a sound material."
+        remedy = "Use --stable to search for an admissible material."
         if any(e.has_history or isinstance(e, Simulated) for e in self.experiments):
             remedy = "Bound its parameters, or choose another law."
-        return self._warnings + [f"the material is not sound: {problem}. {remedy}" for problem in problems]
+        return self._warnings + [
+            f"the material is not admissible: {problem}. {remedy}" for problem in problems
+        ]
 
 
 @dataclass

@@ -165,7 +165,8 @@ def fit(
         stress_unit: The unit of the parameters. The default is that of the first experiment.
         starts, seed: The number of random starting points, and their seed. One more starting point comes from the
             slopes at small strain.
-        stress_free: For Zhao's curves: "eliminate" c1 by his eq 49, or "subtract" the stress at rest.
+        stress_free: For Zhao's curves: "eliminate" c1 by his eq 49, or "subtract" the stress in the reference
+            configuration.
         progress: Whether to report each trial of a fit through simulations.
         checkpoints: A folder in which such a fit saves its trials. If it is interrupted, the same call resumes from
             them.
@@ -286,7 +287,7 @@ def _as_needed(tests: list[Experiment], additions: list[Addition], stable: bool)
     if remembering := [each for each in additions if each.key != "prestretch"]:
         if stable:
             raise InputError(
-                f"`stable` cannot take a material with a history, and this one has {remembering[0].name}. Remove it, "
+                f"`stable` cannot take an inelastic material, and this one has {remembering[0].name}. Remove it, "
                 "and bound the parameters. The long-term, undamaged law is still checked."
             )
         timed_by = next((each.name for each in remembering if each.depends_on_rate), None)

@@ -59,7 +59,7 @@ def of_the_search(
         notes.append("weight is not used, since all tests have the same")
     for test in tests:
         if "time" in test.options and not test.has_history and not isinstance(test, Simulated):
-            notes.append(f"{test.name}: the material has no history, so the time only tells its curves apart")
+            notes.append(f"{test.name}: the material is elastic, so the time only tells its curves apart")
     return notes
 
 

@@ -71,7 +71,9 @@ def summary(fit: Estimate) -> str:
         f"Closely correlated: {', '.join(pairs[:8])}." if pairs else "",
     ]
     if fit.soundness:
-        parts.append(f"The material is sound up to a stretch of {fit.soundness.ellipticity['stretch']:.3g}.")
+        parts.append(
+            f"The material is admissible up to a stretch of {fit.soundness.ellipticity['stretch']:.3g}."
+        )
     return "\n\n".join(filter(None, [*parts, "\n".join(f"warning: {text}" for text in fit.warnings)]))
 
 

@@ -65,7 +65,7 @@ def artery(
 
     Returns:
         A body with a region for each layer, and the surfaces `inner`, `outer`, `bottom` (z = 0) and `top`.
-        A sector also has the cut faces `start` (y = 0) and `end`, which get symmetry supports. A whole tube
+        A sector also has the cut faces `start` (y = 0) and `end`, which get symmetry conditions. A whole tube
         is held on its axis.
 
     Examples:

@@ -29,7 +29,8 @@ def loose_pieces(data: MeshData) -> list[str]:
     where = " and ".join(place(data.points[corners[cell, 0]]) for cell in first[:2])
     return (
         [
-            f"the mesh is in {len(first)} separate pieces, as at {where}. Join them, or give each its own supports."
+            f"the mesh is in {len(first)} separate pieces, as at {where}. Join them, or give each "
+            "its own boundary conditions."
         ]
         if len(first) > 1
         else []

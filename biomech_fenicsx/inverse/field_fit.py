@@ -163,6 +163,6 @@ class _Search:
         if self.ratio > 1.1:
             found.append(
                 f"the residuals stay {self.ratio:.2f} times the noise, so the map may show errors of the model. Check "
-                "the noise, the loads and the supports, or refine the mesh."
+                "the noise, the loads and the boundary conditions, or refine the mesh."
             )
         return found

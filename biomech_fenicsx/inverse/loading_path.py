@@ -33,7 +33,7 @@ def doubts_of_one_loading(model: Model, x: np.ndarray, path: np.ndarray, directi
         x, path: The driver in the rows that are fitted; and in all rows of the record, up to the last of those.
         direction: The sign of the change of x in the case, or 0 if it is not known.
     """
-    problem = "the model has a history, and its case only loads, but"
+    problem = "the model is inelastic, and its case only loads, but"
     curves = [Structure.of(x[rows], 0 * x[rows], x[0]) for rows in curves_in(x)]
     if any(each.reversals for each in curves):
         raise InputError(f"{problem} the data also unload. {_FOLLOW}. Or keep only the first loading.")
@@ -47,7 +47,8 @@ def doubts_of_one_loading(model: Model, x: np.ndarray, path: np.ndarray, directi
     runs_back = direction * (x[-1] - x[0]) < -0.5 * np.ptp(x)
     if earlier or is_held or runs_back or turns_of(x, 0.05 * np.ptp(x)):
         return [
-            f"{problem} the rows are not one loading from rest. All are fitted as the first loading of a fresh "
+            f"{problem} the rows are not one loading from the unloaded state. All are fitted as the "
+            "first loading of a fresh "
             f"specimen. If they are not that, the fit is wrong. {_FOLLOW}."
         ]
     return []

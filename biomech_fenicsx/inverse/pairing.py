@@ -69,7 +69,7 @@ def times_of_values(
     changes = np.diff(corners)
     if in_order and not is_steady(corners[start:]):
         raise InputError(
-            f"{driver} has some values more than once, and the material has a history. Give the data's `time` too, "
+            f"{driver} has some values more than once, and the material is inelastic. Give the data's `time` too, "
             'or set driver = "time".'
         )
     times, inside = np.full(len(x), np.nan), x.clip(corners.min(), corners.max())

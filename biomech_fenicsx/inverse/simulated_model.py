@@ -178,7 +178,7 @@ class SimulatedModel:
         if share > _SAME / 5 and not model.state_variables and is_steady(corners[start:]):
             if share > _SAME:
                 self._warnings.append(
-                    f"{problem} The material has no history, so the measured values are used, and not the times."
+                    f"{problem} The material is elastic, so the measured values are used, and not the times."
                 )
             return times_of_values(test.driver, test.x, corners, start, in_order=False)
         if share > _DIFFERENT:

@@ -22,7 +22,9 @@ class TrackedPoints:
         model, self._layout = system.model, system.layout
         body = model.body
         if len(model.supports.drift):
-            raise InputError("tracked points need a body whose supports hold it in place. Remove free_body.")
+            raise InputError(
+                "tracked points need a body whose boundary conditions hold it in place. Remove free_body."
+            )
         self.points, displacements = tracks.in_body(model.units.length)
         self.measured = displacements.reshape(len(displacements), -1)
         on_mesh, axes = self.points * (1 - body.flat), np.tile(tracks.axes, (len(self.points), 1, 1))

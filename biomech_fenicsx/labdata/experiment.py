@@ -73,7 +73,7 @@ class Experiment:
             and what is `measured`: "outer-radius" (the default), "inner-radius", "outer-diameter" or "inner-diameter".
         axial_stretch: In a shear test, the stretch normal to the sheared faces. The amount of shear is then per
             unit of current height.
-        times: The time of each row in seconds, for a material with a history. The specimen is at rest at time 0.
+        times: The time of each row in seconds, for an inelastic material. The specimen is undeformed at time 0.
         rate: In place of `times`: the absolute rate of the (first) stretch or of the shear, in 1/s.
         stress_ratio: For one axis of a biaxial test, with one column of each kind: the stress of the other axis
             over this one's, in the same `measure`.
@@ -217,7 +217,7 @@ class Experiment:
 
     @property
     def strains(self) -> np.ndarray:
-        """How far each row is from rest."""
+        """How far each row is from the unloaded state."""
         rest = self.deformation.min() if self.tube else self.protocol.rest
         return np.abs(self.deformation[:, :2] - rest).max(axis=1)
 

@@ -221,7 +221,7 @@ def radii(
     )
     if size > 0 and not 0.1 < (ratio := np.median(x) / size) < 10:
         raise InputError(
-            f"read in {own or 'mm'}, {column} is {ratio:.3g} times that of the tube at rest. Give its unit, as in "
+            f"read in {own or 'mm'}, {column} is {ratio:.3g} times that of the undeformed tube. Give its unit, as in "
             "--x-unit um, and check the tube's."
         )
     return x

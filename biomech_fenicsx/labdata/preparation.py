@@ -376,7 +376,7 @@ class MeasuredCurve:
         if starts_off and (is_a_position or _starts_without_load(x[way_up], y[way_up], noise)):
             self.warnings.append(
                 f"the record starts in line {line} at a deformation of {deformation(self.x[:1, lead], zero)[0]:.4g}, "
-                "and not at rest. If the column is an absolute position, use --zero first; if it is a gap or a "
+                "and not undeformed. If the column is an absolute position, use --zero first; if it is a gap or a "
                 "length, --strain length."
             )
         elif is_a_ramp and (found := onset(x[way_up], y[way_up])).is_clear:

@@ -44,7 +44,7 @@ class Record(Experiment):
                 time = 0 if self.times is None or self.starts_with_a_jump else self.times[run][0]
                 how = f"at a steady rate from time 0 to {time:.4g} s" if time else "in a jump"
                 self.notes.append(
-                    f"{self.name}: the first row is not at rest, and is taken to be reached {how}"
+                    f"{self.name}: the first row is not undeformed, and is taken to be reached {how}"
                 )
                 if timed_by and self._begins_late(run, strains):
                     self.warnings.append(
@@ -68,16 +68,18 @@ class Record(Experiment):
 
     def _require_a_history(self, timed_by: str | None) -> None:
         if self.test == "tube":
-            raise InputError("a tube is fitted by an elastic material only. Remove the tube, or the history.")
+            raise InputError(
+                "a tube is fitted by an elastic material only. Remove the tube, or the inelastic model."
+            )
         if self.stress_ratio is not None:
             raise InputError(
                 "a test with a stress_ratio is fitted by an elastic material only. Give the stretches of both axes, "
-                "or remove the history."
+                "or remove the inelastic model."
             )
         if self.history.gap:
             raise InputError(
-                f"{self.history.gap}, and a material with a history needs the whole loading path from rest. "
-                "Remove cycle, branch, holds and cut. If the specimen is at rest at a later line, begin there: "
+                f"{self.history.gap}, and an inelastic material needs the whole loading path from the unloaded state. "
+                "Remove cycle, branch, holds and cut. If the specimen is undeformed at a later line, begin there: "
                 "--rows FIRST,LAST."
             )
         if timed_by and self.times is None:

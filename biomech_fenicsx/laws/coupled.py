@@ -23,7 +23,7 @@ def reese(
 ) -> Expr:
     """W = c10 (I1 - 3) + Σ c1 e^m + c2 e5^n + cc ((I1 - 3) e)^delta, + c12 (e1 e2)^eta
 
-    (m, n) is beta for the first direction and gamma for the second; below 2 they leave a stress at rest.
+    (m, n) is beta for the first direction and gamma for the second; below 2 they leave an initial stress.
     mu0 = 2 c10.
     Source: @reese2001. Form: @chagnon2017, eq 14.
     """
@@ -157,7 +157,7 @@ def cse(
     """W = c10 (I1 - 3) + Σ c1 I4 + c2 √R + c3 I4^(c4 + 1)/I3^(c4/3)
 
     If transverse, a second term has (I1 - I4)/2 and (I2 - R)/2 in place of I4 and R. Unless given,
-    c1 = -c2/4 - c3 (c4 + 1), which leaves no stress at rest. Zhao's own constants are unstable in 3D. Orthogonal
+    c1 = -c2/4 - c3 (c4 + 1), which leaves no initial stress. Zhao's own constants are unstable in 3D. Orthogonal
     directions with c2 = 0 and c10 > c3 (c4 + 1) are stable at any strain.
     Source: @zhao2018, eq 36, with c10 added.
     """

@@ -24,7 +24,7 @@ def kaliske(C: CauchyGreen, a: list[Stress], c: list[Stress]) -> Expr:
 def ruter_stein_series(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr:
     """W = Σ c (I1 - 3)^p1 (I2 - 3)^p2 e^p3 e5^p4
 
-    The terms [0, 0, 1, 0] and [0, 0, 0, 1] leave a stress at rest.
+    The terms [0, 0, 1, 0] and [0, 0, 0, 1] leave an initial stress.
     Source: @ruter2000. Form: @chagnon2017, Table 1.
     """
     return series(c, powers, C.I1 - 3, C.I2 - 3, C.e[0], C.e5[0])
@@ -34,7 +34,7 @@ def ruter_stein_series(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr
 def horgan_saccomandi_series(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr:
     """W = Σ c (I1 - 3)^p1 (I2 - 3 I1 + 6)^p2 e^p3 (I5 - 2 I4 + 1)^p4
 
-    The term [0, 0, 1, 0] leaves a stress at rest.
+    The term [0, 0, 1, 0] leaves an initial stress.
     Source: @horgan2005. Form: @chagnon2017, Table 1.
     """
     return series(c, powers, C.I1 - 3, C.I2 - 3 * C.I1 + 6, C.e[0], 4 * C.E5[0])
@@ -44,7 +44,7 @@ def horgan_saccomandi_series(C: CauchyGreen, c: Terms[Stress], powers: Powers) -
 def humphrey_1990(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr:
     """W = Σ c (I1 - 3)^p1 s^p2
 
-    Myocardium. The term [0, 1] leaves a stress at rest.
+    Myocardium. The term [0, 1] leaves an initial stress.
     Source: @humphrey1990. Form: @chagnon2017, Table 1.
     """
     return series(c, powers, C.I1 - 3, C.s[0])
@@ -54,7 +54,7 @@ def humphrey_1990(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr:
 def jemiolo_telega(C: CauchyGreen, c: Terms[Stress], powers: Powers) -> Expr:
     """W = Σ c (I1^p1 - 3^p1)(I2^p2 - 3^p2)(I4^p3 - 1)(I5^p4 - 1)
 
-    An exponent of 0 leaves its factor out. A term in I4 alone or I5 alone leaves a stress at rest.
+    An exponent of 0 leaves its factor out. A term in I4 alone or I5 alone leaves an initial stress.
     Source: @jemiolo2001. Form: @chagnon2017, Table 1, second form, corrected.
     """
     invariants = [(C.I1, 3), (C.I2, 3), (C.I4[0], 1), (C.I5[0], 1)]

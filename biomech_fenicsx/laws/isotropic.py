@@ -95,7 +95,7 @@ def demiray(C: CauchyGreen, c1: Stiffness, c2: Positive) -> Expr:
 def demiray_1988(C: CauchyGreen, c1: Stiffness, c2: Positive) -> Expr:
     """W = c1/c2 (exp(c2/2 (I1 - 3)²) - 1)
 
-    Without stiffness at rest, it suits homogeneous tests and fitting only. mu0 = 0.
+    Without initial stiffness, it suits homogeneous tests and fitting only. mu0 = 0.
     Source: @demiray1988. Form: @chagnon2017, eq 7.
     """
     return exponential(c1, c2 / 2, (C.I1 - 3) ** 2)

@@ -134,7 +134,7 @@ class CauchyGreen:
 
     @property
     def cos0(self) -> Expr:
-        """f1·f2, which is I8 at rest"""
+        """f1·f2, which is I8 without deformation"""
         return ufl.dot(*self._pair)
 
     @property

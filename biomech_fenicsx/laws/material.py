@@ -190,8 +190,9 @@ class Material(WrappedLaw):
         if self.has_history:
             kinds = " and ".join(each.name for each in self.wrappers if each.remembers)
             raise InputError(
-                f"{feature} cannot take a material with a history, and this one has {kinds}. Remove that, or pass "
-                "material.elastic(), for the long-term, undamaged response. `curve` and `solve` follow a history."
+                f"{feature} cannot take an inelastic material, and this one has {kinds}. Remove that, or pass "
+                "material.elastic(), for the long-term, undamaged response. `curve` and `solve` "
+                "take the whole material."
             )
 
     def declared(self, number: str) -> LawParameter:

@@ -38,9 +38,7 @@ def find_model(law: Any, folder: Path = Path()) -> Law:
     if isinstance(law, str) and ".py" not in law and ":" not in law:
         return choice("model", law, MODELS)
     if isinstance(law, list | tuple) or (isinstance(law, str) and " + " in law):
-        raise InputError(
-            "models with a history cannot be summed. Give a list of tables, with one model in each."
-        )
+        raise InputError("inelastic models cannot be summed. Give a list of tables, with one model in each.")
     found = find(law, folder)
     model = Law(found.function, directions=0, requires=found.requires)
     model.reference = found.reference

@@ -136,7 +136,7 @@ def _require_a_new_value(variable: StateVariable, data: ModelData) -> None:
 def require_a_term(term: Any) -> None:
     if not isinstance(term, Term):
         raise InputError(
-            f"{term!r} is not a load or a support. Use Pressure, Displacement and the like, or a Term."
+            f"{term!r} is not a load or a boundary condition. Use Pressure, Displacement and the like, or a Term."
         )
     for method in METHODS:
         if not callable(getattr(term, method)):

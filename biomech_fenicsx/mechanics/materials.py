@@ -153,7 +153,7 @@ class Assignment:
             warnings.append(
                 Caution(
                     "stress_at_rest",
-                    f"{name} has a stress of {stress:.4g} {unit} at rest, so it deforms without load.",
+                    f"{name} has an initial stress of {stress:.4g} {unit}, so it deforms without load.",
                 )
             )
         if self._axes.assumed and len(material.directions):

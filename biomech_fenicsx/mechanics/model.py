@@ -60,14 +60,14 @@ class ParameterValues:
 
 
 class Model:
-    """A finite element problem: a body, its materials, and its loads and supports.
+    """A finite element problem: a body, its materials, and its loads and boundary conditions.
 
     The input is checked and copied here. Nothing is compiled until the model is solved.
 
     Args:
         materials: One material, or a dictionary with one for each region, by name or tag. The key None stands for
             all other cells.
-        boundaries: The loads and supports, and any `Term` of your own.
+        boundaries: The loads and boundary conditions, and any `Term` of your own.
         formulation: "taylor-hood", "stabilised", "three-field", "f-bar", "penalty" or "augmented-lagrangian".
         degree: The polynomial degree of the displacement. The default is 2, or 1 for "stabilised".
         quadrature_degree: The degree of the quadrature rule. The default is twice `degree`.
@@ -78,7 +78,8 @@ class Model:
             and gives a second opinion.
         units: The units of numbers without a unit, and of the results. The default is mm and kPa.
         allow_unstable: Whether to accept a material that is unstable, or has no stiffness, in the undeformed state.
-        free_body: Whether to remove the rigid-body motions that the supports leave free. The loads must then balance.
+        free_body: Whether to remove the rigid-body motions that the boundary conditions leave free. The loads must
+            then balance.
 
     Attributes:
         displacement: The DOLFINx function that holds the solution.
@@ -404,7 +405,7 @@ class Model:
         return case | ({"parameters": changed} if changed else {})
 
     def named_surfaces(self) -> list[On]:
-        """As the loads and supports name them."""
+        """As the loads and boundary conditions name them."""
         return self._surfaces
 
 

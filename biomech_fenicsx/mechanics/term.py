@@ -19,7 +19,7 @@ METHODS = ("weak_form", "added_stress", "restraints", "outputs")
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The base class of loads, supports and other terms of the weak form.
+    """The base class of loads, boundary conditions and other terms of the weak form.
 
     Subclass it, write `weak_form`, and put an instance in the model's list of loads. Its force on the body is
     recorded, and its parameters can be changed, under its `name`. The default name comes from the class:
@@ -74,7 +74,7 @@ class Term:
         return []
 
     def outputs(self, c: Context) -> Mapping[str, ufl.Form]:
-        """Define quantities to record at each load level.
+        """Define quantities to record at each output step.
 
         Returns:
             Integrals without a test function, by name.

@@ -86,7 +86,7 @@ class Timeline:
     def place(self, pseudo_time: float) -> str:
         """In words, for a message."""
         if pseudo_time < 0:
-            return f"{pseudo_time % 1:.2%} of the release of the stress at rest"
+            return f"{pseudo_time % 1:.2%} of the release of the initial stress"
         if self.time(pseudo_time) < 0:
             return f"{pseudo_time:.2%} of the load of time 0"
         if not self.by_stages:

@@ -133,15 +133,15 @@ def curve(
     Args:
         test: "uniaxial"; "equibiaxial"; "biaxial"; "strip", which holds the second axis at its length;
             "shear", whose third face is free; or "confined-shear", which prescribes all of F.
-        to, points: The last load, and the number of states from rest to it.
+        to, points: The last load, and the number of states from the unloaded state to it.
         at: The loads themselves, in place of `to`.
         axis: The loaded axis of the material's frame: "x", "y" or "z"; a pair such as "xy", which also names
             the second axis; degrees from x towards y; or a vector. In shear "xy", the face x moves along y.
         control: What the load is: the "stretch" (or amount of shear), or the "nominal" or "cauchy" stress.
         ratio: In a biaxial test: the strain (or stress) of the second axis over that of the first.
         shear: In a biaxial test: F12, or (F12, F21), at the largest load. They rise with the load.
-        times: The time of each load in seconds. The load is linear between them. The test begins from rest at time
-            0. A load at time 0, or at a repeated time, is a step.
+        times: The time of each load in seconds. The load is linear between them. The test begins from the unloaded
+            state at time 0. A load at time 0, or at a repeated time, is a step.
         rate: In place of `times`: the absolute rate of the load, per second.
         between: The number of extra rows between two loads of `at`.
         tolerance: The allowed error of a time step, relative to the stress or strain.

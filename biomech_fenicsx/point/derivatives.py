@@ -94,7 +94,8 @@ class Derivatives:
             and abs(operands[0]) < 1e-12
         ):
             return (
-                f"{law.name} has no finite stress or tangent at rest, where it takes {operation} of 0. Add a small "
+                f"{law.name} has no finite stress or tangent in the reference configuration, where "
+                f"it takes {operation} of 0. Add a small "
                 "number: for example, write ufl.sqrt(x + 1e-12) in place of ufl.sqrt(x)."
             )
         if (

@@ -93,7 +93,9 @@ class Protocol:
         for (i, j), column in zip(self.driven, loads.T, strict=True):
             (F if self.control == "stretch" else stress)[:, i, j] = column
         if not (smallest := F[:, [0, 1], [0, 1]].min()) > 0:
-            raise InputError(f"a stretch must be positive, and one is {smallest:g}. A stretch is 1 at rest.")
+            raise InputError(
+                f"a stretch must be positive, and one is {smallest:g}. A stretch is 1 in the reference configuration."
+            )
         if not (area := np.linalg.det(F[:, :2, :2]).min()) > 0:
             raise InputError(f"the shear is too large: F11 F22 - F12 F21 must be positive, and is {area:g}.")
         return Loading(np.tile(self.axes, (n, 1, 1)), held, F, stress, np.full(n, self.control == "cauchy"))

@@ -51,12 +51,12 @@ class Soundness:
             return "   ".join(f"{name} {'none' if x is None else f'{x:.6g}'}" for name, x in values.items())
 
         lines = {
-            f"Stress at rest [{unit}]": f"{np.abs(self.stress_at_rest).max():.6g}",
+            f"Initial stress [{unit}]": f"{np.abs(self.stress_at_rest).max():.6g}",
             f"Young's moduli [{unit}]": row(self.youngs_moduli),
             "  in compression": row(self.compression_moduli),
             "Poisson's ratios": row(self.poissons_ratios),
             f"Shear moduli [{unit}]": row(self.shear_moduli),
-            f"Least wave stiffness [{unit}]": f"{waves['at_rest']:.6g} at rest, {waves['least']:.6g} in "
+            f"Least wave stiffness [{unit}]": f"{waves['at_rest']:.6g} initially, {waves['least']:.6g} in "
             f"{waves['states']} states up to a stretch of {waves['stretch']:g}"
             + (
                 f" ({waves['cannot_reach']} more lie outside the law's domain)"
@@ -64,14 +64,14 @@ class Soundness:
                 else ""
             ),
         }
-        verdict = [f"FAILED: {problem}." for problem in self.problems] or ["The material is sound."]
+        verdict = [f"FAILED: {problem}." for problem in self.problems] or ["The material is admissible."]
         return "\n".join([*(f"{name:28}{text}" for name, text in lines.items()), "", *verdict])
 
 
 def check(material: Material, stretch: float = 1.3) -> Soundness:
-    """Check that a material is stress-free and stable at rest, and strongly elliptic up to a `stretch`.
+    """Check that a material is initially stress-free and stable, and strongly elliptic up to a `stretch`.
 
-    For a material with a history, the long-term, undamaged response is checked. Pre-stretch and growth are ignored.
+    For an inelastic material, the long-term, undamaged response is checked. Pre-stretch and growth are ignored.
 
     Returns:
         A report that is true if the material passes. It has the `problems` in words, and the initial
@@ -93,7 +93,8 @@ def check(material: Material, stretch: float = 1.3) -> Soundness:
     rest, problems = stress_at_rest(point), []
     if rest.any():
         problems.append(
-            f"it is not free of stress at rest, where the largest is {np.abs(rest).max():.4g} {unit}"
+            f"it is not free of stress in the reference configuration, where the largest is "
+            f"{np.abs(rest).max():.4g} {unit}"
         )
     if flaw := stability.flaw_at_rest(point, unit):
         problems.append(flaw)

@@ -96,13 +96,16 @@ def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:
     waves, normals, _ = least_wave_stiffness(point, F)
     if waves.min() < -tiny:
         return (
-            f"it is unstable at rest: its stiffness against a shear on planes normal to "
+            f"it is unstable in the reference configuration: its stiffness against a shear on planes normal to "
             f"{place(normals[waves.argmin()].round(3))} is {waves.min():.4g} {unit}"
         )
     if moduli.min() < -tiny:
-        return f"it is unstable at rest: a small strain releases energy, with the modulus {moduli.min():.4g} {unit}"
+        return (
+            f"it is unstable in the reference configuration: a small strain releases energy, "
+            f"with the modulus {moduli.min():.4g} {unit}"
+        )
     if min(moduli.min(), waves.min()) <= tiny:
-        return "it has no stiffness at rest against some strain"
+        return "it has no initial stiffness against some strain"
     return None
 
 

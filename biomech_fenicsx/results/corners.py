@@ -16,7 +16,7 @@ _OBLIQUE = 0.3  # a cosine, above which two directions do not count as being at 
 def singular_corner(model: Model, cell_points: np.ndarray) -> str | None:
     """The kind of such a place that a cell touches, if any. All ranks must call it, with the same cell."""
     if _has_a_lone_support(model, cell_points):
-        return "a support at a point or an edge"
+        return "a boundary condition at a point or an edge"
     touching = _facets_at(model, cell_points)
     for node in np.unique(touching.node):
         own = _Facets(*(part[touching.node == node] for part in touching))
@@ -58,7 +58,7 @@ def _kind(own: _Facets, around: _Facets) -> str | None:
     for held, free in np.argwhere(np.abs(own.held @ free_normals.T).max(axis=1) > _OBLIQUE):
         mirrored = normals[free] - 2 * own.held[held] @ normals[free]
         if np.trace(own.held[held]) > 1.5 or not _keeps_turning(mirrored, normals[free], around):
-            return "the edge of a support"
+            return "the edge of a boundary condition"
     facing = np.sum((normals[:, None] - normals) * (centres[:, None] - centres), axis=2) < 0
     for a, b in normals[np.argwhere(facing & (normals @ normals.T < _KINK))]:
         if not _keeps_turning(a, b, around):

@@ -314,7 +314,7 @@ class Outputs:
         size = global_sum(model.body.comm, np.abs(forces).sum() + np.abs(self._system.applied_forces()).sum())
         if on_anchors > 1e-5 * (size + least_force(model)):
             raise InputError(
-                "a support is missing: the loads would push the body sideways, off its axis, or spin it. "
+                "a boundary condition is missing: the loads would push the body sideways, off its axis, or spin it. "
                 f"{''.join(model.supports.remarks)}Hold a part of it in all directions"
                 f"{', or push on it with pressures, which turn with it' if len(model.supports.drift) else ''}."
             )

@@ -70,7 +70,7 @@ def report(
         viewer(skin, units, round_off.floors, worst and worst["position"]),
         page.heading("Load curves, stress through the wall, and convergence"),
         *charts(summary, history, section, tries, round_off),
-        page.heading("The last recorded level"),
+        page.heading("The last output step"),
         *tables,
         page.settings({key: summary[key] for key in ("cavities", "solver")} | {"terms": terms}),
         page.heading("Inputs"),
@@ -114,6 +114,6 @@ _REMEDIES = [
         "the circle is at a clamp, a corner or a stiff inclusion",
         'refine the mesh there, or try formulation = "three-field"',
     ),
-    ("the body has folded or turned", "it may be buckling, or lack a support"),
+    ("the body has folded or turned", "it may be buckling, or lack a boundary condition"),
     ("the law has a limit of extension", "run `biomech check` on the material, up to the stretches above"),
 ]

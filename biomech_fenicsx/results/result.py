@@ -36,7 +36,7 @@ class Result:
     It holds no DOLFINx mesh or solver, so many can be kept in memory.
 
     Attributes:
-        summary: What summary.json holds: the last converged level.
+        summary: What summary.json holds: the last converged output step.
         history: The columns of history.csv, by name without the unit: `history["inner.mean_radius"]`.
         folder: Where the files are, if any were written.
     """
@@ -51,7 +51,7 @@ class Result:
     _report: Callable[[], str] | None = field(default=None, repr=False)
 
     def fields(self, level: int | None = None) -> dict[str, np.ndarray]:
-        """Read the field file of a load level. Levels count from 1, and the default is the last.
+        """Read the field file of an output step. They count from 1, and the default is the last.
 
         Returns:
             Arrays by name: the undeformed `points`, the `cells` in VTK's order, and each field at the points.
@@ -79,7 +79,7 @@ class Result:
         The parameter must have been named in the `sensitivities` of the run.
 
         Returns:
-            The derivative at each recorded level.
+            The derivative at each output step.
         """
         choice("column", column, without_derivatives(self.history))
         if (name := derivative_name(column, by)) not in self.history:
@@ -97,7 +97,7 @@ class Result:
         return in_notebook(file.read_text("utf-8")) if file and file.exists() else None
 
     def probe(self, points: Sequence[Sequence[float]]) -> dict[str, np.ndarray]:
-        """Evaluate all fields of the last level at points of the undeformed body. All MPI ranks must call it.
+        """Evaluate all fields of the last output step at points of the undeformed body. All MPI ranks must call it.
 
         Returns:
             Arrays by name, such as "position", "displacement" and "cauchy", with one row for each point.

@@ -32,7 +32,7 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
         f"largest principal stress [{units.stress}]": principal[:, 0],
         f"von Mises stress [{units.stress}]": fields["von_mises"],
         **{
-            f"normal stress along local axis {i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i]
+            f"stress along local axis {i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i]
             for i in range(3)
         },
         f"displacement [{units.length}]": np.linalg.norm(u, axis=1),

@@ -46,9 +46,7 @@ def not_converged(
 ) -> ConvergenceError:
     saved = f" in {folder}" if folder else ""
     return ConvergenceError(
-        f"no equilibrium was found beyond {reached}: {cause}.\n"
-        f"{advice}\n"
-        f"Converged levels kept{saved}: {levels}."
+        f"no equilibrium was found beyond {reached}: {cause}.\n{advice}\nConverged output steps kept{saved}: {levels}."
     )
 
 

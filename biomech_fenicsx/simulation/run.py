@@ -21,8 +21,8 @@ from .record import RunRecord
 from .sensitivities import DirectDifferentiation
 
 _SLOW_JUMP = (
-    "the body responds so quickly that it moves during the jump at time 0, and the level at time 0 is not its "
-    "instantaneous response. Add an early time to `times`, or a corner to the amplitude."
+    "the body responds so quickly that it moves during the jump at time 0, and the output step at time 0 is not its "
+    "instantaneous response. Add an early time to `times`, or a breakpoint to the amplitude."
 )
 
 
@@ -56,7 +56,7 @@ class Run:
         if self._folder and (file := self._folder.last_checkpoint):
             if self.sensitivities and self._system.state.variables:
                 raise InputError(
-                    "a run with sensitivities cannot resume if it has a history, friction or a rate, since its "
+                    "a run with sensitivities cannot resume with an inelastic material, friction or a rate, since its "
                     "checkpoints lack their derivatives. Start again with --overwrite."
                 )
             self._level = restart.restore(file, self.record, self.path)

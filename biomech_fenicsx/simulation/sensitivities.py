@@ -108,7 +108,7 @@ class DirectDifferentiation:
             ):
                 raise InputError(
                     f"a change of {name} would push or turn this free body, so there is no derivative by it. Hold the "
-                    "body by supports, or load it by pressures."
+                    "body by boundary conditions, or load it by pressures."
                 )
 
     def _direct_change(

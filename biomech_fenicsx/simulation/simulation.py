@@ -49,7 +49,7 @@ _STAGES_AS_SECONDS = (
 
 _AT_ZERO = (
     "the time steps are chosen for the solution, which does not show the effect of {} while that is zero. So the "
-    "derivatives by it may be inaccurate. Give it a small value, or record more levels and compare."
+    "derivatives by it may be inaccurate. Give it a small value, or record more output steps and compare."
 )
 
 
@@ -60,7 +60,7 @@ class Simulation:
     and call its methods. Use it in a `with` block, or call `close`, to free the factorisation.
 
     Attributes:
-        model: Its `displacement` and `residual` hold the last level that was solved.
+        model: Its `displacement` and `residual` hold the last output step that was solved.
         parameters: The present values, by the names that `set_parameters` takes.
 
     Examples:
@@ -134,8 +134,8 @@ class Simulation:
     ) -> Result:
         """Solve with the current parameters. The arguments are those of `solve`.
 
-        Each level starts from the previous solution at the same load. If that fails, the level is reached by load
-        steps.
+        Each output step starts from the previous solution at the same load. If that fails, the output step is
+        reached by load steps.
 
         Returns:
             The history and the summary of this solve.
@@ -300,7 +300,7 @@ class Simulation:
             )
 
     def field(self, name: str) -> Any:
-        """Get a field of the last load level.
+        """Get a field of the last output step.
 
         Args:
             name: The name of any nodal field in the ParaView files, such as "cauchy" or "green_strain". A tensor
@@ -356,18 +356,18 @@ def solve(
     """Solve a model, raising its loads from zero. All MPI ranks must call it.
 
     Args:
-        levels: The number of equally spaced load levels to record in each stage, or between two points of the
+        levels: The number of equally spaced output steps to record in each stage, or between two points of the
             amplitudes. The default is 10, or fewer if there are many such points. The solver chooses its own steps.
-        times: In place of levels, the times to record. The run ends at the last.
+        times: In place of output steps, the times to record. The run ends at the last.
         probes: Points of the undeformed body, by name, at which the fields are recorded.
         gauges: Boxes in the undeformed body, each given by two corners, over which strain and stress are averaged.
         out: The folder for summary.json, history.csv, report.html, the fields and the checkpoints.
         overwrite: Whether results that are already in that folder may be replaced.
         resume: Whether to continue from the last checkpoint in that folder. Without one, the run starts from zero
             load.
-        on_level: Called on every rank with the summary of each level, while the model is in that state.
-        stability: "check" tests each level, and finds the load at which stability is lost. "follow" also takes the
-            buckled branch there, and records the path past a limit point. "off" tests nothing.
+        on_level: Called on every rank with the summary of each output step, while the model is in that state.
+        stability: "check" tests each output step, and finds the load at which stability is lost. "follow" also takes
+            the buckled branch there, and records the path past a limit point. "off" tests nothing.
         time_tolerance: With a history or a rate: the allowed error of a time step, relative to the size of the
             displacement, the stress and each state variable.
         sensitivities: Parameters of the materials, terms or loads, named as in `set_parameters`, by which the
@@ -377,11 +377,11 @@ def solve(
         progress: Whether rank 0 reports the steps.
 
     Returns:
-        The history of all recorded levels, and the summary of the last one.
+        The history of all output steps, and the summary of the last one.
 
     Raises:
         ConvergenceError: If the load is not reached. Its `result`, the files and the model hold the last
-            level that was.
+            output step that was.
         InputError: If another run is using the folder, among other causes.
         Stopped: After SIGTERM or SIGUSR1, if there is a folder. The state has been saved there.
 

@@ -54,7 +54,7 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[Cautio
         yield Caution(
             "unstable",
             "the last state is unstable, so a real body would not stay in it. "
-            "Solve from rest to find the critical load.",
+            "Solve from the unloaded state to find the critical load.",
         )
     if findings.critical_time is None or findings.critical_time == findings.spurious_at:
         return

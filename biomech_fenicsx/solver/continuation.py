@@ -178,7 +178,7 @@ class Continuation:
                 raise _Doubtful
             if stalled:
                 raise ConvergenceError(self.newton.failure or "the steps shrink to nothing")
-        raise ConvergenceError(f"{most} steps do not reach the next level")
+        raise ConvergenceError(f"{most} steps do not reach the next output step")
 
     def _start_from_the_tangent(self, interval: int) -> None:
         here, controller = self.position, self._controller

@@ -96,7 +96,7 @@ def test_the_strip_template_runs():
         (
             "displacement = {",
             "traction = [0, 0, 1] # {",
-            "a support is missing: the body is free to move along z",
+            "a boundary condition is missing: the body is free to move along z",
         ),
         ("[0.8, 0.1, 1.0]", "[0.1, 0.1, 1.0]", "probe 'wall': (0.1, 0.1, 1) is not in the body"),
         ("100 mmHg", "100 mm", "'mm' cannot be converted to kPa"),

@@ -99,7 +99,7 @@ def test_simple_shear_cannot_tell_mooneys_constants_apart():
 
 def test_a_fit_can_be_kept_stable():
     test = measured(bf.Material("mooney-rivlin", {"c10": -1, "c01": 3}), "uniaxial", 2)
-    assert "not sound" in bf.fit("mooney-rivlin", test).warnings[-1]
+    assert "not admissible" in bf.fit("mooney-rivlin", test).warnings[-1]
     steady = bf.fit("mooney-rivlin", test, stable=True)
     assert steady.soundness and steady.r2 >= bf.fit("mooney-rivlin", test, fixed={"c10": 0.03}).r2
 
@@ -188,7 +188,7 @@ def test_from_file_to_fit_to_case(tmp_path, monkeypatch, capsys):
     )
     assert (
         main(["fit", "study.toml", "--out", "study"]) == 0
-        and "The best sound law is hgo" in capsys.readouterr().out
+        and "The best admissible law is hgo" in capsys.readouterr().out
     )
     main(["init", "case"])
     radii = [

@@ -275,7 +275,7 @@ def test_cohorts_and_rankings_take_a_history():
         ({"fixed": {"damage.beta": 1}}, "the fit has no damage"),
         ({"softening": 2}, "no terms"),
         ({"history": True}, "needs a `law`"),
-        ({"damage": True, "stable": True}, "`stable` cannot take a material with a history"),
+        ({"damage": True, "stable": True}, "`stable` cannot take an inelastic material"),
         ({"law": "zhao-53", "relaxation": 1}, "not materials"),
         ({}, "never changes"),
     ],

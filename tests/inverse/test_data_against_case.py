@@ -128,14 +128,14 @@ def test_a_case_that_only_loads_takes_only_the_first_loading(read):
 
 def test_falling_rows_with_a_history(read):
     found = fit(read(bar(material=SOFTENING), TRAVEL[::-1], nominal(STRETCH[::-1])))
-    assert found.values == TRUE and "not one loading from rest" in found.warnings[0]
+    assert found.values == TRUE and "not one loading from the unloaded state" in found.warnings[0]
 
 
 def test_a_hold_that_the_case_lacks(read):
     model = bar(pull((0, 0), (3, 1)), material=RUBBER.replace(relaxation={"gamma": [1], "tau": [1e7]}))
     travel = np.r_[np.linspace(0, 3, 20), np.full(30, 3)]
     found = fit(read(model, travel, 2 * nominal(1 + travel / 10)))
-    assert "not one loading from rest" in found.warnings[0]
+    assert "not one loading from the unloaded state" in found.warnings[0]
 
 
 def test_a_travel_that_is_passed_under_different_loads(read):

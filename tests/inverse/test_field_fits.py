@@ -83,7 +83,7 @@ def test_the_noise_is_estimated():
 
 def test_refusals():
     tracks = bf.Tracks(POINTS[:, :2], np.ones((2, 400, 2)))
-    with pytest.raises(bf.InputError, match="cannot take a material with a history"):
+    with pytest.raises(bf.InputError, match="cannot take an inelastic material"):
         bf.fit_field(block(rubber(1, softening={"r": 2, "m": 1})), "c10", tracks)
     with pytest.raises(bf.InputError, match="material parameter 'mu'"):
         bf.fit_field(block(), "mu", tracks)

@@ -259,5 +259,5 @@ def test_a_free_body_takes_dead_loads_that_balance(stretch, cell_type):
 @pytest.mark.parametrize("traction", [[0, 0.01, 0], [-1, 0, 0]], ids=["a couple", "a push"])
 def test_dead_loads_that_would_turn_a_free_body_are_refused(traction):
     loads = [bf.Traction("xmin", np.negative(traction)), bf.Traction("xmax", traction)]
-    with pytest.raises(bf.InputError, match="support is missing"):
+    with pytest.raises(bf.InputError, match="boundary condition is missing"):
         solve(bf.Model(bf.strip((2, 1, 1), cells=(2, 1, 1)), RUBBER, loads, free_body=True))

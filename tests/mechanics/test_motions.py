@@ -184,7 +184,7 @@ def test_a_beam_on_two_edges_and_a_point():
     summary = solve(bf.Model(bf.strip((4, 1, 1), cells=(4, 1, 1)), RUBBER, [*supports, load])).summary
     reactions = [summary["surfaces"][name]["reaction"][2] for name in ("x=0 z=0", "x=4 z=0")]
     assert reactions == pytest.approx([1.5e-4, 0.5e-4], rel=1e-4)
-    assert summary["peak_stress"]["singularity"] == "a support at a point or an edge"
+    assert summary["peak_stress"]["singularity"] == "a boundary condition at a point or an edge"
     with pytest.raises(bf.InputError, match=r"nearest node is at \(0.5, 0, 0\)"):
         cube(RUBBER, bf.Displacement({"x": 0.4, "y": 0, "z": 0}, z=0))
 

@@ -234,7 +234,7 @@ def forgetful(step):
         (lambda: rubber(1, history={"law": forgetful}), "history.x gets no new value"),
         (lambda: bf.curve(FIBRES, to=1.2), "needs the times"),
         (lambda: bf.curve(FIBRES, at=[1.1, 1.2], times=[2, 1]), "never fall"),
-        (lambda: bf.MaterialPoint(FIBRES), "cannot take a material with a history"),
+        (lambda: bf.MaterialPoint(FIBRES), "cannot take an inelastic material"),
         (lambda: bf.Tube(1, [(0.1, FIBRES)]), "a Tube cannot take"),
         (lambda: FIBRES.strain_energy(ufl.Identity(3)), "strain_energy cannot take"),
     ],

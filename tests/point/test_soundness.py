@@ -63,7 +63,7 @@ def test_zhaos_sets_fail(material, stiffness, nothing_compiles):
     report = bf.check(material)
     assert not report and report.ellipticity["first_failure"]["state"] == "rest"
     assert report.ellipticity["at_rest"] == pytest.approx(stiffness, rel=3e-3)
-    with pytest.raises(bf.InputError, match=r"unstable at rest.*allow_unstable"):
+    with pytest.raises(bf.InputError, match=r"unstable in the reference configuration.*allow_unstable"):
         cube(material)
     assert "unstable" in cube(material, allow_unstable=True).warnings[0]
 
@@ -94,7 +94,7 @@ def test_the_first_state_that_fails_is_named():
 )
 def test_a_run_refuses_a_material_without_stiffness(material):
     assert not bf.check(material)
-    with pytest.raises(bf.InputError, match="no stiffness at rest"):
+    with pytest.raises(bf.InputError, match="no initial stiffness"):
         cube(material)
 
 

@@ -73,7 +73,7 @@ def test_a_uniform_stress_has_no_error():
 def test_a_clamp_is_told_from_a_coarse_mesh():
     loads = [bf.Grip("xmin"), bf.Grip("xmax", extension=0.5)]
     summary = solve(bf.Model(bf.strip((2, 1, 1), cells=(4, 2, 2)), RUBBER, loads)).summary
-    assert summary["peak_stress"]["singularity"] == "the edge of a support"
+    assert summary["peak_stress"]["singularity"] == "the edge of a boundary condition"
     assert any("grows with every finer mesh" in warning for warning in summary["warnings"])
 
 
@@ -85,7 +85,7 @@ def test_a_template_has_its_stress_or_says_why_not(template, tmp_path):
     peak = summary["peak_stress"]
     assert summary["stable"] and summary["critical_load"] is None
     if template in ("shear", "strip"):
-        assert any("touches the edge of a support" in warning for warning in summary["warnings"])
+        assert any("touches the edge of a boundary condition" in warning for warning in summary["warnings"])
     elif template != "indentation":  # which ends without a load
         assert peak["error"] < 0.03
     assert template in ("shear", "strip") or not summary["warnings"]

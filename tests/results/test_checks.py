@@ -83,7 +83,9 @@ def test_the_peak_is_checked_at_a_corner_that_is_not_recorded(times):
     assert "at 50% of the load" in warning and "too coarse" in warning
 
 
-@pytest.mark.parametrize(("notch", "singularity"), [("ellipse", None), ("wedge", "the edge of a support")])
+@pytest.mark.parametrize(
+    ("notch", "singularity"), [("ellipse", None), ("wedge", "the edge of a boundary condition")]
+)
 def test_a_smooth_notch_is_not_called_singular(notch, singularity):
     def quarter(model):
         o = model.occ

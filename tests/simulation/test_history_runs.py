@@ -221,7 +221,7 @@ def test_what_cannot_take_a_history_refuses():
     pull = bf.Displacement("xmax", x=0.1)
     with pytest.raises(bf.InputError, match="needs the times of its loads"):
         solve(cube(material, pull))
-    with pytest.raises(bf.InputError, match='"follow" cannot take a material with a history'):
+    with pytest.raises(bf.InputError, match='"follow" cannot take an inelastic material'):
         solve(cube(material, pull), stability="follow")
     with pytest.raises(bf.InputError, match="unloaded shape cannot take"):
         bf.unloaded(cube(material, pull))

@@ -119,7 +119,7 @@ def test_a_failure_spoils_neither_the_simulation_nor_the_model():
         ({"k3": 1}, r"unknown parameter 'k3'.*media.k1"),
         ({"medai.k1": 1}, "Did you mean 'media'"),
         ({"c10": 9, "k1": -1}, "the hgo material of media: k1 must be at least 0"),
-        ({"c10": 9, "adventitia.c10": 0}, "no stiffness at rest"),
+        ({"c10": 9, "adventitia.c10": 0}, "no initial stiffness"),
         ({"tension_only": False}, "alters the formula"),
         ({"bulk_modulus": 100}, "alters the formula"),
         ({"fibre_angles": [10]}, "alters the formula"),

@@ -87,7 +87,7 @@ class Gauges:
         if pressure > 1e-8:
             return None
         return (
-            f"the tool {self._c.name} never touches {self._nodes.surface.label} at a recorded level. Check its centre "
+            f"the tool {self._c.name} never touches {self._nodes.surface.label} at an output step. Check its centre "
             "and its travel. If it is smaller than the cells, refine the mesh."
         )
 

@@ -96,7 +96,7 @@ class Context(Numbers, Variables):
         heading: str | None = None,
         group: str = "terms",
     ) -> None:
-        """Record the column `heading.quantity` at each level, in a `group` of the summary.
+        """Record the column `heading.quantity` at each output step, in a `group` of the summary.
 
         Args:
             value: An integral, as in `Term.outputs`. Or a function of the solution, which gives a number or a vector.
@@ -119,5 +119,5 @@ class Context(Numbers, Variables):
     def check(
         self, code: str, measure: Callable[[Solution], float], warning: Callable[[float], str | None]
     ) -> None:
-        """Measure a number at each level. `warning` takes the largest, and gives the text for that `code`, or None."""
+        """Measure a number at each output step. `warning` turns the largest into the text of that `code`, or None."""
         self._add(Check(code, measure, warning))

@@ -133,7 +133,7 @@ class Supports:
         self._hold(np.zeros(len(self._x)), np.zeros(3), "nothing")  # springs may be the only support
         if len(free := self._free_motions()):
             raise InputError(
-                f"a support is missing: the body is free to {rigid.name_motions(free)}. "
+                f"a boundary condition is missing: the body is free to {rigid.name_motions(free)}. "
                 f"{''.join(self.remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
@@ -179,7 +179,8 @@ class Supports:
                     dict.fromkeys(self._rows[i].name for i in np.flatnonzero(disagree[node]))
                 )
                 raise InputError(
-                    f"the supports on {names} prescribe different displacements at {place(self._x[self.nodes[node]])}. "
+                    f"the boundary conditions on {names} prescribe different displacements at "
+                    f"{place(self._x[self.nodes[node]])}. "
                     "Make them agree, or leave that component free on one of them."
                 )
 
@@ -189,7 +190,8 @@ class Supports:
                 meet = global_max(self._body.comm, tie.count * row.count)
                 if row is not tie and meet and abs(tie.direction @ row.direction) > 1e-9:
                     raise InputError(
-                        f"the grip on {tie.name} cannot move, since the support on {row.name} holds some of its "
+                        f"the grip on {tie.name} cannot move, since the boundary condition on "
+                        f"{row.name} holds some of its "
                         "nodes along the pull. Leave that component free there. A grip that is loaded by force "
                         "may be moved in a later stage, but not in an earlier one."
                     )

@@ -107,9 +107,9 @@ class Rotation(Boundary):
 
 @dataclass(frozen=True)
 class Sliding(Boundary):
-    """A frictionless support (a roller): the surface stays on its undeformed shape.
+    """A frictionless boundary condition (a roller): the surface stays on its undeformed shape.
 
-    Use it for a plane of symmetry, or for a smooth curved support.
+    Use it for a plane of symmetry, or for a smooth curved wall.
     """
 
     def entry(self, units: Units) -> dict[str, Any]:
