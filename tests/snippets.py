@@ -17,9 +17,10 @@ BLOCK = re.compile(
     r"^(?:`([\w.]+)`:\n\n)?```(\w+)\n((?s:.*?))^```\n(?:\n```output\n((?s:.*?))^```\n)?", re.MULTILINE
 )
 NUMBER = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
-# The steps of a solve and its duration depend on the machine.
-VOLATILE = re.compile(r"^[Cc]ompiling|\d (s|seconds)\b.*iterations")
-LONGEST = 24  # lines
+# The steps of a solve, their duration and the display depend on the machine.
+VOLATILE = re.compile(r"^(un)?load +[\d.]+% |^trial +\d| WARN\| ")
+PLACE = re.compile(r"at \([-+\d.e, ]+\)")  # of a peak, which round-off picks among equal ones
+LONGEST = 28  # lines
 
 
 @dataclass
@@ -83,7 +84,7 @@ def _printed(command, folder):
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     job = subprocess.run(["timeout", "600", *command], cwd=folder, env=env, text=True, **streams)
     assert job.returncode == 0, command[-1] + job.stdout
-    return job.stdout.replace(f"{folder}/", "")
+    return job.stdout.replace(f"{folder}/", "").replace(f"{Path.home()}/", "~/")
 
 
 def _tidy(text):
@@ -95,7 +96,7 @@ def _tidy(text):
 
 def agrees(snippet):
     """In words, and in numbers to 1% or to the last digit. Those that are round-off only need to be small."""
-    shown, printed = (NUMBER.split(text) for text in (snippet.shown, snippet.printed))
+    shown, printed = (NUMBER.split(PLACE.sub("", text)) for text in (snippet.shown, snippet.printed))
     if [words.split() for words in shown[::2]] != [words.split() for words in printed[::2]]:
         return False
     return all(map(_close, shown[1::2], printed[1::2]))

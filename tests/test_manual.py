@@ -24,7 +24,7 @@ def test_snippets(page, tmp_path, request):
     rewrites = request.config.getoption("--rewrite")
     found = snippets.run([page, *page.parent.glob(f"answers/{page.name}")], tmp_path, draw=rewrites)
     if rewrites:
-        snippets.rewrite([each for each in found if not snippets.agrees(each)])
+        snippets.rewrite(found)
     else:
         for each in found:
             assert snippets.agrees(each), f"{each.code}\nprints\n{each.printed}\nand not\n{each.shown}"

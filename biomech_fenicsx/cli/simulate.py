@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections import Counter
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -72,15 +73,16 @@ def run(
     try:
         with stdout_reserved(json):
             changes = parse_settings(settings)
-            summary = cases.run(
+            result = cases.run(
                 case, out=out, settings=changes, overwrite=overwrite, resume=resume, progress=not json
-            ).summary
+            )
     except BiomechError as error:
         if json and speaks and error.result:
             print(as_json(error.result.summary), flush=True)
         raise
     if speaks:
-        findings = f"{_surfaces(summary)}\n\n{_peak(summary)}\n{summary['stability']}"
+        summary = result.summary
+        findings = f"{_surfaces(summary, result.history)}\n\n{_peak(summary)}\n{summary['stability']}"
         print(
             as_json(summary) if json else f"\n{findings}\nThe results are in {out}. Open report.html first."
         )
@@ -92,16 +94,26 @@ def _peak(summary: dict[str, Any]) -> str:
     return peak_statement(summary)
 
 
-def _surfaces(summary: dict[str, Any]) -> str:
+def _surfaces(summary: dict[str, Any], history: Mapping[str, Any]) -> str:
+    def vector(values: dict[str, Any], quantity: str) -> str:
+        """Without what is round-off beside the largest such value of the run, or beside the body's size."""
+        columns = [x for name, x in history.items() if name.rpartition(".")[2][:-2] == quantity]
+        largest = max((abs(x).max(initial=0) for x in columns), default=0)
+        if quantity == "mean_displacement":
+            largest = max(
+                largest, sum(each["volume"] for each in summary["regions"].values()) ** (1 / 3) / 1000
+            )
+        return place(0 if abs(x) < 1e-9 * largest else x for x in values[quantity])
+
     length, force = summary["units"]["length"], summary["units"]["force"]
     rows = [["surface", f"mean radius [{length}]", f"mean displacement [{length}]", f"reaction [{force}]"]]
     for name, values in summary["surfaces"].items():
         rows.append(
-            [name, values.get("mean_radius"), place(values["mean_displacement"]), place(values["reaction"])]
+            [name, values.get("mean_radius"), vector(values, "mean_displacement"), vector(values, "reaction")]
         )
     text = aligned([x for x, known in zip(row, rows[-1], strict=True) if known is not None] for row in rows)
     tools = [
-        [name, place(x["travel"]), place(x["force"]), x["contact_area"]]
+        [name, vector(x, "travel"), vector(x, "force"), x["contact_area"]]
         for name, x in summary["tools"].items()
     ]
     head = ["tool", f"travel [{length}]", f"force [{force}]", f"contact area [{length}^2]"]

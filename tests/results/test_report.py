@@ -116,9 +116,7 @@ def test_the_report_shows_tools_and_probes_and_no_round_off(tmp_path):
     html = (tmp_path / "report.html").read_text()
     text = Page(html).text
     assert NAME in text and "middle" in text and Page(html).tags.count("script") == 2
-    assert not re.search(
-        r"\de-\d\d", text[text.index("The last recorded level") : text.index("solver.steps")]
-    )
+    assert not re.search(r"\de-\d\d", text[text.index("The last output step") : text.index("solver.steps")])
     (outline,) = result._skin().tools
     corners = triangles_of(outline).reshape(-1, 3)
     assert corners[:, 2].min() == pytest.approx(0.8) and corners[:, 0].max() == pytest.approx(0.8**-0.5)
