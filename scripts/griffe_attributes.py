@@ -12,7 +12,12 @@ class ConstantDefaults(griffe.Extension):
         for parameter in func.parameters:
             if isinstance(parameter.default, griffe.ExprName) and parameter.default.name.isupper():
                 module, _, name = parameter.default.canonical_path.rpartition(".")
-                if isinstance(value := getattr(import_module(module), name), int | float):
+                value = (
+                    getattr(import_module(module), name)
+                    if module.startswith("biomech_fenicsx.core")
+                    else None
+                )
+                if isinstance(value, int | float):
                     parameter.default = repr(value)
 
 

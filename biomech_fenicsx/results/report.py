@@ -18,7 +18,8 @@ from .viewer import viewer
 def peak_statement(summary: dict[str, Any]) -> str:
     if not (peak := summary["peak_stress"]):
         return ""
-    stress = f"The peak stress is {peak['value']:.4g} {summary['units']['stress']}, at {place(np.round(peak['position'], 14))}"
+    where = place(np.round(peak["position"], 14))
+    stress = f"The peak stress is {peak['value']:.4g} {summary['units']['stress']}, at {where}"
     if peak["singularity"]:
         return (
             f"{stress}. It depends on the mesh, since the exact stress is singular at {peak['singularity']}."
