@@ -58,6 +58,7 @@ nav:
           - gallery/bifurcation.md
           - gallery/fusiform_aneurysm.md
           - gallery/aneurysm.md
+          - gallery/image_to_stress.md
           - gallery/tortuosity.md
           - gallery/ventricle.md
       - Tissue tests:
@@ -76,9 +77,9 @@ nav:
   - How-to guides:
       - Materials: [own-law.md, material-point.md, history.md, export.md]
       - Fitting: [fitting.md, inverse.md]
-      - Geometry: [meshes.md, walls.md]
+      - Geometry: [meshes.md, walls.md, prestress.md]
       - Boundary conditions: [rigs.md, contact.md, own-term.md, time.md]
-      - Solving: [accuracy.md, stability.md, simulation.md, dolfinx.md, cluster.md]
+      - Solving: [accuracy.md, uncertainty.md, stability.md, simulation.md, dolfinx.md, cluster.md]
   - Course:
       - course/index.md
       - Incompressibility:

@@ -50,6 +50,7 @@ _EXPORTS = {
     ],
     "results": ["Result"],
     "results.fields": ["write_mesh"],
+    "simulation.prestress": ["prestressed"],
     "simulation.simulation": ["Simulation", "solve"],
     "simulation.unloading": ["unloaded"],
     "inverse.field_fit": ["fit_field"],
@@ -58,6 +59,7 @@ _EXPORTS = {
     "case.simulated": ["read_simulated_tests", "simulated_test"],
     "case.case": ["run"],
     "case.convergence": ["converge"],
+    "case.uncertainty": ["uncertainty"],
     "case.sweeps": ["sweep"],
     "results.reading": ["read_results"],
 }
@@ -72,6 +74,7 @@ if TYPE_CHECKING:
     from .case.simulated import read_simulated_tests as read_simulated_tests
     from .case.simulated import simulated_test as simulated_test
     from .case.sweeps import sweep as sweep
+    from .case.uncertainty import uncertainty as uncertainty
     from .core.errors import BiomechError as BiomechError
     from .core.errors import ConvergenceError as ConvergenceError
     from .core.errors import InputError as InputError
@@ -124,6 +127,7 @@ if TYPE_CHECKING:
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
     from .results.reading import read_results as read_results
+    from .simulation.prestress import prestressed as prestressed
     from .simulation.simulation import Simulation as Simulation
     from .simulation.simulation import solve as solve
     from .simulation.unloading import unloaded as unloaded

@@ -30,7 +30,7 @@ END
 toolkit() {
   python3 -m venv /opt/venv
   export PATH=/opt/venv/bin:$PATH
-  pip install --no-cache-dir --constraint $project/constraints.txt "$project[solver]"
+  pip install --no-cache-dir --constraint $project/constraints.txt "$project[solver,images]"
   rm -rf $project/build $project/*.egg-info /opt/venv/share/doc /opt/venv/share/man
   find /opt/venv/lib -type d -name tests \( -path '*/scipy/*' -o -path '*/numpy/*' -o -path '*/matplotlib/*' \) \
     -prune -exec rm -rf {} +

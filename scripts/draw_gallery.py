@@ -20,6 +20,7 @@ PANELS = {
     "aneurysm": [0, 1],
     "closed_ends": [1, 2],
     "fit_and_inflate": [0],
+    "image_to_stress": [0],
     "indentation": [1],
     "inflation": [2, 3],
     "relax_and_cycle": [1],
@@ -34,7 +35,7 @@ SAVE = Figure.savefig
 def draw(name):
     def save_with_thumbnail(figure, file, **options):
         SAVE(figure, file, **options)
-        if name in PANELS:
+        if name in PANELS and isinstance(file, str | Path):
             figure.set_layout_engine("none")
             for i, axes in enumerate(figure.axes):
                 axes.set_visible(i in PANELS[name])

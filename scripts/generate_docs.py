@@ -42,6 +42,7 @@ def law_section(law):
 # The laws of each, and a pattern for the names of its presets.
 TISSUES = {
     "Artery": ("hgo holzapfel-2005 fung-orthotropic", "carotid|iliac"),
+    "Aneurysm and thrombus": ("yeoh hgo ogden", "aneurysm|thrombus"),
     "Myocardium": ("holzapfel-ogden guccione humphrey-1990", "myocardium|land"),
     "Skin": ("veronda-westmann demiray holzapfel-gasser", "skin"),
     "Tendon and ligament": ("calvo hgo", "tendon|ligament"),
@@ -192,7 +193,10 @@ API = {
         "specimens.tension specimens.biaxial specimens.shear specimens.indentation specimens.compression "
         "specimens.gauge specimens.write_aneurysm",
     ),
-    "solving": ("Solving and results", "solve Simulation unloaded run sweep converge Result read_results"),
+    "solving": (
+        "Solving and results",
+        "solve Simulation unloaded prestressed run sweep uncertainty converge Result read_results",
+    ),
     "errors": ("Errors", "BiomechError InputError ConvergenceError Stopped"),
 }
 METHODS = {

@@ -18,7 +18,7 @@ BLOCK = re.compile(
 )
 NUMBER = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 # The steps of a solve, their duration and the display depend on the machine.
-VOLATILE = re.compile(r"^(un)?load +[\d.]+% |^trial +\d| WARN\| ")
+VOLATILE = re.compile(r"^(load|unload|prestress) +[\d.]+% |^done +\{|^trial +\d| WARN\| ")
 PLACE = re.compile(r"at \([-+\d.e, ]+\)")  # of a peak, which round-off picks among equal ones
 LONGEST = 28  # lines
 

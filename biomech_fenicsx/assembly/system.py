@@ -42,6 +42,7 @@ class System:
 
     Attributes:
         initial_residual: That of the undeformed body, which is released before time 0.
+        allowance: The forces that may stay unbalanced, on the way from a guess to an equilibrium.
         largest_stiffness: On the diagonal of the last matrix.
     """
 
@@ -81,6 +82,7 @@ class System:
         self.kernels += [kernel for each in self.integrals for kernel in each.kernels]
         self.kernels += [kernel for each in self.couplings for kernel in each.kernels]
         self.largest_stiffness, self.initial_residual = 1.0, np.zeros(layout.owned)
+        self.allowance: np.ndarray | float = 0.0
 
     @property
     def is_iterated(self) -> bool:
@@ -175,6 +177,17 @@ class System:
         self.set_step(None, initial, -1)
         return x, State(None, initial, initial)
 
+    def imaged(self) -> np.ndarray:
+        """The unknowns of a body with a prestress, as far as the model that found it had the same ones."""
+        layout, prestress = self.layout, self.model.body.prestress
+        assert prestress
+        x = layout.values(self.constraints.initial_values())
+        for unknown in layout.unknowns:
+            values = prestress.unknowns.get(unknown.name, ())
+            if not global_max(self.comm, len(values) != unknown.function.x.array.size):
+                x[layout.positions[unknown]] = values
+        return (x / layout.scale)[: layout.owned]
+
     def state_after(self, x: np.ndarray) -> State:
         """That of the present step, if it ends at x."""
         if self.state.variables:
@@ -268,7 +281,8 @@ class System:
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         """The residual of unknowns that obey the constraints."""
-        return self.free_part(self.forces(x)) + min(self.model.pseudo_time, 0) * self.initial_residual
+        unreleased = -min(self.model.pseudo_time, 0) * self.initial_residual
+        return self.free_part(self.forces(x)) - unreleased - self.allowance
 
     def support_residual(self, x: np.ndarray) -> np.ndarray:
         """What is added to the residual of unknowns that do not."""

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from ..core.errors import InputError, Stopped, at
 from ..core.units import Units
 from ..core.validation import count, dotted
-from ..core.warning import Caution
+from ..core.warning import Caution, code_of
 from ..geometry import Body
 from ..laws import Material
 from ..mechanics import Model, Term
@@ -20,13 +20,14 @@ from ..results import Result
 from ..results.folder import Folder, opened
 from ..runtime import signals
 from ..runtime.parallel import Comm, collective_errors, stop_if_signalled
-from ..simulation.failure import stopped_in_set_up
+from ..simulation.failure import BodyDistorted, stopped_in_set_up
 from ..simulation.parameters import of_terms
-from ..simulation.simulation import solve
+from ..simulation.prestress import Method, prestressed, prestressed_after
+from ..simulation.simulation import report_failure, solve
 from ..simulation.unloading import unloaded, unloaded_after
 from .geometry import build_body, orient
 from .materials import MaterialTable
-from .tables import Table, apply_settings, read_table
+from .tables import Table, apply_settings, read_table, texts_in
 from .terms import BoundaryTable, LoadTable, own_term
 
 _OF_THE_RUN = ("stability", "time_tolerance", "petsc_options")  # keys of [solver] that a model does not take
@@ -49,6 +50,13 @@ class _Solver(Table):
     stability: str | None = None
     time_tolerance: float | None = None
     petsc_options: dict[str, Any] | None = None
+
+
+class _Prestress(Table):
+    method: str | None = None
+    axial_stretch: float | None = None
+    steps: int | None = None
+    solves: int | None = None
 
 
 class _Output(Table):
@@ -147,29 +155,61 @@ class Case(_Problem):
     probes: dict[str, Any] = {}
     gauges: dict[str, Any] = {}
     output: _Output = _Output()
+    uncertainty: dict[str, Any] = {}
 
     def model(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
         """Paths in the case are relative to `folder`."""
+        return self.from_its_image(self.as_meshed(folder, comm, progress), progress)
+
+    def as_meshed(self, folder: Path, comm: Comm, progress: bool = False) -> Model:
+        """With `imaged_after_stage`, its body is the imaged one, and has no stress yet."""
         materials, terms, options = self.parts(folder, comm)
+        if self.prestress and not self.geometry.keys() & {"imaged_after_stage", "imaged_under"}:
+            raise InputError("prestress needs the loads that acted in the image. Add imaged_after_stage = 1.")
         with at("geometry"):
             body = build_body(self.geometry, options["units"], folder, comm)
+        if (
+            body.wall
+            and "ends" not in body.surfaces
+            and any(re.match(r"end(s|\d+)$", x) for each in self.boundaries for x in texts_in(each.on))
+        ):
+            raise InputError(
+                "the lumen is a closed surface, with no open end and no flat cap, so it is no vessel and has no "
+                "`ends`. Check the file, or give planes at which it ends as `cuts` under [geometry]."
+            )
         if (table := self.geometry.get("imaged_under")) is not None:
             with at("geometry.imaged_under"):
                 body = self._recovered(body, _Problem.check(table), folder, progress)
         self.complete(body, options["units"], folder)
-        model = self.model_of(body, materials, terms, options)
+        return self.model_of(body, materials, terms, options)
+
+    @property
+    def prestress(self) -> Method | None:
+        with at("geometry.prestress"):
+            table = self.geometry.get("prestress")
+            return None if table is None else Method(**_Prestress.check(table).given())
+
+    def from_its_image(self, model: Model, progress: bool = False, how: Method | None = None) -> Model:
+        """The same model on the unloaded shape, or with a prestress, if the case has `imaged_after_stage`."""
         if (stage := self.geometry.get("imaged_after_stage")) is None:
             return model
         count("imaged_after_stage", stage, most=model.timeline.end)
         if self.output.sensitivities:
             raise InputError(
-                "sensitivities cannot be found with imaged_after_stage, since the unloaded shape depends on the "
-                "parameters too. Remove them, and take differences of whole runs with `biomech sweep`."
+                "sensitivities cannot be found with imaged_after_stage, since the unloaded shape or the prestress "
+                "depends on the parameters too. Remove them, and use `biomech uncertainty` or `biomech sweep`."
             )
-        rest = unloaded_after(model, stage, self.solver.petsc_options, progress)
-        rest.description, rest.fibres = body.describe() | {"imaged_after_stage": stage}, body.fibres
-        rest.imaged_at = stage
-        return self.model_of(rest, materials, terms, options)
+        keys = {"imaged_after_stage": stage}
+        if how := how or self.prestress:
+            body = prestressed_after(model, stage, how, self.solver.petsc_options, progress)
+            keys["prestress"] = how.describe()
+        else:
+            body = unloaded_after(model, stage, self.solver.petsc_options, progress)
+            body.imaged_at = stage
+        body.description, body.fibres = model.body.describe() | keys, model.body.fibres
+        moved = model.on(body)
+        moved.warnings += [each for each in model.warnings if code_of(each) == "unused_option"]
+        return moved
 
     def _recovered(self, body: Body, imaged: _Problem, folder: Path, progress: bool) -> Body:
         if self.geometry.get("imaged_after_stage") is not None:
@@ -177,7 +217,12 @@ class Case(_Problem):
         materials, terms, options = imaged.parts(folder, body.comm)
         imaged.complete(body, options["units"], folder)
         model = imaged.model_of(body, materials, terms, options)
-        return unloaded(model, petsc_options=self.solver.petsc_options, progress=progress)
+        run: dict[str, Any] = {"petsc_options": self.solver.petsc_options, "progress": progress}
+        return (
+            prestressed(model, **self.prestress.describe(), **run)
+            if self.prestress
+            else unloaded(model, **run)
+        )
 
 
 def read_case(path: Path, settings: Mapping[str, Any], comm: Comm) -> Case:
@@ -249,6 +294,9 @@ def _setting_up(folder: Folder | None, comm: Comm, progress: bool) -> Iterator[N
         with folder.kept.active(progress):
             yield
         stop_if_signalled(comm)
+    except BodyDistorted as error:
+        report_failure(error, folder)
+        raise
     except Stopped as signal:
         folder.clear()  # or a resume would take the results that were to be overwritten for its own
         raise stopped_in_set_up(str(signal), folder.path) from None

@@ -19,10 +19,11 @@ class _Geometry(Table):
     kind: str
     imaged_after_stage: int | None = None
     imaged_under: dict[str, Any] | None = None
+    prestress: dict[str, Any] | None = None
     refine: int = 0
 
     def options(self) -> dict[str, Any]:
-        return self.given("kind", "imaged_after_stage", "imaged_under", "refine")
+        return self.given("kind", "imaged_after_stage", "imaged_under", "prestress", "refine")
 
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         raise NotImplementedError
@@ -113,6 +114,11 @@ class _Wall(_Geometry):
     path: str
     thickness: Any = None
     layers: list[_Layer] | None = None
+    labels: dict[str, Any] | None = None
+    around: dict[str, str] | None = None
+    cuts: Any = None
+    spacing: Any = None
+    strength: Any = None
     size: Any = None
     cells: int | None = None
     smoothing: Any = None
@@ -123,8 +129,10 @@ class _Wall(_Geometry):
     def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
         options: dict[str, Any] = self.options() | {"path": folder / self.path}
         with collective_errors(comm):
-            for key in options.keys() & {"thickness", "size", "smoothing"}:
+            for key in options.keys() & {"thickness", "size", "smoothing", "strength"}:
                 options[key] = number_or_field(options[key], folder)
+            if self.around is not None:
+                options["around"] = {name: folder / file for name, file in self.around.items()}
             if self.layers is not None:
                 _require_own_names(self.layers)
                 options["layers"] = {x.name: number_or_field(x.thickness, folder) for x in self.layers}
@@ -151,7 +159,7 @@ def _of_kind[T: Table](table: dict[str, Any], kinds: dict[str, type[T]]) -> T:
     return choice("kind", table["kind"], kinds).check(table)
 
 
-def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) -> geometry.Body:
+def checked_geometry(table: dict[str, Any]) -> _Geometry:
     if table.get("kind") == "python" or table.get("nodes_moved"):
         raise InputError(
             "a script made or changed this body, so a case file cannot rebuild it. Run the script again, "
@@ -164,7 +172,11 @@ def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) ->
         "file": _File,
         "script": _Script,
     }
-    shape = _of_kind(table, kinds)
+    return _of_kind(table, kinds)
+
+
+def build_body(table: dict[str, Any], units: Units, folder: Path, comm: Comm) -> geometry.Body:
+    shape = checked_geometry(table)
     return shape.build(units, folder, comm).refined(shape.refine)
 
 

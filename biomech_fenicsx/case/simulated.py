@@ -4,7 +4,7 @@ import copy
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,8 @@ from ..labdata.tracks import Tracks
 from ..mechanics import Model
 from ..runtime.parallel import Comm
 from .case import Case
-from .sweeps import digest_of_named, texts_in
-from .tables import apply_settings, read_table
+from .sweeps import digest_of_named
+from .tables import apply_settings, read_table, texts_in
 
 _ANY_MATERIAL = [{"law": "neo-hookean", "parameters": {"c10": 1}}]  # for a case that leaves it to the fit
 _GIVES_A_MATERIAL = re.compile(r"materials(\W0\]?(\.parameters.*)?)?")  # of the settings of such a case
@@ -232,9 +232,9 @@ def _rig(case: str | Path | Model, run: dict[str, Any]) -> Rig:
         (str(path.resolve()), content, as_json(run), *files.values()),
         partial(_model, path, tables),
     )
-    return Rig(
-        identity, units, build, options, has_materials, _of_materials(settings, table["materials"]), files
-    )
+    of_materials = _of_materials(settings, table["materials"])
+    from_its_image = partial(_from_its_image, tables) if "imaged_after_stage" in tables.geometry else None
+    return Rig(identity, units, build, options, has_materials, of_materials, files, from_its_image)
 
 
 def _of_materials(settings: Mapping[str, Any], materials: list[dict[str, Any]]) -> dict[str, tuple[Any, str]]:
@@ -250,8 +250,15 @@ def _of_materials(settings: Mapping[str, Any], materials: list[dict[str, Any]]) 
 
 def _model(path: Path, tables: Case, comm: Comm) -> Model:
     with at(path):
-        if tables.geometry.keys() & {"imaged_after_stage", "imaged_under"}:
+        if "imaged_under" in tables.geometry:
             raise InputError(
-                "an unloaded shape depends on the material, so no fit can use it. Give the stress-free geometry."
+                "imaged_under fixes the material of the unloaded shape, so no fit can use it. Give imaged_after_stage."
             )
-        return tables.model(path.parent, comm)
+        return tables.as_meshed(path.parent, comm)
+
+
+def _from_its_image(tables: Case, model: Model, like: Model | None) -> Model:
+    how = tables.prestress
+    if how and like and like.body.prestress:
+        how = replace(how, solves=like.body.prestress.facts["solves"])
+    return tables.from_its_image(model, how=how)

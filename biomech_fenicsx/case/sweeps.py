@@ -10,7 +10,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from ..runtime.claim import InUse
 from ..runtime.inputs import Inputs, digest_of
 from ..runtime.parallel import Comm, collective_errors, on_root, wait
 from .case import Case, run
-from .tables import apply_settings, parse_setting, read_table
+from .tables import apply_settings, parse_setting, read_table, texts_in
 
 FORMAT = 1  # of member.json
 MOST_MEMBERS = 100_000
@@ -129,14 +129,6 @@ def _members(case: Path, out: Path, grid: Mapping[str, Any], table: Any) -> list
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def texts_in(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list | dict):
-        for x in value.values() if isinstance(value, dict) else value:
-            yield from texts_in(x)
 
 
 def digest_of_named(folder: Path, text: str) -> str:

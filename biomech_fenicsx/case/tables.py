@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -108,6 +108,14 @@ def apply_settings(table: dict[str, Any], settings: Mapping[str, Any]) -> None:
             raise InputError(f"the setting {setting}: {error}") from None
 
 
+def value_of(table: dict[str, Any], key: str) -> Any:
+    """At a dotted key, or None."""
+    node: Any = table
+    for part in re.sub(r"\[(\w+)\]", r".\1", key).split("."):
+        node = node.get(part) if isinstance(node, dict) else node and node[_position(node, part)]
+    return node
+
+
 def _position(items: Any, key: str) -> int:
     if not isinstance(items, list):
         raise InputError(f"{key!r} is looked up in {items!r}, which is neither a table nor a list.")
@@ -119,3 +127,11 @@ def _position(items: Any, key: str) -> int:
     if names.count(key) != 1:
         raise unknown("entry", key, [*positions, *(name for name in names if names.count(name) == 1)])
     return names.index(key)
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for x in value.values() if isinstance(value, dict) else value:
+            yield from texts_in(x)

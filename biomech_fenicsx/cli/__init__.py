@@ -16,7 +16,7 @@ from .exporting import export
 from .fitting import fit
 from .laboratory import check, curve, laws, point
 from .meshes import mesh
-from .simulate import compile, converge, init, run, sweep
+from .simulate import compile, converge, init, run, sweep, uncertainty
 
 app = cyclopts.App(
     name="biomech",
@@ -30,6 +30,7 @@ COMMANDS: list[Callable[..., int | None]] = [
     run,
     converge,
     sweep,
+    uncertainty,
     compile,
     laws,
     point,

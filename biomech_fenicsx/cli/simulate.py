@@ -89,9 +89,9 @@ def run(
 
 
 def _peak(summary: dict[str, Any]) -> str:
-    from ..results.report import peak_statement
+    from ..results.report import peak_statement, vessel_rows
 
-    return peak_statement(summary)
+    return "".join(f"{words}: {value}\n" for words, value in vessel_rows(summary)) + peak_statement(summary)
 
 
 def _surfaces(summary: dict[str, Any], history: Mapping[str, Any]) -> str:
@@ -100,10 +100,8 @@ def _surfaces(summary: dict[str, Any], history: Mapping[str, Any]) -> str:
         columns = [x for name, x in history.items() if name.rpartition(".")[2][:-2] == quantity]
         largest = max((abs(x).max(initial=0) for x in columns), default=0)
         if quantity == "mean_displacement":
-            largest = max(
-                largest, sum(each["volume"] for each in summary["regions"].values()) ** (1 / 3) / 1000
-            )
-        return place(0 if abs(x) < 1e-9 * largest else x for x in values[quantity])
+            largest = max(largest, sum(each["volume"] for each in summary["regions"].values()) ** (1 / 3))
+        return place(0 if abs(x) < 1e-11 * largest else x for x in values[quantity])
 
     length, force = summary["units"]["length"], summary["units"]["force"]
     rows = [["surface", f"mean radius [{length}]", f"mean displacement [{length}]", f"reaction [{force}]"]]
@@ -210,6 +208,32 @@ def sweep(
         tally = ", ".join(f"{n} {status}" for status, n in counts.items())
         print(as_json(rows) if json else f"{tally}. The table is {out / 'sweep.csv'}.")
     return int("failed" in counts)
+
+
+def uncertainty(
+    case: Path, /, *, out: Path | None = None, settings: _Settings = (), ranks: int = 1, json: bool = False
+) -> int:
+    """Find how uncertain the results are, from the table [uncertainty] of a case. Status 1 if a solve has failed.
+
+    Args:
+        case: A case file.
+        out: The folder for the results; results/NAME-uncertainty unless given. Solves that it holds are not repeated.
+        settings: KEY=VALUE replaces a value of the case. May be repeated.
+        ranks: The number of MPI ranks that share one solve.
+        json: Print the results as JSON, and nothing else.
+    """
+    require_solver()
+    from ..case import uncertainty as study
+
+    out = out or Path("results", f"{case.stem}-uncertainty")
+    with stdout_reserved(json):
+        found = study.uncertainty(
+            case, out=out, settings=parse_settings(settings), ranks=ranks, progress=not json
+        )
+    if study.MPI.COMM_WORLD.rank == 0:
+        table = aligned(study.presenting.table(found["outputs"]))
+        print(as_json(found) if json else f"\n{table}\n\nThe results are in {out}. Open report.html first.")
+    return int(bool(found["failed"]))
 
 
 def compile(case: Path, /, *, settings: _Settings = ()) -> None:

@@ -19,7 +19,7 @@ th, td { text-align: left; padding: .15rem 1.5rem .15rem 0; border-bottom: 1px s
 img, canvas { max-width: 100%; }
 figure { display: inline-block; width: 30rem; max-width: 100%; margin: 0 0 1rem; vertical-align: top; }
 figcaption { font-size: .85rem; text-align: center; }
-label { white-space: nowrap; }
+label { white-space: nowrap; margin-right: .8rem; }
 canvas { display: block; cursor: grab; touch-action: none; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"

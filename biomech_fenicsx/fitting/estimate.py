@@ -13,7 +13,7 @@ from ..laws.parameters import flatten, substitute
 from ..point import check
 from ..point.soundness import Soundness
 from .profile import at_its_bound, on_an_axis, profile
-from .scatter import half_widths
+from .scatter import robust_spread
 from .simulated import Simulated
 from .terms import Optimum, most_terms
 from .uncertainty import NOISE, Uncertainty
@@ -207,14 +207,24 @@ class Estimate:
         return poor
 
     @cached_property
-    def robust_intervals(self) -> dict[str, list[float] | None]:
-        """See `scatter`. They are never narrower than the plain ones, nor wider than the bounds."""
-        runs, start, spread = list[list[np.ndarray]](), 0, self.uncertainty
+    def _robust_spread(self) -> tuple[np.ndarray, np.ndarray]:
+        runs, start = list[list[np.ndarray]](), 0
         for experiment in map(thinned, self.experiments):
             rows = start + np.arange(experiment.stress.size).reshape(experiment.stress.shape[::-1])
             runs, start = runs + [list(rows[:, run]) for run in experiment.runs], start + rows.size
+        return robust_spread(self._residuals[0], self._slopes, self._misfit.weights * self._model, runs)
+
+    @property
+    def robust_correlations(self) -> np.ndarray:
+        """NaN for a parameter without any spread."""
+        errors = np.sqrt(np.abs(np.diag(covariance := self._robust_spread[1])))
+        return covariance / np.outer(*2 * [np.where(errors > 0, errors, np.nan)])
+
+    @cached_property
+    def robust_intervals(self) -> dict[str, list[float] | None]:
+        """See `scatter`. They are never narrower than the plain ones, nor wider than the bounds."""
+        spread, widths = self.uncertainty, self._robust_spread[0]
         plain = spread.student * spread.errors
-        widths = half_widths(self._residuals[0], self._slopes, self._misfit.weights * self._model, runs)
         known = np.isfinite(plain) & (plain > 0)
         inflation = max(np.median(widths[known] / plain[known]), 1) if known.any() else 1
         found: dict[str, list[float] | None] = {}

@@ -47,7 +47,7 @@ class Fit(Estimate):
         r2, r2_by_curve: The unweighted coefficient of determination R², for all data and for each curve.
         aicc, bic: Information criteria, lower for the better law on the same data and weights.
         undetermined: The parameters that these tests cannot determine.
-        resolved_times: For a fit with a history: the shortest and longest time constant that the data can resolve.
+        resolved_times: For an inelastic material: the shortest and longest time constant that the data can resolve.
         step_error: The largest error in stress that the time steps cause, estimated by halving them.
         term_trials: If the data chose the number of terms: a row for each number that was tried.
         notes, warnings: The assumptions that were made, and the problems that were found.
@@ -69,9 +69,14 @@ class Fit(Estimate):
             "stress_unit",
             "undetermined",
         )
-        correlations = [
-            [x if np.isfinite(x) else None for x in row] for row in self.uncertainty.correlations.tolist()
-        ]
+
+        def by_name(matrix: np.ndarray) -> dict[str, dict[str, float | None]]:
+            rows = [[x if np.isfinite(x) else None for x in row] for row in matrix.tolist()]
+            return {
+                name: dict(zip(self.values, row, strict=True))
+                for name, row in zip(self.values, rows, strict=True)
+            }
+
         regions = {region: each.describe() for region, each in self.materials.items() if region is not None}
         history = {
             "resolved_times": self.resolved_times,
@@ -82,10 +87,8 @@ class Fit(Estimate):
             "format": FORMAT,
             **{name: getattr(self, name) for name in (*same, "bic", "notes", "warnings")},
             "aicc": self.aicc if self.aicc < np.inf else None,
-            "correlations": {
-                name: dict(zip(self.values, row, strict=True))
-                for name, row in zip(self.values, correlations, strict=True)
-            },
+            "correlations": by_name(self.uncertainty.correlations),
+            "robust_correlations": by_name(self.robust_correlations),
             "data": [
                 {"name": e.name, "description": e.description, "options": e.options} for e in self.experiments
             ],

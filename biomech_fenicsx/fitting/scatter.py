@@ -19,17 +19,17 @@ _SCATTERS = np.array([0, 0.01, 0.025, 0.05, 0.1, 0.2])
 _SIZES = np.logspace(-2.5, 1.3, 20)  # of σ, over the root mean square of the residuals
 
 
-def half_widths(
+def robust_spread(
     residual: np.ndarray, slopes: np.ndarray, model: np.ndarray, runs: Sequence[Sequence[np.ndarray]]
-) -> np.ndarray:
-    """Return the half-width of each parameter's 95% interval. A run lists the rows of each of its curves, in order."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The half-width of each parameter's 95% interval, and their covariance. A run lists the rows of its curves."""
     lengths = np.linalg.norm(slopes, axis=0)
     U, strengths, modes = np.linalg.svd(slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
     kept = strengths > 1e-8 * strengths.max(initial=1)
     to_parameters = modes[kept] / strengths[kept, None] / np.where(lengths > 0, lengths, 1)
     size = np.sqrt(np.mean(residual**2))
     if not size or not kept.any():
-        return np.zeros(slopes.shape[1])
+        return np.zeros(slopes.shape[1]), np.zeros((slopes.shape[1],) * 2)
     reduced = [_Run(np.column_stack([U[:, kept], residual / size]), model / size, curves) for curves in runs]
     scatters = (
         _SCATTERS if len(runs) > 1 else _SCATTERS[:1]
@@ -44,12 +44,14 @@ def half_widths(
         values = np.linalg.eigvalsh(Q[:, :-1, :-1]).clip(min=1e-300)
         misfit = np.exp(np.linalg.slogdet(Q)[1] - np.log(values).sum(axis=1))
         likelihoods.append(-(log_det + np.log(values).sum(axis=1) + misfit) / 2)
-        of_noise, of_scatter = (
-            np.einsum("ip,ij,jp->p", to_parameters, x, to_parameters) for x in (noise, scatter)
+        of_noise, of_scatter = (to_parameters.T @ x @ to_parameters for x in (noise, scatter))
+        variances.append(
+            size**2 * (np.multiply.outer(sigma**2, of_noise) + np.multiply.outer(tau**2, of_scatter))
         )
-        variances.append(size**2 * (np.outer(sigma**2, of_noise) + np.outer(tau**2, of_scatter)))
     weights = softmax(np.nan_to_num(np.concatenate(likelihoods), nan=-np.inf))
-    return np.array([_half_width(weights, np.sqrt(np.abs(x))) for x in np.vstack(variances).T])
+    covariances = np.concatenate(variances)
+    widths = [_half_width(weights, np.sqrt(np.abs(x))) for x in np.diagonal(covariances, axis1=1, axis2=2).T]
+    return np.array(widths), np.tensordot(weights, covariances, 1)
 
 
 def _half_width(weights: np.ndarray, deviations: np.ndarray) -> float:

@@ -3,6 +3,7 @@
 import copy
 import zlib
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import dolfinx
@@ -23,6 +24,33 @@ from .selection import piece_near, pieces, where
 from .surfaces import On
 
 MOST_REFINED = 20_000_000  # cells; PETSc counts the unknowns in 32 bits
+
+
+@dataclass
+class Prestress:
+    """The state in which a body was imaged. Its pre-stretch is the body's `prestrain`.
+
+    Attributes:
+        time: That at which a run begins. None stands for the end of the first interval of the loads.
+        displacement: The mismatch with the image.
+        unknowns: The values of the solution, by the names of its unknowns.
+        materials: The tables of those for which it was found.
+        facts: For the summary.
+    """
+
+    time: float | None
+    displacement: Expr
+    unknowns: dict[str, np.ndarray]
+    materials: list[dict[str, Any]]
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Wall:
+    """The regions that are the layers of a vessel's wall, and its strength in a given unit: a number or a function."""
+
+    layers: tuple[str, ...]
+    strength: Any = None
 
 
 class Body(Domain):
@@ -52,6 +80,8 @@ class Body(Domain):
         self._implied: Frame | None = None  # that of its kind of geometry
         self.axis: tuple[np.ndarray, np.ndarray] | None = None  # a point and a direction, for radii
         self.prestrain: Expr = None
+        self.prestress: Prestress | None = None
+        self.wall: Wall | None = None
 
         self.remake_as_released: Callable[[], Body] | None = None  # if that release meshed it differently
 
@@ -187,7 +217,7 @@ class Body(Domain):
         require_room(self.comm, cell_count)
         if self.prestrain is not None or self.imaged:
             raise InputError(
-                "a body with an opening angle or a recovered shape is not refined. Give it more cells."
+                "a body with an opening angle, a prestress or a recovered shape is not refined. Give it more cells."
             )
         split = refine(self.mesh, self.cell)
         body = self._on(split.mesh)

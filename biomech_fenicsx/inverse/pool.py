@@ -23,6 +23,7 @@ from ..runtime.inputs import Inputs, digest_of
 from ..runtime.parallel import MPI, wait
 from ..simulation.parameters import directions, term_entries
 from .evaluations import EvaluationCache
+from .imaged_model import ImagedModel
 from .materials import is_replaced, not_kept, parts_of, plain, replaced
 from .simulated import SimulatedTest
 from .simulated_model import SimulatedModel
@@ -176,7 +177,8 @@ class PoolPredictor:
 
         def set_up(key: Hashable) -> tuple[list[int], list[bool]]:
             tests = pool.by_rig[key]
-            self._models[key] = SimulatedModel(
+            kind = ImagedModel if tests[0].rig.from_its_image else SimulatedModel
+            self._models[key] = kind(
                 pool.models[key], tests, candidate.materials(usual), pool.staying, len(usual)
             )
             model = self._models[key]

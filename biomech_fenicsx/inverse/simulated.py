@@ -34,6 +34,8 @@ class Rig:
         has_materials: Whether the model's materials are the user's, and not a placeholder.
         material_settings: For each setting that changes a material: its region, and the parameter or part.
         files: The hash of each file that the case names, when the case was read.
+        from_its_image: If the body was imaged under load: gives a model on its unloaded shape, or with its prestress.
+            The second argument is an earlier result, whose number of solves is then kept.
     """
 
     key: Hashable
@@ -43,6 +45,7 @@ class Rig:
     has_materials: bool = True
     material_settings: Mapping[str, tuple[Region, str]] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    from_its_image: Callable[[Model, Model | None], Model] | None = None
 
 
 class SimulatedTest(Simulated):

@@ -379,16 +379,21 @@ class SimulatedModel:
         self._pair(self._levels)
         return True
 
+    def _final_trials(self, candidate: Candidate, values: np.ndarray) -> Trials:
+        """Those that hold these values."""
+        return self._trials
+
     def finish(self, candidate: Candidate, values: np.ndarray) -> tuple[list[str], float]:
         """The warnings of a whole run, and its largest stretch. The solver is freed."""
-        trials, timeline = self._trials, self._trials.model.timeline
         doubts = self._warnings + self._doubts_of_the_drivers()
         doubts += self._doubts_of_the_gaps(self._set(candidate, values))
+        trials = self._final_trials(candidate, values)
+        timeline = trials.model.timeline
         levels = [time for each in self._pairings for time in each.levels]
         ends = sorted({max(t for t in levels if np.ceil(t) == k) for k in np.ceil(levels)})
         with trials, contextlib.redirect_stderr(io.StringIO()):
             try:
-                warnings = trials.checked([max(timeline.time(time), 0) for time in ends])
+                warnings = trials.checked([max(timeline.time(max(time, timeline.start)), 0) for time in ends])
             except ConvergenceError as error:
                 return [
                     *doubts,

@@ -13,6 +13,7 @@ from ..core.step_doubling import TOLERANCE
 from ..laws import Material
 from ..mechanics import Model
 from ..mechanics.materials import Region, fixed
+from ..mechanics.model import ParameterValues
 from ..results.outputs import Outputs
 from ..simulation.parameters import Direction
 from ..simulation.sensitivities import DirectDifferentiation
@@ -43,6 +44,10 @@ class Trials(Simulation):
     @property
     def system(self) -> System:
         return self._system
+
+    @property
+    def values(self) -> ParameterValues:
+        return self._values
 
     @cached_property
     def outputs(self) -> Outputs:

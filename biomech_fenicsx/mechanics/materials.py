@@ -20,7 +20,7 @@ from ..laws.history import maxwell
 from ..point import MaterialPoint
 from ..point.soundness import stress_at_rest
 from ..point.stability import bulk_modulus_of_law, flaw_at_rest, typical_modulus
-from ..runtime.parallel import collective_errors, global_sum
+from ..runtime.parallel import collective_errors, global_max, global_sum
 from .options import PENALTY, Options
 
 type Region = str | int | None
@@ -184,7 +184,12 @@ class Assignment:
                     f"{ratio * stiffness:.3g} {unit}. Give it one of your own, or use a mixed formulation.",
                 )
             )
-        of_law = 0 if material.split else max(bulk_modulus_of_law(point), 0) / stiffness
+        of_law = 0.0
+        if not material.split:
+            largest = {name: global_max(self._body.comm, x) for name, x in self._samples.items()}
+            for factors in ({}, *({name: x} for name, x in largest.items())):
+                changed = {name: material.numbers[name] * x for name, x in factors.items()}
+                of_law = max(of_law, bulk_modulus_of_law(point, factors) / self.stiffness(material, changed))
         if caveat := self._options.caveat(self._body.cell, ratio, of_law):
             warnings.append(Caution("unsuitable_element", caveat))
         return MaterialValues(material, stiffness, warnings)

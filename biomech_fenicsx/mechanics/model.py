@@ -217,6 +217,8 @@ class Model:
         self.timeline = timeline_of(
             self.terms, self.materials.values(), self.supports.amplitudes, self.stages
         )
+        if prestress := self.body.prestress:
+            self.timeline.start = 1.0 if prestress.time is None else self.timeline.pseudo_time(prestress.time)
         self.pseudo_time = 0.0
         self.claimed_by: object = None  # stands for the solve whose values the forms hold
         self.override({})

@@ -61,7 +61,7 @@ class Options:
 
         The ratios of bulk to shear modulus are those of its volumetric term, and of an unsplit law by itself.
         """
-        if self.formulation != "f-bar" and of_law > (20 if self.degree == 1 else 500):
+        if self.formulation != "f-bar" and of_law > (5 if self.degree == 1 else 500):
             return (
                 f"the law itself has a bulk modulus of {of_law:.3g} times its shear modulus. The "
                 f"{self.formulation} formulation does not relax that part, so the cells may lock. "

@@ -103,6 +103,7 @@ class Solid(Term):
         self.added_P = ufl.zero(3, 3)
         self.assign(values)
         self.apply_law(self.F)
+        self._own_F = self._law_F
 
     def apply_law(self, F: Expr) -> Expr:
         """The material's stress at F, a UFL variable. From now on, its energy and its state follow this F."""
@@ -158,8 +159,9 @@ class Solid(Term):
 
     @property
     def keeps_volume(self) -> bool:
-        """Whether it is incompressible, or nearly so."""
-        return self.incompressible or self.constants.get("bulk modulus") > 20 * self.stiffness
+        """Whether it is incompressible, or nearly so, or has a law that does not see the volume at each point."""
+        sees_a_mean = self._law_F is not self._own_F and not self.material.split
+        return sees_a_mean or self.incompressible or self.constants.get("bulk modulus") > 20 * self.stiffness
 
     def weak_form(self, c: Context) -> ufl.Form:
         first, *others = self._formulation(self)

@@ -24,6 +24,7 @@ class Timeline:
 
     Attributes:
         corners: The time of each whole pseudo-time.
+        start: The pseudo-time at which a run begins: 0, unless the body has a prestress.
         hints: What the terms have said about the steps.
     """
 
@@ -42,7 +43,7 @@ class Timeline:
         self._pseudo_times = np.arange(len(self.corners), dtype=float)
         self._stages, self.by_stages = stages, by_stages
         self.intervals, self.end = len(self.corners) - 1, float(self.corners[-1])
-        self._motions, self.hints = motions, hints
+        self._motions, self.hints, self.start = motions, hints, 0.0
         slopes = np.sign([np.diff(np.interp(self.corners, each.times, each.factors)) for each in amplitudes])
         self._turns = set(
             (1 + np.flatnonzero(np.diff(slopes.reshape(-1, self.intervals)).any(axis=0))).tolist()
@@ -108,6 +109,11 @@ class Timeline:
                 f"`times` must rise, and lie between 0 and {self.end:g}, where the loads end. For a later time, "
                 "extend an amplitude."
             )
+        if self.pseudo_time(seconds[0]) < self.start:
+            raise InputError(
+                f"the body has a prestress, so its run begins in the imaged state, at the time "
+                f"{self.time(self.start):g}. Remove the earlier `times`."
+            )
         return {"times": seconds}
 
     def recorded(self, output: dict[str, Any]) -> list[float]:
@@ -115,4 +121,4 @@ class Timeline:
         if "times" in output:
             return sorted(set(map(self.pseudo_time, output["times"])))
         levels = [level / output["levels"] for level in range(1, self.intervals * output["levels"] + 1)]
-        return [level for level in levels if self.time(level) >= 0]
+        return [level for level in levels if self.time(level) >= 0 and level >= self.start]

@@ -1,7 +1,7 @@
 """Whether a material is stable: stiff at rest, and strongly elliptic when deformed."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -75,11 +75,15 @@ def typical_modulus(point: MaterialPoint) -> float:
     return float(np.abs(_isochoric_moduli(np.nan_to_num(tangents))).mean()) or 1.0
 
 
-def bulk_modulus_of_law(point: MaterialPoint) -> float:
-    """The initial bulk modulus without the volumetric term. It is zero for a split law."""
-    alone = point.with_numbers(point.material.numbers | {"bulk modulus": 0.0})
-    tangents = alone.stress_and_tangent(_beside_rest(1e-12), "jaumann", strict=False)[1]
-    return float(np.nan_to_num(tangents)[:, :3, :3].mean())
+def bulk_modulus_of_law(point: MaterialPoint, factors: Mapping[str, float]) -> float:
+    """The largest within 2% of the initial volume, without the volumetric term. `factors` multiply some numbers."""
+    numbers = point.material.numbers
+    alone = point.with_numbers(
+        numbers | {name: numbers[name] * x for name, x in factors.items()} | {"bulk modulus": 0.0}
+    )
+    F = np.multiply.outer(np.cbrt([0.98, 1 + 1e-9, 1.02]), _I)
+    tangents = alone.stress_and_tangent(F, "jaumann", strict=False)[1]
+    return max(float(np.nan_to_num(tangents)[:, :3, :3].mean(axis=(1, 2)).max()), 0)
 
 
 def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:

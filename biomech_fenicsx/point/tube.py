@@ -71,6 +71,11 @@ class Tube:
             )
         for _, material in pairs:
             material.require_elastic("a Tube")
+            if material.variation:
+                raise InputError(
+                    "a tube cannot take a material that varies in space. Divide the wall into layers, or use a "
+                    "finite element run."
+                )
         self._grown = np.array([float(material.grown_volume(material.numbers)) for _, material in pairs])
         thicknesses = [positive("a layer's thickness", thickness) for thickness, _ in pairs]
         angles = entries("opening_angle", one_or_more(opening_angle, len(pairs)), len(pairs))

@@ -7,12 +7,25 @@ from typing import Any
 import numpy as np
 
 from ..core.charts import round_ticks
+from ..core.errors import InputError
+from ..core.validation import entries, number
 
 
 def colour_range(values: np.ndarray) -> np.ndarray:
     """The ticks of a colour bar that covers these values."""
     known = values[np.isfinite(values)]
     return round_ticks(known.min(), known.max()) if len(known) else round_ticks(0, 1)
+
+
+def checked_range(clim: Any) -> list[float]:
+    """As in PyVista, one number c stands for the range from -c to c."""
+    ends = [-abs(number("clim", clim)), abs(clim)] if np.ndim(clim) == 0 else entries("clim", clim, 2)
+    low, high = (number("each end of clim", x) for x in ends)
+    if low >= high:
+        raise InputError(
+            f"clim is the lowest and then the highest value of the colour scale, and not {clim!r}."
+        )
+    return [low, high]
 
 
 def draw_surface(
@@ -29,7 +42,7 @@ def draw_surface(
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     corners, colours = points[triangles], ScalarMappable(cmap="viridis")
-    colours.set_clim(*(colour_range(values)[[0, -1]] if clim is None else clim))
+    colours.set_clim(*(colour_range(values)[[0, -1]] if clim is None else checked_range(clim)))
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     light = np.abs(normals @ LightSource(135, 55).direction) / np.linalg.norm(normals, axis=1)
     shaded = colours.to_rgba(values[triangles].mean(axis=1))[:, :3] * (0.75 + 0.25 * light[:, None])

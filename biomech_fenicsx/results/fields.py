@@ -12,7 +12,7 @@ import numpy as np
 import ufl
 
 from ..assembly.cellwise import evaluate
-from ..assembly.points import at_points
+from ..assembly.points import PointValues, at_points
 from ..assembly.state import State, by_point
 from ..geometry import Body
 from ..geometry.cells import Cell
@@ -24,7 +24,7 @@ from ..mechanics.solid import Solid
 from ..point.tensors import FULL
 from ..runtime.parallel import global_sum
 from .nodes import Nodes, Piece
-from .principal import logarithm, principal_values, von_mises
+from .principal import logarithm, principal_values, right_stretch, von_mises
 from .snapshot import Fields, Grids, Snapshot, with_unit_fibres
 from .term_fields import TermFields
 from .vtu import write_vtu
@@ -39,6 +39,7 @@ class Recovery:
     Attributes:
         points, volumes: The position of each quadrature point, and the undeformed volume that it stands for.
         cauchy, green_strain, J, energy: The values there.
+        further: Other fields there, by name, which have been worked out from those.
     """
 
     def __init__(self, model: Model, solid: Solid, of_terms: TermFields) -> None:
@@ -66,6 +67,8 @@ class Recovery:
         scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
         expressions = (tensors, ufl.as_vector(scalars))
         self._values = [at_points(model, each, solid.cells, points) for each in expressions]
+        self._of_the_image = self._from_the_image(points) if body.prestress else None
+        self.further: Fields = {}
         self._from_reduced = []
         # The stress of a further term is meaningful only at its own points.
         for term, stress in zip(solid.terms[1:], stresses[1:], strict=True):
@@ -74,7 +77,16 @@ class Recovery:
             self._from_reduced.append(
                 _fit(body.cell, model.options.pressure_degree(body.cell), own, weights, points)
             )
-        self.kernels = [values.kernel for values in self._values]
+        self.kernels = [values.kernel for values in (*self._values, self._of_the_image) if values]
+
+    def _from_the_image(self, points: np.ndarray) -> PointValues:
+        """For a body with a prestress: the displacement and F since the imaged state, and the pre-stretch."""
+        model, body = self._model, self._model.body
+        assert body.prestress
+        u = model.displacement - body.prestress.displacement
+        F = self._solid.F * ufl.inv(ufl.Identity(3) + body.grad(body.prestress.displacement))
+        tensors = ufl.as_tensor([ufl.as_tensor([u, u, u]), F, body.prestrain])
+        return at_points(model, tensors, self._solid.cells, np.vstack([points, self.nodes.cell.nodes]))
 
     def update(self, state: State) -> None:
         """Evaluate what the model holds now, at the end of a step with this state."""
@@ -88,7 +100,12 @@ class Recovery:
             self.cauchy = self.cauchy + np.einsum("qr,crij->cqij", matrix, stress)
         self.J, size, self.energy, self._slack, grown = np.moveaxis(scalars[..., :5], 2, 0)
         self.volumes = size * self._weights * self._model.body.depth
+        self._since_the_image = self._of_the_image() if self._of_the_image else np.empty(0)
         self._multipliers, self._elastic_J = scalars[..., 5:], self.J / grown
+
+    @property
+    def cauchy_local(self) -> np.ndarray:
+        return np.ascontiguousarray(self._turned.mT) @ (self.cauchy @ self._turned)
 
     def volume_error(self) -> float:
         """The root mean square of J - 1 in an incompressible solid, which holds J = 1 only on average."""
@@ -151,12 +168,15 @@ class Recovery:
         if self._families:
             fields |= {name: means.pop(name) for name in ("fibre_stretch", "fibre_stress")}
             fields |= _fibre_fields(means.pop("fibres"))
+        if self._of_the_image:
+            u = self._since_the_image[:, self.J.shape[1] :, 0, 0]
+            fields["displacement_from_image"] = self.nodes.average(u)
         return fields | means | self._of_terms.at(self.nodes, self._to_nodes, self._term_values)
 
     def _at_points(self) -> Iterator[tuple[str, np.ndarray]]:
         """One by one, since those of a large mesh take much memory."""
         yield "cauchy", self.cauchy
-        yield "cauchy_local", np.ascontiguousarray(self._turned.mT) @ (self.cauchy @ self._turned)
+        yield "cauchy_local", self.cauchy_local
         yield "green_strain", self.green_strain
         yield "log_strain", logarithm(self._b) / 2
         yield "J", self.J
@@ -169,7 +189,11 @@ class Recovery:
             yield "fibre_stress", np.einsum("cqfi,cqfi->cqf", fibres @ self.cauchy, fibres)
         if self._constraints:
             yield "multipliers", _padded(self._multipliers[..., None], self._constraints)[..., 0]
-        yield from self._state_fields().items()
+        if self._of_the_image:
+            _, F, Fp = np.moveaxis(self._since_the_image[:, : self.J.shape[1]], 2, 0)
+            yield "strain_from_image", (F.mT @ F - np.eye(3)) / 2
+            yield "prestretch", right_stretch(Fp)
+        yield from (self._state_fields() | self.further).items()
 
     def _state_fields(self) -> Fields:
         """Tensors are in the local frame. A variable that only other materials have is zero."""

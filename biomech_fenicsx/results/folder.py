@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,7 +37,7 @@ class Folder:
         checkpoints = comm.bcast(_levels(path, "checkpoints", "bin") if resume and comm.rank == 0 else [])
         self.last_checkpoint: Path | None = checkpoints[-1] if checkpoints else None
         self.kept = Kept(comm, path / "setup", reuse=resume)
-        self._series = Series(path)
+        self._series, self.opened_at = Series(path), time.monotonic()
         self._cleared = self.last_checkpoint is not None
 
     def __fspath__(self) -> str:

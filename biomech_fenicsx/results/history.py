@@ -25,7 +25,15 @@ _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 def unit_of(quantity: str, units: Units) -> str:
     """The unit of a measure or a field; "-" if it has none."""
     kinds = {
-        units.length: ("mean_radius", "mean_displacement", "displacement", "position", "travel"),
+        units.length: (
+            "mean_radius",
+            "mean_displacement",
+            "displacement",
+            "displacement_from_image",
+            "greatest_diameter",
+            "position",
+            "travel",
+        ),
         units.stress: (
             "cauchy",
             "cauchy_local",
@@ -42,6 +50,10 @@ def unit_of(quantity: str, units: Units) -> str:
             "von_mises_99",
             "mean_principal_stress",
             "principal_stress_99",
+            "membrane_stress",
+            "membrane_stress_99",
+            "peak_away_from_ends",
+            "peak_membrane_stress",
         ),
         units.force: ("reaction", "force"),
         f"{units.force} {units.length}": ("energy", "moment", "torque"),

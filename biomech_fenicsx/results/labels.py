@@ -8,10 +8,13 @@ _WORDS = {
     "von_mises": "von Mises stress",
     "green_strain": "Green-Lagrange strain",
     "log_strain": "logarithmic strain",
+    "strain_from_image": "strain from the image",
+    "displacement_from_image": "displacement from the image",
+    "membrane_stress": "stress averaged through the thickness",
     "J": "volume ratio J",
     "multipliers": "Lagrange multiplier",
 }
-_VECTORS = ("displacement", "reaction", "buckling_mode")
+_VECTORS = ("displacement", "displacement_from_image", "reaction", "buckling_mode")
 
 
 def in_words(name: str, index: tuple[int, ...], unit: str) -> str:
@@ -21,7 +24,9 @@ def in_words(name: str, index: tuple[int, ...], unit: str) -> str:
         words = f"{('largest', 'middle', 'smallest')[index[0]]} {words}"
     elif name == "cauchy_local":
         words += f" along local axis {numbers[0]}" if index[0] == index[1] else f", local shear {numbers}"
-    elif name in (*_VECTORS, "cauchy", "green_strain", "log_strain"):
+    elif name.removeprefix("fibre_").isdigit() or name.startswith("d(displacement)"):
+        words += f", {'xyz'[index[0]]} component"
+    elif name in (*_VECTORS, "cauchy", "green_strain", "log_strain", "strain_from_image"):
         axes = "".join("xyz"[i] for i in index)
         words += f" along {axes[0]}" if len(set(axes)) == 1 else f", shear {axes}"
     elif index:

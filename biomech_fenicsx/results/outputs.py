@@ -33,10 +33,11 @@ from .sensors import Sensors
 from .snapshot import Grids
 from .surfaces import Surfaces
 from .term_fields import TermFields
+from .vessel import Vessel
 
 type Group = dict[str, dict[str, Any]]  # quantities by name, for each of several things by name
 
-_KINDS = ("surfaces", "regions", "cavities", "probes", "gauges", "terms", "tools")
+_KINDS = ("surfaces", "regions", "vessels", "cavities", "probes", "gauges", "terms", "tools")
 
 
 @dataclass
@@ -69,6 +70,7 @@ class Outputs:
         self._recovered: Position | None = None  # the state that the recoveries hold
 
         self._surfaces = Surfaces(system)
+        self._vessel = Vessel(model, self._recoveries) if body.wall else None
         self._terms: dict[AppliedTerm, dict[str, Totals]] = {}
         rigid = dolfinx.fem.Constant(body.mesh, np.zeros(6))
         for applied in model.terms:
@@ -89,6 +91,7 @@ class Outputs:
             *(kernel for total in totals for kernel in total.kernels),
         ]
         self.kernels += [kernel for recovery in self._recoveries for kernel in recovery.kernels]
+        self.kernels += self._vessel.kernels if self._vessel else []
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
         return Sensors(
@@ -123,6 +126,8 @@ class Outputs:
             if pseudo_time > 0 and (last or pseudo_time % 1 == 0)
             else None
         )
+        if peak and self._vessel:
+            errors["percentile"] = self._vessel.doubt()
         outlines = [drawing.outline(model.solution) for drawing in model.declared(Drawing)]
         further = self._further_fields(forces, mode, motions or {})
         fields = NodalFields(self._recoveries, self._grids, further, outlines)
@@ -151,7 +156,7 @@ class Outputs:
         motion = ("displacement", "position")
         stresses = any(each.kind == "probes" and each.quantity not in motion for each in wanted.values())
         groups: dict[str, Group] = {"loads": self._applied_loads()}
-        if stresses or names["regions"] or names["gauges"]:
+        if stresses or names["regions"] or names["gauges"] or names["vessels"]:
             self._recover(position)
             groups |= sensors.read(NodalFields(self._recoveries, self._grids, {}, []))
         elif names["probes"]:
@@ -159,6 +164,8 @@ class Outputs:
         groups["surfaces"] = self._surfaces.measure(self._system.layout.nodal(forces), names["surfaces"])
         if names["regions"]:
             groups["regions"] = regions(self._model.body, self._recoveries)
+        if names["vessels"]:
+            groups |= self._vessels()
         if names["cavities"]:
             groups["cavities"] = self._cavities()
         if names["terms"] or names["tools"]:
@@ -196,11 +203,17 @@ class Outputs:
         self._recovered = position
         for recovery in self._recoveries:
             recovery.update(position.state)
+        if self._vessel:
+            self._vessel.update()
+
+    def _vessels(self) -> dict[str, Group]:
+        return {"vessels": {"vessel": self._vessel.measure()}} if self._vessel else {}
 
     def _groups(self, forces: np.ndarray, sensors: Sensors, fields: NodalFields) -> dict[str, Group]:
         groups = {
             "surfaces": self._surfaces.measure(forces),
             "regions": regions(self._model.body, self._recoveries),
+            **self._vessels(),
             "cavities": self._cavities(),
             **sensors.read(fields),
             **self._named_terms(),
@@ -278,6 +291,7 @@ class Outputs:
     def figures(self, largest: Mapping[str, float]) -> dict[str, float]:
         """Those of the self-checks, by the codes of their warnings."""
         found = {"balance": largest.get("balance", 0), "volume_error": largest.get("volume", 0)}
+        found |= {"percentile": largest["percentile"]} if "percentile" in largest else {}
         for name, check in self.checks.items():
             if name in largest:
                 found[check.code] = max(float(largest[name]), found.get(check.code, -np.inf))
@@ -291,6 +305,13 @@ class Outputs:
                 "the mesh is too coarse for this deformation: an incompressible material changes volume by "
                 f"{error:.0%} from point to point (root mean square). "
                 "Refine it, and check that the result does not change.",
+            )
+        if (doubt := largest.get("percentile", 0)) > 0.05:
+            yield Caution(
+                "percentile",
+                f"the 99th percentile of the wall's stress is in doubt by about {doubt:.0%}, from the mesh "
+                "and any prestress. Give a smaller `size` and more `cells`, and compare. Its mean through the "
+                "thickness, membrane_stress_99, depends less on the mesh.",
             )
         if warning := if_unbalanced(largest.get("balance", 0)):
             yield Caution("balance", warning)

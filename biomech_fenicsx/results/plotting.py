@@ -47,7 +47,8 @@ def import_pyvista() -> Any:
     except ImportError as error:
         raise BiomechError(
             f"`plot` needs PyVista, which cannot be imported ({error}). Install the extra `plot`: run "
-            "`pip install '.[plot]'` in the project's folder. Or use `draw`, which needs only Matplotlib."
+            "`pip install '.[plot]'` in the project's folder. Without it, "
+            "only a result that `solve` has returned can be drawn, into a `file`."
         ) from None
     return pyvista
 

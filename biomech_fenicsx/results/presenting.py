@@ -14,6 +14,7 @@ from .result import Result
 from .section import through_the_wall
 from .skin import Skin
 from .snapshot import Snapshot
+from .viewer import Frame
 
 
 def result_of(
@@ -25,6 +26,8 @@ def result_of(
     start_of_section: tuple[np.ndarray, np.ndarray],
     tries: Sequence[tuple[float, int, bool]],
     modulus: float,
+    earlier: Sequence[Frame],
+    seconds: float,
 ) -> Result:
     """The report shows the last step, which in a failed run lies beyond the last level. All ranks must call it."""
     skin = cache(partial(Skin.gather, last_level))
@@ -37,6 +40,8 @@ def result_of(
 
     @cache
     def page() -> str:
-        return report(title, summary, plain, body, section(), tries, modulus) if (body := shown()) else ""
+        if not (body := shown()):
+            return ""
+        return report(title, summary, plain, body, section(), tries, modulus, earlier, seconds)
 
     return Result(summary, history, folder, skin, partial(read_at, last_level), page)

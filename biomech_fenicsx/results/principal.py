@@ -32,3 +32,13 @@ def von_mises(stress: np.ndarray) -> np.ndarray:
     return np.sqrt(
         sum((at(i, i) - at(j, j)) ** 2 / 2 + 3 * at(i, j) ** 2 for i, j in ((0, 1), (1, 2), (2, 0)))
     )
+
+
+def of_eigenvalues(function: np.ufunc, symmetric: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(symmetric)
+    return vectors * function(values)[..., None, :] @ vectors.mT
+
+
+def right_stretch(F: np.ndarray) -> np.ndarray:
+    """U, where F = R U."""
+    return of_eigenvalues(np.sqrt, F.mT @ F)

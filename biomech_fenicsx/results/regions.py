@@ -32,11 +32,11 @@ def regions(body: Body, recoveries: Sequence[Recovery]) -> dict[str, dict[str, A
         found[name] = {"volume": after, "volume_ratio": after / before, "energy": energy}
         for key, stress, integral in zip(("principal_stress", "von_mises"), stresses, integrals, strict=True):
             found[name][f"mean_{key}"] = integral / after
-            found[name][f"{key}_99"] = _exceeded_in(body.comm, stress, volumes, 0.01 * after)
+            found[name][f"{key}_99"] = exceeded_in(body.comm, stress, volumes, 0.01 * after)
     return found
 
 
-def _exceeded_in(comm: Comm, values: np.ndarray, volumes: np.ndarray, volume: float) -> float:
+def exceeded_in(comm: Comm, values: np.ndarray, volumes: np.ndarray, volume: float) -> float:
     """Return the value that is exceeded in a given volume. Each rank sends only its largest values."""
 
     def largest(values: np.ndarray, volumes: np.ndarray) -> np.ndarray:

@@ -12,13 +12,49 @@ from ..laws.citations import used_sources, what_to_cite
 from .curves import RoundOff, Section, charts
 from .history import unit_of
 from .skin import Skin
-from .viewer import viewer
+from .viewer import Frame, viewer
+
+_OF_A_VESSEL = {
+    "principal_stress_99": "99% of the wall has a stress below",
+    "peak_away_from_ends": "The highest stress away from the ends",
+    "membrane_stress_99": "Averaged through the thickness, 99% of the wall has a stress below",
+    "peak_membrane_stress": "Averaged through the thickness, the highest stress away from the ends",
+    "stress_over_strength_99": "99% of the wall has a ratio of stress to strength below",
+    "greatest_diameter": "The greatest outer diameter",
+}
+
+
+def caption(row: Mapping[str, float], units: Units) -> str:
+    """Of an output step, from its row of the history."""
+    pressures = [
+        f"{name.rpartition('.')[0]}: {x:.4g} {units.stress}"
+        for name, x in row.items()
+        if name.endswith("inner.pressure")
+    ]
+    return ", ".join([f"{row['load']:.0%} of the load", *(f"pressure on {each}" for each in pressures)])
+
+
+def vessel_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """The numbers that are published for a wall, in words. There are none for another body."""
+    units, found = Units(**summary["case"]["units"]), summary.get("vessels", {}).get("vessel", {})
+    rows = [
+        [words, f"{found[name]:.4g} {unit_of(name, units)}".removesuffix(" -")]
+        for name, words in _OF_A_VESSEL.items()
+        if name in found
+    ]
+    if rows and "percentile" in summary["checks"]:
+        rows[0][1] += f", in doubt by about {summary['checks']['percentile']:.0%}"
+    if facts := summary.get("prestress"):
+        rms, largest = facts["mismatch_rms"], facts["mismatch_largest"]
+        sizes = f"{rms:.2g} {units.length} (root mean square), and at most {largest:.2g}"
+        rows.append(["Under the imaged load, the distance from the image", sizes])
+    return rows
 
 
 def peak_statement(summary: dict[str, Any]) -> str:
     if not (peak := summary["peak_stress"]):
         return ""
-    where = place(np.round(peak["position"], 14))
+    where = place(np.round(peak["position"], 14) + 0.0)
     stress = f"The peak stress is {peak['value']:.4g} {summary['units']['stress']}, at {where}"
     if peak["singularity"]:
         return (
@@ -35,14 +71,19 @@ def report(
     section: Section | None,
     tries: Sequence[tuple[float, int, bool]],
     modulus: float,
+    earlier: Sequence[Frame],
+    seconds: float,
 ) -> str:
     """`tries` has the load, the Newton iterations and the success of each step. `modulus` is that of the materials."""
     units, solver, failure = Units(**summary["case"]["units"]), summary["solver"], summary.get("failure", {})
     work = f"{summary['unknowns']:,} unknowns, on {summary['ranks']} rank(s), took {solver['seconds']:.3g} s to solve."
+    work += f" With its set-up and output, the run took {seconds:.3g} s."
+    leading = vessel_rows(summary)
     parts = [
         page.paragraph(f"The run ended early: {failure['message']}", "bad")
         if failure
         else page.paragraph(f"The whole load was reached. {work}", "good"),
+        page.table([["In the last output step", ""], *leading]) if leading and not failure else "",
         page.paragraph(summary["stability"], "bad" if summary["stable"] is False else ""),
         page.paragraph(peak_statement(summary)),
         *(page.paragraph(f"Warning: {text}", "warning") for text in summary["warnings"]),
@@ -62,11 +103,17 @@ def report(
         name: x | ({"force": f"{place(x['force'])} {units.force}"} if "force" in x else {})
         for name, x in summary["terms"].items()
     }
+    last = "where it stopped" if failure else caption({name: x[-1] for name, x in history.items()}, units)
+    is_a_tube = (
+        summary["case"]["geometry"].get("kind") in ("artery", "wall") and "fibres" not in summary["case"]
+    )
     return page.page(
         title,
         *parts,
         page.heading(f"The body at {failure.get('load_reached', summary['load']):.2%} of the load"),
-        viewer(skin, units, round_off.floors, worst and worst["position"]),
+        viewer(
+            [*earlier, Frame(last, skin)], units, round_off.floors, is_a_tube, worst and worst["position"]
+        ),
         page.heading("Load curves, stress through the wall, and convergence"),
         *charts(summary, history, section, tries, round_off),
         page.heading("The last output step"),

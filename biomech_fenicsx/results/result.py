@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,7 +70,14 @@ class Result:
             raise InputError(f"{path} is missing or damaged: {error}") from None
         fields = {"points": grid.points, "cells": cells, **grid.point_data}
         internal = {name for name, x in fields.items() if "." in name and x.shape[1:] == (6,)}
-        for name in {"cauchy", "cauchy_local", "green_strain", "log_strain"} & fields.keys() | internal:
+        for name in {
+            "cauchy",
+            "cauchy_local",
+            "green_strain",
+            "log_strain",
+            "strain_from_image",
+            "prestretch",
+        } & fields.keys() | internal:
             fields[name] = fields[name][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
         return fields | {"region": regions}
 
@@ -205,9 +213,13 @@ class Result:
         """One component of a field, its name among the arrays of a mesh, and the label of its colour bar."""
         values = choice("field", name, fields)
         try:
-            index = tuple(np.broadcast_to(component, values.ndim - 1)) if values.ndim > 1 else ()
-            values, index = values[:, *index], tuple(np.mod(index, values.shape[1:]))
-        except (IndexError, ValueError):
+            index = (
+                tuple(map(operator.index, np.broadcast_to(component, values.ndim - 1)))
+                if values.ndim > 1
+                else ()
+            )
+            values, index = np.moveaxis(values, 0, -1)[index], tuple(np.mod(index, values.shape[1:]))
+        except (IndexError, TypeError, ValueError):
             raise InputError(
                 f"{name} has no component {component!r}. Its shape is {values.shape[1:]}, and indices count from 0."
             ) from None

@@ -13,6 +13,7 @@ from .fields import NodalFields, Recovery
 from .probes import probes_in_the_body
 from .snapshot import Fields, Grids, Snapshot
 
+_OF_SOME_BODIES = ("displacement_from_image", "strain_from_image")
 _PROBED = (
     "position",
     "displacement",
@@ -95,7 +96,8 @@ class Sensors:
 
 def _plain(values: Fields, term_fields: Sequence[str]) -> dict[str, Any]:
     lists = {name: values.get(name, np.empty(0)) for name in ("fibre_stretch", "multipliers", "fibre_stress")}
-    here = [name for name in term_fields if np.isfinite(values[name]).all()]
+    optional = [name for name in (*_OF_SOME_BODIES, *term_fields) if name in values]
+    here = [name for name in optional if np.isfinite(values[name]).all()]
     return {name: values[name].tolist() for name in (*_PROBED, *here)} | {
         n: x[~np.isnan(x)].tolist() for n, x in lists.items()
     }

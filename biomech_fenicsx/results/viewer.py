@@ -2,7 +2,8 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib import resources
 from typing import Any
@@ -14,6 +15,14 @@ from ..core.units import Units
 from .skin import Skin
 from .tools import triangles_of
 
+DRAWN = (
+    *("displacement", "displacement_from_image", "principal_stresses", "von_mises", "cauchy_local", "J"),
+    *("membrane_stress", "stress_over_strength", "fibre_stretch", "contact_pressure"),
+)
+_OF_A_TUBE = ("hoop stress", "lengthwise stress", "stress across the wall")
+_OUTLYING = (
+    0.5  # of the range of most values: how far beyond it the others may lie, and still be on the scale
+)
 _MOST_TRIANGLES = 150_000
 _VIRIDIS = {
     "red": [68, 71, 58, 44, 32, 40, 94, 173, 253],
@@ -22,25 +31,50 @@ _VIRIDIS = {
 }  # nine colours of that map
 
 
-def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = None) -> str:
-    """`floors` are the round-off of each unit, and `mark` is a point of the undeformed body to ring."""
-    tools = np.vstack([np.empty((0, 3, 3)), *map(triangles_of, skin.tools)]).reshape(-1, 3)
-    skin = _thinned(skin)
-    fields, u = skin.fields, skin.fields["displacement"]
-    principal = fields["principal_stresses"]
-    shown = {
-        f"largest principal stress [{units.stress}]": principal[:, 0],
-        f"von Mises stress [{units.stress}]": fields["von_mises"],
-        **{
-            f"stress along local axis {i + 1} [{units.stress}]": fields["cauchy_local"][:, i, i]
-            for i in range(3)
-        },
-        f"displacement [{units.length}]": np.linalg.norm(u, axis=1),
-        "volume ratio J": fields["J"],
-        **{f"stretch of fibre {i}": x for i, x in enumerate(fields.get("fibre_stretch", u[:, :0]).T, 1)},
-    }
+@dataclass
+class Frame:
+    """An earlier output step: its title, and its skin with the fields that `DRAWN` names."""
+
+    title: str
+    skin: Skin
+
+
+def _shown(fields: Mapping[str, np.ndarray], units: Units, axes: Sequence[str]) -> dict[str, np.ndarray]:
+    """By their labels."""
+    stress, length = f"[{units.stress}]", f"[{units.length}]"
+    shown = {f"largest principal stress {stress}": fields["principal_stresses"][:, 0]}
+    for name, label in [
+        ("membrane_stress", f"stress averaged through the thickness {stress}"),
+        ("stress_over_strength", "stress over strength"),
+        ("von_mises", f"von Mises stress {stress}"),
+    ]:
+        shown |= {label: fields[name]} if name in fields else {}
+    shown |= {f"{axis} {stress}": fields["cauchy_local"][:, i, i] for i, axis in enumerate(axes)}
+    shown[f"displacement {length}"] = np.linalg.norm(fields["displacement"], axis=1)
+    if "displacement_from_image" in fields:
+        shown[f"displacement from the image {length}"] = np.linalg.norm(
+            fields["displacement_from_image"], axis=1
+        )
+    shown["volume ratio J"] = fields["J"]
+    if "fibre_stretch" in fields:
+        shown |= {f"stretch of fibre {i}": x for i, x in enumerate(fields["fibre_stretch"].T, 1)}
     if "contact_pressure" in fields:
-        shown[f"contact pressure [{units.stress}]"] = fields["contact_pressure"]
+        shown[f"contact pressure {stress}"] = fields["contact_pressure"]
+    return shown
+
+
+def viewer(
+    frames: Sequence[Frame], units: Units, floors: Mapping[str, float], is_a_tube: bool, mark: Any = None
+) -> str:
+    """The last frame has all the fields. `floors` are the round-off of each unit, and `mark` is a point of the
+    undeformed body to ring.
+    """
+    axes = _OF_A_TUBE if is_a_tube else [f"stress along local axis {i}" for i in (1, 2, 3)]
+    tools = np.vstack([np.empty((0, 3, 3)), *map(triangles_of, frames[-1].skin.tools)]).reshape(-1, 3)
+    skins = [_thinned(frame.skin) for frame in frames]
+    skin = skins[-1]
+    fields, u = skin.fields, skin.fields["displacement"]
+    *earlier, shown = (_shown(each.fields, units, axes) for each in skins)
     mode = np.zeros((0, 3))
     if "buckling_mode" in fields:  # it comes first, drawn on top of the displacement
         shown = {"buckling mode [-]": np.linalg.norm(fields["buckling_mode"], axis=1)} | shown
@@ -50,15 +84,28 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
     radius = np.linalg.norm(both - centre, axis=1).max()
     roots = np.unique(np.floor((skin.points + u) / radius * 9), axis=0, return_index=True)[1]
     families = [x[roots] for name, x in fields.items() if name.removeprefix("fibre_").isdigit()]
+    is_solid = bool(np.ptp(skin.points, axis=0).min() > 0)
     data = {
         "points": _packed((skin.points - centre) / radius),
-        "displacement": _packed(u / radius),
-        "tools": _packed((tools - centre) / radius),
+        "frames": [
+            {
+                "title": frame.title,
+                "displacement": _packed(each.fields["displacement"] / radius),
+                "tools": _packed([(x - centre) / radius for x in map(triangles_of, each.tools) for x in x]),
+            }
+            for frame, each in zip(frames, skins, strict=True)
+        ],
+        "solid": is_solid,
         "mode": _packed(mode / radius),
         "triangles": _packed(skin.triangles, "<u4"),
         "roots": _packed(np.tile(roots, len(families)), "<u4"),
         "fibres": _packed(families),
-        "fields": [_scaled(x, floors.get(name.rpartition("[")[2][:-1], 0)) for name, x in shown.items()],
+        "fields": [
+            _scaled(
+                [*(each.get(name, 0 * x) for each in earlier), x], floors.get(name.rpartition("[")[2][:-1], 0)
+            )
+            for name, x in shown.items()
+        ],
         "colours": _colours(),
         "view": _view(skin.points, u),
         "mark": None if mark is None else int(np.linalg.norm(skin.points - mark, axis=1).argmin()),
@@ -70,6 +117,10 @@ def viewer(skin: Skin, units: Units, floors: Mapping[str, float], mark: Any = No
         f'<label{" hidden" if not families else ""}><input type="checkbox" id="fibres" checked> fibres</label> '
         f'<label{" hidden" if not len(tools) else ""}><input type="checkbox" id="tools" checked> tools</label> '
         '<label>zoom <input type="range" id="zoom" min="-1" max="3" step="any" value="0"></label> '
+        f'<label{"" if is_solid else " hidden"}>cut open <input type="range" id="cut" min="0" max="1" step="any" '
+        'value="0"></label> '
+        f'<label{" hidden" if len(frames) < 2 else ""}>output step <input type="range" id="step" min="0" '
+        f'max="{len(frames) - 1}" value="{len(frames) - 1}"></label> '
         "Drag the body, or use the arrow keys, to turn it.</p>\n"
         '<canvas id="body" width="960" height="540" tabindex="0"></canvas>\n'
         f'<script type="application/json" id="body-data">{json.dumps(data)}</script>\n'
@@ -94,16 +145,23 @@ def _packed(values: Any, kind: str = "<f4") -> str:
     return base64.b64encode(np.asarray(values).astype(kind).tobytes()).decode()
 
 
-def _scaled(values: np.ndarray, floor: float) -> dict[str, Any]:
-    """From 0 to 1, with labels for the colour bar. Round-off in a uniform field gets no colours."""
-    values = np.where(np.abs(values) < floor, 0, values)
-    known = values[np.isfinite(values)]
-    low, high = (known.min(), known.max()) if len(known) else (0, 0)
-    ticks = round_ticks(low, high)
-    return {
-        "values": _packed((values - ticks[0]) / np.ptp(ticks)),
-        "ticks": [f"{tick:.6g}" for tick in ticks],
-    }
+def _scaled(frames: Sequence[np.ndarray], floor: float) -> dict[str, Any]:
+    """From 0 to 254 for each frame, with labels for the colour bar. 255 stands for no value.
+
+    A few extreme values, as at a clamp, do not set the scale. Round-off in a uniform field gets no colours.
+    """
+    values = np.where(np.abs(frames) < floor, 0, frames)
+    known = [each[np.isfinite(each)] for each in values if np.isfinite(each).any()] or [np.zeros(1)]
+    ends = np.array([np.percentile(each, [0, 2, 98, 100]) for each in known])
+    (least, low), (high, most) = ends[:, :2].min(axis=0), ends[:, 2:].max(axis=0)
+    room = _OUTLYING * (high - low) if high - low > 0.02 * (most - least) else np.inf
+    ticks = round_ticks(low if least < low - room else least, high if most > high + room else most)
+    labels = [f"{tick:.6g}" for tick in ticks]
+    margin = 1e-3 * np.ptp(ticks)
+    labels[0] += " or less" if least < ticks[0] - margin else ""
+    labels[-1] += " or more" if most > ticks[-1] + margin else ""
+    scaled = np.nan_to_num(np.rint(254 * np.clip((values - ticks[0]) / np.ptp(ticks), 0, 1)), nan=255)
+    return {"values": [_packed(each, "u1") for each in scaled], "ticks": labels}
 
 
 def _thinned(skin: Skin) -> Skin:

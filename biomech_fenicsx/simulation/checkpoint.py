@@ -89,10 +89,11 @@ def write_checkpoint(
     vectors: Sequence[np.ndarray],
     old: Sequence[Sequence[np.ndarray]],
     notes: dict[str, Any],
+    variables: Sequence[Any] | None = None,
 ) -> None:
-    """`old` has the values of the state variables, for each of the `times` in the notes."""
+    """`old` has the values of the state variables, or of other `variables`, for each of the `times` in the notes."""
     comm, local = system.comm, [system.layout.with_ghosts(x) for x in vectors]
-    unknowns, variables = system.layout.unknowns, system.state.variables
+    unknowns, variables = system.layout.unknowns, system.state.variables if variables is None else variables
     values = dict(zip(variables, zip(*old, strict=True), strict=True))
     sources = [(_of_unknown(system, unknown), local) for unknown in unknowns]
     sources += [(table, list(values[each])) for each, table in _of_variables(system, variables).items()]

@@ -7,7 +7,19 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped, place
+from ..mechanics import Model
 from ..solver.path import Findings
+
+
+class BodyDistorted(ConvergenceError):
+    """Of a solve in the set-up of a run. It has the model, and what `most_distorted` has found."""
+
+    def __init__(self, message: str, model: Model, worst: dict[str, Any]) -> None:
+        super().__init__(message)
+        self.model, self.worst = model, worst
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConvergenceError, self.args  # a model cannot be sent to another rank
 
 
 def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:

@@ -99,6 +99,7 @@ class RunRecord:
             "warning_codes": list(map(code_of, self._warnings)),
             "checks": self.checks(),
             **self.notes,
+            **({"prestress": model.body.prestress.facts} if model.body.prestress else {}),
             **({"failure": self.failure} if self.failure else {}),
             "unknowns": self._system.layout.degrees_of_freedom,
             "ranks": self._system.comm.size,

@@ -1,5 +1,7 @@
 """What each feature needs of a model's terms. It refuses, by name, any term that has not declared that."""
 
+import math
+
 from ..core.errors import InputError
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
@@ -7,8 +9,8 @@ from ..mechanics.declarations import Callback, CoupledNumber, Iterate, StateVari
 
 _NOT_INVERTIBLE = (
     "a shape is not recovered with closed ends, a prescribed volume, contact, a rotation, a torque, a preloaded grip, "
-    "sliding on a curved surface, an opening angle or a degree above 2, nor with a term of your own unless it has no "
-    'state and calls c.declare("invertible").'
+    "sliding on a curved surface, an opening angle, a prestress or a degree above 2, nor with a term of your own "
+    'unless it has no state and calls c.declare("invertible").'
 )
 
 
@@ -25,6 +27,32 @@ def for_unloading(model: Model) -> None:
         raise InputError(f"{_named(refused[0])}: {_NOT_INVERTIBLE}")
 
 
+def for_prestress(model: Model, pseudo_time: float, needs_a_frame: bool) -> None:
+    if model.body.prestrain is not None or model.body.imaged:
+        raise InputError(
+            "a prestress is found for the imaged body itself, and this one has an opening angle, a prestress or a "
+            "recovered shape. Keep one of them."
+        )
+    if any(model.timeline.is_driven(interval) for interval in range(1, math.ceil(pseudo_time) + 1)):
+        raise InputError(
+            "the mesh is the imaged shape already, so no motion or volume can be prescribed until it is reached. "
+            "Move that to a later stage. For a stretch of the vessel in vivo, give the prestress an axial_stretch."
+        )
+    if needs_a_frame and model.body.axes.assumed:
+        raise InputError(
+            "the membrane method and an axial_stretch need a local frame, and the mesh has none. Give it a [fibres] "
+            'table (Body.orient in Python), or use method = "generalised".'
+        )
+
+
+def for_derivatives_along_the_path(model: Model) -> None:
+    if model.body.prestress:
+        raise InputError(
+            "sensitivities cannot be found for a body with a prestress, since that depends on the parameters too. "
+            "Put the prestress in a case file: a fit and `biomech uncertainty` then find it anew for each value."
+        )
+
+
 def for_derivatives(model: Model) -> None:
     if model.options.tangent != "automatic":
         raise InputError('sensitivities need tangent = "automatic".')
@@ -37,6 +65,7 @@ def for_derivatives(model: Model) -> None:
 
 def for_a_map(model: Model) -> None:
     """The adjoint method takes each level on its own, and needs the whole Jacobian as a matrix."""
+    for_derivatives_along_the_path(model)
     for solid in model.solids:
         solid.material.require_elastic("a map of a parameter")
     if refused := [

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..solver.path import Findings, LoadPath
 from ..solver.position import Position
 from . import legacy
 from .checkpoint import Checkpoint, write_checkpoint
+from .imaged import ImagedState
 from .record import RunRecord
 
 _CHOICES = (
@@ -78,6 +80,42 @@ def saved_state(file: Path, system: System, case: dict[str, Any]) -> Position | 
     except InputError:
         return None
     return position if _meets_its_supports(system, position, 1e-9) else None
+
+
+@dataclasses.dataclass(eq=False)
+class _Stored:
+    """A function that a checkpoint holds in the place of a state variable."""
+
+    name: str
+    storage: Any
+    entities: np.ndarray
+
+
+def _prestretch(state: ImagedState) -> _Stored:
+    return _Stored("prestretch", state.model.body.prestrain, state.model.body.cells())
+
+
+def save_prestress(file: Path, state: ImagedState, case: dict[str, Any], facts: dict[str, Any]) -> None:
+    stored, system = _prestretch(state), state.system
+    notes = _notes(system, case, [state.position], None) | {"facts": facts}
+    write_checkpoint(file, system, [state.position.x], [[stored.storage.x.array]], notes, [stored])
+
+
+def restore_prestress(file: Path, state: ImagedState, case: dict[str, Any]) -> dict[str, Any] | None:
+    """Put a saved pre-stretch and its solution in the state, and return their facts, if they belong to this case."""
+    stored: Any = _prestretch(state)
+    system, before = state.system, state.saved()
+    with suppress(InputError):
+        checkpoint = Checkpoint(file, system.comm)
+        notes = checkpoint.notes
+        is_the_same = not _differences(notes["case"], json.loads(as_json(case)))
+        if is_the_same and (contents := checkpoint.contents(system, [stored])):
+            (x,), ((stored.storage.x.array[:],),) = contents
+            state.position = _position(system, notes["times"][0], x, None, system.undeformed()[1].old)
+            if _is_still_an_equilibrium(system, notes, state.position):
+                return dict(notes["facts"])
+    state.return_to(before)
+    return None
 
 
 def restore(file: Path, record: RunRecord, path: LoadPath) -> Position:

@@ -1,6 +1,7 @@
 """One run along the load path: from rest or from a checkpoint, through its levels, to a result."""
 
 from collections.abc import Iterator, Mapping
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..core.errors import BiomechError, ConvergenceError, InputError, Stopped
 from ..core.warning import Caution
 from ..results import Result
 from ..results.checks import if_times_differ
+from ..results.film import Film
 from ..results.folder import Folder
 from ..results.history import Source, derivative_name
 from ..results.outputs import Measurement, Outputs
 from ..results.presenting import result_of
+from ..results.report import caption
 from ..results.sensors import Sensors
 from ..solver.path import LIMIT, LoadPath
 from ..solver.position import Position
@@ -44,6 +47,7 @@ class Run:
         """
         self.sensitivities, self._differentiated = sensitivities, differentiated
         self._drift = self._largest = 0.0
+        self._film, self._began = Film(), folder.opened_at if folder else monotonic()
         self._slope_fields: dict[str, np.ndarray] = {}
         self.path, self._outputs, self._sensors, self._folder = path, outputs, sensors, folder
         self._steps, self._system = path.steps, path.steps.newton.system
@@ -103,6 +107,10 @@ class Run:
             self._folder.clear()
             self._folder.write_fields(self.record.levels + 1, level.fields.pieces)
         self.record.add(level)
+        if self._folder and level.pseudo_time < self.record.times[-1]:
+            self._film.add(
+                caption(self.record.history.rows[-1], self._system.model.units), level.fields.snapshot
+            )
         if self.sensitivities and self._differentiated:
             self._add_derivatives(self.sensitivities, level)
         # Those of a free body are not of the state that is saved, since it is measured without its drift.
@@ -158,6 +166,8 @@ class Run:
                 (self._timeline.load(time), iterations, accepted) for time, iterations, accepted in path.tries
             ],
             modulus=min(solid.stiffness for solid in self._system.model.solids),
+            earlier=self._film.frames,
+            seconds=monotonic() - self._began,
         )
         if self._folder and result._report:
             self._folder.write_report(result._report)
@@ -180,7 +190,7 @@ class Run:
     def _load_reached(self) -> float:
         return self._timeline.load(self._steps.pseudo_time)
 
-    def _ended[E: BiomechError](self, error: E, **notes: Any) -> E:
+    def ended[E: BiomechError](self, error: E, **notes: Any) -> E:
         self.record.failure = {"message": str(error), "load_reached": self._load_reached, **notes}
         error.result = self.result()
         return error
@@ -190,7 +200,7 @@ class Run:
             return Stopped(signal)
         self._folder.clear()
         self._checkpoint()
-        return self._ended(failure.stopped(signal, self._load_reached, self._folder.path))
+        return self.ended(failure.stopped(signal, self._load_reached, self._folder.path))
 
     def _not_converged(self, cause: ConvergenceError) -> ConvergenceError:
         worst, folder = failure.most_distorted(self._system, self._steps.x), None
@@ -205,4 +215,4 @@ class Run:
         advice = failure.advice(findings, at_limit, self.path.follows, worst)
         time = critical if critical is not None and self.path.on_detour else time
         error = failure.not_converged(cause, self._timeline.place(time), advice, self.record.levels, folder)
-        return self._ended(error, most_distorted=worst)
+        return self.ended(error, most_distorted=worst)

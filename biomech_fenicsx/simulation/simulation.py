@@ -21,7 +21,7 @@ from ..core.warning import Caution
 from ..geometry.sampling import by_cell
 from ..mechanics import Model
 from ..results import Result
-from ..results.folder import opened
+from ..results.folder import Folder, opened
 from ..results.history import Source
 from ..results.outputs import Outputs
 from ..results.sensors import Sensors
@@ -35,6 +35,8 @@ from ..solver.path import LoadPath
 from ..solver.stability import StabilityTest
 from . import legacy, parameters, requirements, symmetry
 from .coarse_guess import coarse_initial_guess
+from .failure import BodyDistorted
+from .imaged_checks import prestress_warnings
 from .parameters import Direction
 from .run import Run
 from .sensitivities import DirectDifferentiation
@@ -205,7 +207,8 @@ class Simulation:
         """
         steps, earlier, present = run.path.steps, self._warm_start, WarmStart(levels)
         present.add(steps.pseudo_time, steps.x)
-        is_cold = levels and not steps.pseudo_time and earlier.change(0, steps.x, levels[0], present) is None
+        is_at_zero = not (steps.pseudo_time or self.model.timeline.start)
+        is_cold = levels and is_at_zero and earlier.change(0, steps.x, levels[0], present) is None
         if is_cold and (reason := coarse_initial_guess(steps, self._values, levels[0])):
             run.record.notes["coarse_guess"] = f"It was not used: {reason}."
         for level in levels:
@@ -245,6 +248,7 @@ class Simulation:
     ) -> DirectDifferentiation | None:
         if not directions:
             return None
+        requirements.for_derivatives_along_the_path(self.model)
         of_terms = any(direction.terms for direction in directions.values())
         if of_terms not in self._perturbations:
             perturbation = Perturbation(self._system, of_terms)
@@ -257,6 +261,7 @@ class Simulation:
         built, present = self.model.values.warnings, self._values.warnings
         silenced = set(built) - set(self.model.warnings)
         others = [warning for warning in self.model.warnings if warning not in built]
+        others += prestress_warnings(self.model, self._values)
         others += symmetry.warnings(self.model)
         if text := unjoined_tasks():
             others.append(Caution("unjoined_tasks", text))
@@ -410,6 +415,17 @@ def solve(
             petsc_options=petsc_options,
             progress=progress,
         )
+
+
+def report_failure(error: BodyDistorted, folder: Folder) -> None:
+    """Write the summary and the report of a run that has failed in its set-up. They show the imaged body."""
+    with Simulation(error.model) as simulation, simulation._solver(None, [1]) as newton:
+        simulation._compile(lambda fraction, note: None)
+        path, outputs = LoadPath(Continuation(newton), None, False), simulation._outputs
+        case = error.model.describe() | {"output": {"levels": 1}}
+        run = Run(path, outputs, outputs.sensors({}, {}), case, folder, None, {}, set())
+        folder.clear()
+        run.ended(error, most_distorted=error.worst)
 
 
 def compile_model(model: Model) -> int:

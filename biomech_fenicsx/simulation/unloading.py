@@ -1,7 +1,7 @@
 """The stress-free shape of a body that was imaged under load."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -27,7 +27,9 @@ from ..runtime.parallel import global_max
 from ..solver.continuation import Continuation
 from ..solver.newton import Newton
 from . import requirements, restart
-from .failure import most_distorted
+from .failure import BodyDistorted, most_distorted
+
+_PATIENCE = 8  # the steps over which the progress is judged
 
 
 def unloaded(model: Model, *, petsc_options: Mapping[str, Any] | None = None, progress: bool = True) -> Body:
@@ -83,20 +85,26 @@ def unloaded_after(
         reporting.progress("unload", progress and body.comm.rank == 0) as report,
     ):
         compile_all(body.comm, system.kernels)
-        path = Continuation(
-            newton, lambda time: report(max(time, 0) / end, f"step {newton.work.counts.steps}")
-        )
+
+        def on_step(time: float) -> None:
+            report(max(time, 0) / end, f"step {newton.work.counts.steps}")
+            _require_progress(path.tries, end)
+
+        path = Continuation(newton, on_step)
         try:
             with _kept(path, end):
                 _follow(path, end)
         except ConvergenceError as cause:
-            worst = place(most_distorted(system, path.x)["position"])
-            raise ConvergenceError(
+            worst = most_distorted(system, path.x)
+            raise BodyDistorted(
                 f"no stress-free shape was found beyond {max(path.pseudo_time, 0) / end:.2%} of the imaged load: "
                 f"{cause}.\n"
-                f"The material may be too soft to keep this shape under this load, especially at {worst}. Check the "
-                "material, the load and their units. A thin, flat wall carries pressure only by bending, and may be "
-                "too weak."
+                f"The material may be too soft to keep this shape under this load, especially at "
+                f"{place(worst['position'])}. Check the material, the load and their units. A thin, flat wall carries "
+                "pressure only by bending, and may be too weak. A prestress needs no such shape: add prestress = "
+                '{ method = "membrane" } under [geometry], or call bf.prestressed.',
+                model,
+                worst,
             ) from None
     system.layout.to_functions(path.x)
     back = evaluate(inverse.displacement, body.mesh, body.cells(), nodes)
@@ -110,11 +118,22 @@ def unloaded_after(
     imaged = sampled_axes(recovered, columns[..., 0], columns[..., 1], points).matrix
     carried = ufl.inv(ufl.Identity(3) - recovered.grad(by_cell(recovered, back))) * imaged
     recovered.axes = replace(axes, matrix=orthonormal(carried[:, 0], carried[:, 1]), resample=None)
-    recovered.fibres, recovered.description = None, _description(inverse)
+    recovered.fibres, recovered.description = None, described_by_its_image(inverse)
     recovered.remake_as_released = lambda: unloaded_after(
         model.on(body.released()), stages, petsc_options, progress
     )
     return recovered
+
+
+def _require_progress(tries: Sequence[tuple[float, int, bool]], end: float) -> None:
+    """Near the load beyond which there is no shape, the steps shrink slowly, and each takes long."""
+    recent = tries[-_PATIENCE:]
+    reached = [time for time, _, accepted in tries if accepted and time > 0]
+    before = [time for time, _, accepted in tries[:-_PATIENCE] if accepted and time > 0]
+    if before and sum(not accepted for *_, accepted in recent) >= 2:
+        gain = reached[-1] - before[-1]
+        if gain < 0.5 * reached[-1] and gain < 0.02 * (end - reached[-1]):
+            raise ConvergenceError("the steps have become far too short to reach the rest")
 
 
 @contextmanager
@@ -150,8 +169,8 @@ def _kept(path: Continuation, end: float) -> Iterator[None]:
     save()
 
 
-def _description(model: Model) -> dict[str, Any]:
-    """The [geometry] table of the recovered shape: that of the imaged one, with all else that it depends on."""
+def described_by_its_image(model: Model) -> dict[str, Any]:
+    """The [geometry] table of a recovered or prestressed body: the imaged one's, with all that it depends on."""
     case = model.describe()
     geometry = case.pop("geometry")
     if geometry.keys() & {

@@ -100,6 +100,43 @@ class Continuation:
             system.initial_residual, self.pseudo_time = system.free_part(system.forces(self.x)), -1.0
             self.advance(0)
 
+    def begin_at(self, pseudo_time: float, guess: np.ndarray, most_failures: int = 12) -> None:
+        """Find the equilibrium that lies near a guess, as if its loads had acted for ever.
+
+        If Newton's method fails, the forces that the guess leaves unbalanced are taken away in steps.
+        """
+        system, counts = self._system, self._work.counts
+        with self._work.solving():
+            system.set_step(None, system.undeformed()[1].old, pseudo_time)
+            self.x = system.on_supports(guess)
+            system.renew_iterates(self.x)
+            imbalance, left, step = system.residual(self.x), 1.0, 1.0
+            slope, cutbacks = 0 * self.x, counts.cutbacks  # the slope of x, as the imbalance falls
+            try:
+                while left:
+                    step, before = min(step, left), counts.iterations
+                    system.allowance = (left - step) * imbalance if step < left else 0.0
+                    guess = self.x + step * slope
+                    loose = TUNING.loose_error * system.layout.norm(
+                        system.layout.balance(guess) * step * slope
+                    )
+                    x = self.newton.solve(guess, loose if step < left else 0, patient=True)
+                    x = self.integrator.settled(x) if x is not None and step == left else x
+                    counts.steps, counts.cutbacks = (
+                        counts.steps + (x is not None),
+                        counts.cutbacks + (x is None),
+                    )
+                    if x is not None:
+                        slope, self.x, left = (x - self.x) / step, x, left - step
+                        step *= 2 if counts.iterations - before < 7 else 1
+                    elif counts.cutbacks - cutbacks < most_failures:
+                        step /= 4
+                    else:
+                        raise ConvergenceError(self.newton.failure)
+            finally:
+                system.allowance = 0.0
+            self.go_to(self.integrator.ended(self.x))
+
     def advance(self, goal: float) -> None:
         """Go on to a pseudo-time within the present interval, or raise ConvergenceError."""
         self.release()

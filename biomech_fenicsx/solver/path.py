@@ -70,6 +70,11 @@ class LoadPath:
 
         `stops` are further times that count as corners.
         """
+        start = self._system.model.timeline.start
+        if self.steps.pseudo_time < start:
+            self.steps.begin_at(start, self._system.imaged())
+            self.judge()
+            self.tested, change = self.steps.position, None
         now = self.steps.pseudo_time
         corners = sorted(
             {*range(math.floor(now) + 1, math.ceil(goal)), *(t for t in stops if now < t < goal)}
@@ -79,7 +84,7 @@ class LoadPath:
         for corner in corners:
             yield from self._go(corner, None)
             on_corner()
-        if goal > 0:
+        if goal > start:
             yield from self._go(goal, None if corners else change)
         yield
 

@@ -77,3 +77,28 @@ def test_the_state_of_an_inelastic_material_follows_the_volume():
     assert result.probe([(0.5, 0.5, 0.5)])["cauchy"][0, 0, 0] == pytest.approx(
         elastic * (1 + np.exp(-1)), 1e-4
     )
+
+
+@pytest.mark.parametrize("lam", [80, 200, 2e4])
+def test_an_instability_of_the_cells_is_not_taken_for_buckling(lam):
+    """Between smooth platens, Biot's surface mode comes at a compression of 45%, and a square block's no earlier."""
+    block = bf.strip([1, 1, 1], cells=(2, 2, 1), reduction="plane-strain")
+    platens = [bf.Sliding(["xmin", "ymin"]), bf.Displacement("ymax", y=-0.42)]
+    summary = solve(bf.Model(block, unsplit(lam), platens, formulation="f-bar"), 2).summary
+    assert summary["stable"] and "buckling" not in summary["warning_codes"]
+
+
+def quartic(C, mu, k):
+    return mu / 2 * (C.I1 / C.I3 ** (1 / 3) - 3) + k * (ufl.sqrt(C.I3) - 1) ** 4
+
+
+@pytest.mark.parametrize(
+    "material",
+    [
+        unsplit(1, variation={"lam": lambda x: 1e5 + 0 * x[:, 0]}),
+        bf.Material(quartic, {"mu": 10, "k": 1e6}, split=False, bulk_modulus=1),
+        unsplit(300),
+    ],
+)
+def test_a_stiff_volumetric_term_is_found_in_any_form(material):
+    assert "may lock" in cube(material, formulation="three-field", degree=1).warnings[0]

@@ -39,3 +39,9 @@ def test_refusals():
 def test_a_wall_that_round_off_would_lose_is_refused():
     with pytest.raises(bf.InputError, match="thickness is negligible"):
         bf.Tube(1e30, [(0.1, bf.Material("neo-hookean", {"c10": 1}))])
+
+
+def test_a_material_that_varies_in_space_is_refused():
+    material = bf.Material("neo-hookean", {"c10": 5}, variation={"c10": lambda x: 2 + 0 * x[:, 0]})
+    with pytest.raises(bf.InputError, match="varies in space"):
+        bf.Tube(1, [(0.1, material)])

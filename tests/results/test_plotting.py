@@ -51,6 +51,12 @@ def test_a_colour_bar_is_labelled_in_words(result, field, label):
     assert figure.axes[1].get_ylabel() == label
 
 
+@pytest.mark.parametrize("clim", [(20, 0), (0, 1, 2), (0, "20 kPa")])
+def test_a_bad_range_is_refused(result, clim):
+    with pytest.raises(bf.InputError, match="clim"):
+        result.draw(Figure().add_subplot(projection="3d"), clim=clim)
+
+
 def test_a_colour_bar_ends_at_round_numbers(result):
     result.draw((figure := Figure()).add_subplot(projection="3d"), "displacement", 1)  # from -0.1835 to 0
     assert figure.axes[1].get_ylim() == pytest.approx((-0.2, 0))

@@ -1,6 +1,6 @@
 """A vessel's wall, grown round the surface of its lumen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from ...core.errors import InputError, at
 from ...core.units import Units, factor
 from ...core.validation import choice, count
 from ...runtime.parallel import Comm
-from ..body import Body
+from ..body import Body, Wall
 from ..cells import Cell
 from ..frames import ClosedWall, Laplace
 from ..meshdata import MeshData
@@ -23,10 +23,15 @@ def wall(
     thickness: Any = None,
     *,
     layers: Mapping[str, Any] | None = None,
+    labels: Mapping[str, Any] | None = None,
+    around: Mapping[str, str | Path] | None = None,
+    cuts: Sequence[Mapping[str, Sequence[float]]] = (),
+    spacing: Sequence[float] | None = None,
+    strength: Any = None,
     size: Any = "50%",
     cells: int = 2,
     smoothing: Any = "50%",
-    cell_type: str = "hexahedron",
+    cell_type: str | None = None,
     order: int = 2,
     unit: str | None = None,
     units: Units | None = None,
@@ -34,16 +39,24 @@ def wall(
 ) -> Body:
     """Mesh a vessel wall around a lumen.
 
-    The lumen is a surface in an STL, VTP, PLY or OBJ file, with open ends or flat caps. Each length below is a
-    number, text with a unit, a percentage of the local radius such as "10%", or a field.
+    The lumen is a surface in an STL, VTP, PLY or OBJ file, with open ends or flat caps. Or it is a label image
+    in a NIfTI, NRRD or MetaImage file. Each length below is a number,
+    text with a unit, a percentage of the local radius such as "10%", or a field.
 
     Args:
         thickness: The thickness of a wall with one layer, which is the region `wall`.
         layers: Instead, the thickness of each layer by name, from the inside. Each is a region.
+        labels: Of an image: the value of the "lumen", and of any further regions, such as {"lumen": 1, "thrombus": 2}.
+            The wall grows round them all. By default all that is not 0 is lumen.
+        around: Of a surface: the files of the outer surfaces of further regions, by name, from the inside.
+        cuts: Planes at which the vessel ends, each as {"point": ..., "normal": ...}. The normal points at what is
+            removed.
+        spacing: The three sizes of a voxel, for an image that lacks them.
+        strength: The stress at which the wall fails: a number, a function of position, or a table of x, y, z and value.
         size: The size of the cells along the surface. They are smaller where it is sharply curved.
         cells: The number of cells through each layer.
         smoothing: Facets and steps of the surface that are shorter than this are removed.
-        cell_type: "hexahedron" or "tetrahedron".
+        cell_type: "hexahedron", or "tetrahedron", which further regions need and get by default.
         order: The order of the geometry: 1 for straight edges, 2 for curved ones.
         unit: The unit of the file's coordinates, if it differs from the length of `units` (mm).
 
@@ -51,14 +64,30 @@ def wall(
         A body with the surfaces `inner`, `outer`, `end1`, `end2`, ... (largest first), and `ends` for all
         ends. Its local frame is (circumferential, longitudinal, transmural).
     """
+    from .cutting import checked_cuts
+    from .images import checked_labels, is_an_image
     from .lengths import VaryingLength
+    from .strength import Strength
 
     if (thickness is None) == (layers is None):
         raise InputError("a wall needs either a thickness or layers. Give one of them.")
     if layers is not None and not (isinstance(layers, Mapping) and layers):
         raise InputError(f"layers must give each layer's name and thickness, not {layers!r}.")
     path, length = Path(path), (units or Units()).length
-    scale = factor(unit, length) if unit else 1.0
+    scale = factor(unit or "mm", length) if unit or is_an_image(path) else 1.0
+    names, planes = None if labels is None else checked_labels(labels), checked_cuts(cuts)
+    if around is not None and not isinstance(around, Mapping):
+        raise InputError(f"around must give each region's name and file, not {around!r}.")
+    files = {str(name): Path(file) for name, file in (around or {}).items()}
+    further = [*list(names or {})[1:], *files]
+    if taken := {*further} & {"lumen", *(layers or ["wall"])}:
+        raise InputError(f"two regions are called {taken.pop()}. Give each its own name.")
+    cell_type = cell_type or ("tetrahedron" if further else "hexahedron")
+    if further and cell_type == "hexahedron":
+        raise InputError(
+            f"only tetrahedra can thin out to nothing, as the {further[0]} may. Remove cell_type."
+        )
+    limit = None if strength is None else Strength(strength, units or Units())
     thicknesses = {
         str(name): VaryingLength(f"the thickness of {name}" if layers else "thickness", value, length, scale)
         for name, value in (layers or {"wall": thickness}).items()
@@ -71,19 +100,18 @@ def wall(
     cell, through = Cell(cell_type, count("order", order, most=2)), count("cells", cells, most=100)
 
     def mesh() -> MeshData:
-        from ..formats.triangles import read_triangles
         from .growing import grow
+        from .scan import read_scan
 
-        scan = read_triangles(path)
+        scan = read_scan(path, files, names, planes, spacing, scale)
         with at(path):
-            data = grow(scale * scan.points, scan.triangles, thicknesses, sizes, reach, cell, through)
-        data.warnings += scan.warnings
-        return data
+            return grow(scan, thicknesses, sizes, reach, cell, through)
 
     data = mesh_on_root(comm, mesh)
     with at(path):
         body = Body(distribute(comm, data))
     body.imply(_frame([name for name in body.surface_tags.values() if name.startswith("end")]))
+    body.wall = Wall(tuple(thicknesses), limit)
     body.description = {
         "kind": "wall",
         "path": str(path.resolve()),
@@ -93,7 +121,16 @@ def wall(
         "smoothing": reach.description,
         "cell_type": cell_type,
         "order": cell.order,
-    } | ({"unit": unit} if unit else {})
+    }
+    given: dict[str, object] = {
+        "unit": unit,
+        "labels": names,
+        "cuts": planes,
+        "spacing": spacing and list(spacing),
+    }
+    given |= {"around": {name: str(file.resolve()) for name, file in files.items()}}
+    given |= {"strength": limit and limit.description}
+    body.description |= {key: value for key, value in given.items() if value}
     return body
 
 

@@ -1,5 +1,6 @@
 """The steps from the triangles of a scan to the mesh of a wall."""
 
+import math
 from contextlib import suppress
 
 from mpi4py import MPI
@@ -13,10 +14,12 @@ from ..cells import Cell
 from ..meshdata import MeshData
 from ..shapes import MOST_CELLS
 from ..validity import require_valid
+from .filling import stack_with_filling, way_to
 from .lengths import VaryingLength
 from .lumen import End, prepare
 from .offset import without_folds
 from .remeshing import fill_creases, remesh
+from .scan import Scan
 from .sheet import InnerSurface, sheet_on
 from .smooth import SmoothSurface
 from .stacking import stack
@@ -26,16 +29,18 @@ _TURN = 1.1  # the angle by which a cell may bend, in units of that by which it 
 
 
 def grow(
-    points: np.ndarray,
-    triangles: np.ndarray,
+    scan: Scan,
     layers: dict[str, VaryingLength],
     size: VaryingLength,
     smoothing: VaryingLength,
     cell: Cell,
     through: int,
 ) -> MeshData:
-    lumen, ends, warnings = prepare(points, triangles)
+    """The wall grows on the outermost surface of the scan."""
+    *within, outermost = scan.surfaces.values()
+    lumen, ends, warnings = prepare(outermost, smoothing)
     smooth = SmoothSurface(lumen, smoothing)
+    inner = [SmoothSurface(prepare(each, smoothing)[0], smoothing) for each in within]
     _require_plausible(smooth, layers)
 
     def mesh(sizes: np.ndarray) -> MeshData:
@@ -50,9 +55,12 @@ def grow(
         radii = smooth.mean(smooth.radii, sheet.points, sheet.normals())
         thicknesses = {name: thickness(sheet.points, radii) for name, thickness in layers.items()}
         outwards, thinned = without_folds(sheet, ends, np.sum(list(thicknesses.values()), axis=0))
-        data = stack(sheet, cell, {name: t[:, None] * outwards for name, t in thicknesses.items()}, through)
-        require_valid(data)
-        data.warnings = warnings + _departure(smooth, sheet, radii) + thinned
+        across = {name: t[:, None] * outwards for name, t in thicknesses.items()}
+        if inner:
+            data = _filled(scan, inner, sheet, ends, radii, cell, across, through)
+        else:
+            require_valid(data := stack(sheet, cell, across, through))
+        data.warnings = warnings + _departure(smooth, sheet, radii) + thinned + scan.warnings + data.warnings
         return data
 
     # Whether a sharp crease can be meshed depends on how the triangles happen to fall across it.
@@ -61,6 +69,46 @@ def grow(
         with suppress(InputError):
             return mesh(factor * sizes)
     return mesh(0.7 * sizes)
+
+
+def _filled(
+    scan: Scan,
+    inner: list[SmoothSurface],
+    sheet: InnerSurface,
+    ends: list[End],
+    radii: np.ndarray,
+    cell: Cell,
+    wall: dict[str, np.ndarray],
+    through: int,
+) -> MeshData:
+    """The wall, with the regions between it and the lumen. Their cells are about as deep as they are wide."""
+    width = np.median(np.linalg.norm(np.diff(sheet.points[sheet.cells[:, :2]], axis=1), axis=2))
+
+    def mesh(blur: int) -> MeshData:
+        x, layers, cells = sheet.points, wall, [through] * len(wall)
+        for name, surface in zip(list(scan.surfaces)[:0:-1], inner[::-1], strict=True):
+            way = way_to(surface, sheet, x, ends, radii, blur)
+            deepest = np.linalg.norm(way, axis=1).max()
+            x, layers = x + way, {name: -way} | layers
+            cells.insert(0, max(through, 3 * (len(scan.labels) > 1), math.ceil(deepest / width)))
+        require_valid(data := stack_with_filling(sheet, cell, x, layers, cells))
+        return data
+
+    for blur in (0, 2, 6):
+        with suppress(InputError):
+            data = mesh(blur)
+            break
+    else:
+        data = mesh(16)
+    scan.divide(data)
+    data.regions = {name: data.regions[name] for name in [*wall, *data.regions]}
+    data.region_tags = dict(enumerate(data.regions, 1))
+    for name in (name for name, cells in data.regions.items() if not len(cells)):
+        raise InputError(
+            f"the {name} is too thin or too small for any cell. "
+            "Give a smaller size, or count it with a region beside it."
+        )
+    return data
 
 
 def _sizes(smooth: SmoothSurface, ends: list[End], size: VaryingLength) -> np.ndarray:

@@ -9,6 +9,9 @@ from ...core.errors import InputError, place
 from ..crossings import crossings
 from ..vectors import unit
 from .caps import without_caps
+from .edits import collapse
+from .samples import Samples
+from .smooth import Length, vessel_radii
 from .triangulation import Triangulation, components
 
 _SAME_POINT = 1e-7  # of the surface's size
@@ -27,16 +30,14 @@ class End:
         return (x - self.centre) @ self.normal
 
 
-def prepare(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, list[End], list[str]]:
+def prepare(surface: Triangulation, smoothing: Length) -> tuple[Triangulation, list[End], list[str]]:
     """The surface, its ends from the largest down, and warnings."""
-    surface, warnings = _welded(points, triangles)
+    surface, warnings = welded(surface)
     _require_two_triangles_at_most(surface)
     surface, specks = _main_piece(surface)
     _require_no_pinch(surface)
-    if len(faulty := crossings(surface.points, surface.triangles)[1]):
-        x = faulty[0]
-        raise InputError(f"the surface crosses itself at {place(x)}. Repair the segmentation there.")
-    surface = _outward(surface)
+    surface, mended = _without_crossings(_outward(surface), smoothing)
+    warnings += mended
     _require_no_hole(surface)
     surface, rounded = without_caps(surface)
 
@@ -48,7 +49,7 @@ def prepare(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, l
     if not ends:
         warnings.append(
             "the lumen has no open end and no flat cap, so its wall is completely closed. "
-            "If it should have ends, cut them with a plane, as ParaView's Clip does."
+            "If it should have ends, give planes as `cuts`."
         )
     return surface, _in_order(ends), warnings + specks + rounded
 
@@ -64,9 +65,9 @@ def _in_order(ends: list[End]) -> list[End]:
     return ordered
 
 
-def _welded(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, list[str]]:
+def welded(surface: Triangulation) -> tuple[Triangulation, list[str]]:
     """Merge coincident points. Files repeat a point for each of its triangles, or along a seam."""
-    surface = Triangulation(points, triangles).part(np.arange(len(triangles)))
+    surface = surface.part(np.arange(len(surface.triangles)))
     distinct, number = np.unique(surface.points, axis=0, return_inverse=True)
     close = KDTree(distinct).query_pairs(_SAME_POINT * np.ptp(distinct, axis=0).max(), output_type="ndarray")
     _, first, group = np.unique(components(len(distinct), *close.T), return_index=True, return_inverse=True)
@@ -79,6 +80,34 @@ def _welded(points: np.ndarray, triangles: np.ndarray) -> tuple[Triangulation, l
     dropped = len(triangles) - len(kept)
     warnings = [f"{dropped} triangles of the lumen are repeated or have no area, and are left out."]
     return Triangulation(distinct[first], triangles).part(kept), warnings if dropped else []
+
+
+def _without_crossings(surface: Triangulation, smoothing: Length) -> tuple[Triangulation, list[str]]:
+    """A fold that is smaller than the smoothing is shrunk to a point, since it would be lost anyway."""
+    pairs, where = crossings(surface.points, surface.triangles)
+    if not len(pairs):
+        return surface, []
+    first = place(where[0])
+    samples = Samples.of(surface, np.sqrt(surface.areas.sum() / 30_000)).thinned(
+        np.sqrt(surface.areas.sum() / 2000)
+    )
+    radii = vessel_radii(samples.averaged())
+    for share in (1 / 64, 1 / 16, 1 / 4, 1 / 2):  # of the smoothing
+        reach = share * smoothing(where, samples.nearest(radii, where))
+        for _ in range(20):
+            distances, nearest = KDTree(where).query(surface.points)
+            shortest = np.where(distances < 2 * reach[nearest], reach[nearest], 1e-300)
+            size, surface = len(surface.triangles), collapse(surface, shortest)
+            if len(surface.triangles) == size:
+                break
+        if not len(left := crossings(surface.points, surface.triangles)[1]):
+            return surface, [
+                f"the surface crosses itself in a fold at {first}. That is smaller than the smoothing, and is removed."
+            ]
+    raise InputError(
+        f"the surface crosses itself at {place(left[0])}, over more than the smoothing removes. Repair the "
+        "segmentation there."
+    )
 
 
 def _require_two_triangles_at_most(surface: Triangulation) -> None:
@@ -162,5 +191,5 @@ def _unevenness(end: End, rim: np.ndarray) -> list[str]:
     deviation = np.abs(end.height(rim)).max()
     text = f"the end at {place(end.centre)} is up to {deviation:.3g} from a plane"
     if deviation > 0.5 * end.radius:
-        raise InputError(f"{text}. Cut it with a plane, as ParaView's Clip does.")
+        raise InputError(f"{text}. Cut it with a plane, by `cuts`.")
     return [f"{text}, and is made flat."] if deviation > 0.1 * end.radius else []

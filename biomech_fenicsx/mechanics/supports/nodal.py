@@ -137,7 +137,7 @@ class Supports:
                 f"{''.join(self.remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
-                "A term of your own that constraints the body must say so in `restraints`."
+                "A term of your own that holds the body must say so in `restraints`."
             )
 
     def _solve_at_nodes(self) -> None:
