@@ -15,7 +15,8 @@ h2 { margin-top: 2rem; border-bottom: 1px solid #d5dae0; font-size: 1.2rem; }
 .warning { background: #fff6dd; border-color: #b47c00; }
 .bad { background: #fdeaea; border-color: #b3261e; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
-th, td { text-align: left; padding: .15rem 1.5rem .15rem 0; border-bottom: 1px solid #e6e9ed; overflow-wrap: anywhere; }
+th, td { text-align: left; padding: .15rem 1.5rem .15rem 0; border-bottom: 1px solid #e6e9ed;
+  overflow-wrap: anywhere; min-width: 3.5em; }
 img, canvas { max-width: 100%; }
 figure { display: inline-block; width: 30rem; max-width: 100%; margin: 0 0 1rem; vertical-align: top; }
 figcaption { font-size: .85rem; text-align: center; }

@@ -47,9 +47,16 @@ class Prestress:
 
 @dataclass(frozen=True)
 class Wall:
-    """The regions that are the layers of a vessel's wall, and its strength in a given unit: a number or a function."""
+    """Of a vessel.
+
+    Attributes:
+        layers: Its regions, without a thrombus.
+        frame: Its third axis crosses the wall, whatever frame the fibres have.
+        strength: For a unit of stress, it gives a number or a function.
+    """
 
     layers: tuple[str, ...]
+    frame: Frame
     strength: Any = None
 
 

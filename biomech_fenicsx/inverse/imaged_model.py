@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import ConvergenceError, InputError
 from ..fitting.candidates import Candidate
 from ..mechanics import Model
-from .pairing import AtTimes
+from .pairing import AtTimes, beyond
 from .simulated import SimulatedTest
 from .simulated_model import SimulatedModel
 from .trials import Trials
@@ -30,6 +30,16 @@ class ImagedModel(SimulatedModel):
                 )
         self._is_a_sketch, self._levels = False, 10**6  # every row is solved
         self._pair(self._levels)
+
+    def _by_the_values(self, test: SimulatedTest, corners: np.ndarray | None) -> np.ndarray | None:
+        """The way up to the imaged load is left out, if the data are passed again afterwards."""
+        if corners is not None and not self._has_a_history:
+            covering = [
+                k for k in range(len(corners) - 1) if not beyond("", test.x, *np.sort(corners[k:])[[0, -1]])
+            ]
+            first = max(covering, default=0)
+            corners = np.concatenate([np.full(first, corners[first]), corners[first:]])
+        return super()._by_the_values(test, corners)
 
     def _from_the_image(self, candidate: Candidate, values: np.ndarray, like: Model | None = None) -> Trials:
         self._set(candidate, values)

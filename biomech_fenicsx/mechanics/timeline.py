@@ -121,4 +121,5 @@ class Timeline:
         if "times" in output:
             return sorted(set(map(self.pseudo_time, output["times"])))
         levels = [level / output["levels"] for level in range(1, self.intervals * output["levels"] + 1)]
-        return [level for level in levels if self.time(level) >= 0 and level >= self.start]
+        later = [level for level in levels if self.time(level) >= 0 and level > self.start + 1e-9]
+        return [self.start, *later] if self.start else later

@@ -70,7 +70,7 @@ def unit_of_column(column: str, units: Units) -> str:
     """The same for a column, whose name may end in a component."""
     quantity = column.rpartition(".")[2]
     unit = unit_of(quantity, units)
-    return unit if unit != "-" else unit_of(quantity.rpartition("_")[0], units)
+    return unit if unit != "-" or quantity.endswith("_ratio") else unit_of(quantity.rpartition("_")[0], units)
 
 
 def derivative_name(of: str, by: str) -> str:

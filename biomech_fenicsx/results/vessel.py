@@ -9,6 +9,7 @@ from ..core.errors import InputError, place
 from ..geometry.across import MeanAcross
 from ..geometry.cells import Cell
 from ..geometry.sampling import sample_at
+from ..laws.functions import Expr
 from ..mechanics import Model
 from ..runtime.parallel import global_max, global_sum
 from .diameter import diameters
@@ -26,14 +27,16 @@ class Vessel:
         assert body.wall
         self._points = body.cell.quadrature(model.options.quadrature_degree)[0]
         self._in_wall = np.isin(body.cells(), np.concatenate([body.regions[x] for x in body.wall.layers]))
-        self._normals = evaluate(body.frame[:, 2], body.mesh, body.cells(), self._points)
+        frame = body.wall.frame.axes(body).matrix
+        own, local = (evaluate(each, body.mesh, body.cells(), self._points) for each in (frame, body.frame))
+        self._normals, self._tangents = own[..., 2], local.mT @ own[..., :2]
         self._mean = MeanAcross(body, model.options.quadrature_degree)
         self.kernels = self._mean.kernels
         x = body.cell.basis(self._points)[0] @ body.cell_points(body.cells())
         self._away = self._in_wall[:, None] & self._away_from_the_ends(x)
         self._strength = None if body.wall.strength is None else self._strength_at(x)
         self._outer_area = body.area(body.facets("outer"))
-        self._find_diameters()
+        self._find_diameters(frame[:, 2])
 
     def _away_from_the_ends(self, x: np.ndarray) -> np.ndarray:
         """By more than their radius, within which their boundary conditions disturb the stress."""
@@ -60,15 +63,15 @@ class Vessel:
             raise InputError(f"the strength of the wall is not positive at {place(where)}. Correct it there.")
         return np.where(self._in_wall[:, None], values, np.nan)
 
-    def _find_diameters(self) -> None:
+    def _find_diameters(self, normal: Expr) -> None:
         """Their ends are chosen once, in an order that does not depend on the ranks, and then move with the body."""
         body, space = self._body, self._model.u.space
         facets, cell = body.facets("outer"), Cell(body.cell.name, self._model.options.degree)
         nodes = body.facet_dofs(space, facets)
         normals = np.zeros((len(self._model.displacement.x.array) // 3, 3))
         cells = facets[:, 0]
-        normals[space.dofmap.list[cells]] = evaluate(body.frame[:, 2], body.mesh, cells, cell.nodes)
-        # A user's frame may have any third axis, and then the facets' own normals must do.
+        normals[space.dofmap.list[cells]] = evaluate(normal, body.mesh, cells, cell.nodes)
+        # In a crease the frame leans, and the facets' own normals must do.
         flat = np.repeat(body.facet_normals(facets)[:, None], nodes.shape[1], axis=1)
         cosines = np.sum(normals[nodes] * flat, axis=2, keepdims=True)
         normals = np.where(cosines > 0.9, normals[nodes], flat).reshape(-1, 3)
@@ -93,7 +96,8 @@ class Vessel:
         rest = self._whole([each.volumes for each in recoveries]) * wall[:, None]
         self._volumes = rest * self._whole([each.J for each in recoveries])
         self._stress = self._whole([principal_values(each.cauchy)[..., 0] for each in recoveries])
-        in_plane = self._whole([each.cauchy_local[..., [0, 1, 0], [0, 1, 1]] for each in recoveries])
+        local = self._whole([each.cauchy_local for each in recoveries])
+        in_plane = (self._tangents.mT @ local @ self._tangents)[..., [0, 1, 0], [0, 1, 1]]
         thickness = global_sum(self._body.comm, rest.sum()) / self._outer_area
         means = self._mean(in_plane, self._normals, thickness, np.where(wall, 1, 1e-9)[:, None])
         a, b, shear = np.moveaxis(means, 2, 0)

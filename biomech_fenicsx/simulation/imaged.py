@@ -76,7 +76,7 @@ class ImagedState:
     @property
     def Fe(self) -> np.ndarray:
         F = self._frame.mT @ self.system.deformation(self.position.x) @ self._frame
-        return F @ self._Fp / np.cbrt(np.linalg.det(F))[..., None, None]
+        return F @ self._Fp
 
     def saved(self) -> tuple[np.ndarray, Position]:
         return self._Fp, self.position
@@ -131,7 +131,7 @@ class ImagedState:
 
         here = axial**-0.5
         imbalance = work(here)
-        step = 0.04 if abs(work(1.001 * here)) < abs(imbalance) else -0.04
+        step = 0.04 if (work(1.001 * here) - imbalance) * imbalance < 0 else -0.04
         for _ in range(40):
             if not np.isfinite(ahead := work(there := here * (1 + step))):  # past the law's domain
                 step /= 4
@@ -164,15 +164,11 @@ class ImagedState:
         system.set_unknowns(system.centred(self.position.x))
         distances = np.linalg.norm(self._u(), axis=2)
         areas = np.linalg.norm(np.cross((F @ self._frame)[..., 0], (F @ self._frame)[..., 1]), axis=2)
-        strains = (
-            np.linalg.norm(
-                F.mT @ F / np.cbrt(np.linalg.det(F))[..., None, None] ** 2 - np.eye(3), axis=(2, 3)
-            )
-            / 2
-        )
-        volume, *sums = global_sum(
-            self._comm, [np.sum(volumes * x) for x in (1, distances**2, areas, strains**2)]
-        )
+        J = np.linalg.det(F)
+        strains = np.linalg.norm(F.mT @ F / np.cbrt(J)[..., None, None] ** 2 - np.eye(3), axis=(2, 3)) / 2
+        axial = np.linalg.norm(self._Fp[..., 1], axis=2)
+        integrands = (1, distances**2, areas, strains**2, J, axial)
+        volume, *sums = global_sum(self._comm, [np.sum(volumes * x) for x in integrands])
         stress = np.zeros_like(volumes)
         for solid, cauchy in zip(self.model.solids, self._stresses, strict=True):
             stress[solid.cells] = np.abs(principal_values(cauchy())).max(axis=2, initial=0)
@@ -181,6 +177,8 @@ class ImagedState:
             "mismatch_largest": float(global_max(self._comm, distances)),
             "area_change": float(sums[1] / volume - 1),
             "strain_rms": float(np.sqrt(sums[2] / volume)),
+            "volume_change": float(sums[3] / volume - 1),
+            "axial_stretch": float(sums[4] / volume),
             "stress_99": exceeded_in(self._comm, stress.ravel(), volumes.ravel(), 0.01 * volume),
         }
 

@@ -34,6 +34,20 @@ def prestress_warnings(model: Model, values: ParameterValues) -> Iterator[Cautio
             f"the prestress has not settled in {facts['solves']} solves, so the stress depends on their number. "
             f"Give another number of `solves`, and compare.{other}",
         )
+    given, kept = facts["given_axial_stretch"], facts["axial_stretch"]
+    if given != 1 and abs(kept - given) > max(0.01, abs(given - 1) / 2):
+        yield Caution(
+            "prestress_axial",
+            f"the axial_stretch is {given:g}, but on average the wall keeps {kept:.3f}. Equilibrium sets it where "
+            "the ends are free or closed. Hold both ends, or remove axial_stretch.",
+        )
+    if facts["method"] == "generalised" and facts["solves"] * abs(facts["volume_change"]) > 0.005:
+        yield Caution(
+            "prestress_compressible",
+            f"the imaged load changes the volume by {facts['volume_change']:.1%}. The generalised method cannot take "
+            "that up, so the stress along a held direction drifts with each solve. Remove the bulk modulus, or for a "
+            'wall use method = "membrane".',
+        )
     if model.describe(values)["materials"] != prestress.materials:
         yield Caution(
             "prestress_material",

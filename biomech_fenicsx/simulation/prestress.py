@@ -24,9 +24,8 @@ from .imaged import ImagedState
 from .unloading import described_by_its_image
 
 _LEAST_SOLVES, _MOST_SOLVES = 3, 20
-_SETTLED = (
-    1e-3  # the mismatch at which the solves end: of the wall's area, or of the generalised method's strain
-)
+# The mismatch at which the solves end: of the wall's area, or of the generalised method's strain.
+_SETTLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,8 @@ def _iterate(state: ImagedState, end: float, how: Method, report: reporting.Repo
         state.guess_by_laplaces_law(end, how.axial_stretch)
     else:
         state.Fp = prestretch.uniform(how.axial_stretch**-0.5, how.axial_stretch)
-    share = (
-        0.5 if how.method == "membrane" else 0
-    )  # of the last displacement, which the update does not take up
+    # Of the last displacement, which the update does not take up.
+    share = 0.5 if how.method == "membrane" else 0
     most = how.solves or how.steps - 1 + _MOST_SOLVES
     found: list[dict[str, float]] = []
     settled, last = False, state.saved()
@@ -160,9 +158,8 @@ def _iterate(state: ImagedState, end: float, how: Method, report: reporting.Repo
         if number >= how.steps:
             found, last, settled = [*found, now], state.saved(), error < _SETTLED
         if settled and not how.solves and len(found) >= _LEAST_SOLVES:
-            gains_much = (
-                now["mismatch_rms"] < 0.5 * found[-2]["mismatch_rms"]
-            )  # as in a tube, where it goes to zero
+            # As in a tube, where the mismatch goes to zero.
+            gains_much = now["mismatch_rms"] < 0.5 * found[-2]["mismatch_rms"]
             if error < 0.02 * _SETTLED or not gains_much:
                 break
     before = found[max(len(found) - 2, 0)]
@@ -170,7 +167,8 @@ def _iterate(state: ImagedState, end: float, how: Method, report: reporting.Repo
         "method": how.method,
         "solves": how.steps - 1 + len(found),
         "settled": bool(settled),
-        **{key: found[-1][key] for key in ("mismatch_rms", "mismatch_largest", "area_change")},
+        **{key: x for key, x in found[-1].items() if key not in ("strain_rms", "stress_99")},
+        "given_axial_stretch": how.axial_stretch,
         "mismatch_growth": found[-1]["mismatch_rms"] / (min(each["mismatch_rms"] for each in found) or 1),
         "last_change_of_stress": found[-1]["stress_99"] / (before["stress_99"] or 1) - 1,
     }

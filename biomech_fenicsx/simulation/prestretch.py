@@ -1,6 +1,6 @@
 """The rules by which a solve at the imaged load improves the pre-stretch Fp. Tensors are in the local frame.
 
-Each takes Fe = J^(-1/3) F Fp, by cell and quadrature point, and gives the next Fp.
+Each takes Fe = F Fp, by cell and quadrature point, and gives the next Fp, which keeps the volume.
 """
 
 import numpy as np
@@ -9,9 +9,8 @@ from ..geometry.across import MeanAcross
 from ..results.principal import of_eigenvalues
 from ..runtime.parallel import Comm, global_sum
 
-_LARGEST_CHANGE = (
-    0.04  # of the logarithmic strain in one update. In a crease, more would multiply the stress.
-)
+# Of the logarithmic strain in one update. In a crease, more would multiply the stress.
+_LARGEST_CHANGE = 0.04
 
 
 def uniform(hoop: float, axial: float) -> np.ndarray:
@@ -19,8 +18,8 @@ def uniform(hoop: float, axial: float) -> np.ndarray:
 
 
 def generalised(Fe: np.ndarray, Fp: np.ndarray) -> np.ndarray:
-    """The whole deformation is kept (Weisbecker et al. 2014)."""
-    return Fe
+    """The whole distortion is kept (Weisbecker et al. 2014)."""
+    return Fe / np.cbrt(np.linalg.det(Fe))[..., None, None]
 
 
 class Membrane:

@@ -52,10 +52,9 @@ def test_five_inputs_of_a_tube(samples, tmp_path):
         assert output["mean"] == pytest.approx(values.mean(), rel=0.01)
         assert output["sd"] == pytest.approx(values.std(), rel=0.05)
         assert output["interval"] == pytest.approx(np.percentile(values, [2.5, 97.5]), abs=0.4 * values.std())
-        assert sum(output["shares"].values()) == pytest.approx(1)
     pressure = found["outputs"]["inner.pressure"]
     assert pressure["sd"] == pytest.approx(1.6, rel=1e-3)
-    assert pressure["shares"]["boundaries.inner.pressure"] == pytest.approx(1)
+    assert pressure["shares"]["boundaries.inner.pressure"] == pytest.approx(1, abs=1e-3)
     field = meshio.read(tmp_path / "out/deviation.vtu")
     assert field.point_data["sd_principal_stress"].max() == pytest.approx(values.std(), rel=0.07)
 
@@ -90,6 +89,48 @@ def test_a_fit_passes_on_its_robust_intervals_and_their_correlation(tmp_path):
     assert force["sd"] < 0.7 * np.linalg.norm(effects)
 
 
+CUBE = """
+geometry = { kind = "strip", size = [1, 1, 1], cells = [1, 1, 1] }
+boundaries = [{ on = ["xmin", "ymin", "zmin"], sliding = true }, { on = "xmax", displacement = { x = 0.2 } }]
+output = { levels = 1 }
+"""
+
+
+def test_the_shares_of_a_product(tmp_path):
+    """The force is c10 times a width. With variances of 1 and 1/4 over the squared means, its own is 3/2."""
+    table = """materials = [{ law = "neo-hookean", parameters = { c10 = 100 } }]
+    [uncertainty]
+    "materials.0.parameters.c10" = { distribution = "lognormal", sd = "100%" }
+    "geometry.size.1" = { distribution = "lognormal", sd = "50%" }"""
+    shares = study(tmp_path, table, CUBE)["outputs"]["xmax.reaction_x"]["shares"]
+    assert list(shares.values()) == pytest.approx([2 / 3, 1 / 6], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "material",
+    [
+        'file = "own.toml"',
+        'law = "neo-hookean", parameters = { c10 = 0.1 }, bulk_modulus = 1, stress_unit = "MPa"',
+    ],
+)
+def test_a_fit_leaves_the_rest_of_the_material(material, tmp_path):
+    stretch = np.linspace(1.05, 1.5, 10)
+    stress = 200 * (stretch - stretch**-2) * (1 + 1e-4 * (-1) ** np.arange(10))
+    bf.fit("neo-hookean", bf.Experiment("uniaxial", stretch, stress, measure="nominal")).save(
+        tmp_path / "fit"
+    )
+    (tmp_path / "own.toml").write_text('law = "neo-hookean"\nparameters = { c10 = 100 }\nbulk_modulus = 1000')
+    table = f'materials = [{{ {material} }}]\nuncertainty = {{ "materials.0" = "fit/fit.json" }}'
+    exact = bf.curve(bf.Material("neo-hookean", {"c10": 100}, bulk_modulus=1000), "uniaxial", at=[1.2])
+    force = study(tmp_path, table, CUBE)["outputs"]["xmax.reaction_x"]
+    assert force["mean"] == pytest.approx(exact.nominal[0, 0, 0], rel=1e-3)
+
+
+def test_a_setting_that_a_distribution_would_replace_is_refused(tmp_path):
+    with pytest.raises(bf.InputError, match="replaces the value that is set"):
+        study(tmp_path, FIVE, settings={"geometry.layers.wall.thickness": 0.2})
+
+
 def test_a_failed_member_is_reported(tmp_path):
     """A neo-Hookean tube of fixed length carries at most 2 c10 ln(1.15) = 5.59 kPa."""
     case = TUBE.replace(
@@ -121,6 +162,7 @@ def test_a_failed_member_is_reported(tmp_path):
         ('"boundaries.inner.pressure" = { sd = 10 }', "with a unit, as in mmHg"),
         ('"geometry.length" = "fit.json"', "whole material"),
         ('"materials.0" = "case.toml"', "not the fit.json"),
+        ('"boundaries.0.pressure" = { sd = "5%" }\n"boundaries.inner.pressure" = { sd = "5%" }', "Keep one"),
     ],
 )
 def test_refusals(table, message, tmp_path):

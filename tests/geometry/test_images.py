@@ -158,6 +158,51 @@ def test_a_plaque_has_its_lipid_and_its_calcification(tmp_path):
     assert found == pytest.approx([0.882 * np.sum(voxels == label) for label in (2, 3)], rel=0.1)
 
 
+def test_the_numbers_of_a_vessel_do_not_follow_the_frame_of_its_fibres(tmp_path):
+    """Laplace's law, and a strength that a table gives in another unit."""
+    (tmp_path / "strength.csv").write_text(
+        "x,y,z,value [MPa]\n"
+        + "".join(
+            f"{x},{y},{z},0.002\n" for x, y, z in placed(60 * np.indices((2, 2, 2)).reshape(3, -1).T - 30)
+        )
+    )
+    path = write_surface(tmp_path / "tube.stl", tube, half=12)
+    body = bf.wall(
+        path, layers={"media": 0.5, "adventitia": 0.5}, cells=1, strength=tmp_path / "strength.csv"
+    )
+    history = inflated(body.orient(bf.frames.Uniform()), {"media": STIFF, "adventitia": SOFT}).history
+    assert history["vessel.membrane_stress_99"] == pytest.approx(0.1, rel=0.03)
+    assert history["vessel.greatest_diameter"] == pytest.approx(22, rel=0.005)
+    assert history["vessel.stress_over_strength_99"] == pytest.approx(
+        history["vessel.principal_stress_99"] / 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "given", "scale"),
+    [
+        ("a.nrrd", "cm", None, 10),
+        ("a.nrrd", "microns", "um", 1e-3),
+        ("a.nii", 3, None, 1e-3),
+        ("a.nii", 3, "um", 1e-3),
+        ("a.nii", 2, "cm", 10),
+    ],
+)
+def test_the_unit_in_a_header(name, unit, given, scale, tmp_path):
+    path = write_image(tmp_path / name, round_tube, size=(30, 30, 12), turn=np.eye(3), tilt=np.eye(3))
+    data = path.read_bytes()
+    if name == "a.nii":
+        path.write_bytes(data[:123] + bytes([unit]) + data[124:])
+    else:
+        path.write_bytes(data.replace(b"kinds:", f'space units: "{unit}" "{unit}" "{unit}"\nkinds:'.encode()))
+    bounds = bf.wall(path, "10%", unit=given, cells=1).bounds / scale
+    assert bounds.mean(axis=0) == pytest.approx(CENTRE, abs=0.5)
+    assert np.ptp(bounds[:, 2]) == pytest.approx(9 * 1.4, rel=0.05)
+    if scale < 1:
+        with pytest.raises(bf.InputError, match="lengths are in um, and not cm"):
+            bf.wall(path, "10%", unit="cm")
+
+
 def round_tube(x, y, z):
     return np.hypot(x, y) < 10
 

@@ -64,6 +64,18 @@ def test_an_offset_of_the_diameters_is_named(tmp_path):
     assert any("the data have 0.99" in warning for warning in fit.warnings)
 
 
+def test_a_body_that_was_imaged_at_the_higher_pressure(tmp_path):
+    """A thin neo-Hookean tube of fixed length carries p = 2 c10 (H/R)(1 - 1/stretch^4), with the unloaded H and R."""
+    case = CASE.format(METHODS["membrane"]).replace("thickness = 0.1", "thickness = 0.001")
+    (tmp_path / "case.toml").write_text(case.replace('"80 mmHg"', "10").replace('"40 mmHg"', "-5"))
+    at_10 = brentq(lambda x: 2e4 * 0.001 * x**2 * (1 - x**-4) - 10, 1, 2)
+    at_5 = brentq(lambda x: 2e4 * 0.001 * at_10**2 * (1 - x**-4) - 5, 1, 2)
+    columns = {"driver": "inner.pressure", "response": "inner.mean_radius"}
+    test = bf.simulated_test(tmp_path / "case.toml", [10, 5], [1, at_5 / at_10], **columns)
+    fit = bf.fit("neo-hookean", test, start={"c10": 2e4}, progress=False)
+    assert fit.parameters["c10"] == pytest.approx(1e4, rel=0.01)
+
+
 def test_a_prestress_has_no_state_before_the_image(tmp_path):
     with pytest.raises(bf.InputError, match="before the imaged state"):
         fitted(tmp_path, "membrane", [0.95, 1.04], [7, 15])

@@ -157,6 +157,39 @@ def test_a_wall_that_hardly_stiffens():
     assert 50 * (stretch**2 - stretch**-2) * np.log(1.1) == pytest.approx(10.66579, rel=5e-3)
 
 
+def test_a_stiff_wall():
+    """Lamé's tube in plane strain."""
+    radii = of_a_tube(material=bf.Material("neo-hookean", {"c10": 1e5})).history["inner.mean_radius"]
+    assert radii[1] - radii[0] == pytest.approx(5.33290 * 1.21 / 0.21 / 4e5, rel=0.005)
+
+
+def test_a_compressible_wall_keeps_its_axial_stretch():
+    material = bf.Material("neo-hookean", {"c10": 100}, bulk_modulus=5000)
+    few, many = (of_a_tube(material=material, solves=solves, axial_stretch=1.1) for solves in (8, 30))
+    assert many.history["top.reaction_z"] == pytest.approx(few.history["top.reaction_z"], rel=1e-3)
+    assert many.summary["prestress"]["axial_stretch"] == pytest.approx(1.1, rel=1e-6)
+    assert (
+        "prestress_compressible"
+        in of_a_tube(material=material, method="generalised").summary["warning_codes"]
+    )
+
+
+def test_an_axial_stretch_that_no_support_holds_is_named():
+    result = from_the_image(tube(), held=[bf.Sliding("bottom")], axial_stretch=1.3)
+    assert "prestress_axial" in result.summary["warning_codes"]
+
+
+def test_the_imaged_state_is_recorded_between_two_corners(tmp_path):
+    (tmp_path / "case.toml").write_text("""
+    geometry = { kind = "artery", inner_radius = 1, length = 0.2, layers = [{ name = "wall", thickness = 0.1 }], cells = [2, 1, 1], reduction = "axisymmetric", imaged_after_stage = 1, prestress = {} }
+    materials = [{ law = "neo-hookean", parameters = { c10 = 100 } }]
+    boundaries = [{ on = "inner", pressure = 10, amplitude = [[0, 0], [1.5, 1.5]] }, { on = ["bottom", "top"], sliding = true }]
+    output = { levels = 1 }""")
+    history = bf.run(tmp_path / "case.toml", out=tmp_path / "out", progress=False).history
+    assert history["inner.pressure"] == pytest.approx([10, 15])
+    assert history["inner.mean_radius"][0] == pytest.approx(1, abs=1e-3)
+
+
 def test_motion_and_strain_count_from_the_imaged_state():
     result = of_a_tube(method="generalised", solves=2)  # which leaves a mismatch
     before, after = result.history["in.position_x"]

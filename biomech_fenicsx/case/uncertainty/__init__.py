@@ -54,11 +54,11 @@ def uncertainty(
     with collective_errors(comm), at(case):
         apply_settings(tables := read_table(case), settings)
         Case.check(tables)
-        inputs = inputs_of(tables, case.parent)
-    design = Design(np.repeat([each.uniform for each in inputs], [each.size for each in inputs]))
-    starts = np.cumsum([each.size for each in inputs])[:-1]
+        inputs = inputs_of(tables, case.parent, settings)
+    owners = np.repeat(range(len(inputs)), [each.size for each in inputs])
+    design = Design(np.array([inputs[i].uniform for i in owners]), owners)
     members = [
-        settings | {each.key: each.value(t) for each, t in zip(inputs, np.split(point, starts), strict=True)}
+        settings | {each.key: each.value(point[owners == i]) for i, each in enumerate(inputs)}
         for point in design.points
     ]
     rows = sweep(case, out=out, table=members, ranks=ranks, progress=progress, comm=comm)
@@ -92,7 +92,6 @@ def _statistics(out: Path, inputs: list[Input], design: Design, rows: list[dict[
     if surrogate.is_determined:
         results = [read_results(out / row["folder"]) for row in done]
         units = Units(**results[0].summary["case"]["units"])
-        owner = np.repeat(keys, [each.size for each in inputs])
         for name in list(results[0].history)[3:]:
             values = np.array([each.history.get(name, [np.nan])[-1] for each in results])
             if np.isfinite(values).all():
@@ -102,7 +101,7 @@ def _statistics(out: Path, inputs: list[Input], design: Design, rows: list[dict[
                     "mean": float(samples[name].mean()),
                     "sd": (sd := float(samples[name].std()) * varies),
                     "interval": np.percentile(samples[name], [2.5, 97.5]).tolist(),
-                    "shares": {key: float(shares[owner == key].sum()) * varies for key in keys},
+                    "shares": dict(zip(keys, (shares * varies).tolist(), strict=True)),
                     "check": error / sd if sd else 0.0,
                     "unit": unit_of_column(name, units),
                 }
@@ -122,7 +121,7 @@ def _doubts(outputs: dict[str, Any], results: list[Any]) -> list[Caution]:
             Caution(
                 "surrogate",
                 f"the polynomial misses the true solves by up to {max(outputs[x]['check'] for x in poor):.0%} of the "
-                f"standard deviation, for {len(poor)} output(s) such as {', '.join(poor[:3])}. Their figures are "
+                f"standard deviation, for {len(poor)} output(s) such as {', '.join(poor[:3])}. Only their figures are "
                 "rough. Narrow the distributions, or sample them with `biomech sweep`.",
             )
         )

@@ -1,10 +1,11 @@
 """The [uncertainty] table. Each input is a function of independent variables t, with mean 0 and variance 1."""
 
 import copy
+import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...core.errors import InputError, at
 from ...core.files import decode, read_bytes
-from ...core.units import Units, convert
+from ...core.units import Units, convert, factor
 from ...core.validation import choice, number
 from ...laws import Material
 from ..case import Case
@@ -37,7 +38,8 @@ class Input:
     uniform: bool = False
 
 
-def inputs_of(case: dict[str, Any], folder: Path) -> list[Input]:
+def inputs_of(case: dict[str, Any], folder: Path, settings: Iterable[str]) -> list[Input]:
+    """`settings` are the keys that the user has set in the case."""
     if not case.get("uncertainty"):
         raise InputError(
             'nothing is uncertain. Add a table [uncertainty], with lines such as "geometry.thickness" = '
@@ -47,22 +49,38 @@ def inputs_of(case: dict[str, Any], folder: Path) -> list[Input]:
     for key, given in _flat(case["uncertainty"]):
         with at(f"uncertainty: {key}"):
             found.append(
-                _of_a_fit(key, folder / given, case) if isinstance(given, str) else _one(key, given, case)
+                _of_a_fit(key, folder / given, case, folder)
+                if isinstance(given, str)
+                else _one(key, given, case)
             )
             _require_valid_ends(found[-1], case, folder)
-    for one in found:
-        for other in (each for each in found if each.size > 1 or isinstance(each.value(np.zeros(1)), dict)):
-            if one is not other and _place(one.key, case)[:2] == _place(other.key, case)[:2]:
-                raise InputError(
-                    f"uncertainty: {one.key} is a part of {other.key}, which a fit gives. Keep one."
-                )
+            _require_no_lost_setting(key, given, settings, case)
+    for one, other in itertools.permutations(found, 2):
+        if _lies_in(one.key, other.key, case):
+            raise InputError(f"uncertainty: {one.key} is given by {other.key} too. Keep one.")
     return found
 
 
-def _place(key: str, case: dict[str, Any]) -> tuple[Any, ...]:
-    """The table that a key begins with, however its entry is named."""
-    parts = re.sub(r"\[(\w+)\]", r".\1", key).split(".")
-    return parts[0], id(value_of(case, ".".join(parts[:2])))
+def _require_no_lost_setting(key: str, given: Any, settings: Iterable[str], case: dict[str, Any]) -> None:
+    if isinstance(given, str) or given.keys() & {"mean", "low"}:
+        replaced = f"{key}.parameters" if isinstance(given, str) else key
+        for setting in (each for each in settings if _lies_in(each, replaced, case)):
+            raise InputError(
+                f"it replaces the value that is set for {setting}. Change the distribution instead."
+            )
+
+
+def _lies_in(key: str, whole: str, case: dict[str, Any]) -> bool:
+    """However the entries of lists are named."""
+    own, others = (re.sub(r"\[(\w+)\]", r".\1", each).split(".") for each in (key, whole))
+
+    def is_same(i: int) -> bool:
+        if own[i] == others[i]:
+            return True
+        a, b = (value_of(case, ".".join(parts[: i + 1])) for parts in (own, others))
+        return isinstance(a, dict) and a is b
+
+    return len(own) >= len(others) and all(map(is_same, range(len(others))))
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -126,7 +144,7 @@ def _one(key: str, table: Any, case: dict[str, Any]) -> Input:
     return Input(key, value, uniform=kind == "uniform")
 
 
-def _of_a_fit(key: str, path: Path, case: dict[str, Any]) -> Input:
+def _of_a_fit(key: str, path: Path, case: dict[str, Any], folder: Path) -> Input:
     """Its robust intervals, with their correlations. A positive parameter is lognormal, and any other is normal."""
     own = value_of(case, key)
     if not (re.fullmatch(r"materials(\.[^.]+|\[\w+\])", key) and isinstance(own, dict)):
@@ -157,7 +175,7 @@ def _of_a_fit(key: str, path: Path, case: dict[str, Any]) -> Input:
     variances, modes = np.linalg.eigh(np.where(np.isfinite(matrix), matrix, np.eye(len(names))))
     root = sd[:, None] * modes * np.sqrt(variances.clip(min=0))
     unit = Units(**case.get("units", {})).stress
-    rest = {k: x for k, x in own.items() if k not in (*table, "preset", "file", "fibre_angles", "directions")}
+    rest = _beside_the_fit(own, material.in_unit(unit), unit, folder)
 
     def value(t: np.ndarray) -> dict[str, Any]:
         x = np.where(is_positive, best * np.exp(root @ t), best + root @ t)
@@ -166,6 +184,23 @@ def _of_a_fit(key: str, path: Path, case: dict[str, Any]) -> Input:
         )
 
     return Input(key, value, len(names))
+
+
+def _beside_the_fit(own: dict[str, Any], fitted: Material, unit: str, folder: Path) -> dict[str, Any]:
+    """What the case's material has and the fitted one lacks, such as a bulk modulus, in the unit of the fitted one."""
+    material = MaterialTable.check(own).build(folder).in_unit(unit)
+    replaced = (*fitted.describe(), "fibre_angles", "directions", "variation")
+    rest = {key: value for key, value in material.describe().items() if key not in replaced}
+    scale = factor(material.stress_unit or unit, fitted.stress_unit or unit)
+    if "bulk_modulus" in rest:
+        rest["bulk_modulus"] *= scale
+    for key in (key for key in rest if scale != 1 and key not in ("bulk_modulus", "volumetric")):
+        raise InputError(
+            f"the material's {key} is in {material.stress_unit}, and the fit is in {fitted.stress_unit}. Use one unit."
+        )
+    if material.variation and "variation" not in own:
+        raise InputError("give the material's variation in the case, and not in its file.")
+    return rest | {key: own[key] for key in ("region", "variation") if key in own}
 
 
 def _with_values(material: Material, values: dict[str, Any]) -> Material:

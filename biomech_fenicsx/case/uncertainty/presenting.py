@@ -45,6 +45,11 @@ def leading(outputs: Mapping[str, Any]) -> list[str]:
     return names[:_MOST_SHOWN]
 
 
+def _rounded(x: float, digits: int) -> str:
+    """Without an exponent below a million."""
+    return f"{float(f'{x:.{digits}g}'):g}"
+
+
 def table(outputs: Mapping[str, Any]) -> list[list[str]]:
     rows = [["result", "mean", "sd", "95% interval", "check", "largest share of the variance"]]
     for name in leading(outputs):
@@ -53,9 +58,9 @@ def table(outputs: Mapping[str, Any]) -> list[list[str]]:
         rows.append(
             [
                 f"{name} [{each['unit']}]",
-                f"{each['mean']:.4g}",
-                f"{each['sd']:.3g}",
-                "{:.4g} to {:.4g}".format(*each["interval"]),
+                _rounded(each["mean"], 4),
+                _rounded(each["sd"], 3),
+                " to ".join(_rounded(x, 4) for x in each["interval"]),
                 f"{each['check']:.0%}",
                 f"{each['shares'][key]:.0%} {key}",
             ]

@@ -13,9 +13,15 @@ _SAMPLES = 2**15
 
 @dataclass
 class Design:
-    """`uniform` says for each variable whether it is uniform or normal. Its mean is 0, and its variance 1."""
+    """Each variable has the mean 0 and the variance 1.
+
+    Attributes:
+        uniform: Whether it is uniform, or else normal.
+        owners: The number of the input that it belongs to.
+    """
 
     uniform: np.ndarray
+    owners: np.ndarray
 
     @property
     def pairs(self) -> np.ndarray:
@@ -32,20 +38,16 @@ class Design:
         return np.where(self.uniform, np.sqrt(12) * (quantiles - 0.5), ndtri(quantiles))
 
     @property
-    def samples(self) -> np.ndarray:
-        return self._t(qmc.Sobol(len(self.uniform), rng=0).random(_SAMPLES))
+    def samples(self) -> list[np.ndarray]:
+        """Two independent sets, and for each input the first set with that input from the second."""
+        quantiles = qmc.Sobol(2 * len(self.uniform), rng=0).random(_SAMPLES)
+        a, b = map(self._t, np.hsplit(quantiles, 2))
+        return [a, b, *(np.where(self.owners == i, b, a) for i in np.unique(self.owners))]
 
     def basis(self, t: np.ndarray) -> np.ndarray:
         """Orthonormal: 1, each t, each t², and each product of two."""
         squares = (t**2 - 1) / np.sqrt(np.where(self.uniform, 0.8, 2))
         return np.column_stack([np.ones(len(t)), t, squares, t[:, self.pairs].prod(axis=2)])
-
-    def shares(self, coefficients: np.ndarray) -> np.ndarray:
-        """Of the variance, by variable. That of a product goes half to each of its two."""
-        count, variances = len(self.uniform), coefficients[1:] ** 2
-        own = variances[:count] + variances[count : 2 * count]
-        np.add.at(own, self.pairs, variances[2 * count :, None] / 2)
-        return own / (own.sum() or 1)
 
 
 class Surrogate:
@@ -56,7 +58,7 @@ class Surrogate:
     """
 
     def __init__(self, design: Design, succeeded: np.ndarray) -> None:
-        self._design, basis = design, design.basis(design.points)
+        basis = design.basis(design.points)
         is_a_check = np.arange(len(succeeded)) >= len(succeeded) - CHECKS
         fitted = succeeded & ~is_a_check
         for i in np.flatnonzero(succeeded & is_a_check):  # it stands in for a solve that has failed
@@ -65,7 +67,7 @@ class Surrogate:
         self.is_determined = (
             np.linalg.matrix_rank(basis[fitted]) == basis.shape[1] and self._checks.sum() >= 2
         )
-        self._basis, self._at_samples = basis[succeeded], design.basis(design.samples)
+        self._basis, self._at_samples = basis[succeeded], np.array([design.basis(t) for t in design.samples])
         self._inverse = np.linalg.pinv(basis[fitted])
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
@@ -73,7 +75,7 @@ class Surrogate:
         return self._inverse @ values[self._fitted]
 
     def of(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Samples of one output, the shares of its variance, and the root mean square of the error at the checks.
+        """Samples of one output, its first-order Sobol indices, and the root mean square of the error at the checks.
 
         A stress is often a product of powers, so its logarithm is tried too.
         """
@@ -86,4 +88,6 @@ class Surrogate:
             error = np.sqrt(np.mean((back(self._basis @ c) - values)[self._checks] ** 2))
             found.append((float(error), c, back))
         error, c, back = min(found, key=lambda each: each[0])
-        return back(self._at_samples @ c), self._design.shares(c), error
+        a, b, *mixed = back(self._at_samples @ c)
+        shares = np.mean((b - b.mean()) * (mixed - a), axis=1) / (a.var() or 1)  # Saltelli's estimate
+        return a, shares.clip(0, 1), error

@@ -65,7 +65,7 @@ def wall(
         ends. Its local frame is (circumferential, longitudinal, transmural).
     """
     from .cutting import checked_cuts
-    from .images import checked_labels, is_an_image
+    from .images import checked_labels, is_an_image, unit_of_image
     from .lengths import VaryingLength
     from .strength import Strength
 
@@ -74,7 +74,7 @@ def wall(
     if layers is not None and not (isinstance(layers, Mapping) and layers):
         raise InputError(f"layers must give each layer's name and thickness, not {layers!r}.")
     path, length = Path(path), (units or Units()).length
-    scale = factor(unit or "mm", length) if unit or is_an_image(path) else 1.0
+    scale = factor(unit_of_image(path, unit) if is_an_image(path) else unit or length, length)
     names, planes = None if labels is None else checked_labels(labels), checked_cuts(cuts)
     if around is not None and not isinstance(around, Mapping):
         raise InputError(f"around must give each region's name and file, not {around!r}.")
@@ -110,8 +110,9 @@ def wall(
     data = mesh_on_root(comm, mesh)
     with at(path):
         body = Body(distribute(comm, data))
-    body.imply(_frame([name for name in body.surface_tags.values() if name.startswith("end")]))
-    body.wall = Wall(tuple(thicknesses), limit)
+    frame = _frame([name for name in body.surface_tags.values() if name.startswith("end")])
+    body.imply(frame)
+    body.wall = Wall(tuple(thicknesses), frame, limit)
     body.description = {
         "kind": "wall",
         "path": str(path.resolve()),

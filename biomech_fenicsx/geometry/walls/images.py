@@ -1,5 +1,6 @@
 """From a label image to surfaces. SimpleITK reads it, and scikit-image finds the surfaces."""
 
+import contextlib
 import gzip
 import re
 import struct
@@ -13,11 +14,17 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ...core.errors import BiomechError, InputError, place
+from ...core.errors import BiomechError, InputError, at, place
+from ...core.units import factor
 from ...core.validation import count, entries, one_or_more, positive
 from .triangulation import Triangulation
 
 SUFFIXES = (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd")
+_UNITS = {"micron": "um", "µm": "um", "μm": "um"} | {
+    prefix + word: letter + "m"
+    for prefix, letter in [("", ""), ("centi", "c"), ("milli", "m"), ("micro", "u"), ("nano", "n")]
+    for word in ("meter", "metre")
+}
 _BLUR = 0.5  # in voxels. It parts voxels that meet in an edge, and hardly changes a volume.
 
 
@@ -134,7 +141,7 @@ def read_labels(
 ) -> LabelImage:
     """Without `labels`, all that is not 0 is lumen. `scale` turns the image's lengths into those of the model."""
     itk = libraries()[0]
-    has_spacing = _has_spacing(path)
+    header = _Header.of(path)
     try:
         image = itk.ReadImage(str(path))
     except RuntimeError as error:
@@ -146,12 +153,12 @@ def read_labels(
             f"it has the size {image.GetSize()}, and {image.GetNumberOfComponentsPerPixel()} value(s) in a voxel. "
             "Give one 3D label map, with one value in each voxel."
         )
-    if spacing is None and not has_spacing:
+    if spacing is None and not header.has_spacing:
         raise InputError(
             "it does not say how large its voxels are. Export it with its spacing, or give spacing = [x, y, z]."
         )
     sizes = (
-        image.GetSpacing()
+        np.divide(image.GetSpacing(), header.converted_by)
         if spacing is None
         else [positive("spacing", x) for x in entries("spacing", spacing, 3)]
     )
@@ -159,7 +166,9 @@ def read_labels(
     regions, warnings = _regions(itk.GetArrayViewFromImage(image), labels)
     filled = [np.flatnonzero(regions.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
     box = tuple(slice(max(each[0] - 3, 0), each[-1] + 4) for each in filled)
-    origin = scale * np.array(image.GetOrigin()) + axes @ [each.start for each in box[::-1]]
+    origin = scale * np.divide(image.GetOrigin(), header.converted_by) + axes @ [
+        each.start for each in box[::-1]
+    ]
     return LabelImage(regions[box].copy(), origin, axes[:, ::-1], warnings)  # the array's axes are z, y, x
 
 
@@ -191,24 +200,57 @@ def _regions(voxels: np.ndarray, labels: Mapping[str, Sequence[int]] | None) -> 
     return regions, [f"the label(s) {unused} are not among `labels`, and are left out."] if unused else []
 
 
-def _has_spacing(path: Path) -> bool:
-    """The library takes 1 for a spacing that is missing, so the header itself must tell."""
-    try:
-        with path.open("rb") as file:
-            head = file.read(1 << 16)
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}.") from None
-    if not path.name.lower().endswith((".nii", ".nii.gz")):
-        return bool(
-            re.search(rb"(?im)^(space directions|spacings|ElementSpacing|ElementSize) *[:=] *[^n\s]", head)
+def unit_of_image(path: Path, given: str | None) -> str:
+    """Many programs write mm whatever the unit is, so the user may overrule that one."""
+    with at(path):
+        own = _Header.of(path).unit
+        if given and own != "mm" and not np.isclose(factor(given, own), 1):
+            raise InputError(
+                f"its header says that its lengths are in {own}, and not {given}. Remove `unit`."
+            )
+        return given or own
+
+
+@dataclass
+class _Header:
+    """The library takes 1 for a spacing that is missing, and turns the lengths of NIfTI alone into mm."""
+
+    has_spacing: bool = True
+    unit: str = "mm"
+    converted_by: float = 1.0
+
+    @classmethod
+    def of(cls, path: Path) -> "_Header":
+        try:
+            with path.open("rb") as file:
+                head = file.read(1 << 16)
+        except OSError as error:
+            raise InputError(f"it cannot be read: {error.strerror}.") from None
+        if not path.name.lower().endswith((".nii", ".nii.gz")):
+            return cls._of_text(head)
+        # The library says what is wrong with a broken file.
+        with contextlib.suppress(OSError, EOFError, struct.error, zlib.error, IndexError):
+            if head.startswith(b"\x1f\x8b"):
+                with gzip.open(path) as stream:
+                    head = stream.read(540)
+            for order in "<>":
+                if struct.unpack_from(f"{order}i", head)[0] == 348:
+                    unit = {1: "m", 3: "um"}.get(head[123] & 7, "mm")
+                    return cls(
+                        all(abs(x) > 0 for x in struct.unpack_from(f"{order}3f", head, 80)),
+                        unit,
+                        factor(unit, "mm"),
+                    )
+        return cls()
+
+    @classmethod
+    def _of_text(cls, head: bytes) -> "_Header":
+        spacing = re.search(
+            rb"(?im)^(space directions|spacings|ElementSpacing|ElementSize) *[:=] *[^n\s]", head
         )
-    try:
-        if head.startswith(b"\x1f\x8b"):
-            with gzip.open(path) as stream:
-                head = stream.read(540)
-        for order in "<>":
-            if struct.unpack_from(f"{order}i", head)[0] == 348:
-                return all(x > 0 for x in map(abs, struct.unpack_from(f"{order}3f", head, 80)))
-    except (OSError, EOFError, struct.error, zlib.error):
-        pass  # the library says what is wrong with it
-    return True
+        line = re.search(rb"(?im)^(?:space )?units *:(.*)", head)
+        names = re.findall(r'"([^"]+)"', line[1].decode(errors="replace").lower()) if line else []
+        units = {_UNITS.get(name.removesuffix("s"), name) for name in names} or {"mm"}
+        if len(units) > 1 or not units <= {"m", "cm", "mm", "um", "nm"}:
+            raise InputError(f"its header has the units {', '.join(names)}. Export it in mm.")
+        return cls(bool(spacing), units.pop())
