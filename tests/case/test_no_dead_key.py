@@ -52,6 +52,10 @@ CASES = {
     "sprung": on_the_end(spring=5) | {"loads": [{"body_force": [1, 0, 0]}]},
     "differentiated": {"output.sensitivities": ["c10"]},
 }
+CASES["imaged"] = CASES["tube"] | {
+    "geometry.imaged_after_stage": 1,
+    "geometry.prestress": {"method": "generalised"},
+}
 # By table and key: the case, and the setting that is changed. Some keys are also tried where they can do nothing.
 CHANGES = {
     "_Units": {"length": [("strip", "units.length", "cm")], "stress": [("strip", "units.stress", "Pa")]},
@@ -95,6 +99,13 @@ CHANGES = {
             ("tube", "geometry.layers.0.thickness", 0.2),
             ("tube", "geometry.layers.0.opening_angle", 9),
         ],
+    },
+    "_Prestress": {
+        "prestress": [(name, "geometry.prestress", {}) for name in ("imaged", "tube")],
+        "method": [("imaged", "geometry.prestress.method", "membrane")],
+        "axial_stretch": [("imaged", "geometry.prestress.axial_stretch", 1.1)],
+        "steps": [("imaged", "geometry.prestress.steps", 3)],
+        "solves": [("imaged", "geometry.prestress.solves", 1)],
     },
     "_File": {
         "unit": [("file", "geometry.unit", "cm")],
@@ -194,6 +205,8 @@ ELSEWHERE = {
     "merge": "tests/geometry",
     "merge_distance": "tests/geometry",
     "smoothing": "tests/geometry/test_walls.py",
+    **dict.fromkeys(["labels", "around", "cuts", "spacing", "strength"], "tests/geometry/test_images.py"),
+    "uncertainty": "has its own command",
     "imaged_under": "only a summary has it",
     "array": "tests/geometry",
     "points": "tests/mechanics/test_fields.py",

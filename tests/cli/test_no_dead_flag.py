@@ -20,6 +20,7 @@ FILES = {
     "members.csv": "boundaries.1.displacement.x\n0.3\n",
 }
 C10 = "materials.0.parameters.c10"
+FILES["uncertain.toml"] = FILES["cube.toml"] + f'\n[uncertainty]\n"{C10}" = {{ sd = "5%" }}'
 POINT = "point fibres.toml --F 1.2,0.1,0,0,0.9,0,0,0,1"
 METHODS = [f"{POINT} --method {method}" for method in ("automatic", "semi-numerical", "numerical")]
 CURVES = [
@@ -40,6 +41,7 @@ TRIALS = [
     (["converge cube.toml"], ["--meshes 2", f"--set {C10}=3"]),
     (["compile cube.toml"], ["--set solver.formulation=unknown"]),
     ([SWEEP], [f"--vary {C10}=[3]", "--table members.csv", "--ranks 2", "--part 1/2"]),
+    (["uncertainty uncertain.toml"], [f"--set {C10}=3", "--ranks 2"]),
     (["laws", "laws hgo", "laws rabbit-carotid-media"], ["--presets"]),
     (["point fibres.toml"], ["--F 1.2,0,0,0,1,0,0,0,1", "--method numerical"]),
     ([*METHODS, f"{METHODS[2]} --adaptive"], ["--stress-step 0.01", "--tangent-step 0.01"]),

@@ -1,9 +1,11 @@
 """Walls from synthetic label images, and the regions between a lumen and its wall."""
 
+import json
+
 import numpy as np
 import pytest
 import SimpleITK
-from helpers import ROOT, solve
+from helpers import ROOT, biomech, solve
 from scipy.spatial.transform import Rotation
 
 import biomech_fenicsx as bf
@@ -243,6 +245,34 @@ def test_an_image_without_spacing_is_refused(suffix, tmp_path):
         path.write_bytes(data[:start] + data[data.index(b"\n", start) + 1 :])
     with pytest.raises(bf.InputError, match="how large its voxels are"):
         bf.wall(path, 1)
+
+
+def test_a_given_spacing_replaces_that_of_the_image(tmp_path):
+    path = write_image(tmp_path / "a.mha", round_tube, size=(30, 30, 12), turn=np.eye(3), tilt=np.eye(3))
+    bounds = bf.wall(path, "10%", spacing=[0.7, 0.9, 2.8], cells=1).bounds
+    assert np.ptp(bounds[:, 2]) == pytest.approx(9 * 2.8, rel=0.05)
+
+
+@pytest.mark.slow
+def test_an_image_with_thrombus_and_prestress_on_any_ranks(tmp_path):
+    write_image(
+        tmp_path / "a.nrrd",
+        lambda x, y, z: np.select([np.hypot(x, y) < r for r in (7, 10)], [1, 2]),
+        size=(30, 30, 12),
+        tilt=np.eye(3),
+    )
+    (tmp_path / "case.toml").write_text("""
+    geometry = { kind = "wall", path = "a.nrrd", labels = { lumen = 1, thrombus = 2 }, thickness = 1, cells = 1, imaged_after_stage = 1, prestress = {} }
+    materials = [{ region = "wall", preset = "aneurysm-wall" }, { region = "thrombus", preset = "thrombus-medial" }]
+    boundaries = [{ on = "inner", pressure = 10 }, { on = "ends", displacement = { x = 0, y = 0, z = 0 } }]""")
+    one, *others = (
+        json.loads(
+            biomech("run", tmp_path / "case.toml", "--out", tmp_path / str(n), "--json", ranks=n).stdout
+        )
+        for n in (1, 2, 3)
+    )
+    for other in others:
+        assert other["vessels"]["vessel"] == pytest.approx(one["vessels"]["vessel"], rel=1e-5)
 
 
 def test_a_closed_surface_is_no_vessel(tmp_path):

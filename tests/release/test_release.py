@@ -19,6 +19,7 @@ RELEASES = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda folder
 SAME_MEANING = {
     "levels KEYWORD_ONLY 10": "levels KEYWORD_ONLY None",
     "degree KEYWORD_ONLY 2": "degree KEYWORD_ONLY None",
+    "cell_type KEYWORD_ONLY 'hexahedron'": "cell_type KEYWORD_ONLY None",
     "axis KEYWORD_ONLY 'x'": "axis KEYWORD_ONLY None",
 }
 
