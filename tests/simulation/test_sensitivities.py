@@ -246,5 +246,5 @@ def test_a_rank_without_cells():
 
 def test_an_unloaded_shape_that_would_change_is_refused(tmp_path):
     (case := tmp_path / "case.toml").write_text(CUBE)
-    with pytest.raises(bf.InputError, match="unloaded shape depends on the parameters"):
+    with pytest.raises(bf.InputError, match="unloaded shape or the prestress depends"):
         bf.run(case, settings={"geometry.imaged_after_stage": 1, "output.sensitivities": ["c10"]})
