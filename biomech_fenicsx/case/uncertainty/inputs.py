@@ -164,7 +164,11 @@ def _of_a_fit(key: str, path: Path, case: dict[str, Any], folder: Path) -> Input
     names = [name for name in intervals if name in known]
     for name in (name for name in names if not intervals[name] or name in fit["undetermined"]):
         raise InputError(f"the fit does not determine {name}. Fix that parameter, and fit again.")
-    best, (low, high) = np.array([known[name] for name in names]), np.transpose([intervals[x] for x in names])
+    with at(path):
+        best = np.array([number(name, known[name]) for name in names])
+        low, high = np.transpose(
+            [[number(f"the interval of {x}", end) for end in intervals[x]] for x in names]
+        )
     is_positive = (best > 0) & (low >= 0) & ~np.char.startswith(names, "fibre_angle")
     with np.errstate(all="ignore"):
         sd = (
