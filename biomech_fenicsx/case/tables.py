@@ -95,10 +95,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
+def parts_of_key(key: str) -> list[str]:
+    """An entry may be written as a.0 or as a[0]."""
+    return re.sub(r"\[(\w+)\]", r".\1", key).split(".")
+
+
 def apply_settings(table: dict[str, Any], settings: Mapping[str, Any]) -> None:
     """Set dotted keys. An entry of a list goes by its position from 0, or by its name, region or surface."""
     for setting, value in settings.items():
-        *parents, last = re.sub(r"\[(\w+)\]", r".\1", setting).split(".")
+        *parents, last = parts_of_key(setting)
         try:
             node: Any = table
             for key in parents:
@@ -111,7 +116,7 @@ def apply_settings(table: dict[str, Any], settings: Mapping[str, Any]) -> None:
 def value_of(table: dict[str, Any], key: str) -> Any:
     """At a dotted key, or None."""
     node: Any = table
-    for part in re.sub(r"\[(\w+)\]", r".\1", key).split("."):
+    for part in parts_of_key(key):
         node = node.get(part) if isinstance(node, dict) else node and node[_position(node, part)]
     return node
 

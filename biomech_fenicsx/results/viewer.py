@@ -20,9 +20,8 @@ DRAWN = (
     *("membrane_stress", "stress_over_strength", "fibre_stretch", "contact_pressure"),
 )
 _OF_A_TUBE = ("hoop stress", "lengthwise stress", "stress across the wall")
-_OUTLYING = (
-    0.5  # of the range of most values: how far beyond it the others may lie, and still be on the scale
-)
+# How far the other values may lie beyond most of them, as a share of their range, and still be on the scale.
+_OUTLYING = 0.5
 _MOST_TRIANGLES = 150_000
 _VIRIDIS = {
     "red": [68, 71, 58, 44, 32, 40, 94, 173, 253],
@@ -33,7 +32,7 @@ _VIRIDIS = {
 
 @dataclass
 class Frame:
-    """An earlier output step: its title, and its skin with the fields that `DRAWN` names."""
+    """An output step: its title, and its skin with the fields that `DRAWN` names."""
 
     title: str
     skin: Skin

@@ -6,7 +6,7 @@ Each takes Fe = F Fp, by cell and quadrature point, and gives the next Fp, which
 import numpy as np
 
 from ..geometry.across import MeanAcross
-from ..results.principal import of_eigenvalues
+from ..results.principal import logarithm, of_eigenvalues
 from ..runtime.parallel import Comm, global_sum
 
 # Of the logarithmic strain in one update. In a crease, more would multiply the stress.
@@ -34,11 +34,11 @@ class Membrane:
 
     def __call__(self, Fe: np.ndarray, Fp: np.ndarray) -> np.ndarray:
         T, H = self._plane, np.zeros_like(Fp)
-        in_plane = of_eigenvalues(np.log, Fe.mT @ Fe)[..., :2, :2] / 2
+        in_plane = logarithm(Fe.mT @ Fe)[..., :2, :2] / 2
         # The axes within the plane may jump from cell to cell, so the global components are averaged.
         H[..., :2, :2] = T.mT @ self._mean(T @ in_plane @ T.mT, self._normal, self._thickness) @ T
         H[..., 2, 2] = -H[..., 0, 0] - H[..., 1, 1]
-        before = of_eigenvalues(np.log, Fp)
+        before = logarithm(Fp)
         change = H - before
         change /= np.hypot(1, np.linalg.norm(change, axis=(2, 3), keepdims=True) / _LARGEST_CHANGE)
         return of_eigenvalues(np.exp, before + self._relaxed(change))

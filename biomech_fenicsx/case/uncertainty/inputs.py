@@ -20,7 +20,7 @@ from ...laws import Material
 from ..case import Case
 from ..geometry import checked_geometry
 from ..materials import MaterialTable
-from ..tables import apply_settings, value_of
+from ..tables import apply_settings, parts_of_key, value_of
 
 _WITH_A_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S.*?)\s*")
 _REACH = 3.09  # a normal variable lies beyond this once in a thousand times
@@ -72,7 +72,7 @@ def _require_no_lost_setting(key: str, given: Any, settings: Iterable[str], case
 
 def _lies_in(key: str, whole: str, case: dict[str, Any]) -> bool:
     """However the entries of lists are named."""
-    own, others = (re.sub(r"\[(\w+)\]", r".\1", each).split(".") for each in (key, whole))
+    own, others = parts_of_key(key), parts_of_key(whole)
 
     def is_same(i: int) -> bool:
         if own[i] == others[i]:

@@ -10,8 +10,7 @@ from ..crossings import crossings
 from ..vectors import unit
 from .caps import without_caps
 from .edits import collapse
-from .samples import Samples
-from .smooth import Length, vessel_radii
+from .smooth import Length, rough_radii
 from .triangulation import Triangulation, components
 
 _SAME_POINT = 1e-7  # of the surface's size
@@ -88,10 +87,7 @@ def _without_crossings(surface: Triangulation, smoothing: Length) -> tuple[Trian
     if not len(pairs):
         return surface, []
     first = place(where[0])
-    samples = Samples.of(surface, np.sqrt(surface.areas.sum() / 30_000)).thinned(
-        np.sqrt(surface.areas.sum() / 2000)
-    )
-    radii = vessel_radii(samples.averaged())
+    samples, radii = rough_radii(surface)
     for share in (1 / 64, 1 / 16, 1 / 4, 1 / 2):  # of the smoothing
         reach = share * smoothing(where, samples.nearest(radii, where))
         for _ in range(20):

@@ -27,18 +27,17 @@ class SmoothSurface:
 
     def __init__(self, lumen: Triangulation, reach: Length) -> None:
         area = lumen.areas.sum()
-        coarse = Samples.of(lumen, np.sqrt(area / 30_000)).thinned(np.sqrt(area / 2000))
-        radii = vessel_radii(coarse.averaged())
+        coarse, radii = rough_radii(lumen)
         spacing = min(radii.min() / 16, reach(coarse.points, radii).min() / 8)
         fine = Samples.of(lumen, max(spacing, np.sqrt(area / _FINEST)))
         # Again, with more points on the narrow branches.
         coarse = fine.thinned(coarse.nearest(radii, fine.points) / 4)
-        reaches = reach(coarse.points, vessel_radii(coarse.averaged()))
+        reaches = reach(coarse.points, _radii(coarse.averaged()))
         self.samples = fine.thinned(_SPACING * coarse.nearest(reaches, fine.points))
         self._reaches = coarse.nearest(reaches, self.samples.points)
         # And once more, on the smooth surface.
         points, normals, _ = self.project(coarse.points, coarse.normals)
-        self.radii = coarse.nearest(vessel_radii(Samples(points, normals, coarse.areas)), self.samples.points)
+        self.radii = coarse.nearest(_radii(Samples(points, normals, coarse.areas)), self.samples.points)
 
     def _neighbourhood(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The samples near each point, and weights that sum to 1. The wall of another vessel gets none."""
@@ -82,7 +81,14 @@ class SmoothSurface:
         return x + step[:, None] * n, unit(n - slope), curvature
 
 
-def vessel_radii(samples: Samples) -> np.ndarray:
+def rough_radii(lumen: Triangulation) -> tuple[Samples, np.ndarray]:
+    """A few samples of a surface, and the vessel's radius at each."""
+    area = lumen.areas.sum()
+    samples = Samples.of(lumen, np.sqrt(area / 30_000)).thinned(np.sqrt(area / 2000))
+    return samples, _radii(samples.averaged())
+
+
+def _radii(samples: Samples) -> np.ndarray:
     """The radius of the vessel at each sample, which changes no faster than the distance along it."""
     radii = samples.inscribed_radii()
     known = np.isfinite(radii)
