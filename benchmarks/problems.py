@@ -36,3 +36,43 @@ def ventricle():
     return bf.Model(
         body, script["materials"], [bf.Displacement("base", 0, 0, 0), bf.Pressure("endocardium", 10)]
     )
+
+
+def cube(cells=40, law="demiray"):
+    """Sheared, on stabilised tetrahedra: 6 cells³ of them. The default has 275,684 unknowns."""
+    body = bf.strip([1, 1, 1], cells=[int(cells)] * 3, cell_type="tetrahedron")
+    material = (
+        bf.Material("hgo", {"c10": 2, "k1": 10, "k2": 2}, fibre_angles=[30, -30])
+        if law == "hgo"
+        else bf.Material("demiray", {"c1": 4, "c2": 2})
+    )
+    loads = [bf.Displacement("zmin", 0, 0, 0), bf.Displacement("zmax", 0.15, 0, 0.1)]
+    return bf.Model(body, material, loads, formulation="stabilised")
+
+
+def _two_layers(cells, **options):
+    body = bf.artery(0.71, {"media": 0.26, "adventitia": 0.13}, 2, sector=90, cells=cells, **options)
+    walls = {
+        "media": bf.Material("hgo", {"c10": 1.5, "k1": 2.3632, "k2": 0.8393}, fibre_angles=[29, -29]),
+        "adventitia": bf.Material("hgo", {"c10": 0.15, "k1": 0.562, "k2": 0.7112}, fibre_angles=[62, -62]),
+    }
+    return body, walls
+
+
+def carotid(factor=1):
+    """That of `biomech init`, with so many times the cells in each direction."""
+    cells = [round(float(factor) * n) for n in (4, 8, 2)]
+    ends = [bf.Displacement("bottom", z=0), bf.Displacement("top", z=1.4)]
+    return bf.Model(*_two_layers(cells, grading=8), [bf.Pressure("inner", "100 mmHg", stage=2), *ends])
+
+
+def layers(cells=2):
+    """The same artery between clamps, with so many cells through each layer."""
+    counts = [int(cells) * n for n in (1, 4, 4)]
+    loads = [bf.Pressure("inner", 13.33), bf.Displacement(["bottom", "top"], 0, 0, 0)]
+    body = _two_layers(counts)[0]
+    walls = {
+        "media": bf.Material("hgo", {"c10": 30, "k1": 40, "k2": 3}, fibre_angles=[29, -29]),
+        "adventitia": bf.Material("hgo", {"c10": 10, "k1": 20, "k2": 3}, fibre_angles=[62, -62]),
+    }
+    return bf.Model(body, walls, loads)

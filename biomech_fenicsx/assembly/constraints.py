@@ -82,12 +82,12 @@ class Constraints:
         return x
 
     def blocks(self, stiffness: np.ndarray) -> Iterator[Blocks]:
-        """The parts of P, with each row times its `stiffness`. That is the same in all the displacement's rows."""
+        """The parts of P, each times the mean `stiffness` of its rows."""
         layout, supports = self._layout, self._model.supports
 
         def at(nodes: np.ndarray, blocks: np.ndarray) -> Blocks:
             dofs = layout.positions[layout.u][unroll(nodes, 3)]
-            return dofs, dofs, stiffness[dofs, None] * blocks
+            return dofs, dofs, stiffness[dofs].mean(axis=1)[:, None, None] * blocks
 
         yield at(supports.nodes[:, None], supports.projectors)
         for tie in (

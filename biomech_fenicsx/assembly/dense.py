@@ -43,7 +43,6 @@ class DenseIntegral:
         self.stiffens_cells = (
             integral.kind == "cell" and layout.u in integrand.tests.keys() & integrand.trials
         )
-        self._is_square = integrand.tests == integrand.trials
 
     def residual(self) -> np.ndarray:
         residual = np.zeros(self._length)
@@ -65,10 +64,6 @@ class DenseIntegral:
         for batch in self._linear:
             yield from batch.tangent.matrices()
 
-    def frozen(self) -> "Tangent":
-        """A rough copy of the Jacobian of an integral over cells, which is quicker to apply."""
-        return self._linear[0].tangent.frozen(symmetric=self._is_square)
-
 
 class _Batch:
     """The part of an integral on one patch."""
@@ -79,7 +74,6 @@ class _Batch:
         self._test_array = field_array(list(self._tests.values()))
         self._flux_reads = integrand.flux.fields(patch.cells, patch.points)
         self._tangent_reads = integrand.tangent.fields(patch.cells, patch.points)
-        self._f = by_lanes(len(patch.cells), len(patch.points), integrand.flux.outputs)
         self._H = by_lanes(len(patch.cells), len(patch.points), integrand.tangent.outputs)
         if trials:
             self.tangent = Tangent(
@@ -88,8 +82,9 @@ class _Batch:
 
     def add_residual(self, residual: np.ndarray) -> None:
         cells, tests = len(self._patch.cells), self._test_array
-        self._integrand.flux.run(self._flux_reads, cells, self._patch.normal, self._f)
-        LOOPS.compiled.integrate(tests, len(tests), cells, self._f.ctypes.data, residual.ctypes.data)
+        f = by_lanes(cells, len(self._patch.points), self._integrand.flux.outputs)
+        self._integrand.flux.run(self._flux_reads, cells, self._patch.normal, f)
+        LOOPS.compiled.integrate(tests, len(tests), cells, f.ctypes.data, residual.ctypes.data)
 
     def linearise(self) -> None:
         self._integrand.tangent.run(self._tangent_reads, len(self._patch.cells), self._patch.normal, self._H)
@@ -108,7 +103,7 @@ def _fields(slots: Slots, layout: Layout, patch: Patch) -> dict[Unknown, Tabulat
 
 class _Tangent(Struct):
     _fields_ = [
-        *members(c_int, "test_count trial_count columns stored single"),
+        *members(c_int, "test_count trial_count columns stored"),
         ("cells", c_long),
         *members(c_void_p, "tests trials places values"),
     ]
@@ -120,29 +115,18 @@ class Tangent:
     def __init__(
         self, tests: list[TabulatedField], trials: list[TabulatedField], places: np.ndarray, H: np.ndarray
     ) -> None:
-        self._tests, self._trials, self._places, self._H = tests, trials, places, H
+        self._tests, self._trials = tests, trials
         self._struct = _Tangent(
             test_count=len(tests),
             trial_count=len(trials),
             columns=places.shape[1],
             stored=H.shape[2],
-            single=H.dtype == np.float32,
             cells=len(tests[0].entries),
             tests=field_array(tests),
             trials=field_array(trials),
             places=places,
             values=H,
         )
-
-    def frozen(self, symmetric: bool) -> "Tangent":
-        """With the present H in single precision. If it is taken to be `symmetric`, only its upper triangle is kept."""
-        places = np.triu(self._places) + np.triu(self._places, 1).T if symmetric else self._places
-        kept = np.unique(places[places >= 0])
-        H = np.empty((*self._H.shape[:2], len(kept), LANES), dtype=np.float32)
-        for start in range(0, len(H), 64):
-            H[start : start + 64] = self._H[start : start + 64].take(kept, axis=2)
-        places = np.where(places < 0, -1, np.searchsorted(kept, places)).astype(np.int32)
-        return Tangent(self._tests, self._trials, places, H)
 
     def add_product(self, x: np.ndarray, y: np.ndarray) -> None:
         LOOPS.compiled.apply(ctypes.addressof(self._struct), x.ctypes.data, y.ctypes.data)

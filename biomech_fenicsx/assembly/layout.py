@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
+from ..core.errors import InputError
 from ..mechanics.unknowns import Solution, Unknown
 from ..runtime.parallel import Comm, global_sum
 
@@ -31,6 +32,11 @@ class Layout:
         self._starts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
         self._field_starts = np.cumsum(counts, axis=0) - counts
         self.size, self.owned = int(counts.sum()), int(counts[comm.rank].sum())
+        if self.size > (most := np.iinfo(PETSc.IntType).max // 4):  # multigrid may give each a node of four
+            raise InputError(
+                f"the model has {self.size:,} unknowns, and this PETSc can number {most:,}. Use fewer cells, or a "
+                "PETSc with 64-bit indices."
+            )
         self.degrees_of_freedom = int(counts[:, [not unknown.pointwise for unknown in unknowns]].sum())
 
         self.blocks: dict[Unknown, slice] = {}

@@ -334,7 +334,8 @@ class System:
         self._add_supports(matrix)
 
     def _add_supports(self, matrix: PETSc.Mat) -> None:
-        for blocks in self.support_blocks(matrix.getDiagonal().array):
+        self.take_stiffness(matrix.getDiagonal().array)
+        for blocks in self.constraints.blocks(self.layout.with_ghosts(self.support_stiffness)):
             add_blocks(matrix, self.layout.numbers, *blocks)
         matrix.assemble()
 
@@ -345,7 +346,6 @@ class System:
         for coupling in self.couplings:
             yield from coupling.rows()
 
-    def support_blocks(self, diagonal: np.ndarray) -> Iterator[Blocks]:
-        """The parts of stiff P. The diagonal of K decides how stiff that is."""
+    def take_stiffness(self, diagonal: np.ndarray) -> None:
+        """The diagonal of K decides how stiff the supports are."""
         self.largest_stiffness = global_max(self.comm, np.abs(self.scales.weights * diagonal))
-        return self.constraints.blocks(self.layout.with_ghosts(self.support_stiffness))

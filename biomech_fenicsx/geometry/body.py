@@ -23,8 +23,6 @@ from .refinement import refine
 from .selection import piece_near, pieces, where
 from .surfaces import On
 
-MOST_REFINED = 20_000_000  # cells; PETSc counts the unknowns in 32 bits
-
 
 @dataclass
 class Prestress:
@@ -100,9 +98,9 @@ class Body(Domain):
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
         if reduction == "axisymmetric":  # against spinning
-            x = np.vstack(self.comm.allgather(self.facet_points(self.boundary)[:, 0]))
-            outermost = x[np.lexsort(x.T[::-1])[-1]]
-            self.anchors.append((outermost, self.flat))
+            x = self.facet_points(self.boundary)[:, 0]
+            outermost = max(self.comm.allreduce(x[np.lexsort(x.T[::-1])[-1:]].tolist()))
+            self.anchors.append((np.array(outermost), self.flat))
 
     def orient(self, frame: Frame) -> "Body":
         """Set the local frame to one of `frames`. Do this before you build a model.
@@ -171,10 +169,17 @@ class Body(Domain):
     def frame(self) -> Expr:
         return self.axes.matrix
 
+    def frame_of(self, rule: Frame) -> Expr:
+        """The local frame by some rule, which is not worked out again if it is the body's own."""
+        is_its_own = rule == (self.fibres or self._implied) and not self.imaged and not self._has_moved()
+        return self.frame if is_its_own else rule.axes(self).matrix
+
+    def _has_moved(self) -> bool:
+        return bool(global_max(self.comm, _checksum(self.mesh) != self._checksum))
+
     def describe(self) -> dict[str, Any]:
         """Its [geometry] table, which says so if a script has moved the nodes since."""
-        moved = global_max(self.comm, _checksum(self.mesh) != self._checksum)
-        return self.description | ({"nodes_moved": True} if moved else {})
+        return self.description | ({"nodes_moved": True} if self._has_moved() else {})
 
     def described_as(self, table: dict[str, Any]) -> None:
         """Record the [geometry] table that rebuilds this body, with its frame."""
@@ -218,10 +223,7 @@ class Body(Domain):
         if not count("refine", times, least=0, most=9):
             return self
         children = 2**self.cell.dim
-        cell_count = count(
-            "the number of refined cells", self.cell_count * children**times, most=MOST_REFINED
-        )
-        require_room(self.comm, cell_count)
+        require_room(self.comm, self.cell_count * children**times)
         if self.prestrain is not None or self.imaged:
             raise InputError(
                 "a body with an opening angle, a prestress or a recovered shape is not refined. Give it more cells."

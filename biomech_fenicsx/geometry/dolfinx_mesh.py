@@ -5,6 +5,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.validation import choice
+from ..runtime.exchange import Route, places_in_order
 from ..runtime.network import require_working_network
 from ..runtime.parallel import Comm, collective_errors, lasting
 from .body import Body
@@ -12,7 +13,7 @@ from .cells import Cell
 from .domain import REDUCTIONS
 from .meshdata import MeshData
 from .partition import FileNumbering, Partition, distribute
-from .validity import loose_pieces, require_valid
+from .validity import Share, loose_pieces, require_valid_cells
 
 _CELLS = ("tetrahedron", "hexahedron", "triangle", "quadrilateral")
 
@@ -44,16 +45,16 @@ def from_dolfinx(
     regions = _groups(comm, mesh, cell_tags, "cell_tags", cell.dim) or {1: cells}
     facets = _groups(comm, mesh, facet_tags, "facet_tags", cell.dim - 1)
 
-    whole = _gather(comm, mesh, cell, reduction)
-    with collective_errors(comm):
-        if whole:
-            require_valid(whole)
+    share = _share_of(comm, mesh, cell, reduction)
+    require_valid_cells(share, oriented=False)
+    # Numbers that do not depend on the ranks, as those of a refined mesh would. Sorted nodes have the same round-off.
+    numbers = places_in_order(comm, np.sort(share.points[share.cells], axis=1).sum(axis=1))
     region_tags = {1: "body"} if cell_tags is None else {tag: str(tag) for tag in regions}
     part = Partition(
         comm,
         mesh,
         cell,
-        cell_numbers=_numbers_by_position(comm, whole, len(cells)),
+        cell_numbers=numbers,
         regions={region_tags[tag]: members for tag, members in regions.items()},
         surfaces={str(tag): _in_cells(mesh, members) for tag, members in facets.items()},
         region_tags=region_tags,
@@ -63,10 +64,10 @@ def from_dolfinx(
             nodes=mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0][cells]],
             cells=_input_order(mesh, cells),
         ),
-        warnings=comm.bcast(whole and loose_pieces(whole)),
+        warnings=loose_pieces(share),
     )
     usable = mesh.geometry.dim == 3 and mesh.geometry.x.dtype == np.float64
-    return Body(part if usable else _copied(part, whole), reduction)
+    return Body(part if usable else _copied(part, share), reduction)
 
 
 def _cell_of(mesh: dolfinx.mesh.Mesh, reduction: str | None) -> Cell:
@@ -137,46 +138,37 @@ def _in_cells(mesh: dolfinx.mesh.Mesh, facets: np.ndarray) -> np.ndarray:
     return np.column_stack(np.divmod(np.sort(first_use[facets]), width)).astype(np.int32)
 
 
-def _gather(comm: Comm, mesh: dolfinx.mesh.Mesh, cell: Cell, reduction: str | None) -> MeshData | None:
-    """The whole mesh on rank 0, with the cells in the order of their ranks."""
-    nodes = mesh.geometry.index_map()
-    mine = mesh.geometry.dofmaps[0][: mesh.topology.index_map(cell.dim).size_local]
-    cells = comm.gather(nodes.local_to_global(mine.ravel()).reshape(mine.shape))
-    points = comm.gather(mesh.geometry.x[: nodes.size_local].astype(float))
-    if cells is None or points is None:
-        return None
-    axes = [0, 2, 1] if reduction == "axisymmetric" and mesh.geometry.dim == 2 else [0, 1, 2]
-    return MeshData(cell, np.vstack(points)[:, axes], np.vstack(cells), oriented=False)
+def _share_of(comm: Comm, mesh: dolfinx.mesh.Mesh, cell: Cell, reduction: str | None) -> Share:
+    geometry = mesh.geometry
+    axes = [0, 2, 1] if reduction == "axisymmetric" and geometry.dim == 2 else [0, 1, 2]
+    cells = geometry.dofmaps[0][: mesh.topology.index_map(cell.dim).size_local]
+    numbers = geometry.index_map().local_to_global(np.arange(len(geometry.x), dtype=np.int32))
+    return Share(comm, cell, geometry.x[:, axes].astype(float, order="C"), cells, numbers)
 
 
-def _numbers_by_position(comm: Comm, whole: MeshData | None, owned: int) -> np.ndarray:
-    """Numbers for this rank's cells that do not depend on the ranks, as those of a refined mesh would."""
-    counts, shares = comm.allgather(owned), None
-    if whole:
-        centres = np.sort(whole.points[whole.cells], axis=1).sum(axis=1)  # sorted, to have the same round-off
-        numbers = np.argsort(np.lexsort(centres.T))
-        shares = np.split(numbers, np.cumsum(counts)[:-1])
-    return comm.scatter(shares)
-
-
-def _copied(part: Partition, whole: MeshData | None) -> Partition:
+def _copied(part: Partition, share: Share) -> Partition:
     """The same cells and groups on a new mesh, with three coordinates in double precision."""
-    comm, numbers, file = part.comm, part.cell_numbers, part.file
+    comm, geometry = part.comm, part.mesh.geometry
+    # Each rank takes a stretch of the cells, in the order of their numbers.
+    route = Route(comm, part.cell_numbers * comm.size // part.file.sizes[1])
+    order = np.argsort(route.there(part.cell_numbers))
 
-    def gathered(rows: np.ndarray) -> np.ndarray:
-        return np.concatenate(comm.gather(rows) or [rows])
+    def members(rows: np.ndarray, width: int) -> np.ndarray:
+        is_member = np.zeros((len(share.cells), width), dtype=bool)
+        is_member[tuple(rows.T)] = True
+        return np.argwhere(route.there(is_member)[order])
 
-    order = np.argsort(gathered(numbers))
-    regions = {name: gathered(numbers[cells]) for name, cells in part.regions.items()}
-    surfaces = {
-        name: gathered(np.column_stack([numbers[facets[:, 0]], facets[:, 1]]))
-        for name, facets in part.surfaces.items()
-    }
-    geometry = part.mesh.geometry
-    node_ids = gathered(geometry.input_global_indices[: geometry.index_map().size_local])
-    cell_ids = gathered(file.cells)
-    if whole:
-        whole.cells, whole.regions, whole.surfaces = whole.cells[order], regions, surfaces
-        whole.region_tags, whole.surface_tags = part.region_tags, part.surface_tags
-        whole.node_ids, whole.cell_ids = node_ids, cell_ids[order]
-    return distribute(comm, whole)
+    owned = geometry.index_map().size_local
+    data = MeshData(
+        part.cell,
+        share.points[:owned],
+        route.there(share.numbers[share.cells])[order],
+        {name: members(cells[:, None], 1)[:, 0] for name, cells in part.regions.items()},
+        {name: members(facets, len(part.cell.facets)) for name, facets in part.surfaces.items()},
+        part.region_tags,
+        part.surface_tags,
+        oriented=False,
+        node_ids=geometry.input_global_indices[:owned],
+        cell_ids=route.there(part.file.cells)[order],
+    )
+    return distribute(comm, data)

@@ -1,6 +1,7 @@
 """Local frames, in which fibres and local stresses are given. Pass one to `Body.orient`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
@@ -13,7 +14,7 @@ from ..core.errors import InputError
 from ..core.validation import entries, number
 from ..laws.functions import Expr
 from .domain import Domain
-from .laplace import potential
+from .laplace import Potentials
 from .nodal import nodal_means
 from .sampling import FileField, Source, by_cell, sample, sample_at, through_points
 from .scattered import Scattered
@@ -209,8 +210,9 @@ class Laplace(Frame):
 
     def axes(self, body: Domain) -> Axes:
         inside, outside = (np.radians(number("angle", x)) for x in entries("angle", self.angle, 2))
-        depth, radial = potential(body, self.inner, self.outer)
-        along = self._longitudinal(body, radial)
+        with closing(Potentials(body)) as potential:
+            depth, radial = potential(self.inner, self.outer)
+            along = self._longitudinal(body, potential, radial)
         with np.errstate(all="ignore"):
             hoop = np.cross(along, radial)
             # At a pole the hoop has no direction, and any will do.
@@ -228,8 +230,8 @@ class Laplace(Frame):
             plain.unknown,
         )
 
-    def _longitudinal(self, body: Domain, radial: np.ndarray) -> np.ndarray:
-        return potential(body, self.start, self.end)[1]
+    def _longitudinal(self, body: Domain, potential: Potentials, radial: np.ndarray) -> np.ndarray:
+        return potential(self.start, self.end)[1]
 
 
 @dataclass(frozen=True)
@@ -238,7 +240,7 @@ class ClosedWall(Laplace):
 
     end: On = ()
 
-    def _longitudinal(self, body: Domain, radial: np.ndarray) -> np.ndarray:
+    def _longitudinal(self, body: Domain, potential: Potentials, radial: np.ndarray) -> np.ndarray:
         x = body.cell_points(body.cells())
         normals = radial / np.linalg.norm(radial, axis=2, keepdims=True)
         x, turn = (v - v.mean(axis=1, keepdims=True) for v in (x, normals))

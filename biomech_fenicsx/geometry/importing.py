@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ..core.errors import InputError, at
 from ..core.units import Units, convert, factor
 from ..core.validation import choice, count, one_or_more, positive
+from ..runtime.network import require_working_network
 from ..runtime.parallel import Comm
 from .body import Body
 from .domain import REDUCTIONS
@@ -95,9 +96,11 @@ def read_mesh(
         data.points = scale * data.points
         return data
 
-    data = mesh_on_root(comm, read)
-    with at(path):
-        body = Body(distribute(comm, data), reduction)
+    body = None if given or sizes or one_or_more(exclude) else _read_by_all(comm, path, others, scale)
+    if body is None:
+        data = mesh_on_root(comm, read)
+        with at(path):
+            body = Body(distribute(comm, data), reduction)
     body.file.scale = scale
     body.name_cavities()
     body.description = {
@@ -107,6 +110,22 @@ def read_mesh(
     }
     body.description |= {"exclude": one_or_more(exclude)} | ({"unit": unit} if unit else {}) | given | sizes
     return body
+
+
+def _read_by_all(comm: Comm, path: Path, others: list[Path], scale: float) -> Body | None:
+    """A plain XDMF file, without a rank that holds it whole. None if the first rank must read it."""
+    if comm.size == 1 or any(each.suffix.lower() not in (".xdmf", ".xmf") for each in (path, *others)):
+        return None
+    from .formats.xdmf_shares import read_shares
+    from .merging import has_seams
+
+    require_working_network(comm)
+    if (data := read_shares(comm, path, others)) is None:
+        return None
+    data.points = scale * data.points
+    with at(path):
+        body = Body(distribute(comm, data))
+    return None if has_seams(body) else body
 
 
 def _require_consistent(options: dict[str, Any]) -> None:

@@ -7,6 +7,9 @@ import numpy as np
 
 from ..core.errors import InputError, place
 from ..core.groups import first_of_group, joined
+from ..runtime.exchange import Nearby, box_round
+from ..runtime.parallel import on_any_rank
+from .domain import Domain
 from .meshdata import MeshData
 from .mixed import MixedMesh, keys, single
 
@@ -64,16 +67,13 @@ def seams(data: MeshData, ties: list[Tie]) -> list[str]:
     )
     facets = np.column_stack(np.divmod(outer, count))
     corners, cells = data.corners(facets), data.points[data.cells[facets[:, 0], : data.cell.corner_count]]
-    sizes = np.full(len(data.points), np.inf)
-    np.minimum.at(sizes, corners, _shortest(cells)[:, None])
-
+    twins, touching = _unjoined(data.points, corners, cells)
     warnings = []
-    if len(twins := np.unique(_coincident(data.points, sizes))):
+    if len(twins):
         warnings.append(
             f"{len(twins)} nodes coincide with others, as at {place(data.points[twins[0]])}, so the body is cut "
             "there and can open. If it should be joined, set merge = true (--merge)."
         )
-    touching = _touching(data.points[corners], cells.mean(axis=1))
     touching = touching[~np.isin(corners[touching], twins).all(axis=(1, 2))]
     for tie in ties:
         tied = np.isin(np.asarray(data.node_ids)[corners[touching]], np.r_[tie.first, tie.second])
@@ -86,6 +86,29 @@ def seams(data: MeshData, ties: list[Tie]) -> list[str]:
             f"body is not joined there. {_LOOSE} If the nodes are only a little apart, give merge_distance."
         )
     return warnings
+
+
+def has_seams(body: Domain) -> bool:
+    """Whether `seams` would warn, for a mesh that no rank holds whole."""
+    (cells, facets), corners = body.boundary.T, body.cell.corner_count
+    x = body.cell_points(cells)[:, :corners]
+    nearby = Nearby(
+        body.comm, x.min(axis=1), x.max(axis=1), box_round(x.reshape(-1, 3), np.ptp(x, axis=1).max(initial=0))
+    )
+    x, facets, rows = nearby(x), nearby(facets), np.arange(len(nearby.sources))[:, None]
+    numbers = nearby(body.file.nodes[cells, :corners])[rows, body.cell.facets[facets]]
+    _, first, nodes = np.unique(numbers, return_index=True, return_inverse=True)
+    points = x[rows, body.cell.facets[facets]].reshape(-1, 3)[first]
+    return on_any_rank(
+        body.comm, len(x) and any(map(len, _unjoined(points, nodes.reshape(numbers.shape), x)))
+    )
+
+
+def _unjoined(points: np.ndarray, corners: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that coincide and the pairs of facets that touch, from the outer facets and their cells' corners."""
+    sizes = np.full(len(points), np.inf)
+    np.minimum.at(sizes, corners, _shortest(cells)[:, None])
+    return np.unique(_coincident(points, sizes)), _touching(points[corners], cells.mean(axis=1))
 
 
 def _shortest(corners: np.ndarray) -> np.ndarray:

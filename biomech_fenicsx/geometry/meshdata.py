@@ -1,4 +1,4 @@
-"""A whole mesh in plain arrays, as a mesher or a file gives it."""
+"""A mesh in plain arrays, as a mesher or a file gives it."""
 
 from dataclasses import dataclass, field
 
@@ -18,7 +18,11 @@ class Conversion:
 
 @dataclass
 class MeshData:
-    """Groups may overlap. A facet is named by its cell and its number in that cell, so it has no orientation."""
+    """Groups may overlap. A facet is named by its cell and its number in that cell, so it has no orientation.
+
+    Each rank may hold a stretch of the points and a stretch of the cells. Nodes then count through all the ranks, and
+    groups have the rank's own cells.
+    """
 
     cell: Cell
     points: np.ndarray

@@ -31,13 +31,7 @@ class LinearInterpolation:
     def __init__(self, space: dolfinx.fem.FunctionSpace) -> None:
         linear = Cell(space.mesh.topology.cell_name(), 1)
         self.table = linear.basis(space.element.interpolation_points)[0].round(14)
-        self._corners_by_cell = space.dofmap.list[:, : self.table.shape[1]]
+        corners_by_cell = space.dofmap.list[:, : self.table.shape[1]]
         # Any cell of a node tells how it follows the corners.
         cell, node = np.divmod(np.unique(space.dofmap.list, return_index=True)[1], len(self.table))
-        self.corners, self.weights = self._corners_by_cell[cell], self.table[node]
-
-    def corners_in(self, linear_space: dolfinx.fem.FunctionSpace) -> np.ndarray:
-        """`corners`, as nodes of a space of degree 1 on the same mesh."""
-        numbers = np.zeros(len(self.corners), dtype=np.int32)
-        numbers[self._corners_by_cell] = linear_space.dofmap.list
-        return numbers[self.corners]
+        self.corners, self.weights = corners_by_cell[cell], self.table[node]

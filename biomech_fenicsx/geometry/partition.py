@@ -1,17 +1,18 @@
-"""Distributing a mesh from rank 0 to all ranks."""
+"""Giving each rank its cells, from a mesh that the first rank holds, or that all hold a stretch of."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
 
-from ..runtime.parallel import Comm, collective_errors
+from ..runtime.exchange import Lookup, Route
+from ..runtime.parallel import Comm, on_any_rank
+from .bisection import ranks_by_bisection
 from .cells import Cell
 from .meshdata import Conversion, MeshData
-from .validity import loose_pieces, require_valid
+from .validity import Share, loose_pieces, require_valid_cells
 
 
 @dataclass
@@ -53,45 +54,61 @@ class Partition:
 
 
 def distribute(comm: Comm, data: MeshData | None) -> Partition:
-    """Check the mesh that rank 0 holds, and give each rank its cells."""
-    with collective_errors(comm):
-        if data:
-            require_valid(data)
-    # All but the points and cells goes to every rank.
-    groups = comm.bcast(data and replace(data, points=data.points[:0], cells=data.cells[:0]))
-    node_count, cell_count = comm.bcast(data and (len(data.points), len(data.cells)))
-    warnings = comm.bcast(data and data.warnings + loose_pieces(data))
+    """Check a mesh, and share out its cells. A rank that holds none of it may give None."""
+    if on_any_rank(comm, data is None):
+        nothing = comm.bcast(data and _without_cells(data))
+        data = data or nothing
+    assert data
+    share = Share.of(comm, data)
+    require_valid_cells(share, data.oriented)
+    warnings = data.warnings + loose_pieces(share)
+    corners = share.cells[:, : data.cell.corner_count]
+    ranks = ranks_by_bisection(comm, sum(share.points[column] for column in corners.T) / corners.shape[1])
+    del share, corners
 
-    mine = data or groups
-    element = basix.ufl.blocked_element(groups.cell.element, shape=(3,))
-    partitioner = _in_turn if cell_count < 8 * comm.size else None
-    mesh = dolfinx.mesh.create_mesh(comm, mine.cells, ufl.Mesh(element), mine.points, partitioner)
+    element = ufl.Mesh(basix.ufl.blocked_element(data.cell.element, shape=(3,)))
+    destinations = dolfinx.graph.adjacencylist(ranks.reshape(-1, 1))._cpp_object
+    mesh = dolfinx.mesh.create_mesh(comm, data.cells, element, data.points, lambda *_: destinations)
+    numbers, first = mesh.topology.original_cell_index, comm.exscan(len(data.cells)) or 0
+    order = np.argsort(numbers)
 
-    numbers = mesh.topology.original_cell_index
-    local = np.full(cell_count, -1, dtype=np.int32)  # of each cell on this rank
-    local[numbers] = np.arange(len(numbers))
-    regions = {name: np.unique(local[cells][local[cells] >= 0]) for name, cells in groups.regions.items()}
-    surfaces = {}
-    for name, facets in groups.surfaces.items():
-        facets = np.column_stack([local[facets[:, 0]], facets[:, 1]]).astype(np.int32)
-        surfaces[name] = np.unique(facets[facets[:, 0] >= 0], axis=0)
+    def delivered(rows: np.ndarray) -> np.ndarray:
+        """Rows that begin with a cell, on the rank that has got it."""
+        cells = rows[:, 0].astype(np.int64)
+        arrived = Route(comm, ranks[cells]).there(
+            np.column_stack([first + cells, rows[:, 1:]]).astype(np.int64)
+        )
+        arrived[:, 0] = order[np.searchsorted(numbers, arrived[:, 0], sorter=order)]
+        return arrived.astype(np.int32)
 
-    nodes = mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0]]
+    regions = {name: np.unique(delivered(cells[:, None])) for name, cells in data.regions.items()}
+    surfaces = {name: np.unique(delivered(facets), axis=0) for name, facets in data.surfaces.items()}
+    nodes, cells = mesh.geometry.input_global_indices, numbers
+    if data.node_ids is not None:
+        nodes = Lookup(comm, len(data.points), nodes)(data.node_ids)
+    if data.cell_ids is not None:
+        cells = Lookup(comm, len(data.cells), cells)(data.cell_ids)
     file = FileNumbering(
-        sizes=groups.file_sizes or (node_count, cell_count),
-        nodes=nodes if groups.node_ids is None else groups.node_ids[nodes],
-        cells=numbers if groups.cell_ids is None else groups.cell_ids[numbers],
-        node_sets=groups.node_sets,
-        distinct_ids=groups.distinct_ids,
-        conversion=groups.conversion,
-        notes=groups.notes,
+        sizes=data.file_sizes or (comm.allreduce(len(data.points)), comm.allreduce(len(data.cells))),
+        nodes=nodes[mesh.geometry.dofmaps[0]],
+        cells=cells,
+        node_sets=data.node_sets,
+        distinct_ids=data.distinct_ids,
+        conversion=data.conversion,
+        notes=data.notes,
     )
-    tags = groups.region_tags, groups.surface_tags
-    return Partition(comm, mesh, groups.cell, numbers, regions, surfaces, *tags, file, warnings)
+    tags = data.region_tags, data.surface_tags
+    return Partition(comm, mesh, data.cell, numbers, regions, surfaces, *tags, file, warnings)
 
 
-def _in_turn(comm: Comm, parts: int, kinds: list[Any], cells: list[np.ndarray]) -> Any:
-    """Assign the cells round-robin. Graph partitioners fail on very few cells."""
-    corners = dolfinx.cpp.mesh.cell_num_vertices(kinds[0])
-    owners = np.arange(len(cells[0]) // corners, dtype=np.int32) % parts
-    return dolfinx.graph.adjacencylist(owners.reshape(-1, 1))._cpp_object
+def _without_cells(data: MeshData) -> MeshData:
+    """What every rank knows of it."""
+    return replace(
+        data,
+        points=data.points[:0],
+        cells=data.cells[:0],
+        regions={name: cells[:0] for name, cells in data.regions.items()},
+        surfaces={name: facets[:0] for name, facets in data.surfaces.items()},
+        node_ids=None if data.node_ids is None else data.node_ids[:0],
+        cell_ids=None if data.cell_ids is None else data.cell_ids[:0],
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.validation import entries, number, one_or_more
+from ..runtime.exchange import components
 from ..runtime.parallel import global_max, global_sum
 from .cells import Cell
 from .domain import AXES, Domain
@@ -52,9 +53,8 @@ def pieces(body: Domain) -> list[np.ndarray]:
     corners = topology.connectivity(body.cell.dim, 0).array.reshape(-1, body.cell.corner_count)
     local = corners[facets[:, :1], body.cell.facets[facets[:, 1]]]
     mine = topology.index_map(0).local_to_global(local.ravel()).reshape(local.shape)
-    vertices, joined = np.unique(np.vstack(body.comm.allgather(mine)), return_inverse=True)
-    owner = _components(joined.reshape(-1, local.shape[1]), len(vertices))
-    found = [facets[owner[np.searchsorted(vertices, mine[:, 0])] == each] for each in np.unique(owner)]
+    piece = components(body.comm, mine)
+    found = [facets[piece == each] for each in sorted(set(body.comm.allreduce(np.unique(piece).tolist())))]
 
     def place(own: np.ndarray) -> tuple[float, ...]:
         x = body.facet_points(own).reshape(-1, 3).T / body.size
@@ -62,16 +62,6 @@ def pieces(body: Domain) -> list[np.ndarray]:
         return tuple(np.round([-np.linalg.norm(high - low), *low], 9))
 
     return sorted(found, key=place)
-
-
-def _components(rows: np.ndarray, count: int) -> np.ndarray:
-    """For each of some vertices, the lowest one that rows of vertices join it to."""
-    owner = np.arange(count)
-    while np.ptp(owner[rows], axis=1).any():
-        np.minimum.at(owner, owner[rows], owner[rows].min(axis=1, keepdims=True))
-        while (owner[owner] != owner).any():
-            owner = owner[owner]
-    return owner
 
 
 def piece_near(body: Domain, point: Any) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The artery and the tissue strip.
 
-Gmsh meshes a block whose cells are unit cubes, and the nodes are then mapped onto the shape. That puts the
+The nodes of a block of unit cubes are mapped onto the shape. That puts the
 inner nodes of curved cells on their arcs too, and makes the mesh the same in any unit of length.
 """
 
@@ -20,16 +20,15 @@ from ..core.validation import choice, count, entries, number, positive
 from ..laws.functions import Expr
 from ..point.opening import OpenRings
 from ..runtime.memory import require_room
+from ..runtime.network import require_working_network
 from ..runtime.parallel import Comm
+from .blocks import block
 from .body import Body
+from .cells import Cell
 from .domain import AXES, REDUCTIONS
 from .frames import Cylindrical
-from .gmsh_model import mesh_with_gmsh
-from .meshdata import MeshData
-from .meshing import mesh_on_root
 from .partition import distribute
 
-MOST_CELLS = 5_000_000
 _GRADING = 8.0
 _CELLS_PER_CUBE = {"hexahedron": 1, "tetrahedron": 6, "quadrilateral": 1, "triangle": 6}
 
@@ -97,25 +96,21 @@ def artery(
         )
     cut = sector < 360 and reduction != "axisymmetric"
 
-    def tube() -> MeshData:
-        sides = [
-            (through, ("inner", "outer")),
-            (along, ("bottom", "top")),
-            (around, ("start", "end") if cut else ()),
-        ]
-        flat = {"plane-strain": 1, "axisymmetric": 2}.get(reduction or "")
-        data = _block(list(thickness), sides, flat, cell_type, order)
-        if sector == 360:
-            data.points[:, 2] %= around
-            data.points, same = np.unique(data.points, axis=0, return_inverse=True)
-            data.cells = same.ravel()[data.cells]
-        i, k, j = data.points.T
-        borders = _borders(radii, through, grading)
-        r, theta = np.interp(i, np.arange(len(borders)), borders), np.radians(sector) * j / around
-        data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
-        return data
+    sides = [
+        (through, ("inner", "outer")),
+        (along, ("bottom", "top")),
+        (around, ("start", "end") if cut else ()),
+    ]
+    flat = {"plane-strain": 1, "axisymmetric": 2}.get(reduction or "")
+    data = block(
+        comm, _cell(cell_type, order, reduction), list(thickness), sides, flat, is_a_ring=sector == 360
+    )
+    i, k, j = data.points.T
+    borders = _borders(radii, through, grading)
+    r, theta = np.interp(i, np.arange(len(borders)), borders), np.radians(sector) * j / around
+    data.points = np.column_stack([r * np.cos(theta), r * np.sin(theta), length * k / along])
 
-    body = Body(distribute(comm, mesh_on_root(comm, tube)), reduction)
+    body = Body(distribute(comm, data), reduction)
     body.imply(Cylindrical())
     body.symmetry_planes = ["start", "end"] if cut else []
     body.depth = {"plane-strain": length, "axisymmetric": math.radians(sector)}.get(reduction or "", 1.0)
@@ -203,18 +198,15 @@ def strip(
     foci = {choice("coordinate", axis, AXES): number("focus", x) for axis, x in (focus or {}).items()}
     borders = {axis: _graded(size[axis], counts[axis], x, grading) for axis, x in foci.items()}
 
-    def box() -> MeshData:
-        sides = [(n, (f"{x}min", f"{x}max")) for n, x in zip(counts, "xyz", strict=True)]
-        data = _block(
-            ["strip"], sides, {"plane-strain": 2, "axisymmetric": 1}.get(reduction or ""), cell_type, order
-        )
-        graded = {axis: np.interp(data.points[:, axis], range(len(x)), x) for axis, x in borders.items()}
-        data.points = data.points / counts * size
-        for axis, x in graded.items():
-            data.points[:, axis] = x
-        return data
+    sides = [(n, (f"{x}min", f"{x}max")) for n, x in zip(counts, "xyz", strict=True)]
+    flat = {"plane-strain": 2, "axisymmetric": 1}.get(reduction or "")
+    data = block(comm, _cell(cell_type, order, reduction), ["strip"], sides, flat)
+    graded = {axis: np.interp(data.points[:, axis], range(len(x)), x) for axis, x in borders.items()}
+    data.points = data.points / counts * size
+    for axis, x in graded.items():
+        data.points[:, axis] = x
 
-    body = Body(distribute(comm, mesh_on_root(comm, box)), reduction)
+    body = Body(distribute(comm, data), reduction)
     body.axes.assumed = False
     body.depth = size[2] if reduction == "plane-strain" else body.depth
     body.description = {"kind": "strip", "size": size, **_meshing(counts, cell_type, order, reduction)}
@@ -249,7 +241,8 @@ def _counts(
     counts = [count("each entry of cells", n) for n in entries("cells", cells, 3)]
     cubes = math.prod(counts) * layers
     size = cubes * choice("cell_type", cell_type, _CELLS_PER_CUBE)
-    require_room(comm, count("the number of cells", size, most=MOST_CELLS))
+    require_working_network(comm)
+    require_room(comm, size)
     count("order", order, most=2)
     if reduction is not None:
         choice("reduction", reduction, REDUCTIONS)
@@ -260,47 +253,6 @@ def _counts(
     return counts
 
 
-def _block(
-    layers: list[str],
-    sides: Sequence[tuple[int, Sequence[str]]],
-    flat: int | None,
-    cell_type: str,
-    order: int,
-) -> MeshData:
-    """Unit cubes, or squares if one axis is `flat`, with the layers stacked along the first axis.
-
-    `sides` has, for each axis, the number of cells and the names of the faces at its two ends.
-    """
-    counts = [n for n, _ in sides]
-    extent, dim = np.multiply(counts, [len(layers), 1, 1]), 3 if flat is None else 2
-
-    def build(model: Any) -> None:
-        def extrude(entities: list[tuple[int, int]], axis: int) -> list[tuple[int, int]]:
-            step = counts[axis] * np.eye(3)[axis]
-            return model.geo.extrude(
-                entities, *step, [counts[axis]], recombine=_CELLS_PER_CUBE[cell_type] == 1
-            )
-
-        point, swept = (0, model.geo.addPoint(0, 0, 0)), []
-        for _ in layers:
-            point, line = extrude([point], 0)
-            swept.append(line)
-        # The last face is a copy of the first, so the two match where a tube closes.
-        for axis in sorted({1, 2} - {flat or 0}):
-            swept = [entity for entity in extrude(swept, axis) if entity[0] > swept[0][0]]
-        model.geo.synchronize()
-        for tag, (name, (_, layer)) in enumerate(zip(layers, swept, strict=True), 1):
-            model.addPhysicalGroup(dim, [layer], tag, name)
-        faces = [(name, axis, end) for axis, (_, names) in enumerate(sides) for end, name in enumerate(names)]
-        for tag, (name, axis, end) in enumerate(faces, 1):
-            low, high = np.full(3, -0.1), extent + 0.1
-            low[axis], high[axis] = end * extent[axis] - 0.1, end * extent[axis] + 0.1
-            if axis != flat:
-                found = [face for _, face in model.getEntitiesInBoundingBox(*low, *high, dim - 1)]
-                model.addPhysicalGroup(dim - 1, found, tag, name)
-        model.mesh.generate(dim)
-        model.mesh.setOrder(order)
-
-    data = mesh_with_gmsh(build, dim)
-    data.points = np.round(data.points * 48) / 48  # removes the mesher's round-off
-    return data
+def _cell(cell_type: str, order: int, reduction: str | None) -> Cell:
+    names = ("hexahedron", "tetrahedron") if reduction is None else ("quadrilateral", "triangle")
+    return Cell(names[_CELLS_PER_CUBE[cell_type] > 1], int(order))

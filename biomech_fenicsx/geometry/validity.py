@@ -1,19 +1,30 @@
 """Detecting inverted cells. DOLFINx integrates with the absolute Jacobian, so they would give a wrong answer."""
 
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
 import numpy as np
 
 from ..core.errors import InputError, place
-from ..core.groups import first_of_group
+from ..runtime.exchange import Lookup, combined, components
+from ..runtime.parallel import Comm, collective_errors, global_max, global_quantile, global_sum, on_any_rank
 from .cells import Cell
 from .meshdata import MeshData
+from .mixed import keys
 
 _CHUNK = 20_000  # cells at a time
 
 
-def volume_ratios(cell: Cell, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """The least and the largest Jacobian determinant of each cell, at its quadrature points."""
+def volume_ratios(
+    cell: Cell, points: np.ndarray, cells: np.ndarray, normal: np.ndarray | None = None
+) -> np.ndarray:
+    """The least and the largest Jacobian determinant of each cell, at its quadrature points.
+
+    The `normal` of a flat mesh is by default the axis along which the points spread least.
+    """
     slopes = cell.basis(cell.quadrature(1 if cell.simplex and cell.order == 1 else 4)[0])[1:]
-    across = np.eye(3)[np.ptp(points, axis=0).argmin()]
+    across = np.eye(3)[np.ptp(points, axis=0).argmin()] if normal is None else normal
     extremes = np.empty((len(cells), 2))
     for start in range(0, len(cells), _CHUNK):
         a, b, *c = np.einsum("dqn,cni->dcqi", slopes, points[cells[start : start + _CHUNK]], optimize=True)
@@ -22,19 +33,40 @@ def volume_ratios(cell: Cell, points: np.ndarray, cells: np.ndarray) -> np.ndarr
     return extremes
 
 
-def loose_pieces(data: MeshData) -> list[str]:
+@dataclass
+class Share:
+    """Some cells of a mesh, whose `cells` are rows of `points`. The `numbers` of those hold on all ranks."""
+
+    comm: Comm
+    cell: Cell
+    points: np.ndarray
+    cells: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, comm: Comm, data: MeshData) -> "Share":
+        if on_any_rank(comm, comm.rank and len(data.points)):
+            numbers, cells = np.unique(data.cells, return_inverse=True)
+            points = Lookup(comm, len(data.points), numbers)(data.points)
+            return cls(comm, data.cell, points, cells.reshape(data.cells.shape), numbers)
+        return cls(comm, data.cell, data.points, data.cells, np.arange(len(data.points)))
+
+
+def loose_pieces(share: Share) -> list[str]:
     """A warning, if the mesh falls into pieces that share no node."""
-    corners = data.cells[:, : data.cell.corner_count]
-    _, first = np.unique(first_of_group(corners, len(data.points))[corners[:, 0]], return_index=True)
-    where = " and ".join(place(data.points[corners[cell, 0]]) for cell in first[:2])
-    return (
-        [
-            f"the mesh is in {len(first)} separate pieces, as at {where}. Join them, or give each "
-            "its own boundary conditions."
-        ]
-        if len(first) > 1
-        else []
+    comm, corners = share.comm, share.cells[:, : share.cell.corner_count]
+    pieces, first = np.unique(components(comm, share.numbers[corners]), return_index=True)
+    is_first = combined(comm, pieces, np.full(len(pieces), comm.rank), np.minimum) == comm.rank
+    if (count := comm.allreduce(int(is_first.sum()))) < 2:
+        return []
+    mine = zip(
+        pieces[is_first][:2].tolist(), share.points[corners[first[is_first][:2], 0]].tolist(), strict=True
     )
+    where = " and ".join(place(x) for _, x in sorted(comm.allreduce(list(mine)))[:2])
+    return [
+        f"the mesh is in {count} separate pieces, as at {where}. Join them, or give each its own "
+        "boundary conditions."
+    ]
 
 
 def require_finite(points: np.ndarray) -> None:
@@ -43,27 +75,38 @@ def require_finite(points: np.ndarray) -> None:
 
 
 def require_valid(data: MeshData) -> None:
-    require_finite(data.points)
-    low, high = volume_ratios(data.cell, data.points, data.cells).T
-    flat = 1e-11 * np.median(np.abs(high))
+    """For a mesh that this rank holds whole."""
+    require_valid_cells(Share.of(MPI.COMM_SELF, data), data.oriented)
+
+
+def require_valid_cells(share: Share, oriented: bool) -> None:
+    """All ranks must call it. `oriented` is as in `MeshData`."""
+    comm, x = share.comm, share.points
+    with collective_errors(comm):
+        require_finite(x)
+    spread = [global_max(comm, row, -np.inf) + global_max(comm, -row, -np.inf) for row in x.T]
+    low, high = volume_ratios(share.cell, x, share.cells, np.eye(3)[np.argmin(spread)]).T
+    count = comm.allreduce(len(low))
+    flat = 1e-11 * global_quantile(comm, np.abs(high), np.ones(len(high)), count / 2)
     sign = (low > flat).astype(int) - (high < -flat)
-    minority = sign == (-1 if sign.sum() >= 0 else 1)
+    minority = sign == (-1 if global_sum(comm, sign.sum()) >= 0 else 1)
     # Some programs number their cells either way round. Then only the neighbours can tell.
-    bad = (sign == 0) | (minority if data.oriented and minority.mean() < 0.05 else _overlapping(data, sign))
-    if bad.any():
-        where = place(data.points[data.cells[bad.argmax()]].mean(axis=0))
-        others = f", as are {bad.sum() - 1} others" if bad.sum() > 1 else ""
+    is_rare = oriented and global_sum(comm, minority.sum()) < 0.05 * count
+    bad = np.flatnonzero((sign == 0) | (minority if is_rare else _overlapping(share, sign)))
+    if count := comm.allreduce(len(bad)):
+        where = place(comm.allreduce(x[share.cells[bad[:1]]].mean(axis=1).tolist())[0])
+        others = f", as are {count - 1} others" if count > 1 else ""
         raise InputError(
             f"the cell at {where} is inverted or flat{others}. Repair it, or mesh the body again."
         )
 
 
-def _overlapping(data: MeshData, sign: np.ndarray) -> np.ndarray:
+def _overlapping(share: Share, sign: np.ndarray) -> np.ndarray:
     """The cells that lie on the same side of a facet as their neighbour does."""
-    cell, rings = data.cell, data.cell.facets
+    cell, rings = share.cell, share.cell.facets
     rings = rings[:, [0, 1, 3, 2]] if rings.shape[1] == 4 else rings
     x = cell.nodes[rings] - cell.nodes.mean(axis=0)
-    nodes = data.cells[:, rings].reshape(-1, rings.shape[1])
+    nodes = share.numbers[share.cells[:, rings]].reshape(-1, rings.shape[1])
     first, rows = nodes.argmin(axis=1), np.arange(len(nodes))
     turn = (
         np.sign(nodes[rows, (first + 1) % nodes.shape[1]] - nodes[rows, first - 1])
@@ -71,5 +114,5 @@ def _overlapping(data: MeshData, sign: np.ndarray) -> np.ndarray:
         else 1 - 2 * first
     )
     sides = turn * np.outer(sign, np.sign(np.linalg.det(x[:, : cell.dim]))).ravel()
-    facet = data.number_facets(nodes)
-    return (np.abs(np.bincount(facet, sides)) > 1)[facet].reshape(len(data.cells), -1).any(axis=1)
+    sums = combined(share.comm, keys(np.sort(nodes, axis=1)[:, :3]), sides.astype(np.int32), np.add)
+    return (np.abs(sums) > 1).reshape(len(sign), len(rings)).any(axis=1)

@@ -212,4 +212,5 @@ class StepTest:
     allows: Callable[[Solution, Solution], bool]
 
 
+# "coarsenable" has no effect. Released terms may declare it.
 PROPERTIES = ("objective", "invertible", "coarsenable", "has_potential", "differentiable")

@@ -157,21 +157,12 @@ class Model:
 
     def with_materials(self, materials: Materials) -> "Model":
         """The same body, terms and options with other materials."""
-        return self._remade(materials, self.options)
-
-    def with_linear_cells(self) -> "Model":
-        return self._remade(
-            self.materials,
-            dataclasses.replace(self.options, formulation="stabilised", degree=1, quadrature_degree=2),
-        )
-
-    def _remade(self, materials: Materials, options: Options) -> "Model":
         choices: dict[str, Any] = {
             "units": self.units,
             "allow_unstable": self.allow_unstable,
             "free_body": self.free_body,
         }
-        model = Model(self.body, materials, self.boundaries, **dataclasses.asdict(options), **choices)
+        model = Model(self.body, materials, self.boundaries, **dataclasses.asdict(self.options), **choices)
         model.override(self._overrides)
         return model
 

@@ -168,7 +168,7 @@ class Solid(Term):
         self.terms += [self._constrained(first), *others]
         if self._differences:
             c.on_update(self._differences.update, self._law_F, self.cells)
-        c.declare("objective", "invertible", "coarsenable", "has_potential")
+        c.declare("objective", "invertible", "has_potential")
         c.require_finite(self.W)  # past the end of a law's domain the stress may still be finite
         form = ufl.Form([])
         for term in self.terms:

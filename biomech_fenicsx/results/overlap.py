@@ -1,5 +1,7 @@
 """States that are in equilibrium, and yet impossible: the body overlaps itself, or its own mirror image."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.errors import place
@@ -8,13 +10,33 @@ from ..geometry.crossings import overlapping_boxes, piercing
 from ..geometry.vectors import unit
 from ..mechanics import Model
 from ..mechanics.unknowns import Solution
+from ..runtime.exchange import Nearby, box_round
 from ..runtime.parallel import global_max
 
 _SKIN = 1e-3  # of a facet's size, by which it is moved inwards, so that faces which only touch do not cross
 
 
+class _AtRest(NamedTuple):
+    """Some facets of the undeformed body. The numbers of their corners hold on all ranks."""
+
+    corners: np.ndarray
+    normals: np.ndarray
+    centres: np.ndarray
+    sizes: np.ndarray
+
+    def that_can_meet(self, pairs: np.ndarray) -> np.ndarray:
+        """Neighbours cannot, and nor can near facets that face away from each other, as those of a thin wall do."""
+        a, b = pairs.T
+        way, size = self.centres[b] - self.centres[a], np.maximum(self.sizes[a], self.sizes[b])
+        facing = np.sum(way * (self.normals[a] - self.normals[b]), axis=1)
+        are_opposed = np.sum(self.normals[a] * self.normals[b], axis=1) < 0.5
+        may = (np.linalg.norm(way, axis=1) > 2 * size) | (are_opposed & (facing > -1e-9 * size))
+        a, b = a[may], b[may]
+        return pairs[may][~(self.corners[a][:, :, None] == self.corners[b][:, None]).any(axis=(1, 2))]
+
+
 class SelfCrossing:
-    """Finds the exterior facets that pass through each other. Every rank holds all of them, and tests a share."""
+    """Finds the exterior facets that pass through each other. A rank tests its own, and lower ranks' near them."""
 
     def __init__(self, model: Model) -> None:
         self._model, body, space = model, model.body, model.u.space
@@ -26,15 +48,10 @@ class SelfCrossing:
         X = body.cell.basis(cell.nodes)[0][self._of_facet] @ body.cell_points(facets[:, 0])
         corners = space.dofmap.list[facets[:, :1], body.cell.facets[facets[:, 1]]]
         numbers = space.dofmap.index_map.local_to_global(corners.ravel()).reshape(corners.shape)
-        self._X, self._corners, self._normals = map(
-            self._of_all_ranks, (X, numbers, body.facet_normals(facets))
-        )
-        self._centres, self._sizes = self._X.mean(axis=1), np.linalg.norm(np.ptp(self._X, axis=1), axis=1)
-        self._sense = np.sign(np.sum(self._own_normals(self._X) * self._normals, axis=1))
+        normals, sizes = body.facet_normals(facets), np.linalg.norm(np.ptp(X, axis=1), axis=1)
+        self._X, self._at_rest = X, _AtRest(numbers, normals, X.mean(axis=1), sizes)
+        self._depths = _SKIN * sizes * np.sign(np.sum(self._own_normals(X) * normals, axis=1))
         self._where = ""
-
-    def _of_all_ranks(self, part: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._model.body.comm.allgather(part))
 
     def _own_normals(self, x: np.ndarray) -> np.ndarray:
         """Whose sign follows the order of the nodes."""
@@ -45,27 +62,21 @@ class SelfCrossing:
         """The pairs of facets that cross, in the state that the model holds."""
         body, u = self._model.body, self._model.displacement
         by_cell = u.x.array.reshape(-1, 3)[u.function_space.dofmap.list[self._facets[:, 0]]]
-        x = self._X + self._of_all_ranks(self._shapes[self._of_facet] @ by_cell)
+        x = self._X + self._shapes[self._of_facet] @ by_cell
         if body.reduction == "axisymmetric":  # without its twist
             x = np.stack([np.hypot(x[..., 0], x[..., 1]), 0 * x[..., 1], x[..., 2]], axis=-1)
-        x -= (_SKIN * self._sizes * self._sense)[:, None, None] * self._own_normals(x)[:, None]
-        found = [np.empty(0, dtype=int)]
-        for pairs in overlapping_boxes(x.min(axis=1), x.max(axis=1)):
-            pairs = self._that_can_meet(pairs[body.comm.rank :: body.comm.size])
-            found += [some[self._cross(x, some), 0] for some in np.array_split(pairs, len(pairs) // 1000 + 1)]
-        if len(crossing := self._of_all_ranks(np.concatenate(found))):
-            self._where = f" near {place(min(self._centres[crossing].tolist()))} of the undeformed mesh"
-        return float(len(crossing))
-
-    def _that_can_meet(self, pairs: np.ndarray) -> np.ndarray:
-        """Neighbours cannot, and nor can near facets that face away from each other, as those of a thin wall do."""
-        a, b = pairs.T
-        way, size = self._centres[b] - self._centres[a], np.maximum(self._sizes[a], self._sizes[b])
-        facing = np.sum(way * (self._normals[a] - self._normals[b]), axis=1)
-        are_opposed = np.sum(self._normals[a] * self._normals[b], axis=1) < 0.5
-        may = (np.linalg.norm(way, axis=1) > 2 * size) | (are_opposed & (facing > -1e-9 * size))
-        a, b = a[may], b[may]
-        return pairs[may][~(self._corners[a][:, :, None] == self._corners[b][:, None]).any(axis=(1, 2))]
+        x -= self._depths[:, None, None] * self._own_normals(x)[:, None]
+        nearby, own = Nearby(body.comm, x.min(axis=1), x.max(axis=1), box_round(x.reshape(-1, 3))), len(x)
+        is_tested = nearby.sources <= body.comm.rank
+        x, *parts = (nearby(each)[is_tested] for each in (x, *self._at_rest))
+        at_rest, found = _AtRest(*parts), [np.empty((0, 2), dtype=int)]
+        for pairs in overlapping_boxes(x.min(axis=1), x.max(axis=1)) if own else ():
+            pairs = at_rest.that_can_meet(pairs[pairs.min(axis=1) < own])
+            found += [some[self._cross(x, some)] for some in np.array_split(pairs, len(pairs) // 1000 + 1)]
+        crossing = np.vstack(found)
+        if places := body.comm.allreduce(sorted(at_rest.centres[crossing.ravel()].tolist())[:1]):
+            self._where = f" near {place(min(places))} of the undeformed mesh"
+        return float(body.comm.allreduce(len(crossing)))
 
     def _cross(self, x: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         if not len(pairs):

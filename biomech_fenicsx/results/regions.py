@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..geometry import Body
-from ..runtime.parallel import Comm, global_sum
+from ..runtime.parallel import Comm, global_quantile, global_sum
 from .fields import Recovery
 from .principal import principal_values, von_mises
 
@@ -37,11 +37,5 @@ def regions(body: Body, recoveries: Sequence[Recovery]) -> dict[str, dict[str, A
 
 
 def exceeded_in(comm: Comm, values: np.ndarray, volumes: np.ndarray, volume: float) -> float:
-    """Return the value that is exceeded in a given volume. Each rank sends only its largest values."""
-
-    def largest(values: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-        order = np.argsort(-values)
-        count = np.searchsorted(np.cumsum(volumes[order]), volume * (1 + 1e-9)) + 1
-        return np.array([values, volumes])[:, order[:count]]
-
-    return float(largest(*np.hstack(comm.allgather(largest(values, volumes))))[0, -1])
+    """Return the value that is exceeded in a given volume."""
+    return -global_quantile(comm, -values, volumes, volume * (1 + 1e-9))

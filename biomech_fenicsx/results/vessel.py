@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import dolfinx
 import numpy as np
 
 from ..assembly.cellwise import evaluate
@@ -9,8 +10,10 @@ from ..core.errors import InputError, place
 from ..geometry.across import MeanAcross
 from ..geometry.cells import Cell
 from ..geometry.sampling import sample_at
+from ..geometry.vectors import unit
 from ..laws.functions import Expr
 from ..mechanics import Model
+from ..runtime.exchange import Lookup
 from ..runtime.parallel import global_max, global_sum
 from .diameter import diameters
 from .fields import Recovery
@@ -27,7 +30,7 @@ class Vessel:
         assert body.wall
         self._points = body.cell.quadrature(model.options.quadrature_degree)[0]
         self._in_wall = np.isin(body.cells(), np.concatenate([body.regions[x] for x in body.wall.layers]))
-        frame = body.wall.frame.axes(body).matrix
+        frame = body.frame_of(body.wall.frame)
         own, local = (evaluate(each, body.mesh, body.cells(), self._points) for each in (frame, body.frame))
         self._normals, self._tangents = own[..., 2], local.mT @ own[..., :2]
         self._mean = MeanAcross(body, model.options.quadrature_degree)
@@ -75,13 +78,14 @@ class Vessel:
         flat = np.repeat(body.facet_normals(facets)[:, None], nodes.shape[1], axis=1)
         cosines = np.sum(normals[nodes] * flat, axis=2, keepdims=True)
         normals = np.where(cosines > 0.9, normals[nodes], flat).reshape(-1, 3)
-        self._nodes = nodes.ravel()
+        sums = dolfinx.la.vector(space.dofmap.index_map, 3)
+        np.add.at(sums.array.reshape(-1, 3), nodes.ravel(), normals)
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        owned = space.dofmap.index_map.size_local
+        self._nodes = np.flatnonzero(body.facet_count(space, facets).array[:owned])
         self._x = space.tabulate_dof_coordinates()[self._nodes]
-        x, normals = (np.vstack(body.comm.allgather(each)) for each in (self._x, normals))
-        _, first, same = np.unique((x / body.size).round(7), axis=0, return_index=True, return_inverse=True)
-        sums = np.zeros((len(first), 3))
-        np.add.at(sums, same.ravel(), normals)
-        self._diameters = first[diameters(x[first], sums / np.linalg.norm(sums, axis=1, keepdims=True))]
+        chords = diameters(body.comm, self._x, unit(sums.array.reshape(-1, 3)[self._nodes]))
+        self._at_chords = Lookup(body.comm, len(self._nodes), chords.ravel())
 
     def _whole(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """From those of each material."""
@@ -122,11 +126,9 @@ class Vessel:
         if global_max(comm, away.any()):
             found["peak_away_from_ends"] = global_max(comm, self._stress[away], default=-np.inf)
             found["peak_membrane_stress"] = global_max(comm, self._membrane[away], default=-np.inf)
-        if len(self._diameters):
-            x = np.vstack(
-                comm.allgather(self._x + self._model.displacement.x.array.reshape(-1, 3)[self._nodes])
-            )
-            found["greatest_diameter"] = np.linalg.norm(np.subtract(*x[self._diameters.T]), axis=1).max()
+        ends = self._at_chords(self._x + self._model.displacement.x.array.reshape(-1, 3)[self._nodes])
+        if greatest := global_max(comm, np.linalg.norm(ends[::2] - ends[1::2], axis=1)):
+            found["greatest_diameter"] = greatest
         return {name: float(value) for name, value in found.items()}
 
     def doubt(self) -> float:

@@ -22,7 +22,6 @@ DRAWN = (
 _OF_A_TUBE = ("hoop stress", "lengthwise stress", "stress across the wall")
 # How far the other values may lie beyond most of them, as a share of their range, and still be on the scale.
 _OUTLYING = 0.5
-_MOST_TRIANGLES = 150_000
 _VIRIDIS = {
     "red": [68, 71, 58, 44, 32, 40, 94, 173, 253],
     "green": [1, 44, 82, 114, 144, 174, 201, 220, 231],
@@ -70,7 +69,7 @@ def viewer(
     """
     axes = _OF_A_TUBE if is_a_tube else [f"stress along local axis {i}" for i in (1, 2, 3)]
     tools = np.vstack([np.empty((0, 3, 3)), *map(triangles_of, frames[-1].skin.tools)]).reshape(-1, 3)
-    skins = [_thinned(frame.skin) for frame in frames]
+    skins = [frame.skin.thinned() for frame in frames]
     skin = skins[-1]
     fields, u = skin.fields, skin.fields["displacement"]
     *earlier, shown = (_shown(each.fields, units, axes) for each in skins)
@@ -161,15 +160,3 @@ def _scaled(frames: Sequence[np.ndarray], floor: float) -> dict[str, Any]:
     labels[-1] += " or more" if most > ticks[-1] + margin else ""
     scaled = np.nan_to_num(np.rint(254 * np.clip((values - ticks[0]) / np.ptp(ticks), 0, 1)), nan=255)
     return {"values": [_packed(each, "u1") for each in scaled], "ticks": labels}
-
-
-def _thinned(skin: Skin) -> Skin:
-    """Neighbouring points merged, until a browser can draw it."""
-    boxes = 400.0
-    while len(skin.triangles) > _MOST_TRIANGLES:
-        places = np.floor(skin.points / np.ptp(skin.points, axis=0).max() * (boxes := 0.8 * boxes))
-        _, kept, number = np.unique(places, axis=0, return_index=True, return_inverse=True)
-        triangles = number.ravel()[skin.triangles]
-        triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
-        skin = Skin(skin.points[kept], triangles, {name: x[kept] for name, x in skin.fields.items()})
-    return skin

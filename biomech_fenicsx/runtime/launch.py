@@ -87,3 +87,8 @@ def mpi_settings(library: str) -> dict[str, str]:
         settings["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
         settings["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "16"
     return {name: value for name, value in settings.items() if name not in os.environ}
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, up to a number that threads of Python can keep busy."""
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)

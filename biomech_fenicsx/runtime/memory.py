@@ -35,7 +35,16 @@ def give_back() -> None:
 
 def require_room(comm: Comm, cells: int) -> None:
     """Refuse a mesh that no model could be solved on, before making it uses up the memory."""
-    if (need := 3000 * cells) > (room := available(comm)):
+    _require(cells, available(comm))
+
+
+def require_room_on_this_node(cells: int) -> None:
+    """The same for a mesh that one rank makes. The others wait meanwhile, so it may use their memory."""
+    _require(cells, available(MPI.COMM_SELF) * _ranks_sharing_the_node(MPI.COMM_SELF))
+
+
+def _require(cells: int, room: float) -> None:
+    if (need := 3000 * cells) > room:
         raise InputError(
             f"{cells:,} cells need at least {need / 1e9:.3g} GB, and the job has {room / 1e9:.3g} GB. "
             "Use fewer cells, or run with more memory."

@@ -21,6 +21,7 @@ type Comm = MPI.Intracomm
 
 _FAILED = 32001  # the tag of messages between ranks that are about to exit
 _PATIENCE = 5.0  # seconds for which a failed rank waits for the others to fail too
+_BINS = 255
 _lasting = [MPI.COMM_WORLD, MPI.COMM_SELF]
 
 
@@ -36,6 +37,18 @@ def global_max(comm: Comm, values: Any, default: float = 0.0) -> float:
     mine = float(np.max(values, initial=default))
     comm.Allreduce(MPI.IN_PLACE, largest := np.array(np.inf if np.isnan(mine) else mine), MPI.MAX)
     return float(largest)
+
+
+def global_quantile(comm: Comm, values: np.ndarray, weights: np.ndarray, amount: float) -> float:
+    """The least value such that those up to it weigh an amount, or else the greatest. Only histograms are sent."""
+    while True:
+        low, high = -global_max(comm, -values, -np.inf), global_max(comm, values, -np.inf)
+        if not low < high or not np.isfinite(high - low):
+            return high
+        bins = ((values - low) / (high - low) * _BINS).astype(np.intp)  # the greatest have one to themselves
+        sums = np.cumsum([0, *global_sum(comm, np.bincount(bins, weights, _BINS + 1))])
+        found = int(np.clip(np.searchsorted(sums, amount) - 1, 0, _BINS))
+        values, weights, amount = values[bins == found], weights[bins == found], amount - sums[found]
 
 
 def on_any_rank(comm: Comm, holds: object) -> bool:

@@ -23,6 +23,7 @@ from ..geometry import Body
 from ..geometry.surfaces import facet_keys
 from ..mechanics.declarations import StateVariable
 from ..mechanics.unknowns import Unknown
+from ..runtime.exchange import combined, own_stretch
 from ..runtime.parallel import Comm, collective_errors, on_root, write_blocks
 
 FORMAT = 4
@@ -201,15 +202,20 @@ class Checkpoint:
 
     def _rows(self, system: System, wanted: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Those of some cells in each table."""
-        start, tables = self._start, []
-        with collective_errors(system.comm):
-            for numbers, (cells, width) in zip(wanted, self._facts["shapes"], strict=True):
-                stored = np.fromfile(self._path, "<i8", cells, offset=start)
-                order = np.argsort(stored)
-                where = order[np.searchsorted(stored, numbers, sorter=order).clip(max=cells - 1)]
+        comm, start, tables = system.comm, self._start, []
+        for numbers, (cells, width) in zip(wanted, self._facts["shapes"], strict=True):
+            # Each rank reads a stretch of the stored numbers, and tells the others where their cells are.
+            own = own_stretch(comm, cells)
+            with collective_errors(comm):
+                stored = np.fromfile(self._path, "<i8", own.stop - own.start, offset=start + 8 * own.start)
+            places = np.append(np.full(len(numbers), cells), np.arange(own.start, own.stop))
+            where = combined(comm, np.append(numbers, stored), places, np.minimum)[: len(numbers)]
+            with collective_errors(comm):
+                if (where == cells).any():
+                    raise self._damaged("its values have changed")
                 rows = np.array(np.memmap(self._path, "<f8", "r", start + 8 * cells, (cells, width))[where])
-                tables.append((stored[where], rows))
-                start += 8 * cells * (1 + width)
+            tables.append((numbers.astype("<i8"), rows))
+            start += 8 * cells * (1 + width)
         if _checksum(system, tables) != self._facts["checksum"]:
             raise self._damaged("its values have changed")
         return [rows for _, rows in tables]

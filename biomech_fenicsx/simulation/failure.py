@@ -8,6 +8,7 @@ import numpy as np
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped, place
 from ..mechanics import Model
+from ..solver.linear import MULTIGRID_FAILS
 from ..solver.path import Findings
 
 
@@ -34,7 +35,9 @@ def most_distorted(system: System, x: np.ndarray) -> dict[str, Any]:
     return {"position": position, "stretches": worst}
 
 
-def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, Any]) -> str:
+def advice(
+    cause: ConvergenceError, findings: Findings, at_limit: bool, follows: bool, worst: dict[str, Any]
+) -> str:
     where = f"where it is most distorted, at {place(worst['position'])}"
     if findings.spurious_at is not None:
         return (
@@ -46,6 +49,11 @@ def advice(findings: Findings, at_limit: bool, follows: bool, worst: dict[str, A
         return (
             "That is a limit point: the body carries no more, and balloons or collapses. Check the units of loads "
             f"and moduli, lower the load, or prescribe a displacement or a volume. {further}."
+        )
+    if str(cause) == MULTIGRID_FAILS:
+        return (
+            'The body itself may be sound. Choose the direct solver, with petsc_options = { pc_type = "lu" }, and give '
+            "the job the memory for it."
         )
     return (
         "The cause is not known. Check the units of loads and moduli, lower the load, or refine the mesh "

@@ -94,12 +94,3 @@ def against_following(model: Model) -> str | None:
         each for each in model.terms if each.external and any(x.controlled for x in each.of(StateVariable))
     ]
     return f"{_named(terms[0])} depends on the time" if terms else None
-
-
-def against_a_coarse_guess(model: Model) -> str | None:
-    """The same for a guess from linear cells."""
-    if refused := model.lacking("coarsenable"):
-        return f"{_named(refused[0])} does not declare that it is coarsenable"
-    if refused := [each for each in model.terms if each.of(StateVariable)]:
-        return f"{_named(refused[0])} depends on the path"
-    return None

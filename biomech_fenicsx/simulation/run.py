@@ -23,6 +23,10 @@ from . import failure, restart, stability
 from .record import RunRecord
 from .sensitivities import DirectDifferentiation
 
+_GAVE_WAY = (
+    "multigrid did not converge on this model, so the run went on with a direct solver. The results are the same, but "
+    'a larger mesh will need far more time and memory. To start with it, set petsc_options = { pc_type = "lu" }.'
+)
 _SLOW_JUMP = (
     "the body responds so quickly that it moves during the jump at time 0, and the output step at time 0 is not its "
     "instantaneous response. Add an early time to `times`, or a breakpoint to the amplitude."
@@ -149,6 +153,8 @@ class Run:
             record.warn(warning)
         if doubt := if_times_differ(record.checks().get("times", 0)):
             record.warn(Caution("times", doubt))
+        if path.newton.linear.preconditioner.gave_way:
+            record.warn(Caution("direct_solver", _GAVE_WAY))
         if self._drift > 1e-3 * self._largest + 1e3 * path.newton.round_off:
             record.warn(Caution("slow_jump", _SLOW_JUMP))
         if record.worst_peak and (
@@ -212,7 +218,7 @@ class Run:
         at_limit = critical is not None and (
             self.path.on_detour or (findings.kind == LIMIT and time == critical)
         )
-        advice = failure.advice(findings, at_limit, self.path.follows, worst)
+        advice = failure.advice(cause, findings, at_limit, self.path.follows, worst)
         time = critical if critical is not None and self.path.on_detour else time
         error = failure.not_converged(cause, self._timeline.place(time), advice, self.record.levels, folder)
         return self.ended(error, most_distorted=worst)

@@ -34,7 +34,6 @@ from ..solver.options import without_dashes
 from ..solver.path import LoadPath
 from ..solver.stability import StabilityTest
 from . import legacy, parameters, requirements, symmetry
-from .coarse_guess import coarse_initial_guess
 from .failure import BodyDistorted
 from .imaged_checks import prestress_warnings
 from .parameters import Direction
@@ -207,10 +206,6 @@ class Simulation:
         """
         steps, earlier, present = run.path.steps, self._warm_start, WarmStart(levels)
         present.add(steps.pseudo_time, steps.x)
-        is_at_zero = not (steps.pseudo_time or self.model.timeline.start)
-        is_cold = levels and is_at_zero and earlier.change(0, steps.x, levels[0], present) is None
-        if is_cold and (reason := coarse_initial_guess(steps, self._values, levels[0])):
-            run.record.notes["coarse_guess"] = f"It was not used: {reason}."
         for level in levels:
             for summary in run.reach(level, earlier.change(steps.pseudo_time, steps.x, level, present)):
                 if on_level:

@@ -22,7 +22,7 @@ def solve_block(linear: LinearSolver, B: np.ndarray, rtol: float) -> np.ndarray:
         if _iterate(linear, X, R, rtol, TUNING.block_iterations_multilevel if M.method.iterative else most):
             return X
         if linear.renewal.is_fresh:
-            M.fall_back()
+            linear.renewal.is_due = M.fall_back()
         linear.renew()
     raise ConvergenceError("the stiffness matrix is singular, so there are no derivatives")
 

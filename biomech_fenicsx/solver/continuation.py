@@ -37,8 +37,6 @@ class Continuation:
 
     Attributes:
         trail: The end of every step from time 0 on, if it is not None.
-        initial_guess: Gives the way from rest towards a goal: its last few pseudo-times, with the changes of x. It is
-            used once.
         tries: Each step's pseudo-time, Newton iterations and success.
     """
 
@@ -57,7 +55,6 @@ class Continuation:
         self._is_at_rest = False  # whether any stress of the undeformed body has been released
         self._may_be_loose = not self._system.keeps_errors
         self.trail: tuple[Position, ...] | None = None
-        self.initial_guess: Callable[[float], list[tuple[float, np.ndarray]]] | None = None
         self.tries: list[tuple[float, int, bool]] = []
 
     @property
@@ -183,10 +180,6 @@ class Continuation:
 
     def _step_to(self, goal: float) -> None:
         interval, start, controller = math.ceil(goal), self.pseudo_time, self._controller
-        if self.initial_guess and not start:
-            guesses, self.initial_guess = self.initial_guess(goal), None
-            if guesses and self._take_the_guess(guesses, goal) and self.pseudo_time == goal:
-                return
         if self.pseudo_time == interval - 1 or not self._predictor.behind:
             self._start_from_the_tangent(interval)
         # The tangent does not tell how quick a process in time may be.
@@ -227,23 +220,6 @@ class Continuation:
             step = min([step, *(hint.first_step for hint in self._timeline.hints)])
         resumes = here.pseudo_time > interval - 1 and self.integrator.controls_the_error and controller.step
         controller.step = controller.step if resumes else step
-
-    def _take_the_guess(self, guesses: list[tuple[float, np.ndarray]], goal: float) -> bool:
-        """Solve from the last guess, and go there unless the solution is far from it."""
-        layout, (end, change), before = self._system.layout, guesses[-1], self._work.counts.iterations
-        u = layout.blocks[layout.u]
-        length = layout.norm(change[u])
-        self.integrator.begin(self.position, end)
-        x = self.newton.solve(self.x + change, tolerance=0 if end == goal else TUNING.loose_error * length)
-        accepted = (
-            x is not None and layout.norm((x - self.x - change)[u]) <= TUNING.coarse_correction * length
-        )
-        self.count(end, before, accepted)
-        if x is not None and accepted:
-            behind = tuple((earlier, x - change + each) for earlier, each in guesses)
-            self.go_to(self.integrator.ended(x)._replace(behind=behind, step=end))
-            self._predictor.last_loose = end
-        return accepted
 
     def _try(self, end: float, exact: bool, patient: bool) -> _Outcome:
         system, layout, integrator, start = self._system, self._system.layout, self.integrator, self.position

@@ -18,12 +18,7 @@ def by_mumps(pc: PETSc.PC) -> bool:
     return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
 
 
-def factorise(
-    pc: PETSc.PC,
-    matrix: PETSc.Mat,
-    options: PetscOptions,
-    prepare: Callable[[PETSc.PC, PETSc.Mat], None] | None = None,
-) -> None:
+def factorise(pc: PETSc.PC, matrix: PETSc.Mat, options: PetscOptions) -> None:
     """Set up a preconditioner, which may not exist yet. MUMPS gets more workspace until it has enough."""
     if (
         matrix.comm.size > 1
@@ -41,8 +36,6 @@ def factorise(
             pc.setOperators(matrix)
         try:
             pc.setFromOptions()
-            if prepare:
-                prepare(pc, matrix)
             pc.setUp()
         except PETSc.Error as error:
             raise rejected(error) from None
@@ -72,6 +65,7 @@ class _OnOneRank:
         self._counts = np.diff(matrix.getOwnershipRanges())
         size = matrix.size[0] * (self._comm.rank == 0)
         self._all = PETSc.IS().createStride(size, comm=PETSc.COMM_SELF)
+        self._all.setBlockSize(matrix.getBlockSize())
         self._b, self._y = (PETSc.Vec().createSeq(size, comm=PETSc.COMM_SELF) for _ in range(2))
         self._pc, self._negative = PETSc.PC(), None
         self._whole: list[PETSc.Mat] | None = None  # kept, so that MUMPS keeps its analysis

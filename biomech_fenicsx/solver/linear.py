@@ -1,14 +1,22 @@
 """Solving with the exact Jacobian, by GMRES. Its preconditioner M may come from an earlier Jacobian."""
 
+import math
+import weakref
+from functools import partial
+
 import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
+from ..runtime.parallel import on_any_rank
 from .options import PetscOptions
 from .preconditioner import Preconditioner
 from .renewal import RenewalPolicy
 from .tuning import TUNING
 from .work import Work
+
+MULTIGRID_FAILS = "the linear solver, multigrid, does not converge"
+Reason = PETSc.KSP.ConvergedReason
 
 
 class LinearSolver:
@@ -17,11 +25,10 @@ class LinearSolver:
     def __init__(self, system: System, ksp: PETSc.KSP, options: PetscOptions, work: Work) -> None:
         self.system, self.ksp, self.work, self._options = system, ksp, work, options
         self.preconditioner, self.renewal = Preconditioner(system, options, work), RenewalPolicy()
-        self._b, self._y = system.layout.vector(), system.layout.vector()
+        self._b, self._y, self._residual = (system.layout.vector() for _ in range(3))
         self._linearised: tuple[float, np.ndarray] | None = (
             None  # the pseudo-time and the unknowns of the Jacobian
         )
-        self._is_near = True
         sizes = (system.layout.owned, system.layout.size)
         self.operator = PETSc.Mat().createPython((sizes, sizes), _Operator(system), comm=system.comm)
         ksp.setOperators(self.operator)
@@ -32,6 +39,30 @@ class LinearSolver:
         shell.setOptionsPrefix(f"{self._options.prefix}shell_")
         shell.setType("python")
         shell.setPythonContext(self.preconditioner)
+        self.ksp.setConvergenceTest(partial(LinearSolver._test, weakref.proxy(self)))
+
+    def _test(self, ksp: PETSc.KSP, iteration: int, norm: float) -> int:
+        """Multigrid may hide much of the residual r in M⁻¹ r, so both must fall."""
+        if not iteration:
+            self._first_norm = norm
+        if not math.isfinite(norm):
+            return Reason.DIVERGED_NANORINF
+        if norm <= ksp.atol:
+            return Reason.CONVERGED_ATOL
+        if norm <= ksp.rtol * self._first_norm and (
+            not self.preconditioner.method.iterative or self._is_solved()
+        ):
+            return Reason.CONVERGED_RTOL
+        return Reason.DIVERGED_MAX_IT if iteration >= ksp.max_it else Reason.ITERATING
+
+    def _is_solved(self) -> bool:
+        """By the true residual."""
+        system, residual = self.system, self.ksp.buildResidual(self._residual)
+        left, given = (
+            system.layout.norm(system.scales.weights * system.free_part(each.array_r))
+            for each in (residual, self.ksp.getRhs())
+        )
+        return bool(left <= self.ksp.rtol * given)
 
     def close(self) -> None:
         self.preconditioner.close()
@@ -75,33 +106,37 @@ class LinearSolver:
         counts.factorisations += 1
         counts.preconditioner = M.method.name
 
-    def set_tolerance(self, rtol: float, is_near: bool = True) -> None:
-        """`is_near` says whether the unknowns are near equilibrium."""
-        self._is_near = is_near
+    def set_tolerance(self, rtol: float) -> None:
         if "ksp_rtol" not in self._options.given:
             self.ksp.setTolerances(rtol=rtol, atol=0)
         if "ksp_max_it" not in self._options.given:
-            self.ksp.setTolerances(max_it=self.preconditioner.most_iterations(self.ksp.rtol, is_near))
+            self.ksp.setTolerances(max_it=self.preconditioner.most_iterations(self.ksp.rtol))
 
     def solve(self, b: np.ndarray, rtol: float) -> np.ndarray | None:
         """K⁻¹ b with the last Jacobian, or None if that is singular."""
-        self._b.array[:] = b
-        self.set_tolerance(rtol)
-        self.ksp.solve(self._b, self._y)
-        if self.ksp.reason < 0 and (not self.renewal.is_fresh or self.preconditioner.fall_back()):
+        system = self.system
+        forces = system.free_part(b)
+        held = (b - forces) / system.support_stiffness
+        if on_any_rank(system.comm, held.any()):  # the tolerance is for the forces that this motion leaves
+            forces -= system.free_part(system.stiffness(held))
+        self._b.array[:] = forces
+        while True:
+            self.set_tolerance(rtol)
+            self.ksp.solve(self._b, self._y)
+            if self.ksp.reason > 0 or (self.renewal.is_fresh and not self.preconditioner.fall_back()):
+                break
+            self.renewal.is_due = True
             self.renew()
-            return self.solve(b, rtol)
         self.count_iterations()
-        return self._y.array.copy() if self.ksp.reason > 0 else None
+        return held + self._y.array if self.ksp.reason > 0 else None
 
     def count_iterations(self) -> None:
         """Those of the last solve, from which it follows whether a new preconditioner is due."""
-        M, iterations = self.preconditioner, self.ksp.getIterationNumber()
+        M, iterations, rtol = self.preconditioner, self.ksp.getIterationNumber(), self.ksp.rtol
         self.work.counts.linear_iterations += iterations
-        if self.renewal.is_fresh and iterations > TUNING.poor_iterations and not M.method.iterative:
-            M.fall_back()
-        unavoidable = M.usual_iterations(self.ksp.rtol) if self._is_near else 0
-        self.renewal.solved(max(iterations - unavoidable, 0))
+        self.renewal.solved(max(iterations - M.usual_iterations(rtol), 0))
+        if self.renewal.is_fresh and iterations > M.poor_iterations(rtol):
+            self.renewal.is_due |= M.add_fill() if M.method.iterative else M.fall_back()
         self.renewal.is_due |= M.is_inaccurate
 
     def response(self, x: np.ndarray, pseudo_time: float, rtol: float | None = None) -> np.ndarray | None:

@@ -17,7 +17,7 @@ from petsc4py import PETSc
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..runtime.parallel import on_any_rank, signal_on_any_rank, stop_if_signalled
-from .linear import LinearSolver
+from .linear import MULTIGRID_FAILS, LinearSolver
 from .options import PetscOptions, rejected
 from .tuning import TUNING
 from .work import Work
@@ -151,6 +151,8 @@ class Newton:
             stop_if_signalled(system.comm)
             if not self._may_blame_the_preconditioner(patient):
                 break
+        if self.snes.reason == Reason.DIVERGED_LINEAR_SOLVE and self.linear.preconditioner.method.iterative:
+            self.failure = MULTIGRID_FAILS
         names = {value: name for name, value in vars(Reason).items() if name.startswith("DIVERGED")}
         self.failure = self.failure or f"PETSc reports {names.get(self.snes.reason, self.snes.reason)}"
         return None
@@ -164,9 +166,9 @@ class Newton:
         self.work.counts.linear_iterations += ksp.getIterationNumber()
         if not renewal.is_fresh:
             return True
-        # Two levels also fail at a bad prediction, for which a shorter step is the cheaper remedy.
+        # Multigrid also fails at a bad prediction, for which a shorter step is the cheaper remedy.
         is_slow = ksp.reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
-        return is_slow and (patient or not M.method.coarse) and M.fall_back()
+        return is_slow and (patient or not M.method.iterative) and M.fall_back()
 
     def _length(self, x: np.ndarray) -> float:
         return self.system.layout.norm(self._now.weights * x)
@@ -210,8 +212,7 @@ class Newton:
         wanted = np.nanmax([enough, expected, TUNING.tightest_forcing])  # a wild guess may overflow M
         is_iterative = linear.preconditioner.method.iterative
         loosest = TUNING.loosest_iterative_forcing if is_iterative else TUNING.loosest_forcing
-        is_near = now.contraction < TUNING.near_contraction or now.share < TUNING.near_share
-        linear.set_tolerance(min(wanted, loosest), is_near)
+        linear.set_tolerance(min(wanted, loosest))
 
     def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """Shorten the step until it brings equilibrium nearer (Deuflhard's natural monotonicity test)."""

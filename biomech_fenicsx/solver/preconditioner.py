@@ -3,17 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
-from ..core.errors import BiomechError, InputError
+from ..core.errors import BiomechError
 from ..runtime.memory import available
 from ..runtime.parallel import global_max, global_sum, on_any_rank
-from . import multigrid
 from .factors import by_mumps, factorise, lacked_memory, negative_pivots
 from .options import PetscOptions
 from .tuning import TUNING
@@ -26,29 +25,28 @@ MUMPS: dict[str, Any] = {
 _COUNTED = {
     "mat_mumps_icntl_13": 1
 }  # ScaLAPACK would leave the last pivots out of the count of negative ones
-_LOW_RANK = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-6}  # block low-rank factors, and their accuracy
 
 
 @dataclass(frozen=True)
 class Method:
     """Attributes:
     bytes: What it needs for each entry of a triangular factor, and for each entry of the matrix.
-    coarse: For two levels: how the coarse one is factorised.
+    coarsest: For multigrid: how its coarsest level is factorised.
     """
 
     name: str
     options: Mapping[str, Any]
     bytes: tuple[float, float]
-    coarse: "Method | None" = None
+    coarsest: "Method | None" = None
 
     @property
     def symmetric(self) -> bool:
-        return bool((self.coarse or self).options["pc_type"] == "cholesky")
+        return bool((self.coarsest or self).options["pc_type"] == "cholesky")
 
     @property
     def iterative(self) -> bool:
         """Whether it needs many iterations even when it is new."""
-        return self.coarse is not None or self.options["pc_type"] == "fieldsplit"
+        return self.coarsest is not None
 
 
 SINGLE = Method(
@@ -57,11 +55,13 @@ SINGLE = Method(
 # In double precision there are digits to spare, and the usual strict pivoting would only add fill.
 LDLT = Method("LDLT", {"pc_type": "cholesky", "mat_mumps_cntl_1": 1e-4, **MUMPS, **_COUNTED}, (11, 20))
 LU = Method("LU", {"pc_type": "lu", "mat_mumps_cntl_1": 1e-4, **MUMPS}, (18, 30))
-MULTIGRID = Method("multigrid", multigrid.OPTIONS, (0, 45))
+MULTIGRID = Method("multigrid", {}, (0, 14), LDLT)  # symmetric, and in single precision
+_PLAIN_LU = Method("LU", {"pc_type": "lu"}, LU.bytes)  # PETSc's own, which pivots only within a node
 
 
-def two_level(coarse: Method) -> Method:
-    return Method("two-level", {}, (coarse.bytes[0] / 6, 10), coarse)
+def _general_multigrid() -> Method:
+    """Unsymmetric, and in double precision."""
+    return replace(MULTIGRID, bytes=(0, 56), coarsest=[*lu_methods(), _PLAIN_LU][0])
 
 
 def has_package(name: str) -> bool:
@@ -111,8 +111,8 @@ class Preconditioner:
         self._kept: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
         self.renewals = 0
-        self._allowance = 1  # multiplies the iterations that two levels may take
-        self._levels: Any = None  # a `TwoLevel`, if that is the method
+        self.gave_way = False  # whether multigrid has, to factors
+        self._levels: Any = None  # a `Multilevel`, if that is the method
         self._b, self._y = system.layout.vector(), system.layout.vector()
         self._memory, size = available(system.comm), system.layout.size
         body, space = system.model.body, system.model.displacement.function_space
@@ -132,46 +132,35 @@ class Preconditioner:
 
     def _candidates(self, given: Mapping[str, Any]) -> list[Method]:
         """In the order in which they are tried."""
-        model, size, kind = self._system.model, self._system.layout.size, given.get("pc_type")
-        if kind == "fieldsplit":
-            return [MULTIGRID]
-        if kind not in (None, "mg"):
-            return lu_methods() or [LU]
-        symmetric, levels = [], []
-        if has_package("mumps"):
-            # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
-            single = model.supports.along_the_axes() and (
-                size >= TUNING.small_system and _has_single_precision()
-            )
-            symmetric = [SINGLE if single else LDLT]
-            if model.options.degree > 1 and model.options.assembler == "matrix-free":
-                levels = [two_level(each) for each in ((SINGLE, LDLT) if single else (LDLT,))]
-        if kind == "mg" and not levels:
-            raise InputError(
-                'pc_type = "mg" needs a degree above 1, the matrix-free assembler, and a PETSc with MUMPS. '
-                'Use "fieldsplit".'
-            )
-        if kind == "mg":
+        system, model, kind = self._system, self._system.model, given.get("pc_type")
+        # Equations of unlike units have no symmetric part to speak of.
+        levels = [MULTIGRID] * (has_package("mumps") and not system.scales.vary) + [_general_multigrid()]
+        if kind in ("mg", "fieldsplit"):
             return levels
-        exact = given.get("ksp_type") == "preonly"
-        direct = ([] if size < TUNING.small_system or exact else symmetric) + lu_methods()
+        if kind is not None:
+            return lu_methods() or [LU]
+        exact, direct = given.get("ksp_type") == "preonly", lu_methods()
+        if has_package("mumps") and system.layout.size >= TUNING.small_system and not exact:
+            # A support that mixes unknowns leaves the motion that it allows 8 digits fewer: none in single precision.
+            direct = [
+                SINGLE if model.supports.along_the_axes() and _has_single_precision() else LDLT,
+                *direct,
+            ]
         quicker = bool(self._entries[0] > TUNING.large_factors) and not model.body.reduction and not exact
         methods = levels[:1] + direct + levels[1:] if quicker else direct + levels
         room = TUNING.memory_for_the_solver * self._memory
-        return [*(method for method in methods if self._need(method) < room), MULTIGRID]
+        return [method for method in methods if self._need(method) < room] or levels[:1]
 
     def _need(self, method: Method) -> float:
         return float(self._entries @ method.bytes)
 
     def leaves_room_for(self, method: Method) -> bool:
-        """Whether further factors fit beside it. Multigrid is there to save memory, so it allows only small ones."""
-        most = 1e9 if self.method is MULTIGRID else math.inf
-        return self._need(method) < min(
-            TUNING.memory_for_all_factors * self._memory - self._need(self.method), most
-        )
+        """Whether further factors fit beside it."""
+        return self._need(method) < TUNING.memory_for_all_factors * self._memory - self._need(self.method)
 
     def _choose(self) -> None:
         """Go on to the next method."""
+        was_iterative = self._levels is not None
         self.close()
         if not self._methods or self._need(self._methods[0]) > self._memory:
             need = self._need(self._methods[0] if self._methods else self.method)
@@ -181,19 +170,10 @@ class Preconditioner:
                 "Use fewer cells, or run with more memory."
             )
         self.method, self.is_inaccurate = self._methods.pop(0), False
-        options = dict(self.method.options)
-        if self.method is MULTIGRID:
-            # Its coarse level has an eighth of the unknowns, in a wall half as thick. Of linear cells it has them all.
-            small = self._system.model.options.degree > 1 and self._need(LU) / 16 < 0.2 * self._memory
-            options |= multigrid.coarse_options(has_package("mumps") and small)
+        self.gave_way |= was_iterative and not self.method.iterative
+        self._fills, options = list(TUNING.fill_tolerances), self.method.options
         self._defaults = [name for name in options if name not in self._options.given]
         self._options.set({name: options[name] for name in self._defaults})
-
-    def compress(self) -> None:
-        """Give up a digit of single precision, to make large factors sooner. Any later method is exact again."""
-        if self.method is SINGLE:
-            self._options.set(_LOW_RANK)
-            self._defaults += _LOW_RANK
 
     def close(self) -> None:
         self._options.remove(self._defaults)
@@ -201,33 +181,41 @@ class Preconditioner:
         self._matrix.destroy()
         if self._levels:
             self._levels.close()
-        self._levels = None
+        self._levels, self._is_outgrown = None, False
 
     def negative_pivots(self) -> int | None:
-        """The number of M's negative eigenvalues, or a bound above it, if it tells."""
-        return negative_pivots(self.pc)
+        """The number of M's negative eigenvalues, if it is made of factors that tell."""
+        return None if self._levels else negative_pivots(self.pc)
+
+    @property
+    def has_stable_signs(self) -> bool:
+        """Whether it is a multigrid, and that of a stable state whatever the Jacobian's is."""
+        return bool(self._levels and self._levels.has_stable_signs)
 
     @property
     def cost(self) -> float:
         """That of a renewal, in Krylov iterations."""
-        if self.method is MULTIGRID:
+        if self.method.iterative:
             return TUNING.cost_of_multigrid
         direct = TUNING.cost_of_single_precision if self.method is SINGLE else TUNING.cost_of_double_precision
-        at_18000 = TUNING.cost_of_two_levels if self.method.coarse else direct
-        return at_18000 * (self._system.layout.size / 18_000) ** (1 / 3)
+        return direct * (self._system.layout.size / 18_000) ** (1 / 3)
 
     def usual_iterations(self, rtol: float) -> float:
-        """Those that GMRES needs with two new levels, once only their slowest modes are left."""
-        return (
-            -TUNING.two_level_iterations_per_digit * math.log10(max(rtol, 1e-16)) if self.method.coarse else 0
-        )
+        """Those that GMRES needs even with a new one."""
+        return TUNING.multigrid_iterations_per_digit * _digits(rtol) * self.method.iterative
 
-    def most_iterations(self, rtol: float, is_near: bool) -> int:
-        """Of GMRES, before it is taken to have failed. Far from equilibrium, slow progress is a sign of a bad state."""
-        if self.method.coarse:
-            usual = TUNING.two_level_spare_iterations + self.usual_iterations(rtol)
-            return round(self._allowance * usual * (TUNING.two_level_patience_when_near if is_near else 1))
-        return TUNING.most_multigrid_iterations if self.method.iterative else TUNING.most_direct_iterations
+    def poor_iterations(self, rtol: float) -> float:
+        """With more of them, a new one is too inexact."""
+        if self.method.iterative:
+            return TUNING.multigrid_poor_iterations * (_digits(rtol) + 1)
+        return TUNING.poor_iterations
+
+    def most_iterations(self, rtol: float) -> int:
+        """Of GMRES, before it is taken to have failed."""
+        if self.method.iterative:
+            is_last = len(self._fills) == 1 and all(each.iterative for each in self._methods)
+            return round(TUNING.multigrid_most_iterations * (_digits(rtol) + 2) * (4 if is_last else 1))
+        return TUNING.most_direct_iterations
 
     def apply(self, _: PETSc.PC | None, b: PETSc.Vec, y: PETSc.Vec) -> None:
         kept, self._kept = self._kept, None
@@ -266,13 +254,21 @@ class Preconditioner:
         """New factors have missed a soft motion, which the test solve can overlook. More digits will not."""
         self.is_inaccurate = self.method is SINGLE and LU in self._methods
 
+    def add_fill(self) -> bool:
+        """Make the next multigrid more exact, if possible."""
+        if not self.method.iterative or len(self._fills) == 1:
+            return False
+        self._fills.pop(0)
+        self._is_outgrown = True
+        return True
+
     def fall_back(self) -> bool:
-        """GMRES has failed with a new M. Allow it more iterations, or go on to a more exact method, if possible."""
-        exacter = any(not each.iterative for each in self._methods)
-        if self.method.coarse and self._allowance < (2 if exacter else 8):
-            self._allowance *= 2
+        """GMRES has failed with a new M. Let the next have more fill, or be of a more exact method, if possible."""
+        if self.add_fill():
             return True
-        self.is_inaccurate = self.method.symmetric and any(each is not MULTIGRID for each in self._methods)
+        is_exact = not (self.method.symmetric or self.method.iterative)
+        usable = [each for each in self._methods if self.method.iterative or not each.iterative]
+        self.is_inaccurate = bool(usable) and not is_exact
         return self.is_inaccurate
 
     def renew(self) -> None:
@@ -283,37 +279,32 @@ class Preconditioner:
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
-        if self.method.coarse:
-            return self._set_up_levels(self.method.coarse)
+        if self.method.coarsest:
+            self._set_up_levels(self.method.coarsest)
+            return True
         with self._work.timed("assembly_seconds"):
             if not self._matrix:
                 self._matrix = self._system.create_matrix(upper=self.method.symmetric)
                 self._matrix.setOptionsPrefix(self._options.prefix)
             self._system.assemble(self._matrix)
         with self._work.timed("factorisation_seconds"):
-            return self._factorise()
+            factorise(self.pc, self._matrix, self._options)
+            return not lacked_memory(self.pc) and (not self.method.symmetric or self._inverts())
 
-    def _set_up_levels(self, coarse: Method) -> bool:
-        from .two_level import TwoLevel  # it needs SciPy, which is slow to import
+    def _set_up_levels(self, coarsest: Method) -> None:
+        from .multilevel import Multilevel  # it needs SciPy, which is slow to import
 
+        if self._is_outgrown:  # the overlap of the ranks follows the cells that are thin by now
+            self.close()
         if not self._levels:
-            self._levels = TwoLevel(self._system, coarse.options)
-            self.pc.createPython(self._levels, self._system.comm)
-            sizes = (self._system.layout.owned, self._system.layout.size)
-            self._matrix.createConstantDiagonal(
-                (sizes, sizes), 1, self._system.comm
-            )  # PETSc wants only its sizes
-            self.pc.setOperators(self._matrix)
+            system = self._system
+            with self._work.timed("assembly_seconds"):
+                self._levels = Multilevel(system, coarsest.options, is_single=self.method is MULTIGRID)
+            sizes = (system.layout.owned, system.layout.size)
+            self._matrix.createConstantDiagonal((sizes, sizes), 1, system.comm)  # PETSc wants only its sizes
+            self.pc.createPython(self._levels, system.comm).setOperators(self._matrix)
             self._options.mark_as_read("pc_type")
-        self._levels.renew(self._work)
-        return not lacked_memory(self._levels.factors)
-
-    def _factorise(self) -> bool:
-        if self.method is MULTIGRID:
-            self.pc.destroy()
-        prepare = partial(multigrid.set_up, system=self._system) if self.method is MULTIGRID else None
-        factorise(self.pc, self._matrix, self._options, prepare)
-        return not lacked_memory(self.pc) and (not self.method.symmetric or self._inverts())
+        self._levels.renew(self._work, self._fills[0])
 
     def _inverts(self) -> bool:
         """Whether M⁻¹ undoes the Jacobian. Half of an unsymmetric matrix will not, nor 7 digits of a stiff one."""
@@ -321,3 +312,7 @@ class Preconditioner:
         x = system.free_part(np.random.default_rng(system.comm.rank).normal(size=layout.owned))
         error = self.solve(system.apply(x)) - x
         return layout.norm(layout.nodal(error).ravel()) < TUNING.inverse_error * layout.norm(x)
+
+
+def _digits(rtol: float) -> float:
+    return -math.log10(max(rtol, 1e-16))

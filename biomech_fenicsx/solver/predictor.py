@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import ConvergenceError
 from ..runtime.parallel import global_max, global_sum
-from .linear import LinearSolver
+from .linear import MULTIGRID_FAILS, LinearSolver
 from .position import Position
 from .tuning import TUNING
 
@@ -15,23 +15,25 @@ from .tuning import TUNING
 class StepPredictor:
     """Attributes:
     behind: The last few pseudo-times of the present interval, each with its unknowns.
-    last_loose: The pseudo-time of the last step that was not solved to the full accuracy.
     """
 
     def __init__(self, linear: LinearSolver) -> None:
         self._linear, self._system = linear, linear.system
         self.behind: list[tuple[float, np.ndarray]] = []
-        self.last_loose = -math.inf
+        self._last_loose = (
+            -math.inf
+        )  # the pseudo-time of the last step that was not solved to the full accuracy
 
     def add(self, end: Position, exact: bool) -> None:
         self.behind = [*self.behind, (end.pseudo_time, end.x)][-TUNING.predicting_states :]
-        self.last_loose = self.last_loose if exact else end.pseudo_time
+        self._last_loose = self._last_loose if exact else end.pseudo_time
 
     def from_the_tangent(self, here: Position, reach: float) -> float:
         """Begin anew, and return the length of a step within `reach` that strains the body moderately."""
         system, now, x = self._system, here.pseudo_time, here.x
         if (change := self._linear.response(x, min(now + reach, math.floor(now) + 1))) is None:
-            raise ConvergenceError("the stiffness matrix is singular")
+            is_iterative = self._linear.preconditioner.method.iterative
+            raise ConvergenceError(MULTIGRID_FAILS if is_iterative else "the stiffness matrix is singular")
         strain = global_max(
             system.comm, np.abs(system.deformation(x + change) - system.deformation(x)), 1e-300
         )
@@ -51,7 +53,7 @@ class StepPredictor:
         """Each field on its own, and whether the path of the displacement is smooth."""
         layout, guess, smooth = self._system.layout, here.x.copy(), {}
         # A polynomial of high degree would magnify the errors of loose steps.
-        path = self.behind[-max(sum(time > self.last_loose for time, _ in self.behind), 3) :]
+        path = self.behind[-max(sum(time > self._last_loose for time, _ in self.behind), 3) :]
         times = np.array([*(time for time, _ in path), end]) - here.pseudo_time
         for unknown, block in layout.blocks.items():
             driven = unknown is layout.u and self._system.model.timeline.moves_in(math.ceil(end))

@@ -56,15 +56,6 @@ def arnoldi(comm: Comm, A: Operator, start: np.ndarray, steps: int) -> Iterator[
         V[m] = w / H[m, m - 1]
 
 
-def solve(comm: Comm, A: Operator, b: np.ndarray, rtol: float) -> np.ndarray | None:
-    """A⁻¹ b for an operator that is near the identity, or None."""
-    for space in arnoldi(comm, A, b, 30):
-        if space.unexplained() < rtol:
-            first = np.sqrt(global_sum(comm, b @ b)) * np.eye(len(space.H))[0]
-            return np.linalg.lstsq(space.H, first)[0] @ space.basis
-    return None
-
-
 def noise(system: System, seed: int) -> np.ndarray:
     """A motion that the supports allow, and that has no pattern. It is the same on any number of ranks."""
     layout, body = system.layout, system.model.body

@@ -1,11 +1,11 @@
 """Whether a state is stable, and the mode in which it is not.
 
 A stable state has one negative pivot for each multiplier, and no other. Factors M of a stable state serve for later
-ones too: stiffness has been lost since if, and only if, M⁻¹K has a negative eigenvalue.
+ones too: stiffness has been lost since if, and only if, M⁻¹K has a negative eigenvalue. Multigrid is
+always made as if for a stable state, so with it the test needs no factors at all.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..runtime.parallel import global_max, global_sum
 from .linear import LinearSolver
 from .negative_pivots import SymmetricFactors
 from .preconditioner import LDLT, has_package
-from .spectrum import Operator, arnoldi, noise, solve
+from .spectrum import Krylov, Operator, arnoldi, noise
 from .tuning import TUNING
 
 REDUNDANT = "the constraints leave a part of the pressure undetermined"
@@ -55,10 +55,15 @@ class StabilityTest:
             self._linear,
             0.1 / math.sqrt(self._layout.size) if thorough else TUNING.quick_stability_tolerance,
         )
+        if linear.preconditioner.method.iterative:
+            self._linearise(pseudo_time, x)
+            if verdict := self._by_multigrid(tolerance):
+                return verdict
         if self._multipliers is None:
             self._multipliers = self._count_multipliers()
         self._linearise(pseudo_time, x)
-        if linear.preconditioner.pc and linear.preconditioner.method.symmetric:
+        method = linear.preconditioner.method
+        if linear.preconditioner.pc and method.symmetric and not method.iterative:
             if self._solver_agrees(tolerance):
                 return Verdict(True)
             linear.renew()
@@ -67,6 +72,30 @@ class StabilityTest:
         elif self._own_factors_agree(tolerance):
             return Verdict(True)
         return self._by_new_factors(tolerance)
+
+    def _by_multigrid(self, tolerance: float) -> Verdict | None:
+        """None if neither an old one nor a new one can tell."""
+        linear, M = self._linear, self._linear.preconditioner
+        for is_new in (False, True):
+            if is_new or not M.pc:
+                linear.renew()
+            space = self._spectrum(M.solve, tolerance, TUNING.multilevel_stability_iterations)
+            if space is None:
+                continue
+            value, coordinates, _ = min(space.pairs(), key=lambda pair: pair[0].real)
+            if value.real > 0 and M.has_stable_signs:
+                return Verdict(True)
+            if value.real <= 0 and self._does_negative_work(coordinates.real @ space.basis):
+                return Verdict(False)
+        return None
+
+    def _does_negative_work(self, suspect: np.ndarray) -> bool:
+        """Whether some load like that motion does, in the response to itself. That proves a state unstable."""
+        u = self._layout.blocks[self._layout.u]
+        spaces = arnoldi(
+            self._system.comm, lambda load: self._response(load)[u], suspect[u], TUNING.proof_solves
+        )
+        return any(value.real < -1e3 * abs(value.imag) for space in spaces for value, *_ in space.pairs())
 
     def _count_multipliers(self) -> int:
         """The sign that a user's own unknown takes in the pivots is read at rest, which is taken to be stable."""
@@ -96,25 +125,25 @@ class StabilityTest:
 
     def _solver_agrees(self, tolerance: float) -> bool:
         M = self._linear.preconditioner
-        steps = TUNING.multilevel_stability_iterations if M.method.iterative else TUNING.stability_iterations
         if M.negative_pivots() != self._multipliers:
             return False
         if M.renewals not in self._smooth:
             self._smooth = {M.renewals: M.solve(self._noise[1])}
-        return self._keeps_its_signs(M.solve, tolerance, steps, self._smooth[M.renewals])
+        return self._keeps_its_signs(M.solve, tolerance, self._smooth[M.renewals])
 
     def _own_factors_agree(self, tolerance: float) -> bool:
         M = self._own
         return M is not None and M.negative == self._multipliers and self._keeps_its_signs(M.solve, tolerance)
 
-    def _keeps_its_signs(
-        self,
-        inverse: Operator,
-        tolerance: float,
-        steps: int = TUNING.stability_iterations,
-        smooth: np.ndarray | None = None,
-    ) -> bool:
-        """Whether M⁻¹K is shown to have no negative eigenvalue.
+    def _keeps_its_signs(self, inverse: Operator, tolerance: float, smooth: np.ndarray | None = None) -> bool:
+        """Whether M⁻¹K is shown to have no negative eigenvalue."""
+        space = self._spectrum(inverse, tolerance, TUNING.stability_iterations, smooth)
+        return space is not None and bool(np.linalg.eigvals(space.H).real.min() > 0)
+
+    def _spectrum(
+        self, inverse: Operator, tolerance: float, steps: int, smooth: np.ndarray | None = None
+    ) -> Krylov | None:
+        """A Krylov space of M⁻¹K that has a negative Ritz value if there is a negative eigenvalue; or None.
 
         A polynomial with p(0) = 1 and all its roots on the right has |p| ≥ 1 on the negative axis. If it shrinks
         a vector to the tolerance, the vector had no more than that of any unstable mode.
@@ -124,7 +153,7 @@ class StabilityTest:
         # The response to a load has mostly the softest modes, which are the first to buckle.
         smooth = inverse(load) if smooth is None else smooth
         if not math.isfinite(size := layout.norm(layout.nodal(smooth).ravel())) or not size:
-            return False
+            return None
         start = rough / layout.norm(rough) + smooth / size
         weights = layout.balance(start)
 
@@ -133,8 +162,8 @@ class StabilityTest:
 
         for space in arnoldi(system.comm, preconditioned, weights * start, steps):
             if space.unexplained() < tolerance:
-                return bool(np.linalg.eigvals(space.H).real.min() > 0)
-        return False
+                return space
+        return None
 
     def _by_new_factors(self, tolerance: float) -> Verdict:
         if (factors := self._factorise()) is None or factors.negative is None:
@@ -193,15 +222,8 @@ class StabilityTest:
 
     def _lowest_mode(self, negative: bool, seed: int = 0) -> np.ndarray | None:
         """Of K v = λ v, with the right side on the displacement alone, by inverse iteration in a Krylov space."""
-        layout, inverse = self._layout, self._inverse()
-        u = layout.blocks[layout.u]
-
-        def response(load: np.ndarray) -> np.ndarray:
-            b = np.zeros(layout.owned)
-            b[u] = load
-            y = inverse(self._system.free_part(b))
-            return np.full_like(b, np.nan) if y is None else y
-
+        u, response = self._layout.blocks[self._layout.u], self._response
+        self._linear.renew()
         for space in arnoldi(self._system.comm, lambda load: response(load)[u], self._noise[seed][u], 30):
             real = [pair for pair in space.pairs() if abs(pair[0].imag) < 1e-3 * abs(pair[0])]
             wanted = [pair for pair in real if pair[0].real < 0 or not negative]
@@ -211,11 +233,9 @@ class StabilityTest:
                     return response(coordinates.real @ space.basis)
         return None
 
-    def _inverse(self) -> Callable[[np.ndarray], np.ndarray | None]:
-        """K⁻¹ at the last state linearised. Multigrid would not converge where K is nearly singular."""
-        system, linear = self._system, self._linear
-        M = self._factorise() if linear.preconditioner.method.iterative else None
-        if M is not None and M.negative is not None:
-            return lambda b: solve(system.comm, lambda v: M.solve(system.apply(v)), M.solve(b), 1e-6)
-        linear.renew()
-        return lambda b: linear.solve(b, 1e-6)
+    def _response(self, load: np.ndarray) -> np.ndarray:
+        """K⁻¹ of forces on the displacement, at the last state linearised."""
+        b = np.zeros(self._layout.owned)
+        b[self._layout.blocks[self._layout.u]] = load
+        y = self._linear.solve(self._system.free_part(b), 1e-6)
+        return np.full_like(b, np.nan) if y is None else y

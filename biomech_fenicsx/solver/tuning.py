@@ -16,8 +16,6 @@ class Tuning:
     step_fractions: tuple[float, ...] = (1, 1 / 2, 1 / 4, 1 / 8)  # of Newton's step, which are tried in turn
     trusted_contraction: float = 0.25  # on the way down an exponential it is 1/e, however far there is to go
     first_nonlinearity: float = 5.0  # a step's expected contraction, over its share of the solution
-    near_contraction: float = 0.1  # below this, or with a step below the next share, equilibrium is near
-    near_share: float = 1e-3
     round_off: float = 1e-14  # of the body's size, in each entry of a solution
     round_off_margin: float = 30  # steps below this many targets need not contract
     residual_margin: float = 1e3  # on |r| ≤ |K| |error|, for which only the diagonal of K is known
@@ -40,12 +38,10 @@ class Tuning:
     # The ratio of the true step to the preconditioned residual that calls for renewal
     distance_mismatch: float = 5
     most_direct_iterations: int = 30
-    most_multigrid_iterations: int = 400
-    two_level_iterations_per_digit: float = 10
-    two_level_spare_iterations: int = 8
-    two_level_patience_when_near: int = 4
+    multigrid_iterations_per_digit: float = 4  # that a new one may take without being renewed again
+    multigrid_poor_iterations: float = 7  # for each digit, above which a new one gets more fill
+    multigrid_most_iterations: float = 20  # for each digit, and for two more
     # The cost of a renewal in iterations, at 18,000 unknowns. It grows with their cube root.
-    cost_of_two_levels: float = 7
     cost_of_single_precision: float = 22
     cost_of_double_precision: float = 30
     cost_of_multigrid: float = 30  # at any size
@@ -57,20 +53,32 @@ class Tuning:
     # The choice of the preconditioner: on the arteries of benchmarks/solvers.py, from S to XL.
     small_system: int = 2000  # unknowns, below which a factorisation costs next to nothing
     one_rank_system: int = 8000  # unknowns, below which MUMPS's messages cost more than further ranks gain
-    large_factors: float = 3.5e7  # entries by estimate, above which two levels are quicker
+    large_factors: float = 1e7  # entries by estimate, above which multigrid is quicker
     fill_of_a_section: float = 12  # entries of a factor in each row, per doubling of the unknowns
     fill_of_a_solid: float = 75  # the same, per unknown behind each node of the surface
     row_length: float = 2.3  # of the matrix, over the unknowns of a cell
     memory_for_the_solver: float = 0.6  # the estimate is rough, and the mesh and the results need room too
     memory_for_all_factors: float = 0.8
     inverse_error: float = 0.2  # of a test solve, above which symmetric factors do not serve
-    # The two levels: on the same. The iterations change little if the two shares are doubled or halved.
-    # The share of the further nodes', for a pressure that varies within a cell
+    # Multigrid: on the problems of benchmarks/growth.py, and the carotid of `biomech init`.
+    # The least size of a block of the incomplete factors, beside its pivots. They are tried in turn.
+    fill_tolerances: tuple[float, ...] = (0.02, 0.007, 0.0025)
+    second_order_share: float = 0.05  # of that size: smaller blocks are dropped altogether
+    multiplier_guard: float = 0.01  # the share of its size that a multiplier's pivot gains
+    guard_growth: float = 4.0  # of that share for all pivots, after one has had the wrong sign
+    least_guard: float = 1e-7  # on the coarsest level
+    overlap: int = 1  # layers of nodes round a rank's own cells
+    short_edge: float = 0.15  # of the longest at a node: the overlap follows such edges,
+    largest_overlap: float = 3  # up to so many times a rank's own nodes
+    support_penalty: float = 100  # over the diagonal
+    overcorrection: float = 1.3
+    smallest_level: int = 300  # unknowns, which are not coarsened further
+    coarsest_level: int = (
+        6000  # the most unknowns that are factorised, if they are a hundredth of the model's
+    )
+    # The share of the further nodes' compliance, for a pressure that varies within a cell
     varying_compliance: float = 0.45
     uniform_compliance: float = 0.07  # and for any pressure
-    smoother_degree: int = 3
-    line_spacing: float = 0.9  # how much nearer than its third nearest node a node of the same line is
-    eigenvalue_margin: float = 1.15  # Arnoldi's method comes to the largest one from below
 
     # The lengths of steps: on the family, and the paths of tests/solver/test_stability.py.
     first_strain: float = 0.3  # that the first step of an interval aims at
@@ -98,16 +106,6 @@ class Tuning:
     # The factor by which a prediction that overshoots is shortened, again and again
     holding_back: float = 0.75
 
-    # The coarse guess: on the sliding and the clamped arteries of benchmarks/solvers.py.
-    coarse_guess_from: float = 5000  # unknowns, below which load steps are as quick
-    coarse_low_rank_from: float = 100_000  # unknowns of the linear cells, above which their factors cost most
-    coarse_guess_reach: float = 0.3  # of a stage: a nearer level takes only a step or two
-    # The shares of the way at which the cells are looked at
-    coarse_stops: tuple[float, ...] = (0.1, 0.4, 1.0)
-    # The spread of J within a linear cell, above which the quadratic solution is too different
-    coarse_distortion: float = 0.5
-    coarse_correction: float = 0.15  # of the guess: a larger one may have left its branch
-
     # Keeping to the branch: on the columns, rings and balloons of tests/solver/test_stability.py.
     far_correction: float = 0.6  # of its step: a larger one may have led to another branch,
     harmless_strain: float = 0.03  # unless it strains and turns the body by less than this
@@ -125,6 +123,7 @@ class Tuning:
     quick_stability_tolerance: float = 0.03
     stability_iterations: int = 25  # of Arnoldi's method, with factors
     multilevel_stability_iterations: int = 70
+    proof_solves: int = 10  # in which a suspected mode must do negative work
     # Arc length: on the same. Strains include rotations.
     arc_first_strain: float = 0.08
     arc_most_strain: float = 0.12

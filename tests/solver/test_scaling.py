@@ -30,16 +30,14 @@ def test_the_preconditioner_follows_the_memory(monkeypatch):
     monkeypatch.setenv("BIOMECH_MEMORY", "0.045")
     tight = run()
     names = [summary["solver"]["preconditioner"] for summary in (exact, default, tight)]
-    assert names == ["LU", "single-precision LDLT", "two-level"]
+    assert names == ["LU", "single-precision LDLT", "multigrid"]
     assert [radius(default), radius(tight)] == pytest.approx([radius(exact)] * 2, rel=1e-8)
     monkeypatch.setenv("BIOMECH_MEMORY", "0.01")
     with pytest.raises(bf.BiomechError, match=r"do not fit in memory.*of the job's 0.01 GB"):
         run()
 
 
-def test_linear_cells_get_the_field_split_when_memory_is_tight(monkeypatch):
-    """They have no coarser level of their own for the two-level method."""
-
+def test_linear_cells_get_multigrid_when_memory_is_tight(monkeypatch):
     def run():
         return solve(inflation(MEDIA, cells=(6, 16, 10), options={"formulation": "stabilised"})).summary
 
@@ -65,10 +63,9 @@ def test_an_unsymmetric_jacobian_gets_an_lu():
 def test_multigrid_on_a_refined_mesh_on_1_2_and_3_ranks(tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     split = ["--set", "solver.petsc_options.pc_type=fieldsplit"]
-    aggregated = [*split, "--set", "solver.petsc_options.fieldsplit_u_mg_coarse_pc_type=gamg"]
     direct, *others = (
         json.loads(biomech("run", "case.toml", "--out", n, "--json", *flags, ranks=n, cwd=tmp_path).stdout)
-        for n, flags in enumerate([[], split, aggregated], 1)
+        for n, flags in enumerate([[], split, split], 1)
     )
     for other in others:
         assert other["solver"]["preconditioner"] == "multigrid" and not other["warnings"]
@@ -104,7 +101,7 @@ def test_refinement_interpolates_a_field_from_a_file(tmp_path):
 
 
 def test_too_much_refinement_is_refused_at_once():
-    with pytest.raises(bf.InputError, match="refined cells"):
+    with pytest.raises(bf.InputError, match="cells need at least"):
         bf.strip([1, 1, 1]).refined(8)
 
 
@@ -121,15 +118,12 @@ def test_supports_that_mix_unknowns_get_double_precision(name):
     assert_same_measures(result.summary, solve(model, petsc_options={"pc_type": "lu"}).summary, 1e-8)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"fieldsplit_u_mg_coarse_mat_mumps_icntl_24": 0}], ids=["pinned", "singular"]
-)
-def test_multigrid_on_a_body_that_its_supports_would_let_swell(options):
-    """The displacement's block alone is then singular. Even if the preconditioner is too, the answer is right."""
+def test_multigrid_on_a_body_that_its_supports_would_let_swell():
+    """The displacement's block alone is then singular."""
     model = cube(RUBBER, bf.Traction("xmax", [35, 0, 0]), cells=(2, 2, 2))
-    result = solve(model, petsc_options={"pc_type": "fieldsplit"} | options)
+    result = solve(model, petsc_options={"pc_type": "fieldsplit"})
     assert result.history["xmax.mean_displacement_x"] == pytest.approx([1])
-    assert options or result.summary["solver"]["cutbacks"] == 0
+    assert result.summary["solver"]["cutbacks"] == 0
 
 
 def test_factors_that_pass_their_test_and_then_fail_gmres_give_way_to_lu(monkeypatch):

@@ -142,19 +142,14 @@ CLONED void cloned_integrate(const Field *tests, int count, long cells, const La
 /* The tangent H at each point. The rows of all the test fields meet those of all the trial fields. */
 typedef struct {
     int test_count, trial_count, columns, stored;
-    int single; /* whether the values are in single precision, which only `apply` takes */
     long cells;
     const Field *tests, *trials;
     const int32_t *places; /* by row and column: which of the stored values that entry is, or -1 for zero */
     const Lanes *values;
 } Tangent;
 
-INLINE Lanes entry(const Lanes *values, long i, const int single) {
-    const float *short_one = (const float *)values + LANES * i;
-    return single ? (Lanes){short_one[0], short_one[1], short_one[2], short_one[3]} : values[i];
-}
-
-INLINE void add_product(const Tangent *t, const double *x, double *y, const int single) {
+/* y += Σ weight Tᵀ H B x */
+CLONED void cloned_apply(const Tangent *t, const double *x, double *y) {
     const Field *tests = t->tests, *trials = t->trials;
     long start = 0; /* of the values at this point */
     Lanes z[t->columns];
@@ -169,18 +164,12 @@ INLINE void add_product(const Tangent *t, const double *x, double *y, const int 
                 for (int k = 0, rows = rows_of(f); k < rows; k++, place += t->columns) {
                     Lanes sum = {0};
                     for (int j = 0; j < t->columns; j++)
-                        if (place[j] >= 0) sum += entry(t->values, start + place[j], single) * z[j];
+                        if (place[j] >= 0) sum += t->values[start + place[j]] * z[j];
                     f->at_points[q * rows + k] = sum;
                 }
         }
         for (const Field *f = tests; f < tests + t->test_count; f++) test(f, y, first, t->cells);
     }
-}
-
-/* y += Σ weight Tᵀ H B x */
-CLONED void cloned_apply(const Tangent *t, const double *x, double *y) {
-    if (t->single) add_product(t, x, y, 1);
-    else add_product(t, x, y, 0);
 }
 
 /* H B for one shape function of a trial field, into the `at_points` of a test field. `places` is their part of H. */

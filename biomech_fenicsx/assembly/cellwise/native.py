@@ -2,6 +2,8 @@
 
 import ctypes
 import math
+import weakref
+import zlib
 from collections.abc import Sequence
 from ctypes import c_int, c_long, c_void_p
 from pathlib import Path
@@ -13,6 +15,7 @@ from ...runtime.kernels import Library
 from .instructions import C_CASES
 
 LANES, SLOTS = 4, 16
+_tables = weakref.WeakValueDictionary[object, np.ndarray]()
 
 LOOPS = Library(
     Path(__file__).with_name("loops.c"),
@@ -80,7 +83,7 @@ class TabulatedField:
         # On a facet, the values of the other nodes' shape functions vanish. Their gradients do not.
         used = np.abs(table).max(axis=(0, 1)) > 1e-13
         used |= not used.any()
-        self.table, self.entries = table[..., used], np.ascontiguousarray(entries[:, used], dtype=np.int32)
+        self.table, self.entries = table[..., used], _shared(entries if used.all() else entries[:, used])
         (points, derivatives, nodes), components = self.table.shape, entries.shape[2]
         weighted = self.table * np.reshape(weights, (-1, 1, 1))
         self.struct = _Field(
@@ -100,6 +103,13 @@ class TabulatedField:
     def dofs(self) -> np.ndarray:
         """The entries, with one row for each cell."""
         return self.entries.reshape(len(self.entries), math.prod(self.entries.shape[1:]))
+
+
+def _shared(entries: np.ndarray) -> np.ndarray:
+    """Equal tables are stored once. Every expression has one for each function, and a large mesh lacks room for all."""
+    entries = np.ascontiguousarray(entries, dtype=np.int32)
+    known = _tables.setdefault((entries.shape, zlib.crc32(entries)), entries)
+    return known if np.array_equal(known, entries) else entries
 
 
 def _padded(matrix: np.ndarray) -> np.ndarray:

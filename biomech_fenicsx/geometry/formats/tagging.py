@@ -37,7 +37,7 @@ def group_by_arrays(file: Contents, dim: int, chosen: str | None = None) -> None
 
     counts = {name: len(np.unique(tags)) for name, (_, tags) in arrays.items()}
     ranks = {
-        name: _rank(name, name in file.tag_arrays, counts[name], len(arrays[name][0])) for name in arrays
+        name: likelihood(name, name in file.tag_arrays, counts[name], len(arrays[name][0])) for name in arrays
     }
     used, others = list[str](), list[str]()
     for name in sorted((name for name in arrays if ranks[name]), key=lambda name: -ranks[name]):
@@ -64,7 +64,7 @@ def _whole_numbers(file: Contents, dim: int) -> dict[str, tuple[np.ndarray, np.n
     return arrays
 
 
-def _rank(name: str, meant_as_tags: bool, values: int, cells: int) -> int:
+def likelihood(name: str, meant_as_tags: bool, values: int, cells: int) -> int:
     """How likely an array is to hold the tags; 0 if it does not."""
     named = bool(_TAGS.search(name))
     if name == "gmsh:physical":

@@ -1,6 +1,6 @@
 """XDMF, as DOLFINx, meshio, ParaView and older FEniCS write it. meshio refuses several of their spellings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -37,12 +37,12 @@ _MIXED |= {41: ("wedge", 18), 48: ("hexahedron", 20), 49: ("hexahedron", 24), 50
 
 def read_xdmf(path: Path) -> RawMesh:
     root = parse_xml(content(path))
-    file, raw = _File(root, path.parent), RawMesh(np.empty((0, 3)))
+    file, raw = XdmfFile(root, path.parent), RawMesh(np.empty((0, 3)))
     if root.find(".//Geometry") is None:
         raise InputError("it has no Geometry, so it holds no mesh. Name the file that does.")
     meshes: list[tuple[np.ndarray, int]] = []  # each set of points, and the number of its first
     first, main, at_nodes = 0, np.arange(0), dict[str, dict[int, np.ndarray]]()
-    for grid in _grids(root, raw.notes):
+    for grid in grids(root, raw.notes):
         if (geometry := grid.find("Geometry")) is not None:
             points = file.points(geometry)
             known = [start for x, start in meshes if np.array_equal(x, points)]
@@ -79,7 +79,7 @@ def read_xdmf(path: Path) -> RawMesh:
     return raw
 
 
-def _grids(parent: Element, notes: list[str]) -> Iterator[Element]:
+def grids(parent: Element, notes: list[str]) -> Iterator[Element]:
     """Those with cells or arrays. Of a series in time, the last has the arrays and may lean on the first."""
     children = parent.findall("Grid") or parent.findall("Domain")
     if parent.get("CollectionType", "").lower() == "temporal" and len(children) > 1:
@@ -100,12 +100,14 @@ def _grids(parent: Element, notes: list[str]) -> Iterator[Element]:
         notes += [f"the set {item.get('Name', '')!r} is not read." for item in parent.findall("Set")]
         yield parent
     for child in children:
-        yield from _grids(child, notes)
+        yield from grids(child, notes)
 
 
-class _File:
-    def __init__(self, root: Element, folder: Path) -> None:
-        self.root, self.folder = root, folder
+class XdmfFile:
+    """`share` chooses the rows of each array that are read, from their number. By default all are."""
+
+    def __init__(self, root: Element, folder: Path, share: Callable[[int], slice] | None = None) -> None:
+        self.root, self.folder, self._share = root, folder, share
 
     def _referred(self, item: Element) -> Element:
         if not (reference := item.get("Reference")):
@@ -124,6 +126,8 @@ class _File:
             points = np.column_stack([self._values(item).ravel() for item in geometry.findall("DataItem")])
         else:
             points = self.data(geometry)
+            if self._share and points.ndim != 2:
+                raise ValueError("its rows are not points")
             points = points if points.ndim == 2 else points.reshape(-1, len(kind))
         return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
 
@@ -138,22 +142,26 @@ class _File:
             raise InputError(f"data of the type {kind} is not read. Save the mesh as .vtu.")
         text, shape = (item.text or "").strip(), [int(n) for n in item.attrib["Dimensions"].split()]
         form = item.get("Format", "XML").upper()
+        rows = self._share(shape[0]) if self._share else slice(None)
         if form == "XML":
-            return numbers(text).reshape(shape)
+            return numbers(text).reshape(shape)[rows]
         file, _, name = (text, "", "") if form == "BINARY" else text.rpartition(":")
         if not (self.folder / file).is_file():
             raise InputError(f"its data file {file} does not exist. Keep it beside this one.")
         if form == "BINARY":
             letter = item.get("NumberType", item.get("DataType", "Float"))[0].lower()
             dtype = f"{'>' if item.get('Endian') == 'Big' else '<'}{letter.replace('c', 'i')}{item.get('Precision', 4)}"
-            return np.fromfile(
-                self.folder / file, dtype, int(np.prod(shape)), offset=int(item.get("Seek", 0))
-            ).reshape(shape)
+            return np.array(
+                np.memmap(self.folder / file, dtype, "r", int(item.get("Seek", 0)), tuple(shape))[rows]
+            )
         import h5py
 
         note_read(self.folder / file)
         with h5py.File(self.folder / file, "r") as heavy:
-            return np.asarray(heavy[name]).reshape(shape)
+            stored = heavy[name]
+            if stored.shape[:1] != tuple(shape[:1]) or stored.size != np.prod(shape):
+                return np.asarray(stored).reshape(shape)[rows]
+            return stored[rows].reshape(len(range(shape[0])[rows]), *shape[1:])
 
     def cells(self, topology: Element) -> list[tuple[str, np.ndarray, np.ndarray]]:
         """For each kind: its name, its rows of nodes, and their places in the topology."""
@@ -162,16 +170,20 @@ class _File:
         if name.endswith("mesh"):
             raise InputError(f"a topology of the type {name} is not read. Save it as an unstructured grid.")
         cells = self.data(topology).astype(np.int64)
-        if not cells.size:
+        if self._share and (name == "mixed" or cells.ndim != 2):
+            raise ValueError("its rows are not cells")
+        if not cells.size and not self._share:
             return []
         if name == "mixed":
             return _mixed(cells.ravel().tolist())
         family = name.partition("_")[0].rstrip("0123456789")
         kind = _KINDS.get(family, family)
         count = topology.get("NumberOfElements") or topology.get("Dimensions", "").partition(" ")[0]
-        if count or cells.ndim > 1:
-            cells = cells.reshape(int(count or len(cells)), -1)
-        else:
+        if count and not self._share:
+            cells = cells.reshape(int(count), -1)
+        elif cells.ndim > 2:
+            cells = cells.reshape(len(cells), -1)
+        elif cells.ndim == 1:
             cells = cells.reshape(
                 -1, int(topology.get("NodesPerElement") or name.partition("_")[2] or SHAPES[kind].corners)
             )

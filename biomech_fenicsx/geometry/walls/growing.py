@@ -3,16 +3,12 @@
 import math
 from contextlib import suppress
 
-from mpi4py import MPI
-
 import numpy as np
 
 from ...core.errors import InputError, place
-from ...core.validation import count
-from ...runtime.memory import require_room
+from ...runtime.memory import require_room_on_this_node
 from ..cells import Cell
 from ..meshdata import MeshData
-from ..shapes import MOST_CELLS
 from ..validity import require_valid
 from .filling import stack_with_filling, way_to
 from .lengths import VaryingLength
@@ -45,10 +41,7 @@ def grow(
 
     def mesh(sizes: np.ndarray) -> MeshData:
         expected = 7 * through * len(layers) * np.sum(smooth.samples.areas / sizes**2)
-        expected = count(
-            "the number of cells", int(expected / (1 if cell.simplex else 4)) + 1, most=MOST_CELLS
-        )
-        require_room(MPI.COMM_SELF, expected)
+        require_room_on_this_node(int(expected / (1 if cell.simplex else 4)) + 1)
         surface, filled = fill_creases(remesh(lumen, smooth, ends, sizes if cell.simplex else 2 * sizes))
         sheet = sheet_on(surface, filled, Cell(cell.facet_name, cell.order), smooth, ends)
 

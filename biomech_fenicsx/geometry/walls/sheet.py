@@ -32,7 +32,7 @@ class InnerSurface:
 
     def area_vectors(self, x: np.ndarray) -> np.ndarray:
         """At the nodes of each cell, if the points were at x."""
-        a, b = np.einsum("dqn,cni->dcqi", self.cell.basis(self.cell.nodes)[1:], x[self.cells])
+        a, b = self.cell.basis(self.cell.nodes)[1:, None] @ x[self.cells]
         return np.cross(a, b)
 
     def normals(self) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The smooth surface that a scan's facets stand for, by moving least squares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from ...core.directions import across
 from ...core.errors import InputError
+from ...runtime.launch import usable_cores
 from ..vectors import unit
 from .samples import Samples
 from .triangulation import Triangulation
@@ -39,36 +41,40 @@ class SmoothSurface:
         points, normals, _ = self.project(coarse.points, coarse.normals)
         self.radii = coarse.nearest(_radii(Samples(points, normals, coarse.areas)), self.samples.points)
 
-    def _neighbourhood(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The samples near each point, and weights that sum to 1. The wall of another vessel gets none."""
+    def _neighbourhood(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The samples near each point, weights that sum to 1, and their normals. Another vessel's wall gets none."""
         distance, near = self.samples.tree.query(x, min(_NEIGHBOURS, len(self._reaches)))
         closeness = (1 - distance / distance[:, -1:]) ** 2
-        reach = np.average(self._reaches[near], axis=1, weights=closeness)
+        reach = np.vecdot(self._reaches.take(near), closeness) / closeness.sum(axis=1)
         reach = np.clip(reach, 1.5 * distance[:, min(12, near.shape[1] - 1)], distance[:, -1])
-        alike = np.einsum("pi,pki->pk", normals, self.samples.normals[near])
-        weights = np.maximum(1 - (distance / reach[:, None]) ** 2, 0) ** 4 * np.clip(1 + 2 * alike, 1e-9, 1)
-        weights *= self.samples.areas[near]
-        return near, weights / weights.sum(axis=1, keepdims=True)
+        within = np.sum(distance < reach[:, None], axis=1).max(initial=1)  # the others have no weight
+        distance, near = distance[:, :within], near[:, :within]
+        theirs = self.samples.normals.take(near, axis=0)
+        alike = (theirs @ normals[..., None])[..., 0]
+        weights = np.square(np.maximum(1 - (distance / reach[:, None]) ** 2, 0) ** 2)
+        weights *= np.clip(1 + 2 * alike, 1e-9, 1) * self.samples.areas.take(near)
+        return near, weights / weights.sum(axis=1, keepdims=True), theirs
 
     def mean(self, values: np.ndarray, x: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """A smooth field at some points, from values at the samples."""
-        means = []
-        for rows in _chunks(len(x)):
-            near, weights = self._neighbourhood(x[rows], normals[rows])
-            means.append(np.sum(weights * values[near], axis=1))
-        return np.concatenate(means)
+
+        def of_some(x: np.ndarray, normals: np.ndarray) -> list[np.ndarray]:
+            near, weights, _ = self._neighbourhood(x, normals)
+            return [np.vecdot(weights, values[near])]
+
+        return _in_threads(of_some, x, normals)[0]
 
     def project(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One step towards the surface from points with rough normals: positions, normals and largest curvatures."""
-        parts = [self._fit(x[rows], normals[rows]) for rows in _chunks(len(x))]
-        x, normals, curvatures = (np.concatenate(each) for each in zip(*parts, strict=True))
+        x, normals, curvatures = _in_threads(self._fit, x, normals)
         return x, normals, curvatures
 
     def _fit(self, x: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        near, weights = self._neighbourhood(x, normals)
-        n = unit(np.einsum("pk,pki->pi", weights, self.samples.normals[near]))
+        near, weights, theirs = self._neighbourhood(x, normals)
+        n = unit((weights[:, None] @ theirs)[:, 0])
         a, b = np.moveaxis(across(n), -1, 0)
-        u, v, height = np.einsum("dpi,pki->dpk", [a, b, n], self.samples.points[near] - x[:, None])
+        offsets = self.samples.points.take(near, axis=0).mT - x[..., None]
+        u, v, height = (np.stack([a, b, n], axis=1) @ offsets).swapaxes(0, 1)
         width = np.sqrt(np.sum(weights * (u**2 + v**2), axis=1))
         u, v = u / width[:, None], v / width[:, None]
 
@@ -102,5 +108,10 @@ def _radii(samples: Samples) -> np.ndarray:
     return samples.graded(radii, slope=1)
 
 
-def _chunks(count: int) -> list[np.ndarray]:
-    return np.array_split(np.arange(count), count // 2000 + 1)
+def _in_threads(
+    work: Callable[..., Sequence[np.ndarray]], x: np.ndarray, normals: np.ndarray
+) -> list[np.ndarray]:
+    """In parts that fit the processor's cache. The other ranks wait for the wall, and so leave their cores free."""
+    parts = (np.array_split(each, len(x) // 256 + 1) for each in (x, normals))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return [np.concatenate(each) for each in zip(*pool.map(work, *parts), strict=True)]

@@ -48,7 +48,7 @@ class Context(Numbers, Variables):
 
         Args:
             properties: "objective", if its forces turn with the body. "invertible", if its form holds when the mesh is
-                the loaded shape. "coarsenable", if it may be built a second time on linear cells. "has_potential", if
+                the loaded shape. "has_potential", if
                 it remembers earlier steps and a static test of stability still holds. "differentiable", if the
                 functions that it fills in `on_update` only choose between branches.
         """

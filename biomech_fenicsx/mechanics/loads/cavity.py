@@ -64,7 +64,7 @@ class Cavity(Boundary):
 
         if self.amplitude is not None:
             c.check("load_curves", lambda _: 0.0, if_misread)
-        c.declare("objective", "coarsenable")
+        c.declare("objective")
         c.hint(prescribes=True)
         c.target(wall.label, "cavity_volume", prescribed)
         p, q = c.unknown("pressure", multiplier=True)
@@ -88,7 +88,7 @@ class ClosedEnd(Boundary):
 
     def weak_form(self, c: Context) -> ufl.Form:
         require_no_amplitude(self.amplitude)
-        c.declare("objective", "coarsenable")
+        c.declare("objective")
         form = ufl.Form([])
         for on in each(self.on):
             cap, new_facets = c.cap(self.lumen, on)

@@ -36,7 +36,7 @@ class Pressure(Boundary):
         return {"pressure": entry("pressure", self.pressure, units.stress)}
 
     def weak_form(self, c: Context) -> ufl.Form:
-        c.declare("objective", "invertible", "coarsenable")
+        c.declare("objective", "invertible")
         surface = c.surface(self.on)
         if not is_field(self.pressure):
             return c.pressure(self.on, _load(c, self, surface)) * c.ds(surface.facets)
@@ -59,7 +59,7 @@ class Traction(Boundary):
         }
 
     def weak_form(self, c: Context) -> ufl.Form:
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         surface = c.surface(self.on)
         if is_field(self.vector):
             profile, _ = fields.SpatialLoad(c, self.vector, 3, c.units.stress).on_facets(surface.facets)

@@ -40,7 +40,7 @@ class BodyForce(InRegion):
         return {"body_force": [convert("body_force", x, unit) for x in entries("body_force", self.vector, 3)]}
 
     def weak_form(self, c: Context) -> ufl.Form:
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         force = _load(self, c, self.vector, c.body.cells(self.region), f"{c.units.stress}/{c.units.length}")
         return -ufl.dot(force, c.v) * c.dx(self.region)
 
@@ -58,7 +58,7 @@ class ActiveStress(InRegion):
         return {"active_stress": entry("active_stress", self.tension, units.stress)}
 
     def added_stress(self, c: Context, solid: Solid) -> Expr | None:
-        c.declare("objective", "invertible", "coarsenable")
+        c.declare("objective", "invertible")
         in_region = np.isin(solid.cells, c.body.cells(self.region))
         inside, outside = global_sum(c.body.comm, [in_region.sum(), (~in_region).sum()])
         if not inside:

@@ -8,7 +8,9 @@ import ufl
 
 from ...core.errors import InputError, place
 from ...geometry.surfaces import On, label
-from ...runtime.parallel import global_max
+from ...geometry.vectors import unit
+from ...runtime.exchange import Nearby, box_round, combined
+from ...runtime.parallel import global_max, global_sum, on_any_rank
 from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
 from ..restraints import Restraint, RestraintAtPoints
@@ -19,27 +21,46 @@ _MOST_GAP = 0.05  # of a cell, from the undeformed surface
 
 
 class _Shape:
-    """A surface near each of its nodes X, as the displacements u with n·u + u·H u/2 = 0. All ranks hold all of it."""
+    """A surface near each of its nodes X, as the displacements u with n·u + u·H u/2 = 0.
+
+    A rank holds the nodes of its own facets. All ranks call each method together.
+    """
 
     def __init__(self, c: Context, nodes: Collocation) -> None:
         body, facets = c.body, nodes.surface.facets
-        x, normals = body.facet_points(facets), body.facet_normals(facets)
-        mine = (x.reshape(-1, 3), np.repeat(normals, x.shape[1], axis=0))
-        x, normals = (np.vstack(body.comm.allgather(each)) for each in mine)
-        _, first, node = np.unique(np.round(x / body.size, 8), axis=0, return_index=True, return_inverse=True)
-        self.X, mean = x[first], np.zeros((len(first), 3))
-        np.add.at(mean, node.ravel(), normals)
-        mean /= np.linalg.norm(mean, axis=1, keepdims=True)
-        is_sharp = np.sum(normals * mean[node.ravel()], axis=1) < np.sqrt((1 + _KINK) / 2)
-        if is_sharp.any():
+        self._comm, self._flat, self._size = body.comm, body.flat, body.size
+        geometry, cell = body.mesh.geometry, body.cell
+        local = geometry.dofmaps[0][facets[:, :1], cell.facet_nodes[facets[:, 1]]].ravel()
+        x, numbers = geometry.x[local], geometry.index_map().local_to_global(local)
+        normals = np.repeat(body.facet_normals(facets), cell.facet_nodes.shape[1], axis=0)
+        mean = unit(combined(body.comm, numbers, normals, np.add))
+        is_sharp = np.sum(normals * mean, axis=1) < np.sqrt((1 + _KINK) / 2)
+        for where in body.comm.allreduce(x[is_sharp][:1].tolist()):
             raise InputError(
-                f"the surface is not flat, and has a sharp edge at {place(x[is_sharp][0])}. Give each smooth part "
+                f"the surface is not flat, and has a sharp edge at {place(where)}. Give each smooth part "
                 "a name of its own, or refine the mesh."
             )
+        order = (body.comm.exscan(len(x)) or 0) + np.arange(len(x))
+        is_first = combined(body.comm, numbers, order, np.minimum) == order
+        self.X, mean = x[is_first], mean[is_first]
+        self._count = body.comm.allreduce(len(self.X))
+        self._n, self._H = self._one_quadric(mean) or self._local_quadrics(mean)
+
+    def _nearest(self, x: np.ndarray, count: int, *arrays: np.ndarray) -> list[np.ndarray]:
+        """Some arrays at the nodes of any rank that are nearest to each point. Ties do not depend on the ranks."""
         from scipy.spatial import KDTree
 
-        self._tree, self._flat = KDTree(self.X), body.flat
-        self._n, self._H = self._one_quadric(mean) or self._local_quadrics(mean)
+        reach = 1e-3 * self._size
+        while True:
+            nearby = Nearby(self._comm, self.X, self.X, box_round(x, reach))
+            X = nearby(self.X)
+            distances, rows = KDTree(X).query(x, range(1, min(count + 8, self._count) + 1))
+            if not on_any_rank(self._comm, (farthest := distances.max(initial=0)) > reach):
+                break
+            reach = max(reach, farthest if np.isfinite(farthest) else 4 * reach)
+        ties = np.moveaxis(np.round(X[rows] / self._size, 8), 2, 0)
+        order = np.lexsort([*ties, np.round(distances / self._size, 8)])[:, :count]
+        return [nearby(each)[np.take_along_axis(rows, order, axis=1)] for each in arrays]
 
     def _terms(self, d: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
         """The monomials of degree 1 and 2 in the coordinates of the mesh."""
@@ -51,25 +72,33 @@ class _Shape:
 
     def _one_quadric(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """A cylinder, cone, sphere or ellipsoid is met exactly, however far the nodes slide."""
-        size = np.ptp(self.X, axis=0).max()
-        d = (self.X - self.X.mean(axis=0)) / size
+        comm = self._comm
+        size = max(global_max(comm, x, -np.inf) + global_max(comm, -x, -np.inf) for x in self.X.T)
+        d = (self.X - global_sum(comm, self.X.sum(axis=0)) / self._count) / size
         terms, pairs = self._terms(d)
-        _, misfits, coefficients = np.linalg.svd(terms - terms.mean(axis=0), full_matrices=False)
-        if len(d) < 2 * terms.shape[1] or not misfits[-1] < 1e-6 * misfits[0] < misfits[-2]:
+        if self._count < 2 * terms.shape[1]:
+            return None
+        # Each rank's triangular factor stands for its rows.
+        R = np.linalg.qr(terms - global_sum(comm, terms.sum(axis=0)) / self._count, mode="r")
+        _, misfits, coefficients = comm.bcast(
+            np.linalg.svd(np.vstack(comm.allgather(R)), full_matrices=False)
+        )
+        if not misfits[-1] < 1e-6 * misfits[0] < misfits[-2]:
             return None
         slope, H = np.zeros(3), np.zeros((3, 3))
         slope[self._flat == 0], H[tuple(np.transpose(pairs))] = np.split(coefficients[-1], [-len(pairs)])
         gradient = slope + d @ (H + H.T)
         scale = np.linalg.norm(gradient, axis=1, keepdims=True)
-        if not (np.abs(np.sum(gradient * normals, axis=1, keepdims=True)) > 0.9 * scale).all():
+        if on_any_rank(
+            comm, not (np.abs(np.sum(gradient * normals, axis=1, keepdims=True)) > 0.9 * scale).all()
+        ):
             return None
         return gradient / scale, (H + H.T) / (size * scale[..., None])
 
     def _local_quadrics(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The height over each node's tangent plane, from its neighbours on the same side."""
-        near = self._tree.query(self.X, min(len(self.X), 5 if self._flat.any() else 21))[1]
-        d = self.X[near] - self.X[:, None]
-        d *= (np.einsum("nki,ni->nk", normals[near], normals) > 0)[..., None]
+        X, theirs = self._nearest(self.X, 5 if self._flat.any() else 21, self.X, normals)
+        d = (X - self.X[:, None]) * (np.einsum("nki,ni->nk", theirs, normals) > 0)[..., None]
         size = np.linalg.norm(d, axis=2).max(axis=1)[:, None, None]
         height = d @ normals[..., None] / size
         along = d / size - height * normals[:, None]
@@ -81,8 +110,9 @@ class _Shape:
 
     def near(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The gap of some points, its gradient and H, by the quadric of the nearest node."""
-        nearest = self._tree.query(x)[1]
-        u, n, H = x - self.X[nearest], self._n[nearest], self._H[nearest]
+        found = self._nearest(x.reshape(-1, 3), 1, self.X, self._n, self._H)
+        X, n, H = (each.reshape(*x.shape[:-1], *each.shape[2:]) for each in found)
+        u = x - X
         bend = (H @ u[..., None])[..., 0]
         return np.sum((n + bend / 2) * u, axis=-1), n + bend, H
 

@@ -67,7 +67,7 @@ class Grip(Boundary):
         return c.load("torque", torque, unit=unit, heading=surface.label, entities=surface.facets)
 
     def weak_form(self, c: Context) -> ufl.Form:
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         entry, form = self.entry(c.units), ufl.Form([])
         if "torque" in entry:  # for the record; the turntable applies it
             self.torque_load(c)

@@ -52,12 +52,18 @@ def _axes(span: np.ndarray) -> str:
 
 def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[Anchor]:
     """Anchors on a sliding face, given this rank's nodes: one node in its plane, and the farthest against turning."""
-    x = np.vstack(body.comm.allgather(nodes))
-    x = x[np.lexsort(np.round(x / body.size, 9).T)]
-    corner = x[0]
+
+    def in_order(x: np.ndarray) -> np.ndarray:
+        return x[np.lexsort(np.round(x / body.size, 9).T)]
+
+    def ends(x: np.ndarray) -> np.ndarray:
+        """The first and the last of each rank, in order."""
+        return in_order(np.vstack(body.comm.allgather(np.delete(in_order(x), np.s_[1:-1], axis=0))))
+
+    corner, last = ends(nodes)[[0, -1]]
     # Along an edge of a box, where the face's contraction does not turn it.
-    edge = x[np.isclose(x, corner, atol=1e-9 * body.size, rtol=0).sum(axis=1) >= 2]
-    far = (edge if len(edge) > 1 else x)[-1]
+    edge = ends(nodes[np.isclose(nodes, corner, atol=1e-9 * body.size, rtol=0).sum(axis=1) >= 2])
+    far = edge[-1] if len(edge) > 1 else last
     sideways = np.cross(normal, far - corner) / np.linalg.norm(far - corner)
     return [*((corner, tangent) for tangent in across(normal).T), (far, sideways)]
 

@@ -63,7 +63,7 @@ class Displacement(Boundary):
         return {"displacement": components or describe_field(self.field)}
 
     def weak_form(self, c: Context) -> None:
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         for place in map(c.place, each(self.on)):
             values = {
                 AXES[axis]: fields.at_nodes(c, x, 1, place)[..., 0] for axis, x in self._components().items()
@@ -91,7 +91,6 @@ class Rotation(Boundary):
         return {"rotation": {"angle": angle, "axis": axis.tolist(), "origin": origin.tolist()}}
 
     def weak_form(self, c: Context) -> None:
-        c.declare("coarsenable")
         degrees, axis, origin = map(np.array, self.entry(c.units)["rotation"].values())
         off_the_axis = c.body.reduction == "axisymmetric" and origin[:2].any()
         if off_the_axis or (c.body.reduction and axis[:2].any()):
@@ -117,7 +116,7 @@ class Sliding(Boundary):
 
     def weak_form(self, c: Context) -> None:
         require_no_amplitude(self.amplitude)
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         for on in each(self.on):
             surface = c.body.surface(on)
             if c.body.is_flat(surface.facets):
@@ -147,7 +146,7 @@ class Spring(Boundary):
 
     def weak_form(self, c: Context) -> ufl.Form:
         require_no_amplitude(self.amplitude)
-        c.declare("invertible", "coarsenable")
+        c.declare("invertible")
         ((key, stiffness),), unit = self.entry(c.units).items(), f"{c.units.stress}/{c.units.length}"
         k = c.parameter(key, stiffness, unit=unit, positive=True, heading=label(self.on))
         u = ufl.dot(c.u, c.N) * c.N if self.normal else c.u

@@ -1,0 +1,156 @@
+"""One cycle: correct from the next level, and then smooth. The coarsest level is solved exactly.
+
+Smoothing only once keeps every eigenvalue of M⁻¹K positive, even where incomplete factors overshoot.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...assembly.dense import DenseIntegral
+from ...assembly.system import System
+from ...runtime.kernels import compile_all
+from ...runtime.memory import give_back
+from ...runtime.parallel import global_sum
+from ..factors import factorise, negative_pivots
+from ..options import PetscOptions
+from ..tuning import TUNING
+from ..work import Work
+from .blocks import LIBRARIES
+from .coarsening import Coarsening, ToAggregates, ToLinearCells, soft_modes
+from .level import Level, guards
+from .places import Places
+
+
+class Multilevel:
+    """The context of a PETSc preconditioner. Like factors, it keeps to the Jacobian of its last renewal.
+
+    Attributes:
+        has_stable_signs: Whether the pivots of all its levels are those of a stable state.
+    """
+
+    def __init__(self, system: System, direct: Mapping[str, Any], is_single: bool) -> None:
+        """`direct` has the options of the coarsest level. If those are for symmetric factors, all levels are so."""
+        dtype, sides = np.dtype(np.float32 if is_single else np.float64), 1 + (direct["pc_type"] == "lu")
+        compile_all(system.comm, [LIBRARIES[dtype]])
+        self._system, self._options = system, PetscOptions(None)
+        self._options.set(direct)
+        self._places = places = Places(system.layout)
+        graph = places.graph(system)
+        self._levels = [level := Level(graph, dtype, sides)]
+        self._at = (4 * level.nodes.find(places.node) + places.slot).astype(np.int32)
+
+        self._linear = (
+            ToLinearCells(level, graph, system.layout, places) if system.model.options.degree > 1 else None
+        )
+        self._coarsenings: list[Coarsening] = []
+        # Even a small model gets a level of aggregates, so that it is solved as a large one is.
+        most = min(TUNING.coarsest_level, max(level.size / 100, TUNING.smallest_level))
+        while level.size > most or (self._linear and not self._coarsenings):
+            step = self._linear if self._linear and not self._coarsenings else ToAggregates(level, graph)
+            if not 0 < step.coarse.size < level.size:
+                break
+            level, graph = step.coarse, step.graph
+            self._coarsenings.append(step)
+            self._levels.append(level)
+        for step in self._coarsenings:
+            del step.graph
+        self._factors, self._coarsest = PETSc.PC(), PETSc.Mat()
+        self.has_stable_signs = self._has_failed = False
+        give_back()
+
+    def renew(self, work: Work, tolerance: float) -> None:
+        """Take the last state linearised. The `tolerance` is that of the incomplete factors."""
+        with work.timed("assembly_seconds"):
+            self._assemble()
+            modes = soft_modes(self._system, self._places)
+            for step in self._coarsenings:
+                modes = step.renew(modes)
+                step.coarse.matrix.add_projection(step.fine.matrix, step.P)
+        with work.timed("factorisation_seconds"):
+            for level in self._levels[:-1]:
+                level.factorise(tolerance)
+            self.has_stable_signs = self._factorise_the_coarsest()
+        self._has_failed = not all(level.has_factors() for level in self._levels[:-1])
+        self._has_failed |= bool(self._factors.getFailedReason())
+
+    def _assemble(self) -> None:
+        system, layout, fine, linear = self._system, self._system.layout, self._levels[0], self._linear
+        for level in self._levels:
+            level.matrix.blocks[:] = 0
+        volumes = [
+            each for each in system.integrals if isinstance(each, DenseIntegral) and each.stiffens_cells
+        ]
+        for blocks in (blocks for integral in volumes for blocks in integral.matrices()):
+            fine.matrix.add(self._at, layout.scale, blocks)
+            if linear:
+                linear.coarse.matrix.add(linear.places, layout.scale, linear.compliance(*blocks))
+        for blocks in system.blocks(without=volumes):
+            fine.matrix.add(self._at, layout.scale, blocks)
+
+        diagonal = self._places.to_entries(fine.nodes.summed(fine.matrix.diagonal()))
+        system.take_stiffness(diagonal)
+        if linear:
+            everywhere = layout.with_ghosts(diagonal)
+            for blocks in (blocks for blocks in system.blocks(without=volumes) if len(blocks[0])):
+                linear.coarse.matrix.add(
+                    linear.places, layout.scale, linear.rough_compliance(*blocks, everywhere)
+                )
+
+        # The supports get a mild penalty, which single precision can bear. `apply` makes them exact.
+        signs = self._places.signs(diagonal)
+        fine.signs = self._places.to_nodes(signs)
+        stiffness = np.where(
+            diagonal != 0, np.abs(diagonal), system.largest_stiffness / system.scales.weights
+        )
+        for blocks in system.constraints.blocks(
+            layout.with_ghosts(TUNING.support_penalty * signs * stiffness)
+        ):
+            fine.matrix.add(self._at, np.ones(layout.local_size), blocks)
+
+    def _factorise_the_coarsest(self) -> bool:
+        """Like the others, with a diagonal that makes it stable. Say whether the pivots show that it is."""
+        level, matrix = self._levels[-1], self._coarsest
+        level.assembled(matrix).setOptionsPrefix(self._options.prefix)
+        self._b, self._y = matrix.createVecs()
+        diagonal = level.nodes.summed(level.matrix.diagonal())
+        stable = global_sum(self._system.comm, np.sum(level.signs < 0))
+        for guard in (0, *guards(TUNING.least_guard)):
+            self._b.array[:] = (
+                diagonal + guard * level.signs * np.abs(diagonal) + (level.signs == 0)
+            ).ravel()
+            if guard:
+                matrix.setDiagonal(self._b)
+            factorise(self._factors, matrix, self._options)
+            negative = negative_pivots(self._factors)
+            if not self._factors.getFailedReason() and negative in (stable, None):
+                break
+        return bool(negative == stable)
+
+    def _cycle(self, b: np.ndarray, depth: int) -> np.ndarray:
+        if depth == len(self._coarsenings):
+            self._b.array[:] = b.ravel()
+            self._factors.apply(self._b, self._y)
+            return self._y.array.reshape(-1, 4).copy()
+        level, step = self._levels[depth], self._coarsenings[depth]
+        x = step.interpolate(step.weight * self._cycle(step.restrict(b), depth + 1))
+        return x + level.smooth(b - level.times(x))
+
+    def apply(self, _: PETSc.PC, b: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self._has_failed:
+            y.set(np.inf)
+            return
+        system, places = self._system, self._places
+        forces = system.free_part(b.array_r)
+        x = places.to_entries(self._cycle(places.to_nodes(forces), 0))
+        y.array[:] = system.free_part(x) + (b.array_r - forces) / system.support_stiffness
+
+    def close(self) -> None:
+        for level in self._levels:
+            level.nodes.close()
+        self._places.close()
+        self._factors.destroy()
+        self._coarsest.destroy()
+        self._options.clear()
