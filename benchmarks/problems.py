@@ -76,3 +76,21 @@ def layers(cells=2):
         "adventitia": bf.Material("hgo", {"c10": 10, "k1": 20, "k2": 3}, fibre_angles=[62, -62]),
     }
     return bf.Model(body, walls, loads)
+
+
+def wall(data, size="50%", cells=2):
+    """On an aortic bifurcation, which is a sample file of vmtk."""
+    body = bf.wall(Path(data, "lumens/aorta-surface-open-ends.stl"), 1.5, size=size, cells=int(cells))
+    material = bf.Material("hgo", {"c10": 100, "k1": 200, "k2": 5}, fibre_angles=[35, -35])
+    return bf.Model(body, material, [bf.Pressure("inner", "80 mmHg"), bf.Displacement("ends", 0, 0, 0)])
+
+
+def biventricle(data, refine=0):
+    """The mesh and the fibres are sample files of Ambit. The cells are stabilised tetrahedra."""
+    folder = Path(data, "biventricle")
+    fibres = (bf.frames.FileField(folder / f"fib_{name}_nodal.xdmf") for name in ("fiber", "sheet"))
+    body = (
+        bf.read_mesh(folder / "heart3D_domain.xdmf").orient(bf.frames.Sampled(*fibres)).refined(int(refine))
+    )
+    loads = [bf.Displacement(4, 0, 0, 0), bf.Pressure(1, "10 mmHg"), bf.Pressure(2, "4 mmHg")]
+    return bf.Model(body, bf.Material.preset("myocardium-transverse"), loads, formulation="stabilised")

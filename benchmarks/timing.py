@@ -30,8 +30,8 @@ class Job:
         return float(self.facts[name].removesuffix("s"))
 
 
-def run(*arguments, package=ROOT, ranks=1, cwd=None, python=sys.executable):
-    """Python with these arguments, and one thread on each rank."""
+def run(*arguments, package=ROOT, ranks=1, cwd=None, python=sys.executable, variables=None):
+    """Python with these arguments, and one thread on each rank. Only the ranks get the `variables`."""
     environment = os.environ | dict.fromkeys(
         ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
     )
@@ -40,7 +40,9 @@ def run(*arguments, package=ROOT, ranks=1, cwd=None, python=sys.executable):
         "PATH": f"{Path(python).absolute().parent}:{os.environ['PATH']}",
     }
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    command = ["timeout", "3600", *(["mpirun", "-n", ranks] if ranks > 1 else []), python, *arguments]
+    launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
+    launcher += ["env", *(f"{name}={value}" for name, value in variables.items())] if variables else []
+    command = ["timeout", "3600", *launcher, python, *arguments]
     with tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
         process = subprocess.Popen(
@@ -59,10 +61,10 @@ def run(*arguments, package=ROOT, ranks=1, cwd=None, python=sys.executable):
     return Job(time.perf_counter() - start, ranks * usage.ru_maxrss * 1024 / 1e9, output)
 
 
-def run_case(package, folder):
+def run_case(package, folder, ranks=1):
     """`biomech run` of case.toml. The results go to the subfolder run."""
     arguments = ["run", "case.toml", "--out", "run", "--overwrite"]
-    return run("-m", "biomech_fenicsx", *arguments, package=package, cwd=folder)
+    return run("-m", "biomech_fenicsx", *arguments, package=package, ranks=ranks, cwd=folder)
 
 
 @contextmanager

@@ -113,7 +113,7 @@ def box_round(x: np.ndarray, margin: float = 0) -> np.ndarray:
 def places_in_order(comm: Comm, rows: np.ndarray) -> np.ndarray:
     """Where each row stands among those of all ranks, if they are sorted by their last column first."""
     samples = np.sort(np.concatenate(comm.allgather(np.sort(rows[:, -1])[:: len(rows) // 32 + 1])))
-    borders = samples[len(samples) * np.arange(1, comm.size) // comm.size] if len(samples) else []
+    borders = samples[len(samples) * np.arange(1, comm.size) // comm.size] if len(samples) else samples
     route = Route(comm, np.searchsorted(borders, rows[:, -1]))
     places = np.argsort(np.lexsort(route.there(rows).T))
     return route.back(places + (comm.exscan(len(places)) or 0))

@@ -425,7 +425,9 @@ def report_failure(error: BodyDistorted, folder: Folder) -> None:
 
 def compile_model(model: Model) -> int:
     """Put all that solving a model needs in the kernel cache, and return how many kernels that is."""
-    kernels = Simulation(model)._kernels
+    from ..solver.multilevel import LIBRARIES  # which a finer mesh will need
+
+    kernels = [*Simulation(model)._kernels, *LIBRARIES.values()]
     compile_all(model.body.comm, kernels)
     return len({kernel.key for kernel in kernels})
 

@@ -25,7 +25,7 @@ class LinearSolver:
     def __init__(self, system: System, ksp: PETSc.KSP, options: PetscOptions, work: Work) -> None:
         self.system, self.ksp, self.work, self._options = system, ksp, work, options
         self.preconditioner, self.renewal = Preconditioner(system, options, work), RenewalPolicy()
-        self._b, self._y, self._residual = (system.layout.vector() for _ in range(3))
+        self._b, self._y, self._trial = (system.layout.vector() for _ in range(3))
         self._linearised: tuple[float, np.ndarray] | None = (
             None  # the pseudo-time and the unknowns of the Jacobian
         )
@@ -56,13 +56,12 @@ class LinearSolver:
         return Reason.DIVERGED_MAX_IT if iteration >= ksp.max_it else Reason.ITERATING
 
     def _is_solved(self) -> bool:
-        """By the true residual."""
-        system, residual = self.system, self.ksp.buildResidual(self._residual)
-        left, given = (
-            system.layout.norm(system.scales.weights * system.free_part(each.array_r))
-            for each in (residual, self.ksp.getRhs())
-        )
-        return bool(left <= self.ksp.rtol * given)
+        """By the true residual, as far as round-off lets it fall."""
+        system, norm, weights = self.system, self.system.layout.norm, self.system.scales.weights
+        b, x = self.ksp.getRhs().array_r, self.ksp.buildSolution(self._trial).array_r
+        left = norm(weights * system.free_part(b - system.stiffness(x)))
+        round_off = TUNING.round_off * system.largest_stiffness * norm(x)
+        return left <= self.ksp.rtol * norm(weights * b) + round_off
 
     def close(self) -> None:
         self.preconditioner.close()

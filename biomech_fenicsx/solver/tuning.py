@@ -72,7 +72,7 @@ class Tuning:
     largest_overlap: float = 3  # up to so many times a rank's own nodes
     support_penalty: float = 100  # over the diagonal
     overcorrection: float = 1.3
-    smallest_level: int = 300  # unknowns, which are not coarsened further
+    smallest_level: int = 1500  # unknowns, which are not coarsened further
     coarsest_level: int = (
         6000  # the most unknowns that are factorised, if they are a hundredth of the model's
     )

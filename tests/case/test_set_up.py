@@ -158,7 +158,6 @@ def test_the_unloading_goes_on_where_it_was_stopped_and_is_then_kept(iterations,
     monkeypatch.setattr(Continuation, "count", signalled)
     with pytest.raises(bf.Stopped, match="SIGTERM stopped the run during its set-up"):
         run()
-    monkeypatch.setattr("gmsh.initialize", lambda **_: pytest.fail("it was meshed again"))
     iterations.clear()
     result = run()
     assert min(iterations) > reached[0] and reached[0] < 1
@@ -166,14 +165,14 @@ def test_the_unloading_goes_on_where_it_was_stopped_and_is_then_kept(iterations,
     assert_same_measures(result.summary, expected.summary, 1e-9)
     iterations.clear()
     assert_same_measures(run().summary, expected.summary, 1e-9)
-    assert not iterations and len(list(Path("out/setup").iterdir())) == 2
+    assert not iterations and len(list(Path("out/setup").iterdir())) == 1
 
 
 def test_the_set_up_serves_another_number_of_ranks():
     expected = run(IMAGED)
     Path("out/checkpoints/level_0002.bin").unlink()
     said = biomech("run", "case.toml", "--out", "out", "--resume", ranks=3).stderr
-    assert "using the mesh" in said and "using the unloaded shape" in said and "unload " not in said
+    assert "using the unloaded shape" in said and "unload " not in said
     assert_same_measures(bf.read_results("out").summary, expected.summary, 1e-9)
 
 
@@ -231,14 +230,16 @@ def test_a_refused_resume_replaces_nothing(iterations):
     assert run().summary["converged"] and not iterations
 
 
-def test_a_damaged_set_up_is_made_again():
-    expected = run(IMAGED)
+@pytest.mark.parametrize("case", [IMAGED, SCRIPTED], ids=["unloaded shape", "mesh"])
+def test_a_damaged_set_up_is_made_again(case):
+    Path("box.py").write_text(BOX.format(before="", inside="model.occ.addBox(0, 0, 0, 1, 1, 1)"))
+    expected = run(case)
     for harm in (lambda x: b"", lambda x: x[:-30], lambda x: x[:-1500] + bytes([x[-1500] ^ 4]) + x[-1499:]):
         Path("out/checkpoints/level_0002.bin").unlink()
         for file in Path("out/setup").iterdir():
             file.write_bytes(harm(file.read_bytes()))
         assert_same_measures(run().summary, expected.summary)
-        assert len(list(Path("out/setup").iterdir())) == 2
+        assert len(list(Path("out/setup").iterdir())) == 1
 
 
 def write_width(width, monkeypatch):

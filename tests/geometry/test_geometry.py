@@ -49,7 +49,7 @@ def test_a_surface_goes_by_name_tag_plane_or_list():
     ("options", "message"),
     [
         ({"cells": (1, 2, 1)}, "too few"),
-        ({"cells": (1000, 1000, 1000)}, "the limit is"),
+        ({"cells": (1000, 1000, 1000)}, "cells need at least"),
         ({"cells": (1, 8.5, 1)}, "whole number"),
         ({"sector": 400}, "at most 360"),
         ({"cell_type": "hex"}, "hexahedron"),

@@ -185,7 +185,7 @@ def test_a_fault_is_refused_with_its_position(how, message, tmp_path):
         (cylinder(), {"thickness": "-5%"}, "must be positive"),
         (cylinder(), {"thickness": None}, "either a thickness or layers"),
         (cylinder(), {"thickness": lambda x: unplaced(x)[:, 0]}, "must be positive everywhere"),
-        (cylinder(), {"size": 1e-4}, "number of cells"),
+        (cylinder(), {"size": 1e-4}, "cells need at least"),
     ],
 )
 def test_bad_input(surface, options, message, tmp_path):

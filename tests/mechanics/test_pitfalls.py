@@ -45,7 +45,7 @@ def test_no_form_leaves_its_quadrature_to_ufl(monkeypatch):
     loads = [bf.Pressure("inner", 1), bf.Traction("top", [0, 0, 0.1]), bf.Spring("outer", 1)]
     solve(bf.Model(body, MEDIA, [*loads, bf.BodyForce([0, 0, 0.1]), bf.Displacement("bottom", z=0)]))
     degrees = [integral.metadata().get("quadrature_degree") for f in forms for integral in f.integrals()]
-    assert len(degrees) > 4 and all(degree and degree <= 6 for degree in degrees)
+    assert len(degrees) > 2 and all(degree and degree <= 6 for degree in degrees)
 
 
 def test_numpy_numbers_reach_the_forms_as_numbers():

@@ -62,7 +62,9 @@ def test_a_function_may_jump_at_the_faces_of_tetrahedra(below):
 
     shear = bf.Displacement(["xmin", "xmax", "ymin", "ymax"], field=lambda x: 1e-3 * x[:, [1]] * [1, 0, 0])
     body = bf.strip((1, 1, 1), cells=(1, 1, 2), cell_type="tetrahedron")
-    summary = solve(bf.Model(body, RUBBER.replace(variation={"c10": step}), [shear])).summary
+    summary = solve(
+        bf.Model(body, RUBBER.replace(bulk_modulus=100, variation={"c10": step}), [shear])
+    ).summary
     assert summary["regions"]["strip"]["energy"] == pytest.approx(505e-6, rel=1e-4)
 
 

@@ -1,12 +1,19 @@
 """Ways from a model to its result."""
 
 from contextlib import suppress
+from unittest import mock
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.solver.tuning import TUNING
 
 
 def direct(model, levels, folder):
     return bf.solve(model, levels=levels, progress=False)
+
+
+def by_multigrid(model, levels, folder):
+    with mock.patch.object(TUNING, "smallest_level", 60):  # so that it has aggregates, as a large model has
+        return bf.solve(model, levels=levels, petsc_options={"pc_type": "mg"}, progress=False)
 
 
 def after_another_solve(model, levels, folder):

@@ -11,7 +11,7 @@ from helpers import python
 from poses import Pose, answer
 from problems import EVERY, FEATURES, PROBLEMS, REFUSED
 from rigs import NEED_THE_WHOLE
-from routes import after_another_solve, resumed
+from routes import after_another_solve, by_multigrid, resumed
 
 import biomech_fenicsx as bf
 
@@ -35,6 +35,7 @@ POSES = {
     "huge, soft and slow": {"mm": 1e6, "kPa": 1e-6, "second": 1e6},
     "whole": {"sector": 360},
     "solid": {"solid": True},
+    "by multigrid": {"route": by_multigrid},
     "by FFCx": {"assembler": "ffcx"},
 }
 

@@ -230,7 +230,7 @@ def test_absurd_requests_are_refused_under_a_cap_on_memory(setting, unbroken, tm
         timeout=60,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)),
     )
-    assert job.returncode == 2 and "the limit is" in job.stderr
+    assert job.returncode == 2 and "cells need at least" in job.stderr
 
 
 @pytest.mark.slow

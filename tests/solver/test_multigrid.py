@@ -21,6 +21,12 @@ output = { levels = 1 }
 """
 
 
+@pytest.fixture(autouse=True)
+def _with_as_many_levels_as_a_large_model(monkeypatch, request):
+    if "thin_wall" not in request.node.name:
+        monkeypatch.setattr(TUNING, "smallest_level", 100)
+
+
 def closed(load):
     body = bf.artery(1, {"media": 0.2, "adventitia": 0.1}, 1, sector=90, cells=(1, 4, 2))
     return bf.Model(body, {"media": MEDIA, "adventitia": RUBBER}, [bf.Sliding("bottom"), *load])

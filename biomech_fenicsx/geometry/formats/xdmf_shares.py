@@ -20,6 +20,7 @@ from .tagging import likelihood
 from .xdmf import XdmfFile, grids
 
 _SOLIDS = {("tetra", 4), ("tetra", 10), ("hexahedron", 8), ("hexahedron", 27)}
+_MOST_TAGS = 2000
 _NONE = np.iinfo(np.int64).max
 
 
@@ -137,16 +138,18 @@ def _tags(comm: Comm, found: list[_Grid]) -> tuple[np.ndarray, np.ndarray, list[
         for name, tags in grid.arrays.items():
             if not on_any_rank(comm, not (np.isfinite(tags) & (tags == tags.round())).all()):
                 values = (
-                    np.unique(np.concatenate(comm.allgather(np.unique(tags)[:2000]))).astype(int).tolist()
+                    np.unique(np.concatenate(comm.allgather(np.unique(tags)[:_MOST_TAGS])))
+                    .astype(int)
+                    .tolist()
                 )
                 if rank := likelihood(name, True, len(values), comm.allreduce(len(tags))):
                     candidates.append((rank, grid.keys, tags.astype(np.int64), values))
     if not candidates:
         return None
-    (rank, *best), *others = sorted(candidates, key=lambda each: -each[0])
-    rivals = [each for each in others if len(each[3]) > 1]
-    _require(comm, len(best[2]) < 2000 and not (rivals and (len(best[2]) == 1 or rivals[0][0] == rank)))
-    return best[0], best[1], best[2]
+    (rank, tagged, tags, values), *others = sorted(candidates, key=lambda each: -each[0])
+    rivals = [theirs for theirs, _, _, distinct in others if len(distinct) > 1]
+    _require(comm, len(values) < _MOST_TAGS and not (rivals and (len(values) == 1 or rivals[0] == rank)))
+    return tagged, tags, values
 
 
 def _members(

@@ -22,6 +22,7 @@ from .blocks import LIBRARIES
 from .coarsening import Coarsening, ToAggregates, ToLinearCells, soft_modes
 from .level import Level, guards
 from .places import Places
+from .subdomain import Graph
 
 
 class Multilevel:
@@ -39,24 +40,12 @@ class Multilevel:
         self._options.set(direct)
         self._places = places = Places(system.layout)
         graph = places.graph(system)
-        self._levels = [level := Level(graph, dtype, sides)]
-        self._at = (4 * level.nodes.find(places.node) + places.slot).astype(np.int32)
-
-        self._linear = (
-            ToLinearCells(level, graph, system.layout, places) if system.model.options.degree > 1 else None
-        )
-        self._coarsenings: list[Coarsening] = []
-        # Even a small model gets a level of aggregates, so that it is solved as a large one is.
-        most = min(TUNING.coarsest_level, max(level.size / 100, TUNING.smallest_level))
-        while level.size > most or (self._linear and not self._coarsenings):
-            step = self._linear if self._linear and not self._coarsenings else ToAggregates(level, graph)
-            if not 0 < step.coarse.size < level.size:
-                break
-            level, graph = step.coarse, step.graph
-            self._coarsenings.append(step)
-            self._levels.append(level)
-        for step in self._coarsenings:
-            del step.graph
+        fine = Level(graph, dtype, sides)
+        self._at = (4 * fine.nodes.find(places.node) + places.slot).astype(np.int32)
+        is_linear = system.model.options.degree == 1
+        self._linear = None if is_linear else ToLinearCells(fine, graph, system.layout, places)
+        self._coarsenings = _coarsenings(fine, graph, self._linear)
+        self._levels = [fine, *(step.coarse for step in self._coarsenings)]
         self._factors, self._coarsest = PETSc.PC(), PETSc.Mat()
         self.has_stable_signs = self._has_failed = False
         give_back()
@@ -154,3 +143,14 @@ class Multilevel:
         self._factors.destroy()
         self._coarsest.destroy()
         self._options.clear()
+
+
+def _coarsenings(level: Level, graph: Graph, first: Coarsening | None) -> list[Coarsening]:
+    """Until a level is so small that its factors cost little."""
+    most = np.clip(level.size / 100, TUNING.smallest_level, TUNING.coarsest_level)
+    steps = [first] if first else []
+    while True:
+        level, graph = (steps[-1].coarse, steps[-1].graph) if steps else (level, graph)
+        if level.size <= most or not 0 < (step := ToAggregates(level, graph)).coarse.size < level.size:
+            return steps
+        steps.append(step)

@@ -23,7 +23,7 @@ class Level:
         size: The unknowns on all ranks, with the empty slots.
     """
 
-    def __init__(self, graph: Graph, dtype: type, sides: int) -> None:
+    def __init__(self, graph: Graph, dtype: np.dtype, sides: int) -> None:
         self.nodes = nodes = Subdomain(graph)
         blocks = np.zeros((nodes.pattern.nnz, sides, 4, 4), dtype)
         self.matrix = BlockMatrix(nodes.pattern.indptr, nodes.pattern.indices, blocks)

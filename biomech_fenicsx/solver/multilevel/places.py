@@ -69,7 +69,7 @@ class Places:
         for unknown, block in self._layout.blocks.items():
             is_negative = unknown.is_multiplier
             if is_negative is None:
-                is_negative = global_sum(self._layout.comm, diagonal[block].sum()) <= 0
+                is_negative = bool(global_sum(self._layout.comm, diagonal[block].sum()) <= 0)
             signs[block] = -1 if is_negative else 1
         return signs
 
