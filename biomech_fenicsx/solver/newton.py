@@ -252,7 +252,7 @@ class Newton:
         if fraction == 1 and now.contraction < TUNING.trusted_contraction:
             # An M with which GMRES is slow has modes that it takes for too stiff, and so hides their error.
             hidden = max(self.linear.ksp.getIterationNumber() / TUNING.healthy_iterations, 1)
-            return length * now.contraction * hidden
+            return length * max(now.contraction * hidden, self._residual_left())
         only_round_off_is_left = max(length, now.distance) < TUNING.round_off_margin * self._target(x)
         if (
             self.system.scales.vary and now.evaluated
@@ -260,6 +260,17 @@ class Newton:
             noise = TUNING.round_off_margin * self.system.largest_stiffness * self.round_off
             only_round_off_is_left |= self._force(now.evaluated.residual) < noise
         return 0.0 if only_round_off_is_left else None
+
+    def _residual_left(self) -> float:
+        """The share of the true residual that the step has left. Multigrid's distance may be that of a few modes."""
+        now = self._now
+        if now.tolerance or not self.linear.preconditioner.method.iterative:
+            return 0.0
+        assert now.evaluated
+        round_off = self.system.largest_stiffness * self.round_off
+        return min(
+            max(self._force(now.evaluated.residual) - round_off, 0) / (self._force(self._r.array_r) or 1), 1
+        )
 
     def _may_go_on(self) -> bool:
         """A step that does not contract uses up some patience, and calls for new factors."""

@@ -65,6 +65,8 @@ class Tuning:
     fill_tolerances: tuple[float, ...] = (0.02, 0.007, 0.0025)
     second_order_share: float = 0.05  # of that size: smaller blocks are dropped altogether
     multiplier_guard: float = 0.01  # the share of its size that a multiplier's pivot gains
+    compliance_on_surfaces: float = 1e-2  # the same in the matrix itself
+    compliance_in_cells: float = 1e-5
     guard_growth: float = 4.0  # of that share for all pivots, after one has had the wrong sign
     least_guard: float = 1e-7  # on the coarsest level
     overlap: int = 1  # layers of nodes round a rank's own cells

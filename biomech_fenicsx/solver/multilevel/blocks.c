@@ -73,11 +73,11 @@ INLINE Block *find(const Matrix *A, int i, int j, int side) {
 /* For each of some places, the first one in the same block. */
 INLINE void group(const int32_t *places, int count, int *first) {
     for (int r = 0; r < count; r++)
-        for (first[r] = 0; places[first[r]] / 4 != places[r] / 4;) first[r]++;
+        for (first[r] = 0; places[first[r]] >> 2 != places[r] >> 2;) first[r]++;
 }
 
 /* Add small dense matrices, or their symmetric parts. `places` has 4 x block + slot for each of their `rows` and
- * `columns`, and `scale` a factor. What lies outside the pattern is left out.
+ * `columns`, and `scale` a factor. What has a negative place, or lies outside the pattern, is left out.
  */
 CLONED void cloned_add(const Matrix *A, const int32_t *places, const double *scale, long count, int height, int width,
                        const int32_t *rows, const int32_t *columns, const double *values) {
@@ -89,10 +89,10 @@ CLONED void cloned_add(const Matrix *A, const int32_t *places, const double *sca
         for (int c = 0; c < width; c++) across[c] = places[columns[c]], factors[c] = scale[columns[c]] * A->sides / 2;
         group(down, height, first_down), group(across, width, first_across);
         for (int top = 0; top < height; top++) {
-            if (first_down[top] != top) continue;
+            if (first_down[top] != top || down[top] < 0) continue;
             Block *found[width];
             for (int c = 0; c < width; c++)
-                found[c] = first_across[c] == c ? find(A, down[top] / 4, across[c] / 4, 0) : found[first_across[c]];
+                found[c] = across[c] < 0 ? 0 : first_across[c] == c ? find(A, down[top] / 4, across[c] / 4, 0) : found[first_across[c]];
             for (int r = top; r < height; r++) {
                 if (first_down[r] != top) continue;
                 double factor = scale[rows[r]];
@@ -216,6 +216,14 @@ INLINE void estimate(const Matrix *A, long rows, const Vector *signs, Block *siz
             sizes[i].row[3][3] += fabs(down), sizes[j].row[3][3] += fabs(across);
         }
     for (long i = 0; i < rows; i++) weights[i] = weight_of(sizes[i], signs + i);
+}
+
+/* Give each multiplier a compliance. Its entry of `signs` is negative, and is the share of its pivot's size. */
+CLONED void cloned_soften(const Matrix *A, const Vector *signs, Block *sizes, Block *weights) {
+    estimate(A, A->rows, signs, sizes, weights);
+    for (long i = 0; i < A->rows; i++)
+        for (int side = 0; side < A->sides && signs[i][3] < 0; side++)
+            A->blocks[A->starts[i] * A->sides + side].row[3][3] += signs[i][3] * sizes[i].row[3][3] / 2;
 }
 
 /* The squared norm of a block, beside the pivots of its row and its column, which have these weights. */
@@ -369,6 +377,8 @@ void add(const Matrix *A, const int32_t *places, const double *scale, long count
 void multiply(const Matrix *A, const Vector *x, Vector *y, const Vector *w, Vector *z) { cloned_multiply(A, x, y, w, z); }
 
 void project(const Matrix *A, const Matrix *P, const Matrix *C, const Sum *AP) { cloned_project(A, P, C, AP); }
+
+void soften(const Matrix *A, const Vector *signs, Block *sizes, Block *weights) { cloned_soften(A, signs, sizes, weights); }
 
 void factorise(const Matrix *A, const Vector *signs, Factors *F, const Sum *sum) { cloned_factorise(A, signs, F, sum); }
 

@@ -21,6 +21,7 @@ LIBRARIES = {
         add=[*[c_void_p] * 3, c_long, c_int, c_int, *[c_void_p] * 3],
         multiply=[c_void_p] * 5,
         project=[c_void_p] * 4,
+        soften=[c_void_p] * 4,
         factorise=[c_void_p] * 4,
         solve=[c_void_p] * 2,
     )
@@ -75,6 +76,9 @@ class BlockMatrix:
             rows, columns = rows.repeat(columns.shape[1], axis=0), columns.reshape(-1, 1)
         values, shape = np.ascontiguousarray(parts[2], dtype=float), (*rows.shape, columns.shape[1])
         self.call("add", self.struct, places, scale, *shape, rows, columns, values)
+
+    def soften(self, signs: np.ndarray) -> None:
+        self.call("soften", self.struct, signs, *np.empty((2, self.rows, 4, 4), self.blocks.dtype))
 
     def diagonal(self) -> np.ndarray:
         first = self.blocks[self.starts[:-1]]

@@ -80,7 +80,7 @@ class ToLinearCells(Coarsening):
     those pressures, and their compliance is added.
 
     Attributes:
-        places: On the coarse level, of the layout's entries that it has.
+        places: On the coarse level, of the layout's entries. It is -1 for those that it lacks.
     """
 
     def __init__(self, fine: Level, edges: Graph, layout: Layout, places: Places) -> None:
@@ -88,7 +88,7 @@ class ToLinearCells(Coarsening):
         self._of_cell = 3 * np.array(linear.table.shape)
         further, corner = np.nonzero((linear.weights != 0) & (linear.weights.max(axis=1) < 1)[:, None])
         lacking, parents = places.node[ux[further]], places.node[ux[linear.corners[further, corner]]]
-        kept = np.setdiff1d(edges.numbers, lacking)
+        kept = np.setdiff1d(edges.numbers[~edges.remote], lacking)
 
         self._kept = np.isin(fine.nodes.numbers[fine.nodes.own], kept)
         owned = int(self._kept.sum())
@@ -98,7 +98,7 @@ class ToLinearCells(Coarsening):
         def on_coarse(nodes: np.ndarray) -> np.ndarray:
             return numbers[fine.nodes.find(nodes)]
 
-        graph = Graph(edges.comm, owned, on_coarse(kept), on_coarse(edges.numbers[edges.remote]))
+        graph = Graph(edges.comm, owned, on_coarse(kept))
         super().__init__(fine, edges, graph, np.append(kept, lacking), on_coarse(np.append(kept, parents)))
         weights = np.vstack(
             [np.ones((len(kept), 4)), np.outer(linear.weights[further, corner], [1, 1, 1, 0])]
@@ -106,7 +106,7 @@ class ToLinearCells(Coarsening):
         np.einsum("nsii->nsi", self.P.blocks)[:, 0] = weights[self._order]
 
         self._has = np.isin(places.node, kept)
-        self.places = np.zeros(layout.local_size, dtype=np.int32)
+        self.places = np.full(layout.local_size, -1, dtype=np.int32)
         self.places[self._has] = (
             4 * self.coarse.nodes.find(on_coarse(places.node[self._has])) + places.slot[self._has]
         )
@@ -150,8 +150,7 @@ class ToAggregates(Coarsening):
         aggregate, count = _aggregates(fine, edges)
         rows = edges.numbers[aggregate >= 0].repeat(2)
         columns = (2 * aggregate[aggregate >= 0, None] + [0, 1]).ravel()
-        remote = (2 * aggregate[edges.remote, None] + [0, 1]).ravel()
-        super().__init__(fine, edges, Graph(edges.comm, 2 * count, columns, remote), rows, columns)
+        super().__init__(fine, edges, Graph(edges.comm, 2 * count, columns), rows, columns)
 
     def renew(self, modes: np.ndarray) -> np.ndarray:
         """The modes become orthonormal on each aggregate. Those that it lacks leave empty slots."""
@@ -210,7 +209,7 @@ def _orthonormalising(gram: np.ndarray) -> np.ndarray:
 
 
 def _aggregates(level: Level, graph: Graph) -> tuple[np.ndarray, int]:
-    """The aggregate of each node of a graph, or -1; and how many this rank owns. A remote node has one to itself."""
+    """The aggregate of each node of a graph, or -1; and how many this rank owns."""
     comm, edges = graph.comm, graph.edges.tocoo()
     is_near = ~(graph.remote[edges.row] | graph.remote[edges.col])
     matrix = PETSc.Mat().create(comm)
@@ -228,14 +227,10 @@ def _aggregates(level: Level, graph: Graph) -> tuple[np.ndarray, int]:
     pc.setFromOptions()
     pc.setUp()
     P = pc.getMGInterpolation(1)
-    (starts, columns, _), ranges = P.getValuesCSR(), P.getOwnershipRangesColumn()
+    (starts, columns, _), count = P.getValuesCSR(), P.local_size[1]
     for each in (P, pc, matrix):
         each.destroy()
 
-    remote = np.flatnonzero(graph.remote[graph.find(graph.first + np.arange(graph.owned))])
-    shifts = np.cumsum([0, *comm.allgather(len(remote))])
     own = np.full(graph.owned, -1)
-    own[np.diff(starts) > 0] = columns + shifts[np.searchsorted(ranges, columns, side="right") - 1]
-    own[remote] = ranges[comm.rank + 1] + shifts[comm.rank] + np.arange(len(remote))
-    aggregate = level.nodes.local(own.repeat(4))[level.nodes.find(graph.numbers), 0].astype(np.int64)
-    return aggregate, int(np.diff(ranges)[comm.rank]) + len(remote)
+    own[np.diff(starts) > 0] = columns
+    return level.nodes.local(own.repeat(4))[level.nodes.find(graph.numbers), 0].astype(np.int64), count

@@ -19,6 +19,7 @@ from ..options import PetscOptions
 from ..tuning import TUNING
 from ..work import Work
 from .blocks import LIBRARIES
+from .border import Border
 from .coarsening import Coarsening, ToAggregates, ToLinearCells, soft_modes
 from .level import Level, guards
 from .places import Places
@@ -46,6 +47,7 @@ class Multilevel:
         self._linear = None if is_linear else ToLinearCells(fine, graph, system.layout, places)
         self._coarsenings = _coarsenings(fine, graph, self._linear)
         self._levels = [fine, *(step.coarse for step in self._coarsenings)]
+        self._border = Border(fine)
         self._factors, self._coarsest = PETSc.PC(), PETSc.Mat()
         self.has_stable_signs = self._has_failed = False
         give_back()
@@ -64,6 +66,8 @@ class Multilevel:
             self.has_stable_signs = self._factorise_the_coarsest()
         self._has_failed = not all(level.has_factors() for level in self._levels[:-1])
         self._has_failed |= bool(self._factors.getFailedReason())
+        if not self._has_failed:
+            self.has_stable_signs &= self._border.renew(self._cycle)
 
     def _assemble(self) -> None:
         system, layout, fine, linear = self._system, self._system.layout, self._levels[0], self._linear
@@ -99,6 +103,12 @@ class Multilevel:
         ):
             fine.matrix.add(self._at, np.ones(layout.local_size), blocks)
 
+        # On a coarse level some constraints may repeat others. A little compliance keeps their multipliers finite.
+        for unknown, block in layout.blocks.items():
+            share = TUNING.compliance_on_surfaces if unknown.on_facets else TUNING.compliance_in_cells
+            signs[block] *= np.where(signs[block] < 0, share, 1)
+        fine.matrix.soften(fine.nodes.local(self._places.to_nodes(signs)))
+
     def _factorise_the_coarsest(self) -> bool:
         """Like the others, with a diagonal that makes it stable. Say whether the pivots show that it is."""
         level, matrix = self._levels[-1], self._coarsest
@@ -118,7 +128,7 @@ class Multilevel:
                 break
         return bool(negative == stable)
 
-    def _cycle(self, b: np.ndarray, depth: int) -> np.ndarray:
+    def _cycle(self, b: np.ndarray, depth: int = 0) -> np.ndarray:
         if depth == len(self._coarsenings):
             self._b.array[:] = b.ravel()
             self._factors.apply(self._b, self._y)
@@ -133,7 +143,8 @@ class Multilevel:
             return
         system, places = self._system, self._places
         forces = system.free_part(b.array_r)
-        x = places.to_entries(self._cycle(places.to_nodes(forces), 0))
+        nodal = places.to_nodes(forces)
+        x = places.to_entries(self._border.corrected(self._cycle(nodal), nodal))
         y.array[:] = system.free_part(x) + (b.array_r - forces) / system.support_stiffness
 
     def close(self) -> None:
@@ -148,9 +159,9 @@ class Multilevel:
 def _coarsenings(level: Level, graph: Graph, first: Coarsening | None) -> list[Coarsening]:
     """Until a level is so small that its factors cost little."""
     most = np.clip(level.size / 100, TUNING.smallest_level, TUNING.coarsest_level)
-    steps = [first] if first else []
-    while True:
-        level, graph = (steps[-1].coarse, steps[-1].graph) if steps else (level, graph)
-        if level.size <= most or not 0 < (step := ToAggregates(level, graph)).coarse.size < level.size:
-            return steps
+    steps = [first or ToAggregates(level, graph)]
+    while (last := steps[-1]).coarse.size > most:
+        if not 0 < (step := ToAggregates(last.coarse, last.graph)).coarse.size < last.coarse.size:
+            break
         steps.append(step)
+    return steps

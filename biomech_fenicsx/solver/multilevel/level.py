@@ -86,7 +86,7 @@ class Level:
                 for most in (len(lengths), self.size // 4 - len(lengths))
             ]
             create, sizes = (matrix.createSBAIJ, matrix.createBAIJ)[A.sides - 1], (self.signs.size, self.size)
-            create((sizes, sizes), 4, nnz=tuple(room) if len(lengths) else None, comm=nodes.comm)
+            create((sizes, sizes), 4, nnz=tuple(room) if len(lengths) else (0, 0), comm=nodes.comm)
             if A.sides == 1:
                 matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         own = nodes.numbers[nodes.own].astype(PETSc.IntType)[:, None]

@@ -5,6 +5,7 @@ of its neighbours' around them.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array, eye_array, triu
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -25,7 +26,7 @@ class Graph:
         remote: The nodes that belong to no place, such as a single number. They may meet any number of others.
     """
 
-    def __init__(self, comm: Comm, owned: int, met: np.ndarray, remote: np.ndarray) -> None:
+    def __init__(self, comm: Comm, owned: int, met: np.ndarray, remote: ArrayLike = ()) -> None:
         self.comm, self.owned, self.first = comm, owned, comm.exscan(owned) or 0
         self.numbers = np.union1d(met, self.first + np.arange(owned))
         self.remote = np.isin(self.numbers, remote)
