@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, place
-from ..runtime.parallel import Comm, collective_errors, global_max
+from ..runtime.parallel import Comm, collective_errors, global_extent, global_max, global_sum
 from .cells import Cell
 from .domain import Domain
+from .vectors import unit
 
 _MOST_AT_ONCE = 3000  # points, whose thin-plate spline takes a second to fit
 
@@ -64,10 +65,14 @@ class Scattered:
         facet, nodes = Cell(body.cell.facet_name, body.cell.order), body.facet_points(facets)
         points = facet.quadrature(8)[0]
         x, normals = body.facet_geometry(facet.basis(points), nodes)
-        x, normals = (np.vstack(body.comm.allgather(each.reshape(-1, 3))) for each in (x, normals))
-        distance, nearest = KDTree(x).query(self._points)
-        height = np.abs(np.sum((self._points - x[nearest]) * normals[nearest], axis=1))
-        close = height < 0.02 * np.linalg.norm(np.ptp(x, axis=0)) * np.linalg.norm(normals[nearest], axis=1)
+        x, normals = x.reshape(-1, 3), unit(normals.reshape(-1, 3))
+        distance, height = np.full((2, len(self._points)), np.inf)
+        if len(x):
+            distance, nearest = KDTree(x).query(self._points)
+            height = np.abs(np.sum((self._points - x[nearest]) * normals[nearest], axis=1))
+        extent = global_extent(body.comm, x)
+        own, distance = distance, body.comm.allreduce(distance, np.minimum)
+        close = global_sum(body.comm, (own == distance) & (height < 0.02 * np.linalg.norm(extent))) > 0
         widest = global_max(body.comm, np.linalg.norm(np.ptp(nodes, axis=1), axis=1))
         if np.sum(close & (distance < widest / 2)) < body.cell.dim:
             raise self._miss(f"fewer than {body.cell.dim} of them lie on it")

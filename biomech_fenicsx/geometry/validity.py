@@ -8,7 +8,14 @@ import numpy as np
 
 from ..core.errors import InputError, place
 from ..runtime.exchange import Lookup, combined, components
-from ..runtime.parallel import Comm, collective_errors, global_max, global_quantile, global_sum, on_any_rank
+from ..runtime.parallel import (
+    Comm,
+    collective_errors,
+    global_extent,
+    global_quantile,
+    global_sum,
+    on_any_rank,
+)
 from .cells import Cell
 from .meshdata import MeshData
 from .mixed import keys
@@ -84,8 +91,7 @@ def require_valid_cells(share: Share, oriented: bool) -> None:
     comm, x = share.comm, share.points
     with collective_errors(comm):
         require_finite(x)
-    spread = [global_max(comm, row, -np.inf) + global_max(comm, -row, -np.inf) for row in x.T]
-    low, high = volume_ratios(share.cell, x, share.cells, np.eye(3)[np.argmin(spread)]).T
+    low, high = volume_ratios(share.cell, x, share.cells, np.eye(3)[global_extent(comm, x).argmin()]).T
     count = comm.allreduce(len(low))
     flat = 1e-11 * global_quantile(comm, np.abs(high), np.ones(len(high)), count / 2)
     sign = (low > flat).astype(int) - (high < -flat)

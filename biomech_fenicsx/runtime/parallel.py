@@ -39,6 +39,11 @@ def global_max(comm: Comm, values: Any, default: float = 0.0) -> float:
     return float(largest)
 
 
+def global_extent(comm: Comm, x: np.ndarray) -> np.ndarray:
+    """The sides of the box round the points of all ranks."""
+    return np.array([global_max(comm, row, -np.inf) + global_max(comm, -row, -np.inf) for row in x.T])
+
+
 def global_quantile(comm: Comm, values: np.ndarray, weights: np.ndarray, amount: float) -> float:
     """The least value such that those up to it weigh an amount, or else the greatest. Only histograms are sent."""
     while True:

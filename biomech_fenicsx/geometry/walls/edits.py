@@ -16,13 +16,16 @@ def _opposite(surface: Triangulation) -> np.ndarray:
     return surface.triangles[:, [2, 0, 1]].ravel()
 
 
-def _rings(surface: Triangulation) -> list[set[int]]:
-    """The neighbours of each point."""
-    rings: list[set[int]] = [set() for _ in surface.points]
-    for a, b in surface.sides.tolist():
-        rings[a].add(b)
-        rings[b].add(a)
-    return rings
+class _Rings(dict[int, set[int]]):
+    """The neighbours of each point. Few are ever asked for."""
+
+    def __init__(self, surface: Triangulation) -> None:
+        start, end = np.vstack([surface.sides, surface.sides[:, ::-1]]).T
+        self._ends = end[np.argsort(start, kind="stable")]
+        self._first = np.append(0, np.cumsum(np.bincount(start, minlength=len(surface.points))))
+
+    def __missing__(self, point: int) -> set[int]:
+        return self.setdefault(point, set(self._ends[self._first[point] : self._first[point + 1]].tolist()))
 
 
 def split(surface: Triangulation, longest: np.ndarray) -> Triangulation:
@@ -45,7 +48,7 @@ def split(surface: Triangulation, longest: np.ndarray) -> Triangulation:
 def collapse(surface: Triangulation, shortest: np.ndarray) -> Triangulation:
     """Join the two points of each short edge, where that leaves a manifold with the same rims."""
     ratio = _lengths(surface) / shortest[surface.sides].mean(axis=1)
-    rings, points, number = _rings(surface), surface.points.copy(), np.arange(len(surface.points))
+    rings, points, number = _Rings(surface), surface.points.copy(), np.arange(len(surface.points))
     on_rim = ~surface.inner_points
     changed: set[int] = set()
     for side in np.argsort(ratio)[: np.sum(ratio < 1)]:
@@ -68,7 +71,7 @@ def flip(surface: Triangulation) -> Triangulation:
     angles = np.arccos(np.clip(np.sum(legs[:, 0] * legs[:, 1], axis=1), -1, 1))
     excess = angles[first] + angles[second] - np.pi
 
-    rings, triangles = _rings(surface), surface.triangles.copy()
+    rings, triangles = _Rings(surface), surface.triangles.copy()
     changed = np.zeros(len(triangles), dtype=bool)
     for link in np.argsort(-excess)[: np.sum(excess > 1e-3)]:
         pair = [first[link] // 3, second[link] // 3]

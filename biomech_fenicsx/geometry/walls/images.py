@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy  # whose ndimage is loaded only if an image needs it
 from scipy.spatial import KDTree
 
 from ...core.errors import BiomechError, InputError, at, place
@@ -85,7 +85,9 @@ class LabelImage:
 
     def surface(self, mask: np.ndarray, name: str) -> Triangulation:
         """That of the largest piece. It is open where the mask leaves the image."""
-        field = ndimage.gaussian_filter(np.pad(mask, 1, "edge"), _BLUR, output=np.float32, mode="nearest")
+        field = scipy.ndimage.gaussian_filter(
+            np.pad(mask, 1, "edge"), _BLUR, output=np.float32, mode="nearest"
+        )
         if field.min() > 0.5:
             raise InputError(
                 f"the {name} fills the whole image. Give a segmentation, with 0 around the vessel."
@@ -121,8 +123,8 @@ class LabelImage:
 
     def require_three_voxels(self, mask: np.ndarray, surface: Triangulation) -> None:
         """Across the part of the vessel that a surface covers. A stray voxel on a wide vessel does not count."""
-        core = ndimage.binary_erosion(mask, border_value=1)
-        thin = self.position(np.argwhere(mask & ~ndimage.maximum_filter(core, size=7)))
+        core = scipy.ndimage.binary_erosion(mask, border_value=1)
+        thin = self.position(np.argwhere(mask & ~scipy.ndimage.maximum_filter(core, size=7)))
         if len(thin):
             thin = thin[KDTree(surface.points).query(thin)[0] < np.linalg.norm(self.axes, axis=0).max()]
         if len(thin) > 2:

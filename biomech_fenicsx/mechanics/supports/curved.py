@@ -10,7 +10,7 @@ from ...core.errors import InputError, place
 from ...geometry.surfaces import On, label
 from ...geometry.vectors import unit
 from ...runtime.exchange import Nearby, box_round, combined
-from ...runtime.parallel import global_max, global_sum, on_any_rank
+from ...runtime.parallel import global_extent, global_max, global_sum, on_any_rank
 from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
 from ..restraints import Restraint, RestraintAtPoints
@@ -73,7 +73,7 @@ class _Shape:
     def _one_quadric(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """A cylinder, cone, sphere or ellipsoid is met exactly, however far the nodes slide."""
         comm = self._comm
-        size = max(global_max(comm, x, -np.inf) + global_max(comm, -x, -np.inf) for x in self.X.T)
+        size = global_extent(comm, self.X).max()
         d = (self.X - global_sum(comm, self.X.sum(axis=0)) / self._count) / size
         terms, pairs = self._terms(d)
         if self._count < 2 * terms.shape[1]:
