@@ -8,11 +8,20 @@ from petsc4py import PETSc
 from ..core.errors import InputError
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_max
+from ..runtime.petsc_options import PetscOptions
 from .domain import Domain
 from .nodal import nodal_means
 from .surfaces import On
 
-_MULTIGRID_FROM = 100_000  # nodes
+_MULTIGRID_FROM = 60_000  # nodes
+_INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,  # the cells of a wall are flat, and their weak links must not count
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
 
 
 class Potentials:
@@ -49,11 +58,14 @@ class Potentials:
         held = (A.owner_range[0] + np.union1d(at_end, at_start)).astype(PETSc.IntType)
         A.zeroRowsColumns(held, A.getDiagonal().max()[1], phi.x.petsc_vec, b)
 
+        options = PetscOptions(None)
+        options.set(_MULTIGRID if A.getSize()[0] > _MULTIGRID_FROM else _INCOMPLETE)
         solver = PETSc.KSP().create(body.comm)
+        solver.setOptionsPrefix(options.prefix)
         solver.setOperators(A)
         solver.setType("cg")
-        solver.getPC().setType("gamg" if A.getSize()[0] > _MULTIGRID_FROM else "sor")
         solver.setTolerances(rtol=1e-13, max_it=20_000)
+        solver.setFromOptions()
         solver.solve(b, phi.x.petsc_vec)
         converged = solver.getConvergedReason() > 0
         for each in (solver, A, b):

@@ -13,8 +13,8 @@ from ..assembly.system import System
 from ..core.errors import ConvergenceError
 from ..runtime.kernels import Kernel, compile_all
 from ..runtime.parallel import global_sum
+from ..runtime.petsc_options import PetscOptions
 from ..solver.factors import factorise
-from ..solver.options import PetscOptions
 from ..solver.preconditioner import LU, lu_methods
 from .nodal_field import CornerField
 

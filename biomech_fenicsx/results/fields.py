@@ -63,7 +63,7 @@ class Recovery:
         # The local frame turns with the body: its first axis follows the material, and its second stays in
         # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
         turned = orthonormal(F[:, 0], F[:, 1])
-        tensors = ufl.as_tensor([ufl.sym(stresses[0]), green_strain, F, F * F.T, turned])
+        tensors = ufl.as_tensor([ufl.sym(stresses[0]), green_strain, F, turned])
         scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
         expressions = (tensors, ufl.as_vector(scalars))
         self._values = [at_points(model, each, solid.cells, points) for each in expressions]
@@ -95,7 +95,7 @@ class Recovery:
         self._directions, self._term_values = self._solid.directions, self._of_terms.values(state)
         self._displacement = self._model.displacement.x.array.reshape(-1, 3).copy()
         tensors, scalars, *reduced = (present() for present in self._values)
-        self.cauchy, self.green_strain, self._F, self._b, self._turned = np.moveaxis(tensors, 2, 0)
+        self.cauchy, self.green_strain, self._F, self._turned = np.moveaxis(tensors, 2, 0)
         for matrix, stress in zip(self._from_reduced, reduced, strict=True):
             self.cauchy = self.cauchy + np.einsum("qr,crij->cqij", matrix, stress)
         self.J, size, self.energy, self._slack, grown = np.moveaxis(scalars[..., :5], 2, 0)
@@ -178,7 +178,7 @@ class Recovery:
         yield "cauchy", self.cauchy
         yield "cauchy_local", self.cauchy_local
         yield "green_strain", self.green_strain
-        yield "log_strain", logarithm(self._b) / 2
+        yield "log_strain", logarithm(self._F @ np.ascontiguousarray(self._F.mT)) / 2
         yield "J", self.J
         if self._families:
             fibres = _padded(np.tensordot(self._F, self._directions, (3, 1)).mT, self._families)

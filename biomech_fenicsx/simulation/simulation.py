@@ -28,9 +28,9 @@ from ..results.sensors import Sensors
 from ..runtime.kernels import compile_all
 from ..runtime.network import unjoined_tasks
 from ..runtime.parallel import MPI, end_job, wait_at_exit
+from ..runtime.petsc_options import without_dashes
 from ..solver.continuation import Continuation
 from ..solver.newton import Newton
-from ..solver.options import without_dashes
 from ..solver.path import LoadPath
 from ..solver.stability import StabilityTest
 from . import legacy, parameters, requirements, symmetry

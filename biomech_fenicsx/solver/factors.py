@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..runtime.parallel import on_root
-from .options import PetscOptions, rejected
+from ..runtime.petsc_options import PetscOptions, rejected
 from .tuning import TUNING
 
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # MUMPS's INFOG(1)

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from ..assembly.system import System
 from ..runtime.parallel import on_any_rank
-from .options import PetscOptions
+from ..runtime.petsc_options import PetscOptions
 from .preconditioner import Preconditioner
 from .renewal import RenewalPolicy
 from .tuning import TUNING

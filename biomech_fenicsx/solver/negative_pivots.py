@@ -4,8 +4,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..assembly.system import System
+from ..runtime.petsc_options import PetscOptions
 from .factors import factorise, negative_pivots
-from .options import PetscOptions
 from .preconditioner import LDLT
 
 

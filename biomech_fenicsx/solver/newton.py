@@ -17,8 +17,8 @@ from petsc4py import PETSc
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..runtime.parallel import on_any_rank, signal_on_any_rank, stop_if_signalled
+from ..runtime.petsc_options import PetscOptions, rejected
 from .linear import MULTIGRID_FAILS, LinearSolver
-from .options import PetscOptions, rejected
 from .tuning import TUNING
 from .work import Work
 

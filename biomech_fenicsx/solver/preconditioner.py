@@ -13,8 +13,8 @@ from ..assembly.system import System
 from ..core.errors import BiomechError
 from ..runtime.memory import available
 from ..runtime.parallel import global_max, global_sum, on_any_rank
+from ..runtime.petsc_options import PetscOptions
 from .factors import by_mumps, factorise, lacked_memory, negative_pivots
-from .options import PetscOptions
 from .tuning import TUNING
 from .work import Work
 

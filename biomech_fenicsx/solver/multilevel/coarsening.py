@@ -10,7 +10,7 @@ from ...assembly.interface import Blocks
 from ...assembly.layout import Layout
 from ...assembly.system import System
 from ...geometry.nodal import LinearInterpolation
-from ..options import PetscOptions
+from ...runtime.petsc_options import PetscOptions
 from ..tuning import TUNING
 from .blocks import BlockMatrix
 from .level import Level

@@ -14,8 +14,8 @@ from ...assembly.system import System
 from ...runtime.kernels import compile_all
 from ...runtime.memory import give_back
 from ...runtime.parallel import global_sum
+from ...runtime.petsc_options import PetscOptions
 from ..factors import factorise, negative_pivots
-from ..options import PetscOptions
 from ..tuning import TUNING
 from ..work import Work
 from .blocks import LIBRARIES
