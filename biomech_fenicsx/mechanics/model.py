@@ -335,6 +335,12 @@ class Model:
     def can_be_stabilised(self) -> bool:
         return self.options.formulation != "penalty"
 
+    @property
+    def has_pressure_modes(self) -> bool:
+        """Whether some patterns of the pressure do almost no work, so that iterations hardly find them."""
+        ratios = (solid.constants.get("bulk modulus") / solid.stiffness or np.inf for solid in self.solids)
+        return any(map(self.options.has_pressure_modes, ratios))
+
     def stabilise(self, factor: float) -> None:
         """Resist the changes of volume that the pressure does not see, by so many shear moduli. `assign` undoes it."""
         for solid in self.solids:

@@ -56,6 +56,12 @@ class Options:
         """The polynomial degree of the stress within a cell, at small strain."""
         return 1 if self.formulation == "stabilised" else self.degree - cell.simplex
 
+    def has_pressure_modes(self, ratio: float) -> bool:
+        """Whether it fails the inf-sup condition, at a ratio of bulk to shear modulus that lets this show."""
+        if self.degree == 1:
+            return self.formulation != "stabilised" and ratio > 2e3
+        return self.formulation == "penalty" and ratio > 1e5
+
     def caveat(self, cell: Cell, ratio: float, of_law: float = 0) -> str | None:
         """Why this element suits a material badly.
 

@@ -74,15 +74,13 @@ def warnings(findings: Findings, model: Model, follows: bool) -> Iterator[Cautio
         )
     elif findings.kind == BIFURCATION:
         state = (
-            "is unstable, so a real body would not stay in it"
+            "The run has stayed on the unbuckled branch, whose last state is unstable, so a real body would not stay "
+            "in it."
             if findings.stable is False
-            else "is stable again"
+            else "The body is stable again at the end, on the unbuckled branch unless a step has slipped off it."
         )
-        yield Caution(
-            "buckling",
-            f"the body buckles at {load}. {mode} The run has stayed on the unbuckled branch, whose last state "
-            f'{state}. To follow the buckled one, set stability = "follow" under [solver].',
-        )
+        advice = 'To follow the buckled one, set stability = "follow" under [solver].'
+        yield Caution("buckling", f"the body buckles at {load}. {mode} {state} {advice}")
     elif findings.snapped:
         yield Caution(
             "limit_point",

@@ -120,6 +120,7 @@ class LoadPath:
     ) -> Iterator[None]:
         """After long steps from `start` have stalled, or have ended in an unstable state."""
         steps = self.steps
+        straight_on = None if stall else steps.position
         for _ in range(20):
             if stall and not self._test:
                 raise stall
@@ -134,7 +135,11 @@ class LoadPath:
             if not stabilised:
                 start = steps.position
             guarded = self.judge() is not False
+            straight_on = None if stall or stabilised or self.follows else straight_on
             stall = self._advance(goal) if steps.pseudo_time < goal else None
+            if straight_on and not (stall or guarded) and self.judge():
+                # So near a bifurcation a step easily slips onto the buckled branch. The long one has passed it by.
+                steps.go_to(straight_on)
             if not stall and (self.judge() is not False or not guarded):
                 return
         raise ConvergenceError("the body loses its stability again and again")

@@ -147,6 +147,7 @@ class Preconditioner:
                 *direct,
             ]
         quicker = bool(self._entries[0] > TUNING.large_factors) and not model.body.reduction and not exact
+        quicker &= not model.has_pressure_modes
         methods = levels[:1] + direct + levels[1:] if quicker else direct + levels
         room = TUNING.memory_for_the_solver * self._memory
         return [method for method in methods if self._need(method) < room] or levels[:1]

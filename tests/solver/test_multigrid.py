@@ -145,6 +145,15 @@ def test_when_it_fails_the_run_goes_on_with_factors_and_says_so(monkeypatch):
     assert_same_measures(exact, summary)
 
 
+def test_a_pressure_that_fails_the_inf_sup_condition_is_left_to_factors(monkeypatch):
+    monkeypatch.setattr(TUNING, "large_factors", 0)
+    linear = {"formulation": "three-field", "degree": 1}
+    for material, method in ((RUBBER, "LU"), (RUBBER.replace(bulk_modulus=2000), "multigrid")):
+        summary = solve(inflation(material, pressure=1, order=1, options=linear)).summary
+        assert summary["solver"]["preconditioner"] == method
+        assert "direct_solver" not in summary["warning_codes"]
+
+
 def test_a_run_that_it_stops_does_not_blame_the_body(monkeypatch):
     monkeypatch.setattr(TUNING, "multigrid_most_iterations", 0.01)
     with pytest.raises(bf.ConvergenceError, match=r'(?s)multigrid, does not converge.*pc_type = "lu"'):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import python, solve
+from helpers import RUBBER, python, solve
 from scipy.optimize import brentq, minimize_scalar
 
 import biomech_fenicsx as bf
@@ -189,3 +189,10 @@ if __name__ == "__main__":
     load = 2 * solve(model := ring(2)).summary["critical_load"]
     if model.body.comm.rank == 0:
         print(load)
+
+
+def test_a_long_step_past_a_bifurcation_stays_on_the_unbuckled_branch():
+    ring = bf.artery(1, {"wall": 0.1}, 1, sector=90, reduction="plane-strain", cells=(2, 100, 1))
+    result = solve(bf.Model(ring, RUBBER, [bf.Cavity("inner", volume_ratio=0.98)]))
+    assert result.summary["stable"] is False
+    assert np.abs(result.probe([(1, 0, 0), (0, 1, 0)])["position"]).max(axis=1) == pytest.approx(0.98**0.5)
