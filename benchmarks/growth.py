@@ -14,7 +14,7 @@ DATA = sys.argv[1]
 SIZES = {
     "cube": [[18], [32], [55]],
     "layers": [[3], [5], [9]],
-    "wall": [[DATA, "50%", 1], [DATA, "30%", 2], [DATA, "16%", 3]],
+    "wall": [[DATA, "50%", 1], [DATA, "30%", 2], [DATA, "15%", 3]],
     "biventricle": [[DATA, 0], [DATA, 1], [DATA, 2]],
 }
 

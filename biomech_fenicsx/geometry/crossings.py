@@ -54,8 +54,11 @@ def overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]
     waiting = [(len(lows) - 1, np.zeros((1, 2), dtype=int))]
     while waiting:
         level, pairs = waiting.pop()
-        (a, b), least, most = pairs.T, lows[level], highs[level]
-        pairs = pairs[(a <= b) & ((least[a] <= most[b]) & (least[b] <= most[a])).all(axis=1)]
+        a, b = pairs.T
+        meet = a <= b
+        for least, most in zip(lows[level].T, highs[level].T, strict=True):
+            meet &= (least[a] <= most[b]) & (least[b] <= most[a])
+        pairs = pairs[meet]
         if level == 0:
             yield order[pairs]
             continue

@@ -42,7 +42,10 @@ def _facets_at(model: Model, points: np.ndarray) -> _Facets:
     """Those of all ranks that have a corner at one of some points."""
     body = model.body
     x = body.facet_points(body.boundary)[:, : body.cell.facets.shape[1]]
-    rows, corner, node = np.nonzero(np.linalg.norm(x[:, :, None] - points, axis=3) < 1e-9 * body.size)
+    margin = 1e-9 * body.size
+    rows, corner, node = np.nonzero(np.abs(x[:, :, :1] - points[:, 0]) < margin)  # one coordinate is quicker
+    meet = np.linalg.norm(x[rows, corner] - points[node], axis=1) < margin
+    rows, corner, node = rows[meet], corner[meet], node[meet]
     facets = body.boundary[rows]
     solid = sum(i * np.isin(facets[:, 0], each.cells) for i, each in enumerate(model.solids))
     normal = body.corner_normals(facets)[np.arange(len(facets)), corner]
