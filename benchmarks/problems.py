@@ -5,7 +5,7 @@ from pathlib import Path
 
 import biomech_fenicsx as bf
 
-SIZES = {"S": (3, 16, 12), "M": (5, 32, 24), "L": (10, 64, 56), "XL": (13, 82, 72)}
+SIZES = {"S": (3, 16, 12), "M": (5, 32, 24), "L": (10, 64, 56), "XL": (15, 94, 82)}
 
 
 def artery(size="S", ends="sliding"):
