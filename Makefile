@@ -36,10 +36,11 @@ verify-cluster:  ## jobs on two Slurm nodes, which are namespaces of this machin
 image:  ## build the image `biomech` with Docker, Podman or buildah, and run the demo in it
 	@bash scripts/image.sh
 
-bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves one and two million unknowns
+bench: setup .venv-peers/ready  ## speed beside other codes; `make bench GROUPS=large` solves one and three million unknowns
 	$(RUN) python benchmarks/solvers.py .venv-peers/bin/python $(GROUPS)
 	$(RUN) python benchmarks/assembly.py
 	$(RUN) python benchmarks/contact.py
+	$(RUN) python benchmarks/ranks.py
 	$(RUN) python benchmarks/inverse.py
 	$(RUN) python benchmarks/family.py --peers .venv-peers/bin/python
 

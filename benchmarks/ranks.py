@@ -53,6 +53,6 @@ with tempfile.TemporaryDirectory() as name:
             f"{solver['iterations']} Newton steps ({solver['preconditioner']}). The largest rank has "
             f"{job.memory / ranks:.3f} GB, and receives {(some + everyone).max() / 1e6:.1f} MB, of which "
             f"{everyone.max() / 1e6:.2f} MB from all ranks, in {calls.max():.0f} collective calls. "
-            f"Without the first, the report's: {everyone[1:].max(initial=0) / 1e6:.2f} MB. {job.seconds:.0f} s",
+            f"Without the first rank: {everyone[1:].max(initial=0) / 1e6:.2f} MB. {job.seconds:.0f} s",
             flush=True,
         )

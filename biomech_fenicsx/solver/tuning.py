@@ -53,7 +53,7 @@ class Tuning:
     # The choice of the preconditioner: on the arteries of benchmarks/solvers.py, from S to XL.
     small_system: int = 2000  # unknowns, below which a factorisation costs next to nothing
     one_rank_system: int = 8000  # unknowns, below which MUMPS's messages cost more than further ranks gain
-    large_factors: float = 1e7  # entries by estimate, above which multigrid is quicker
+    large_factors: float = 1.5e7  # entries by estimate, above which multigrid is quicker
     fill_of_a_section: float = 12  # entries of a factor in each row, per doubling of the unknowns
     fill_of_a_solid: float = 75  # the same, per unknown behind each node of the surface
     row_length: float = 2.3  # of the matrix, over the unknowns of a cell
