@@ -59,6 +59,8 @@ nav:
           - gallery/fusiform_aneurysm.md
           - gallery/aneurysm.md
           - gallery/image_to_stress.md
+          - gallery/hypertension.md
+          - gallery/growing_aneurysm.md
           - gallery/tortuosity.md
           - gallery/ventricle.md
       - Tissue tests:
@@ -75,8 +77,8 @@ nav:
           - gallery/single_element.md
           - gallery/locking.md
   - How-to guides:
-      - Materials: [own-law.md, material-point.md, history.md, export.md]
-      - Fitting: [fitting.md, inverse.md]
+      - Materials: [own-law.md, material-point.md, history.md, remodelling.md, export.md]
+      - Fitting: [fitting.md, vessels.md, inverse.md]
       - Geometry: [meshes.md, walls.md, prestress.md]
       - Boundary conditions: [rigs.md, contact.md, own-term.md, time.md]
       - Solving: [accuracy.md, uncertainty.md, stability.md, simulation.md, dolfinx.md, cluster.md]

@@ -15,7 +15,7 @@ startup.watch_imports()
 _EXPORTS = {
     "core.errors": ["BiomechError", "ConvergenceError", "InputError", "Stopped"],
     "core.units": ["Units"],
-    "laws": ["Constraint", "Material", "law"],
+    "laws": ["Constraint", "Material", "Mixture", "law"],
     "point": [
         "MaterialPoint",
         "NumericalPoint",
@@ -25,6 +25,7 @@ _EXPORTS = {
         "complex_modulus",
         "curve",
     ],
+    "point.vessel": ["in_vivo"],
     "labdata": ["Experiment", "read_experiments"],
     "labdata.tracks": ["Tracks", "read_tracks"],
     "fitting": ["Fit", "fit", "fit_each", "rank"],
@@ -100,6 +101,7 @@ if TYPE_CHECKING:
     from .labdata.tracks import read_tracks as read_tracks
     from .laws import Constraint as Constraint
     from .laws import Material as Material
+    from .laws import Mixture as Mixture
     from .laws import law as law
     from .mechanics import ActiveStress as ActiveStress
     from .mechanics import BodyForce as BodyForce
@@ -124,6 +126,7 @@ if TYPE_CHECKING:
     from .point import check_derivatives as check_derivatives
     from .point import complex_modulus as complex_modulus
     from .point import curve as curve
+    from .point.vessel import in_vivo as in_vivo
     from .results import Result as Result
     from .results.fields import write_mesh as write_mesh
     from .results.reading import read_results as read_results

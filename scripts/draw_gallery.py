@@ -20,6 +20,7 @@ PANELS = {
     "aneurysm": [0, 1],
     "closed_ends": [1, 2],
     "fit_and_inflate": [0],
+    "growing_aneurysm": [1, 2],
     "image_to_stress": [0],
     "indentation": [1],
     "inflation": [2, 3],

@@ -41,7 +41,7 @@ def law_section(law):
 
 # The laws of each, and a pattern for the names of its presets.
 TISSUES = {
-    "Artery": ("hgo holzapfel-2005 fung-orthotropic", "carotid|iliac"),
+    "Artery": ("hgo four-fibre holzapfel-2005 fung-orthotropic", "carotid|iliac"),
     "Aneurysm and thrombus": ("yeoh hgo ogden", "aneurysm|thrombus"),
     "Myocardium": ("holzapfel-ogden guccione humphrey-1990", "myocardium|land"),
     "Skin": ("veronda-westmann demiray holzapfel-gasser", "skin"),
@@ -168,10 +168,10 @@ def commands_page():
 
 # The pages of the Python reference, each with its title and its names. mkdocstrings fills them from the docstrings.
 API = {
-    "materials": ("Materials", "Material law Constraint read_material export_material Units"),
+    "materials": ("Materials", "Material Mixture law Constraint read_material export_material Units"),
     "point": (
         "Material point",
-        "MaterialPoint NumericalPoint curve complex_modulus check check_derivatives Tube",
+        "MaterialPoint NumericalPoint curve complex_modulus check check_derivatives Tube in_vivo",
     ),
     "fitting": (
         "Data and fitting",
@@ -204,10 +204,11 @@ METHODS = {
     "Term": "weak_form added_stress restraints outputs",
     "Context": "dx ds grad parameter load unknown dirichlet rate old state cavity_volume pressure variation declare "
     "surface place submesh constant of_time coupled cavity cap constrain last_iterate on_update require_finite include "
-    "hint test_steps record field draw target check",
+    "hint test_steps record field draw target check limit",
     "Simulation": "parameters set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
-    "Tube": "inflate",
+    "Tube": "inflate pressure",
+    "Mixture": "replace elastic",
     "Fit": "figure save",
     "FieldFit": "save",
     "Body": "orient name_surface refined cells facets area",

@@ -178,12 +178,11 @@ class System:
         return x, State(None, initial, initial)
 
     def imaged(self) -> np.ndarray:
-        """The unknowns of a body with a prestress, as far as the model that found it had the same ones."""
+        """The unknowns of a body that starts loaded: those of any prestress, as far as its model had the same."""
         layout, prestress = self.layout, self.model.body.prestress
-        assert prestress
         x = layout.values(self.constraints.initial_values())
         for unknown in layout.unknowns:
-            values = prestress.unknowns.get(unknown.name, ())
+            values = prestress.unknowns.get(unknown.name, ()) if prestress else ()
             if not global_max(self.comm, len(values) != unknown.function.x.array.size):
                 x[layout.positions[unknown]] = values
         return (x / layout.scale)[: layout.owned]

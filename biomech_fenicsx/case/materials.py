@@ -5,11 +5,21 @@ from typing import Any
 
 from ..core.errors import InputError, at
 from ..core.validation import one_or_more
-from ..laws import Constraint, Material
+from ..laws import Constraint, Material, Mixture
 from ..laws.catalogue import CONSTRAINTS, find, preset
+from ..laws.constituent import constituent
 from ..laws.editing import overridden
-from ..laws.wrappers import ELASTIC, KEYS, find_model
+from ..laws.mixture import KINDS
+from ..laws.wrappers import KEYS, find_model
 from .tables import Table, read_table
+
+_OF_A_MIXTURE = (
+    "mixture",
+    "constituents",
+    "lumen",
+    *(name for kind in KINDS.values() for name in kind.parameters),
+)
+_OF_BOTH = ("bulk_modulus", "volumetric", "stress_unit", "variation")
 
 
 class _LawTable(Table):
@@ -36,12 +46,28 @@ class MaterialTable(_LawTable):
     history: Any = None
     prestretch: Any = None
     growth: Any = None
+    tone: Any = None
+    mixture: str | None = None
+    constituents: list[dict[str, Any]] | None = None
+    isotropic: bool | None = None
+    largest_stretch: Any = None
+    shear_gain: Any = None
+    flow: Any = None
+    lumen: Any = None
+    stage: Any = None
+    amplitude: Any = None
 
     def arguments(self, folder: Path) -> dict[str, Any]:
-        """Return the arguments of `Material`. Paths are relative to `folder`."""
+        """Return the arguments of `Material`, or of `Mixture`. Paths are relative to `folder`."""
         own = self.given("preset", "file", "region")
-        if sum(source is not None for source in (self.law, self.preset, self.file)) != 1:
-            raise InputError("a material needs one of the keys 'law', 'preset' and 'file', and only one.")
+        if sum(source is not None for source in (self.law, self.preset, self.file, self.mixture)) != 1:
+            raise InputError(
+                "a material needs one of the keys 'law', 'preset' and 'file', and only one; or a 'mixture'."
+            )
+        if self.constituents:
+            own["constituents"] = [
+                _constituent(i, table, folder) for i, table in enumerate(self.constituents)
+            ]
         if self.constraints:
             own["constraints"] = [
                 Constraint(find(table.law, folder, CONSTRAINTS), **table.given("law"))
@@ -51,21 +77,44 @@ class MaterialTable(_LawTable):
             from .geometry import source
 
             own["variation"] = {name: source(value, folder) for name, value in self.variation.items()}
-        for key in (key for key in KEYS if key in own and key not in ELASTIC):
+        for key in (key for key in KEYS if key in own and key not in ("prestretch", "tone")):
             with at(key):
-                own[key] = [with_model(table, folder) for table in one_or_more(own[key])]
+                own[key] = [with_model(table, folder, key) for table in one_or_more(own[key])]
+        if self.mixture is not None:
+            return {key: x for key, x in own.items() if key != "parameters" or x}
         if self.law is not None:
             return own | {"law": find(self.law, folder)}
-        return overridden(preset(self.preset) if self.preset else _read(folder / str(self.file)), own)
+        named = preset(self.preset) if self.preset else _read(folder / str(self.file))
+        return named | own if "mixture" in named else overridden(named, own)
 
     def build(self, folder: Path) -> Material:
-        return Material(**self.arguments(folder))
+        return _material(self.arguments(folder))
 
 
-def with_model(table: Any, folder: Path) -> Any:
-    """A table of a history, with any model of the user's found from a folder."""
+def _constituent(position: int, table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    own = {key: x for key, x in table.items() if key == "name" or key in constituent.parameters}
+    with at(f"constituents.{position}"):
+        return own | MaterialTable.check({key: x for key, x in table.items() if key not in own}).arguments(
+            folder
+        )
+
+
+def _material(arguments: dict[str, Any]) -> Material:
+    is_a_mixture = "mixture" in arguments
+    for key in arguments:
+        if is_a_mixture and key not in (*_OF_A_MIXTURE, *_OF_BOTH):
+            raise InputError(f"a mixture takes no {key}. Remove it, or give it to a constituent.")
+        if not is_a_mixture and key in _OF_A_MIXTURE:
+            raise InputError(f"{key} belongs to a mixture, and this material is none. Remove it.")
+    if is_a_mixture and "constituents" not in arguments:
+        raise InputError("a mixture needs its constituents.")
+    return Mixture(**arguments) if is_a_mixture else Material(**arguments)
+
+
+def with_model(table: Any, folder: Path, key: str = "history") -> Any:
+    """A table of a history or of growth, with any model of the user's found from a folder."""
     if isinstance(table, dict) and isinstance(table.get("law"), str):
-        return table | {"law": find_model(table["law"], folder)}
+        return table | {"law": find_model(table["law"], folder, key)}
     return table
 
 
@@ -91,4 +140,4 @@ def read_material(path: str | Path) -> Material:
     """
     arguments = _read(Path(path))
     with at(path):
-        return Material(**arguments)
+        return _material(arguments)

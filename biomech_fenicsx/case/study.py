@@ -12,7 +12,7 @@ from ..fitting.ranking import Ranking
 from ..labdata import Experiment, read_experiments
 from ..labdata.tracks import read_tracks
 from ..laws.catalogue import find
-from .materials import with_model
+from .materials import read_material, with_model
 from .tables import Table, read_table
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
@@ -145,6 +145,7 @@ class Study(Table):
     damage: Any = None
     history: Any = None
     prestretch: Any = None
+    tone: Any = None
 
     def run(self, folder: Path, progress: bool, checkpoints: Path | None = None) -> Fit | Ranking | Cohort:
         """Paths are relative to `folder`."""
@@ -167,7 +168,9 @@ class Study(Table):
             return rank(
                 tests, self.laws and [find(law, folder) for law in self.laws], progress=progress, **options
             )
-        law = self.law if self.law.startswith("zhao-") else find(self.law, folder)
+        law: Any = self.law
+        if not law.startswith("zhao-"):
+            law = read_material(folder / law) if law.endswith(".toml") else find(law, folder)
         files = [folder / data.file for data in self.data if data.file]
         implied = any(data.specimen is not None for data in self.data) or any(file.is_dir() for file in files)
         if implied if self.each is None else self.each:

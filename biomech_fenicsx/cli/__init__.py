@@ -17,6 +17,7 @@ from .fitting import fit
 from .laboratory import check, curve, laws, point
 from .meshes import mesh
 from .simulate import compile, converge, init, run, sweep, uncertainty
+from .vessel import vessel
 
 app = cyclopts.App(
     name="biomech",
@@ -37,6 +38,7 @@ COMMANDS: list[Callable[..., int | None]] = [
     curve,
     check,
     fit,
+    vessel,
     mesh,
     export,
     doctor,

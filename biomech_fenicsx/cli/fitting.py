@@ -78,6 +78,7 @@ def fit(
     damage: str | None = None,
     history: str | None = None,
     prestretch: str | None = None,
+    tone: str | None = None,
     fibre_angles: Annotated[str | None, Signed] = None,
     fix: tuple[str, ...] = (),
     free: tuple[str, ...] = (),
@@ -95,11 +96,11 @@ def fit(
 
     Args:
         data: Files of one kind of test, a folder with a file for each specimen, or a study file (.toml) that lists any.
-        law: A law, or `all` to rank those that suit the data.
-        test: uniaxial, equibiaxial, biaxial, strip, shear or tube; or compression, whatever its signs.
+        law: A law, or `all` to rank those that suit the data. For simulations, it may be a material file.
+        test: uniaxial, equibiaxial, biaxial, strip, shear, tube or myograph; or compression, whatever its signs.
         stress: What the load is: nominal, cauchy, pk2 or force.
         strain: What the deformation is: stretch, engineering, percent, green, log, displacement, position or length.
-        x: The column of deformation, by header, letter or number; two, with a comma, for a biaxial test.
+        x: The column of deformation, by header, letter or number; two, with a comma, for a biaxial test or a myograph.
         y: The column of load. A second is the other axis's, a shear test's normal load, or a tube's axial force.
         mode: The column that names each row's test or axis.
         sheet: The sheet of a workbook.
@@ -109,7 +110,8 @@ def fit(
         area: The undeformed area, for a force; two for two axes.
         axis: The loaded axis, or the pair of a shear.
         cut: `peak`, or the furthest stretch from 1 to use.
-        tube: KEY=VALUE for inner_radius, thickness, axial_stretch, opening_angle or measured. May be repeated.
+        tube: KEY=VALUE for inner_radius, thickness, axial_stretch, opening_angle or measured; for a myograph also
+            outer_diameter or length, and a value may name a column. May be repeated.
         x_unit: The unit of the deformation.
         flip: Reverse the sign of x, y, both or none.
         tare: `first`, or a load, to subtract from all loads.
@@ -139,6 +141,7 @@ def fit(
         damage: `on` fits Simo's damage model.
         history: FILE.py:FUNCTION fits a model of your own.
         prestretch: `on` fits a pre-stretch along the first axis.
+        tone: `on` fits the active stress of smooth muscle, along the first axis.
         fibre_angles: Degrees from x, with commas between them.
         fix: NAME=VALUE holds a parameter. May be repeated.
         free: A further parameter to fit, such as kappa, fibre_angle or 'fibre_angles[1]'. May be repeated.
@@ -189,7 +192,7 @@ def fit(
         "fibre_angles": fibre_angles and numbers("--fibre-angles", fibre_angles),
     }
     added = {"relaxation": relaxation, "maxwell": maxwell, "softening": softening, "damage": damage}
-    added |= {"history": history, "prestretch": prestretch}
+    added |= {"history": history, "prestretch": prestretch, "tone": tone}
     reading, fitting = _given(reading), _given(fitting)
     fitting |= dict(parse_setting(f"{key}={text}") for key, text in added.items() if text)
 

@@ -41,6 +41,8 @@ def export_material(
         )
     if material.constraints or material.variation:
         raise InputError("constraints and parameters that vary in space cannot be exported. Remove them.")
+    if material.evolves or material.starts_in_homeostasis:
+        raise InputError("a mixture, and growth by a rule, cannot be exported. Remove that.")
     files = {Path(out, file): text for file, text in write(material, name).items()}
     require_new(files, overwrite)
     for path, text in files.items():

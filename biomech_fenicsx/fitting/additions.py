@@ -1,4 +1,4 @@
-"""What a fit adds to a law: relaxation, softening, damage, a model of one's own, pre-stretch."""
+"""What a fit adds to a law: relaxation, softening, damage, a model of one's own, pre-stretch, tone."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ..core.errors import InputError, at, unknown
 from ..core.validation import count
 from ..laws import Law
 from ..laws.parameters import REQUIRED, LawParameter, flatten
-from ..laws.wrappers import KEYS, find_model
+from ..laws.wrappers import ELASTIC, KEYS, find_model
 
 FITTED = [key for key in KEYS if key != "growth"]
 SERIES = (KEYS["relaxation"], KEYS["maxwell"])  # whose terms are alike, and each have a time constant
@@ -33,7 +33,7 @@ class Addition:
 
     @property
     def depends_on_rate(self) -> bool:
-        return self.model not in (KEYS["damage"], KEYS["softening"], KEYS["prestretch"])
+        return self.key not in ELASTIC and self.model not in (KEYS["damage"], KEYS["softening"])
 
     def length(self, parameter: LawParameter, terms: int) -> int:
         return parameter.length if isinstance(parameter.length, int) else self.terms or terms
@@ -84,7 +84,7 @@ def _addition(
     others: Sequence[str],
 ) -> Addition:
     model = KEYS[key]
-    if key != "prestretch" and table.get("law") is not None:
+    if key not in ELASTIC and table.get("law") is not None:
         law = table["law"]
         model = table["law"] = law if isinstance(law, Law) and law.directions == 0 else find_model(law)
     if model is None:

@@ -144,6 +144,11 @@ class LawCandidate(Candidate):
         for name in [*free, *fixed]:
             if name.partition("[")[0] not in (known := [*law.parameters, ANGLE, ANGLES]):
                 raise unknown(f"parameter of {law.name},", name, known)
+        has_fibres = any(map(is_an_angle, [*free, *fixed])) or any(
+            options.get(key) is not None for key in (ANGLES, "directions")
+        )
+        if "four-fibre" in parts and not has_fibres:  # the angle is one of its eight parameters
+            free = [*free, ANGLE]
         if law.directions == 0:  # one study may be run with laws of both kinds
             free = [name for name in free if not is_an_angle(name)]
             fixed = {name: x for name, x in fixed.items() if not is_an_angle(name)}

@@ -74,13 +74,13 @@ class Cohort:
         """A Matplotlib figure of each specimen's data and fit, and of the spread of each parameter."""
         from matplotlib.figure import Figure
 
-        kinds = {(e.test, e.measure): e for e in self.pooled.experiments}
+        kinds = {(e.test, e.measure, unit): e for e in self.pooled.experiments for unit in e.units}
         figure = Figure(figsize=(max(4.5 * len(kinds), 8), 7.5), layout="constrained")
         above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(5, 2)).flat
         panels = dict(zip(kinds, above.subplots(1, len(kinds), squeeze=False)[0], strict=True))
         for i, (name, each) in enumerate(self.fits.items()):
             for n, curve in enumerate(each.curves):
-                axes = panels[curve.experiment.test, curve.experiment.measure]
+                axes = panels[curve.experiment.test, curve.experiment.measure, curve.unit]
                 draw_curve(
                     axes,
                     curve,
@@ -89,7 +89,7 @@ class Cohort:
                     band=False,
                 )
         for kind, axes in panels.items():
-            axes.set(title=kind[0], **kinds[kind].axis_labels(kinds[kind].units[0]))
+            axes.set(title=kind[0], **kinds[kind].axis_labels(kind[2]))
         if len(self.fits) <= 10:  # more would repeat the colours
             above.legend(loc="outside right center", fontsize=8, frameon=False)
         for axes, (name, x) in zip(

@@ -199,7 +199,7 @@ class Estimate:
             runs = curve.experiment.runs
             for n, run in enumerate(runs, 1):
                 if (
-                    np.ptp(y := curve.observed[run])
+                    np.ptp(y := curve.observed[run]) > curve.experiment.least_range * np.ptp(curve.observed)
                     and len(y) > 2
                     and (r2 := _r2(y, curve.residuals[run])) < 0.8
                 ):

@@ -42,7 +42,7 @@ def draw_curve(
 ) -> None:
     """Against its deformation, or `along` something else."""
     is_a_record, along = curve.experiment.has_history, curve.x if along is None else along
-    in_order = is_a_record or curve.experiment.test == "biaxial"
+    in_order = is_a_record or curve.experiment.keeps_its_order
     for run in thinned(curve.experiment).runs if in_order else [slice(None)]:
         rows = np.arange(len(curve.x))[run] if in_order else np.argsort(curve.x)
         x, model, width = along[rows], curve.model[rows], curve.band[rows]

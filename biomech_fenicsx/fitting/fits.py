@@ -14,14 +14,16 @@ from ..core.page import in_notebook
 from ..core.validation import choice, count, dotted, entries
 from ..labdata.experiment import Experiment
 from ..labdata.record import Record
-from ..laws import Law
+from ..laws import Law, Material
 from ..laws.catalogue import find
 from ..laws.definition import IN_SCRIPT
+from ..laws.wrappers import ELASTIC
 from . import figures, idle, presentation
 from .additions import FITTED, Addition
 from .candidates import Candidate, Free
 from .choices import OF_A_MATERIAL, LawChoice
 from .estimate import Estimate
+from .given import MaterialCandidate
 from .optimising import optimise
 from .regions import RegionsCandidate
 from .report import report
@@ -90,7 +92,9 @@ class Fit(Estimate):
             "correlations": by_name(self.uncertainty.correlations),
             "robust_correlations": by_name(self.robust_correlations),
             "data": [
-                {"name": e.name, "description": e.description, "options": e.options} for e in self.experiments
+                {"name": e.name, "description": e.description, "options": e.options}
+                | ({"tube": e.tube} if e.tube else {})
+                for e in self.experiments
             ],
             "material": self.material and self.material.describe(),
             "soundness": None if self.soundness is None else self.soundness.as_dict(),
@@ -130,7 +134,7 @@ class Fit(Estimate):
 
 
 def fit(
-    law: Law | Callable[..., Any] | str | Mapping[str, Any],
+    law: Law | Callable[..., Any] | str | Mapping[str, Any] | Material,
     experiments: Experiment | Sequence[Experiment],
     *,
     fixed: Mapping[str, Any] | None = None,
@@ -153,7 +157,8 @@ def fit(
     Args:
         law: As for `Material`, or one of Zhao's printed curves, such as "zhao-53". Or a law for each of some
             regions of a simulation. Names such as "media.k1" then mean one region's parameter, and an option of the
-            material may be a table by region.
+            material may be a table by region. Or, for simulations, a whole `Material` or `Mixture`, of which
+            only the `free` parameters change.
         experiments: Homogeneous tests, and tests from `simulated_test`, in any mixture.
         fixed: Parameters to hold fixed, with their values. A parameter with a default, such as kappa, is fixed at
             that default unless it is in `free`.
@@ -174,7 +179,7 @@ def fit(
         checkpoints: A folder in which such a fit saves its trials. If it is interrupted, the same call resumes from
             them.
         material: fibre_angles, directions, bulk_modulus, volumetric or split, as for `Material`. And what to fit
-            beside the law: relaxation, maxwell, softening, damage, history or prestretch. Each is True; a number of
+            beside the law: relaxation, maxwell, softening, damage, history, prestretch or tone. Each is True; a number of
             terms, or "auto" to let the data choose it; or a table as for `Material`, which may have "terms", and
             whose values are fixed. Their parameters are named like "relaxation.tau" and "relaxation.tau[0]".
 
@@ -216,7 +221,11 @@ def fit(
         without(start, of_terms),
         without(bounds, of_terms),
     )
-    choices = {} if is_printed else _by_region(law, LawChoice(law, fixed, *of_the_law, terms, material))
+    if is_given := isinstance(law, Material):
+        _keep_all_but_the_free(pool, fixed or terms or any(x not in (None, False) for x in material.values()))
+    choices = (
+        {} if is_printed or is_given else _by_region(law, LawChoice(law, fixed, *of_the_law, terms, material))
+    )
     if pool:
         simulated[0].notes = simulated[0].notes + _inherit(choices, pool, tests)
     tests = _as_needed(tests, [added for each in choices.values() for added in each.additions], stable)
@@ -227,6 +236,9 @@ def fit(
         if is_printed:
             candidate = ZhaoCandidate(str(law), stress_free)
             candidate.restrict(start, bounds, tests[0].unit)
+        elif isinstance(law, Material):
+            candidate = MaterialCandidate(law, of_the_law[0], tests[0].unit)
+            candidate.restrict(*of_the_law[1:], tests[0].unit)
         else:
             candidate = parts.get(None) or RegionsCandidate({str(region): x for region, x in parts.items()})
         if of_terms:
@@ -266,6 +278,16 @@ def _of_terms(pool: Pool, free: Sequence[str], fixed: Mapping[str, Any]) -> list
     return found
 
 
+def _keep_all_but_the_free(pool: Pool | None, has_options: Any) -> None:
+    """A given material takes the place of all those of the cases."""
+    if has_options:
+        raise InputError(
+            "a given material keeps all that is not `free`. Put the other options in the material."
+        )
+    if pool:
+        pool.keep(None, ())
+
+
 def _by_region(law: Any, whole: LawChoice) -> dict[str | None, LawChoice]:
     if not isinstance(law, Mapping):
         return {None: whole}
@@ -287,7 +309,7 @@ def _inherit(choices: Mapping[str | None, LawChoice], pool: Pool, tests: Sequenc
 
 def _as_needed(tests: list[Experiment], additions: list[Addition], stable: bool) -> list[Experiment]:
     """As records, if the material has a history."""
-    if remembering := [each for each in additions if each.key != "prestretch"]:
+    if remembering := [each for each in additions if each.key not in ELASTIC]:
         if stable:
             raise InputError(
                 f"`stable` cannot take an inelastic material, and this one has {remembering[0].name}. Remove it, "

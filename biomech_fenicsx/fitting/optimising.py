@@ -25,7 +25,7 @@ _STALLED = (
 def _sketch(test: Experiment, count: int) -> Experiment:
     """Reduce the data to a few rows, for comparing starting points. A record keeps some rows on each branch."""
     if not isinstance(test, Record):
-        return test.thinned(10 if test.tube else 40)
+        return test.thinned(10 if test.tube and not test.keeps_its_order else 40)
     x = test.deformation[:, np.ptp(test.deformation, axis=0).argmax()]
     turns = len(Structure.of(x, test.stress[:, 0], test.rest[0]).branches)
     return test.thinned(min(max(120 // count, 24, 10 * turns), 1000))

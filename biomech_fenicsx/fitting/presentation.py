@@ -81,13 +81,16 @@ def material_file(fit: Estimate, material: Material, folder: Path) -> str:
     import tomli_w
 
     table = {"format": 1, **material.describe()}
-    table["law"] = _relative(table["law"], folder)
+    head = f"# Fitted to {fit.points} points, with a pooled R² of {fit.r2:.5f}. See fit.json.\n"
+    for each in table.get("constituents", [table]):
+        each["law"] = _relative(each["law"], folder)
+    if "mixture" in table:
+        return head + tomli_w.dumps(table)
     added = "".join(f"{key} = {_inline(table.pop(key), folder)}\n" for key in KEYS if key in table)
     # Dotted keys, so that a key which the user adds at the end belongs to the material.
     parameters = "".join(
         f"parameters.{tomli_w.dumps({name: x})}" for name, x in table.pop("parameters").items()
     )
-    head = f"# Fitted to {fit.points} points, with a pooled R² of {fit.r2:.5f}. See fit.json.\n"
     return head + tomli_w.dumps(table) + parameters + added
 
 

@@ -1,4 +1,4 @@
-"""Fitting a law together with its relaxation, softening, damage or pre-stretch."""
+"""Fitting a law together with its relaxation, softening, damage, pre-stretch or tone."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -101,13 +101,15 @@ class WrappedCandidate(LawCandidate):
             (KEYS["softening"], "r"): (1.05, 4.0),
             (KEYS["softening"], "m"): (0.01 * self._energy, self._energy),
             (KEYS["softening"], "beta"): (0.02, 1.0),
+            (KEYS["tone"], "optimal_stretch"): (1.1, 2.2),
+            (KEYS["tone"], "least_stretch"): (0.4, 1.0),
             (KEYS["damage"], "alpha"): (0.1 * root, 2 * root),
         }
         spread = spreads.get((model, name), (0.01 * self._peak, self._peak) if limits.stress else None)
         if limits.time:  # each term has its own part of the range
             edges = np.geomspace(*self._times, length + 1)
             spread = (edges[i], edges[i + 1])
-        if model is KEYS["prestretch"]:
+        if model in (KEYS["prestretch"], KEYS["tone"]) and name == "angle":
             return Free(key, -90, 90, 10.0, False)
         typical = float(np.sqrt(np.prod(spread))) if spread else typical_value(limits, parameter.default, 0)
         return Free(key, *limits.bounds, typical, False, spread=spread, time=limits.time)
@@ -131,6 +133,8 @@ class WrappedCandidate(LawCandidate):
 
     def _scales(self, name: str) -> bool:
         """Whether the stress of a step is linear in a number that its variables do not depend on."""
+        if not self._template.has_history:
+            return self.solver.derivatives.is_linear_in(name)
         law = self._paths.law
         graph, by = law.graph, law.numbers[name]
         bends = graph.derivatives(graph.derivatives(law.gradient, by), by) + graph.derivatives(law.state, by)

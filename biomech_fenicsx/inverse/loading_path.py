@@ -17,7 +17,9 @@ def has_a_history(model: Model) -> bool:
 
 def depends_on_rate(model: Model) -> bool:
     """A term with a state of its own is assumed to."""
-    of_materials = [each.depends_on_rate for each in _remembering(model)]
+    of_materials = [
+        bool(solid.material.rate_dependence) for solid in model.solids if solid.material.has_history
+    ]
     has_rates = any(each.controlled and each.is_a_copy for each in model.state_variables)
     return any(of_materials) or has_rates or (has_a_history(model) and not of_materials)
 

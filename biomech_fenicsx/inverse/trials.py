@@ -15,11 +15,11 @@ from ..mechanics import Model
 from ..mechanics.materials import Region, fixed
 from ..mechanics.model import ParameterValues
 from ..results.outputs import Outputs
+from ..simulation.limits import LimitPassed
 from ..simulation.parameters import Direction
 from ..simulation.sensitivities import DirectDifferentiation
 from ..simulation.simulation import Simulation, require_a_fitting_run
 from ..simulation.warm_start import WarmStart
-from ..solver.continuation import Continuation
 from ..solver.path import LoadPath
 from ..solver.position import Position
 
@@ -70,14 +70,17 @@ class Trials(Simulation):
             self._compile(lambda fraction, note: None)
             if not self.model.state_variables:
                 newton.snes.setTolerances(stol=max(min(1e-3 * misfit, 1e-3), self.petsc_options["snes_stol"]))
-            steps = Continuation(newton, lambda time: self._limit(len(steps.tries)), self.time_tolerance)
+            steps = self._steps(newton, lambda time: self._limit(len(steps.tries)), self.time_tolerance)
             path, scale = LoadPath(steps, None, False), self._system.layout.scale[: len(steps.x)]
             slopes = self._differentiation(steps, directions, float(np.clip(0.02 * misfit, 1e-4, 3e-3)))
             predicted, states, known = self._predicted(times, values, scale), WarmStart(times), {}
             states.add(0, steps.x)
             for time in times:
-                for _ in path.reach(time, predicted.change(steps.pseudo_time, steps.x, time, states)):
-                    states.add(time, steps.x)
+                try:
+                    for _ in path.reach(time, predicted.change(steps.pseudo_time, steps.x, time, states)):
+                        states.add(time, steps.x)
+                except LimitPassed as passed:
+                    raise ConvergenceError(passed.caution) from None
                 rates = slopes.advance().x if slopes else np.empty((0, len(scale)))
                 if not self.model.state_variables:
                     known[time] = (scale * steps.x, scale * rates)

@@ -11,14 +11,12 @@ from ..core.errors import InputError
 from ..core.units import factor
 from ..core.validation import choice, number, number_array, positive
 from ..point.equilibrium import Loading
-from ..point.opening import OpenRings
 from ..point.protocols import TESTS, Protocol
 from .clock import histories_in, per_second, times_at
 from .structure import curves_in
+from .tubes import through_the_wall
 
 MEASURES = dict.fromkeys(("nominal", "cauchy", "pk2"))
-_RADII = {"outer-radius": (1, 1), "inner-radius": (0, 1), "outer-diameter": (1, 2), "inner-diameter": (0, 2)}
-_X, _W = np.polynomial.legendre.leggauss(12)
 
 
 @dataclass
@@ -92,6 +90,7 @@ class Experiment:
     starts_with_a_jump = False  # at time 0, to the deformation of its first row
     has_history = False  # whether it is fitted row after row, by a material with a history
     region: str | None = None  # whose law it tests, in a fit of several
+    least_range = 0.0  # of a column's range: a run that varies less is not judged by its own R²
     shares: float | np.ndarray = 1.0  # how much each row counts, beside the weight
 
     def __init__(
@@ -141,12 +140,7 @@ class Experiment:
                     "stress_ratio belongs to a biaxial test with one column of stretch and one of stress. Remove it."
                 )
             self.stress_ratio, axes = number("stress_ratio", stress_ratio), 1
-        if not axes <= self.deformation.shape[1] <= axes**2 or self.stress.shape[1] > 1 + (
-            test != "uniaxial"
-        ):
-            raise InputError(
-                f"a {test} test has {axes} column(s) of deformation, and a stress for each loaded axis."
-            )
+        self._require_its_columns(axes)
         if len(self.stress) != len(self.deformation) or not np.isfinite(
             self.deformation.sum() + self.stress.sum()
         ):
@@ -166,6 +160,14 @@ class Experiment:
         if test != "tube" and not self.protocol.shears and self.deformation[:, :2].min() <= 0:
             raise InputError(
                 f"a stretch must be positive, and one is {self.deformation.min():g}. Check the measure of strain."
+            )
+
+    def _require_its_columns(self, axes: int) -> None:
+        if not axes <= self.deformation.shape[1] <= axes**2 or self.stress.shape[1] > 1 + (
+            self.test != "uniaxial"
+        ):
+            raise InputError(
+                f"a {self.test} test has {axes} column(s) of deformation, and a stress for each loaded axis."
             )
 
     def _clock(self, times: Any, rate: float | str | None) -> np.ndarray | None:
@@ -247,6 +249,11 @@ class Experiment:
         return curves_in(self.deformation[:, :2])
 
     @property
+    def keeps_its_order(self) -> bool:
+        """Whether its rows are not one function of the first column, and so cannot be sorted."""
+        return self.test == "biaxial"
+
+    @property
     def description(self) -> str:
         """Its test, its stress measure and its sign."""
         x, labels = self.deformation[:, 0], self.protocol.labels
@@ -290,7 +297,7 @@ class Experiment:
         """Reduce the data to at most `most` rows, by averaging neighbouring rows."""
         if (n := len(self.stress)) <= most:
             return self
-        order = np.arange(n) if self.test == "biaxial" else np.argsort(self.deformation[:, 0], kind="stable")
+        order = np.arange(n) if self.keeps_its_order else np.argsort(self.deformation[:, 0], kind="stable")
         edges = np.linspace(0, n, most + 1).astype(int)
         return self.with_rows(
             *(
@@ -302,7 +309,7 @@ class Experiment:
     def at_all_rows(self, fitted: "Experiment", model: np.ndarray) -> np.ndarray:
         """Interpolate a curve from the rows of a `thinned` copy to all rows."""
         n, m = len(self.stress), len(model)
-        if self.test == "biaxial":
+        if self.keeps_its_order:
             return np.interp(np.arange(n), (np.arange(m) + 0.5) * n / m - 0.5, model)
         return np.interp(self.deformation[:, 0], fitted.deformation[:, 0], model)
 
@@ -328,35 +335,7 @@ class Experiment:
         return loading, np.array([rows[:, None, i, :, None] * np.eye(3)[j] for i, j in components])
 
     def _wall(self) -> tuple[Loading, np.ndarray]:
-        """The pressure is ∫ (σθ - σr)/r dr and the force π ∫ (2σz - σθ - σr) r dr, from a biaxial test at each r."""
-        tube: dict[str, Any] = {
-            "axial_stretch": 1,
-            "opening_angle": 0,
-            "measured": "outer-radius",
-        } | self.tube
-        for key in tube:
-            choice(
-                "key of a tube",
-                key,
-                dict.fromkeys(["inner_radius", "thickness", "axial_stretch", "opening_angle", "measured"]),
-            )
-        section = self.section_of(tube)
-        rings = OpenRings.of(
-            tube["inner_radius"], [positive("thickness", tube["thickness"])], [tube["opening_angle"]]
-        )
-        stretch = positive("axial_stretch", tube["axial_stretch"])
-        outer, halves = choice("radius", tube["measured"], _RADII)
-        wall = rings.faces(0, stretch)[1] ** 2
-        squares = (self.deformation / halves) ** 2 - outer * wall
-        if squares.min() <= 0:
-            raise InputError(
-                "a radius leaves no room for the wall. Check inner_radius, thickness and their unit."
-            )
-        inner, width = np.sqrt(squares), np.sqrt(squares + wall) - np.sqrt(squares)
-        r = inner + width * (_X + 1) / 2
-        hoop = rings.closing * r / np.sqrt(rings.inner**2 + rings.closing * stretch * (r**2 - squares))
-        stretches = np.column_stack([hoop.ravel(), np.full(hoop.size, stretch)])
-        dr = (width * _W / 2)[..., None, None]
-        pressure = dr / r[..., None, None] * np.diag([1, 0, 0])
-        force = np.pi * dr * r[..., None, None] * np.diag([-1, 2, 0]) / section
-        return self.protocol.loading(stretches), np.array([pressure, force][: self.stress.shape[1]])
+        section = self.section_of(self.tube)
+        stretch = positive("axial_stretch", self.tube.get("axial_stretch", 1))
+        stretches, pressure, force = through_the_wall(self.tube, self.deformation, stretch)
+        return self.protocol.loading(stretches), np.array([pressure, force / section][: self.stress.shape[1]])

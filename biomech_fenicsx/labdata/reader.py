@@ -35,7 +35,7 @@ class Reader:
     def __init__(self, given: SimpleNamespace) -> None:
         self._given, self._path = given, Path(given.file)
         if given.test is not None and given.test not in TEST_NAMES:
-            choice("test", given.test, dict.fromkeys([*TESTS, "tube", "compression"]))
+            choice("test", given.test, dict.fromkeys([*TESTS, "tube", "myograph", "compression"]))
         others = [key for key in _OF_THE_OTHER_AXIS if getattr(given, key) is not None]
         if len(others) > 1:
             raise InputError(f"give either the {others[0]} or the {others[1]}, not both.")
@@ -69,7 +69,7 @@ class Reader:
         given, table = self._given, self._table
         rows = table.rows(self._xs + self._ys + self._shears)
         if given.test is None and not self._modes:
-            raise InputError(f"say which test this is: {', '.join(TESTS)}, tube or compression.")
+            raise InputError(f"say which test this is: {', '.join(TESTS)}, tube, myograph or compression.")
         all_rows = rows
         rows = table.selected(rows, given.block, given.where)
         by_mode = table.groups(all_rows, self._modes, lower=True)

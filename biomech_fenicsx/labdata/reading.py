@@ -8,6 +8,7 @@ from typing import Any
 from ..core.errors import at
 from ..core.units import Quantity
 from .experiment import Experiment
+from .myograph import MyographReader
 from .reader import Reader
 
 
@@ -57,7 +58,8 @@ def read_experiments(
 
     Args:
         test: "uniaxial", "equibiaxial", "biaxial", "strip", "shear" or "tube". "compression" is a uniaxial test
-            that shortens the specimen, whatever the signs of its columns.
+            that shortens the specimen, whatever the signs of its columns. "myograph" is a vessel with its diameter
+            and axial stretch as x, and its pressure and axial force as y.
         stress: What the load is: "nominal", "cauchy", "pk2", or "force" on an undeformed `area` (mm² if bare).
         strain: What the deformation is: "stretch", "engineering", "percent", "green" or "log"; the "displacement" or
             absolute "position" of a gauge `length` (mm if bare); or the current "length" or gap.
@@ -100,4 +102,4 @@ def read_experiments(
     """
     options = SimpleNamespace(**locals())
     with at(Path(file)):
-        return Reader(options).experiments()
+        return (MyographReader if test == "myograph" else Reader)(options).experiments()

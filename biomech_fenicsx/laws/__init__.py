@@ -6,8 +6,10 @@ here give a parameter its unit and range.
 
 from .bound import Constraint
 from .definition import Law, law
+from .growth import Growth
 from .kinematics import CauchyGreen
 from .material import Material
+from .mixture import Mixture
 from .parameters import Duration, Number, Positive, Range, Stiffness, Stress
 from .step import Step
 
@@ -15,8 +17,10 @@ __all__ = [
     "CauchyGreen",
     "Constraint",
     "Duration",
+    "Growth",
     "Law",
     "Material",
+    "Mixture",
     "Number",
     "Positive",
     "Range",

@@ -13,7 +13,7 @@ from ..core.validation import entries, number
 from .catalogue import CONSTRAINTS, find
 from .definition import Law
 from .functions import Expr
-from .parameters import flatten, substitute
+from .parameters import flatten
 
 
 class BoundLaw:
@@ -89,9 +89,14 @@ class BoundLaw:
         """Every number in the formula, by name. They stay symbols, so that a new value compiles nothing."""
         return self.law._numbers(self.parameters) | flatten("fibre direction", self.directions.tolist())
 
-    def evaluate(self, C: Expr, numbers: Mapping[str, Expr], part: int | None = None) -> list[Expr]:
-        """The law, or one part of a sum."""
-        fibres = [ufl.as_vector(f) for f in substitute("fibre direction", self.directions.tolist(), numbers)]
+    def fibre(self, family: int, numbers: Mapping[str, Expr]) -> Expr:
+        return ufl.as_vector([numbers[f"fibre direction[{family}][{k}]"] for k in range(3)])
+
+    def evaluate(
+        self, C: Expr, numbers: Mapping[str, Expr], part: int | None = None, fibres: Sequence[Expr] = ()
+    ) -> list[Expr]:
+        """The law, or one part of a sum. It has its own `fibres` unless others are given."""
+        fibres = list(fibres) or [self.fibre(i, numbers) for i in range(len(self.directions))]
         parameters = self.law._bound(self.parameters, numbers)
         if part is None:
             return self.law.evaluate(C, fibres, parameters)

@@ -7,8 +7,10 @@ from ..core import page, references
 from ..core.validation import one_or_more
 from .catalogue import CATALOGUE, CONSTRAINTS, presets
 from .definition import Law
+from .growth import RULES
 from .history import MODELS
-from .wrappers import ELASTIC, KEYS
+from .mixture import KINDS
+from .wrappers import KEYS
 
 type Table = Mapping[str, Any]  # a material, as `Material.describe` gives it
 
@@ -20,6 +22,10 @@ def source(law: Law) -> str:
 
 def used_sources(material: Table) -> Iterator[tuple[str, str]]:
     """Each published part of a material, with its source. A user's own laws have none."""
+    if "mixture" in material:
+        yield f"the {material['mixture']} mixture", source(KINDS[material["mixture"]])
+        yield from (each for table in material["constituents"] for each in used_sources(table))
+        return
     for name in material["law"].split(" + "):
         if name in CATALOGUE:
             yield f"the law {name}", source(CATALOGUE[name])
@@ -28,7 +34,7 @@ def used_sources(material: Table) -> Iterator[tuple[str, str]]:
             yield f"the constraint {table['law']}", source(CONSTRAINTS[table["law"]])
     for key in KEYS:
         for table in one_or_more(material.get(key, [])):
-            if model := KEYS[key] if key in ELASTIC else MODELS.get(table["law"]):
+            if model := (MODELS | RULES).get(table["law"]) if "law" in table else KEYS[key]:
                 yield f"the model {model.name}", source(model)
     # A material does not remember its preset, and may have come through a file. So the values are compared.
     for name, preset in presets().items():

@@ -45,6 +45,42 @@ def holzapfel_gasser(
     return c10 * (C.I1 - 3) + sum(_dispersed(C, *family) for family in families)
 
 
+@law(tension_only=False)
+def exponential_fibre(C: CauchyGreen, k1: Stiffness, k2: Positive) -> Expr:
+    """W = Σ X(k1, k2, e²)
+
+    Fibres without a matrix, for a sum or a mixture. Alone they do not resist every strain.
+    Source: @holzapfel2000.
+    """
+    return sum(exponential(k1, k2, e**2) for e in C.e)
+
+
+@law(directions=2, tension_only=False)
+def four_fibre(
+    C: CauchyGreen,
+    c: Stiffness,
+    c1_hoop: Stiffness,
+    c2_hoop: Positive,
+    c1_axial: Stiffness,
+    c2_axial: Positive,
+    c1_diagonal: Stiffness,
+    c2_diagonal: Positive,
+) -> Expr:
+    """W = c/2 (I1 - 3) + Σ c1/(4 c2) (exp(c2 e²) - 1), over the hoop, the axial and two diagonal families
+
+    Arterial wall. The directions are the diagonal ones; the others lie along the first two local axes. The papers'
+    angle is measured from the axis, so it is 90° less that of fibre_angles. mu0 = c.
+    Source: @baek2007.
+    """
+    hoop, axial = (C.tension(C.tensor[i, i] - C.i4_0) for i in range(2))
+    families = [
+        (c1_hoop, c2_hoop, hoop),
+        (c1_axial, c2_axial, axial),
+        *((c1_diagonal, c2_diagonal, e) for e in C.e),
+    ]
+    return c / 2 * (C.I1 - 3) + sum(exponential(c1 / 2, c2, e**2) for c1, c2, e in families)
+
+
 @law
 def holzapfel_2005(C: CauchyGreen, mu: Stiffness, k1: Stiffness, k2: Positive, rho: Fraction) -> Expr:
     """W = mu (I1 - 3) + Σ X(k1, k2, (1 - rho)(I1 - 3)² + rho e²)

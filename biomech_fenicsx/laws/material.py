@@ -14,14 +14,15 @@ from .bound import Constraint
 from .catalogue import find, preset
 from .definition import Law
 from .editing import overridden, set_entry, with_units
+from .evolution import Evolution, size_of_state
 from .functions import Expr
 from .parameters import LawParameter
-from .reference_state import schedule
 from .response import WrappedLaw
+from .schedules import schedule
 from .step import FOREVER
 from .symbols import symbols, symmetric
 from .volumetric import VOLUMETRIC
-from .wrappers import ELASTIC, KEYS, Tables, by_key, read_wrappers
+from .wrappers import ELASTIC, KEYS, OF_THE_REFERENCE, Tables, by_key, read_wrappers
 
 
 class Material(WrappedLaw):
@@ -47,13 +48,18 @@ class Material(WrappedLaw):
         history: A model of your own, with its parameters: {"law": function, "tau": 2}.
         prestretch: The stretches of the stress-free material in the body, along the local axes:
             {"stretch": [1.25, 1, 0.8]}. An "angle" in degrees turns those axes about the third.
-        growth: The same for the stretches of growth, with a "stage" or an "amplitude" as a load has.
+        growth: The same for the stretches of growth, with a "stage" or an "amplitude" as a load has. Or a rule that
+            drives it: {"law": "fibre-stretch", "target": 1.05, "limit": 1.5, "tau": "1 d"}.
+        tone: The active stress of smooth muscle: {"stress": 50, "optimal_stretch": 1.4, "least_stretch": 0.8}. It
+            pulls along the first local axis, at an "angle" from that, or along a "family" of fibres, counted from 1.
 
     Examples:
         >>> wall = bf.Material("hgo", {"c10": 1.5, "k1": "2400 Pa", "k2": 0.84}, fibre_angles=[29, -29])
         >>> wall.parameters["k1"]  # in kPa
         2.4
     """
+
+    starts_in_homeostasis = False  # whether the loads of time 0 have always acted
 
     def __init__(
         self,
@@ -75,6 +81,7 @@ class Material(WrappedLaw):
         history: Tables = None,
         prestretch: Tables = None,
         growth: Tables = None,
+        tone: Tables = None,
     ) -> None:
         super().__init__(find(law), parameters, fibre_angles, directions)
         self.volumetric = "quadratic" if volumetric is None else volumetric
@@ -87,10 +94,16 @@ class Material(WrappedLaw):
         self.split, self.stress_unit = bool(split), stress_unit
         self._scale = 1.0
         tables = {"relaxation": relaxation, "maxwell": maxwell, "softening": softening, "damage": damage}
-        tables |= {"history": history, "prestretch": prestretch, "growth": growth}
+        tables |= {"history": history, "prestretch": prestretch, "growth": growth, "tone": tone}
         self._read(self._given, bulk_modulus, tables, stress_unit or "kPa")
-        if self.constraints and any(each.key in ELASTIC for each in self.wrappers):
+        if self.constraints and any(each.key in OF_THE_REFERENCE for each in self.wrappers):
             raise InputError("constraints cannot be combined with prestretch or growth. Remove one of them.")
+        for each in self.wrappers:
+            if each.family is not None and each.family >= len(self.directions):
+                raise InputError(
+                    f"{each.name}: there is no family {each.family + 1}, since the material has "
+                    f"{len(self.directions)}. They are counted from 1."
+                )
         self.variation = dict(variation or {})
         for name in self.variation:
             choice("parameter to vary,", name, {key: x for key, x in self.numbers.items() if " " not in key})
@@ -98,7 +111,11 @@ class Material(WrappedLaw):
         C, numbers = symmetric(symbols(6)), self.bind(symbols(len(self.numbers)))
         self.energy(C, 1, numbers) + self.constraint_energy(C, 1, numbers, [1] * len(self.constraints), 1)
         self.state_at_rest: dict[str, list[float]] = {}  # the components of each variable that it remembers
-        if self.has_history:
+        if self.evolves:
+            before = list(symbols(size_of_state(self.evolving, self.set_points)))
+            evolution = Evolution(self.evolving, self.set_points, before, symbols(1)[0])
+            self.change(C, lambda: C, numbers | evolution.numbers)
+        if self.is_inelastic:
             for variable in self.response(C, numbers, None, symbols(1)[0]).variables:
                 variable.components()
                 self.state_at_rest[variable.name] = variable.at_rest
@@ -152,22 +169,69 @@ class Material(WrappedLaw):
         return by_key(self.wrappers, [each.given for each in self.wrappers])
 
     @property
-    def has_history(self) -> bool:
-        """Whether its stress depends on the loading history."""
-        return any(each.remembers for each in self.wrappers)
+    def is_inelastic(self) -> bool:
+        """Whether it has a `response` with variables of its own."""
+        return any(each.is_inelastic for each in self.wrappers)
 
     @property
-    def growths(self) -> list[dict[str, Any]]:
-        """The parameters of each growth."""
-        return [each.parameters for each in self.wrappers if each.key == "growth"]
+    def remembers(self) -> list[str]:
+        """The names of what makes its stress depend on the loading history."""
+        return [each.name for each in self.wrappers if each.remembers]
+
+    @property
+    def has_history(self) -> bool:
+        """Whether its stress depends on the loading history."""
+        return bool(self.remembers)
+
+    @property
+    def rate_dependence(self) -> list[str]:
+        """The names of what needs the times of the loads."""
+        return [each.name for each in self.wrappers if each.depends_on_rate]
+
+    @property
+    def scheduled(self) -> list[dict[str, Any]]:
+        """The parameters of each change that follows a stage or an amplitude."""
+        return [each.parameters for each in self.wrappers if each.is_scheduled]
 
     @property
     def schedules(self) -> list[list[list[float]]]:
-        """For each growth, rows of a time and the share of it that is complete then."""
-        return [schedule(growth.get("amplitude"), growth["stage"]) for growth in self.growths]
+        """For each of those, rows of a time and the share of it that is complete then."""
+        return [schedule(each.get("amplitude"), each.get("stage")) for each in self.scheduled]
+
+    @property
+    def needed_axes(self) -> dict[str, int]:
+        """For what it has beside fibres: how many axes of the local frame matter."""
+        axes = {each.key: each.needed_axes for each in self.wrappers if each.needed_axes}
+        is_by_fibre = (
+            len(self.directions) and any(each.evolves for each in self.wrappers) and axes.get("growth") == 1
+        )
+        return {key: count for key, count in axes.items() if key != "growth" or not is_by_fibre}
+
+    @property
+    def settable(self) -> dict[str, Any]:
+        """The values that can change without a new formula, by the names of `replace`."""
+        values = {name: x for name, x in self.parameters.items() if not self.law.parameters[name].kind}
+        for each in self.wrappers:
+            free = [name for name in each.parameters if not each.model.parameters[name].kind]
+            values |= {f"{each.name}.{name}": each.parameters[name] for name in free}
+        table = Material.describe(self)
+        others = {
+            name: table[name] for name in ("bulk_modulus", "fibre_angles", "directions") if name in table
+        }
+        return copy.deepcopy(values) | others
+
+    def released(self, numbers: Mapping[str, Expr], share: Expr) -> dict[str, Expr]:
+        """Those of its numbers that stress the undeformed body, with a share of their effect."""
+        changed: dict[str, Expr] = {}
+        for each in self.wrappers:
+            if each.key == "prestretch":
+                changed |= {n: 1 + share * (numbers[n] - 1) for n in each.numbers if ".stretch[" in n}
+            elif each.key == "tone":
+                changed[f"{each.name}.stress"] = share * numbers[f"{each.name}.stress"]
+        return changed
 
     def elastic(self) -> "Material":
-        """Remove relaxation, softening and damage.
+        """Remove relaxation, softening, damage, and growth by a rule.
 
         Returns:
             A material with the long-term, undamaged response.
@@ -175,20 +239,26 @@ class Material(WrappedLaw):
         return self._with_only(ELASTIC)
 
     def at_rest(self) -> "Material":
-        """A copy as it is before time begins: elastic, and not yet grown."""
+        """A copy as it is before time begins: elastic, passive, and not yet grown."""
         return self._with_only(["prestretch"])
 
+    def bare(self) -> "Material":
+        """A uniform copy that has its law alone."""
+        keys = dict.fromkeys(each.key for each in self.wrappers)
+        return self.replace(variation=None, **keys) if keys else self
+
     def _with_only(self, keys: Sequence[str]) -> "Material":
-        if all(each.key in keys for each in self.wrappers):
+        kept = [each for each in self.wrappers if each.key in keys and not each.evolves]
+        if kept == self.wrappers:
             return self
         material = self._copy()
-        material.wrappers, material.state_at_rest = [each for each in self.wrappers if each.key in keys], {}
+        material.wrappers, material.state_at_rest = kept, {}
         material.variation = {name: x for name, x in self.variation.items() if name in material.numbers}
         return material
 
     def require_elastic(self, feature: str) -> None:
         if self.has_history:
-            kinds = " and ".join(each.name for each in self.wrappers if each.remembers)
+            kinds = " and ".join(self.remembers)
             raise InputError(
                 f"{feature} cannot take an inelastic material, and this one has {kinds}. Remove that, or pass "
                 "material.elastic(), for the long-term, undamaged response. `curve` and `solve` "
@@ -287,7 +357,7 @@ class Material(WrappedLaw):
         for each in self.wrappers:
             numbers |= each.numbers
         # Unless a run sets the time, growth is complete.
-        return numbers | ({"present time": FOREVER} if self.schedules else {})
+        return numbers | self.evolving | ({"present time": FOREVER} if self.schedules else {})
 
     def bind(self, vector: Expr) -> dict[str, Expr]:
         """The entries of a UFL vector, under the names of `numbers`."""
@@ -349,15 +419,6 @@ class Material(WrappedLaw):
             f"the law {self.law.name} uses I3 = det C, which is 1 in this material: {why}. Its terms in I3 do "
             "nothing. For a compressible law set split = false, and give a bulk_modulus, which may be tiny."
         ]
-
-    def volumetric_energy(self, J: Expr, numbers: Mapping[str, Expr]) -> Expr:
-        """U(J), which is zero for an incompressible material. Growth changes the volume without it."""
-        grown = self.grown_volume(numbers)
-        return (
-            grown * numbers["bulk modulus"] * VOLUMETRIC[self.volumetric](J / grown)
-            if self.bulk_modulus
-            else 0
-        )
 
     def constraint_energy(
         self, C: Expr, J: Expr, numbers: Mapping[str, Expr], multipliers: Sequence[Expr], modulus: Expr

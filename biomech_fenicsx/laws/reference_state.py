@@ -1,17 +1,16 @@
 """A stress-free state that is not the body's own: pre-stretch, and prescribed growth."""
 
 import math
-from itertools import pairwise
 from typing import Annotated, Any
 
 import ufl
 
 from .definition import law
 from .functions import Expr
-from .parameters import Fixed, Length, Number, Positive, Range
+from .parameters import Length, Number, Positive
+from .schedules import SCHEDULED, Pairs, Stage, share
 
 Stretches = Annotated[list[Positive], Length(3)]
-Pairs = list[list[Annotated[float, Range(), Fixed]]]
 
 
 def _stretching(stretches: list[Expr], angle: Expr) -> Expr:
@@ -32,18 +31,6 @@ def prestretch(time: Expr, stretch: Stretches, angle: Number = 0.0) -> tuple[Exp
     return _stretching([each / size for each in stretch], angle), 1
 
 
-def schedule(amplitude: Any, stage: int) -> list[list[float]]:
-    """Rows of a time and the share of a growth that is complete then."""
-    return amplitude or [[stage - 1.0, 0.0], [float(stage), 1.0]]
-
-
-def _rises(amplitude: Any, stage: int) -> bool:
-    rows = schedule(amplitude, stage)
-    return (
-        all(len(row) == 2 for row in rows) and rows[0][0] >= 0 and all(a[0] < b[0] for a, b in pairwise(rows))
-    )
-
-
 def _stays_positive(stretch: list[float], amplitude: Any) -> bool:
     return all(1 + row[-1] * (each - 1) > 0 for row in amplitude or [] for each in stretch)
 
@@ -51,8 +38,7 @@ def _stays_positive(stretch: list[float], amplitude: Any) -> bool:
 @law(
     directions=0,
     requires={
-        "an amplitude in rows of [time, factor], whose times rise from 0 or later": _rises,
-        "either a stage or an amplitude": lambda amplitude, stage: not amplitude or stage == 1,
+        **SCHEDULED,
         "stretches that stay positive at every factor of its amplitude": _stays_positive,
     },
 )
@@ -61,15 +47,11 @@ def growth(
     stretch: Stretches,
     angle: Number = 0.0,
     amplitude: Pairs | None = None,
-    stage: Annotated[int, Range(at_least=1)] = 1,
+    stage: Stage = 1,
 ) -> tuple[Expr, Expr]:
     """Return Fg⁻¹ and det Fg. The law is evaluated at F Fg⁻¹, and its energy is multiplied by det Fg.
 
     Source: @rodriguez1994.
     """
-    rows = schedule(amplitude, stage)
-    share = rows[0][1]
-    for (start, before), (end, after) in pairwise(rows):
-        share += (after - before) * ufl.min_value(ufl.max_value((time - start) / (end - start), 0), 1)
-    grown = [1 + share * (each - 1) for each in stretch]
+    grown = [1 + share(time, amplitude, stage) * (each - 1) for each in stretch]
     return _stretching([1 / each for each in grown], angle), math.prod(grown)

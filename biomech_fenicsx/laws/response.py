@@ -1,16 +1,24 @@
 """A material's energy and stress, put together from the parts of its law and what wraps them."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import ufl
 
 from ..core.errors import InputError, at
 from .bound import BoundLaw
+from .evolution import Change, Limit, Rate
 from .functions import Expr
-from .kinematics import gradient
+from .growth import Growth, inverse_growth
+from .kinematics import CauchyGreen, gradient
 from .step import MaterialVariables, Step, Variable
-from .wrappers import Wrapper
+from .tone import Muscle
+from .volumetric import VOLUMETRIC
+from .wrappers import OF_THE_REFERENCE, GrowthRule, Wrapper
+
+_THETA = "growth theta"
+_MOST_GROWTH = 20  # of θ or its inverse, beyond which it has run away
 
 
 @dataclass
@@ -31,6 +39,8 @@ class WrappedLaw(BoundLaw):
 
     wrappers: list[Wrapper]
     split: bool
+    bulk_modulus: float | None
+    volumetric: str
 
     def _seen(self, C: Expr, J: Expr) -> Expr:
         return J ** (-2 / 3) * C if self.split else C
@@ -38,27 +48,73 @@ class WrappedLaw(BoundLaw):
     def growth_factors(self, numbers: Mapping[str, Expr]) -> tuple[Expr, Expr] | None:
         """Fg⁻¹ and det Fg, if the whole material grows."""
         whole = (each for each in self.wrappers if each.key == "growth" and each.part is None)
-        return next((each(numbers["present time"], numbers) for each in whole), None)
+        return next((self._factors(each, numbers) for each in whole), None)
+
+    def _factors(self, wrapper: Wrapper, numbers: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+        """By which a growth or a pre-stretch multiplies F, and divides J."""
+        if isinstance(wrapper, GrowthRule):
+            return inverse_growth(numbers[_THETA], self._growth_direction(wrapper, numbers))
+        return wrapper(numbers.get("present time"), numbers)
+
+    def _growing_fibre(self, rule: GrowthRule, numbers: Mapping[str, Expr]) -> Expr:
+        return self.fibre(rule.family or 0, numbers) if len(self.directions) else ufl.as_vector([1, 0, 0])
+
+    def _growth_direction(self, rule: GrowthRule, numbers: Mapping[str, Expr]) -> Expr | None:
+        return {"fibre": self._growing_fibre(rule, numbers), "normal": ufl.as_vector([0, 0, 1])}.get(
+            rule.along
+        )
 
     def grown_volume(self, numbers: Mapping[str, Expr]) -> Expr:
         """det Fg: the J at which the material has no pressure, and which an incompressible one keeps."""
         return factors[1] if (factors := self.growth_factors(numbers)) else 1
 
+    def volumetric_energy(self, J: Expr, numbers: Mapping[str, Expr]) -> Expr:
+        """U(J), which is zero for an incompressible material. Growth changes the volume without it."""
+        if not self.bulk_modulus:
+            return 0
+        grown = self.grown_volume(numbers)
+        return grown * numbers["bulk modulus"] * VOLUMETRIC[self.volumetric](J / grown)
+
+    def _acting_on(self, part: int | None) -> list[Wrapper]:
+        """The growths and pre-stretches of one law of a sum, or of all."""
+        acting = [
+            each for each in self.wrappers if each.key in OF_THE_REFERENCE and each.part in (None, part)
+        ]
+        return sorted(acting, key=lambda each: each.part is not None)
+
+    def _from_stress_free(
+        self, part: int | None, C: Expr, J: Expr, numbers: Mapping[str, Expr]
+    ) -> tuple[Expr, Expr, Expr]:
+        """C and J as a part feels them, and its stress-free volume."""
+        volume = 1
+        for each in self._acting_on(part):
+            factor, ratio = self._factors(each, numbers)
+            C, J, volume = factor.T * C * factor, J / ratio, volume * ratio
+        return C, J, volume
+
     def _energy_of(
         self, part: int | None, C: Expr, J: Expr, numbers: Mapping[str, Expr], shifted: bool
     ) -> Expr:
         """Of one law of a sum, or of all. If `shifted`, it is zero in its own stress-free state."""
-        volume = 1
-        acting = [each for each in self.wrappers if not each.remembers and each.part in (None, part)]
-        for each in sorted(acting, key=lambda each: each.part is not None):
-            factor, ratio = each(numbers.get("present time"), numbers)
-            C, J, volume = factor.T * C * factor, J / ratio, volume * ratio
+        C, J, volume = self._from_stress_free(part, C, J, numbers)
         W, *others = self.evaluate(self._seen(C, J), numbers, part)
         if others:
             raise InputError(f"law {self.law.name!r} returns several values. An energy must be one scalar.")
-        if shifted or acting:
+        if shifted or self._acting_on(part):
             W -= self.evaluate(ufl.variable(ufl.Identity(3)), numbers, part)[0]
         return volume * W
+
+    def _active_energies(self, C: Expr, J: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
+        """That of each tone."""
+        energies = []
+        for tone in (each for each in self.wrappers if each.key == "tone"):
+            elastic_C, elastic_J, volume = self._from_stress_free(None, C, J, numbers)
+            angle = numbers[f"{tone.name}.angle"] * math.pi / 180
+            along = ufl.as_vector([ufl.cos(angle), ufl.sin(angle), 0])
+            along = along if tone.family is None else self.fibre(tone.family, numbers)
+            stretch = ufl.sqrt(CauchyGreen(self._seen(elastic_C, elastic_J), [along]).I4[0])
+            energies.append(volume * tone(Muscle(numbers.get("present time"), stretch), numbers)[0])
+        return energies
 
     @property
     def _parts(self) -> Sequence[int | None]:
@@ -69,9 +125,8 @@ class WrappedLaw(BoundLaw):
 
         A user's law may have a constant in it, which is taken out if it is `shifted`.
         """
-        return numbers["stress scale"] * sum(
-            self._energy_of(part, C, J, numbers, shifted) for part in self._parts
-        )
+        passive = [self._energy_of(part, C, J, numbers, shifted) for part in self._parts]
+        return numbers["stress scale"] * sum(passive + self._active_energies(C, J, numbers))
 
     def response(
         self, C: Expr, numbers: Mapping[str, Expr], before: Sequence[Expr] | None, dt: Expr
@@ -80,7 +135,7 @@ class WrappedLaw(BoundLaw):
         memory, marked = MaterialVariables(before), ufl.variable(C)
 
         def wrapped(part: int | None, S: Expr, W: Expr) -> Expr:
-            for each in (each for each in self.wrappers if each.remembers and each.part == part):
+            for each in (each for each in self.wrappers if each.is_inelastic and each.part == part):
                 with at(each.name):
                     S = each(Step(C, S, W, dt, memory, each.name), numbers)
                     if getattr(S, "ufl_shape", None) != (3, 3):
@@ -95,4 +150,75 @@ class WrappedLaw(BoundLaw):
             S = 2 * ufl.sym(gradient(energies[-1], marked))
             stresses.append(S if part is None else wrapped(part, S, energies[-1]))
         S = wrapped(None, sum(stresses[1:], stresses[0]), sum(energies))
+        for W in self._active_energies(marked, ufl.sqrt(ufl.det(marked)), numbers):  # which does not relax
+            S += 2 * gradient(W, marked)
         return MaterialResponse(numbers["stress scale"] * ufl.sym(S), memory.variables)
+
+    # The numbers that change at a rate. See `Evolution`.
+
+    @property
+    def evolves(self) -> bool:
+        return any(each.evolves for each in self.wrappers)
+
+    @property
+    def evolving(self) -> dict[str, float]:
+        """Each with its first value."""
+        return {_THETA: 1.0} if self.evolves else {}
+
+    @property
+    def set_points(self) -> list[str]:
+        return []
+
+    def fields(self, numbers: Mapping[str, Expr]) -> dict[str, Expr]:
+        """What is written of them."""
+        return {"growth.theta": numbers[_THETA]} if self.evolves else {}
+
+    def change(self, C: Expr, S: Callable[[], Expr], numbers: Mapping[str, Expr], excess: Expr = 0) -> Change:
+        """At the end of a step.
+
+        Args:
+            S: Gives the whole second Piola-Kirchhoff stress, in the local frame.
+            excess: The share by which the point's volume exceeds what its pressure field asks for.
+        """
+        rule = next(each for each in self.wrappers if isinstance(each, GrowthRule))
+        direction, fibre = self._growth_direction(rule, numbers), self._growing_fibre(rule, numbers)
+
+        def rate(theta: Expr) -> Expr:
+            def stress() -> Expr:
+                # A rule must not feel an error of the volume as a strain, or θ could run away within a cell.
+                felt = self._elastic_stress(
+                    C, {**numbers, _THETA: theta * (1 if direction is None else 1 + excess)}
+                )
+                return (S() + felt - self._elastic_stress(C, numbers)) / numbers["stress scale"]
+
+            with at(rule.name):
+                found = rule(Growth(C, stress, theta, direction, fibre), numbers)
+                if getattr(found, "ufl_shape", None) != ():
+                    raise InputError(f"{rule.model.name} must return one number, the rate of theta.")
+            return found
+
+        theta, less = numbers[_THETA], (1 - 1e-7) * numbers[_THETA]
+        now = rate(theta)
+        decay = (rate(less) - now) / (theta - less)
+        # A rule may have no value without stress. That matters only once time passes.
+        text = f"the rule {rule.model.name} gives no finite rate. Check its logarithms, roots and divisions."
+        has_a_value = ufl.conditional(abs(now) < 1e300, 1, 1 - numbers["time passes"])
+        return Change(
+            {_THETA: Rate(_finite(now), _finite(decay))}, limits=[Limit("growth_rule", has_a_value, text)]
+        )
+
+    def _elastic_stress(self, C: Expr, numbers: Mapping[str, Expr]) -> Expr:
+        C = ufl.variable(C)
+        return 2 * ufl.sym(ufl.diff(self.energy(C, ufl.sqrt(ufl.det(C)), numbers), C))
+
+    def limits(self, C: Expr, numbers: Mapping[str, Expr]) -> list[Limit]:
+        """Those that need no rates."""
+        if not self.evolves:
+            return []
+        margin = ufl.min_value(_MOST_GROWTH - numbers[_THETA], numbers[_THETA] - 1 / _MOST_GROWTH)
+        text = f"growth has run away: theta has reached {_MOST_GROWTH}, or the inverse of that."
+        return [Limit("runaway_growth", margin, text, "result")]
+
+
+def _finite(x: Expr) -> Expr:
+    return ufl.conditional(abs(x) < 1e300, x, 0)

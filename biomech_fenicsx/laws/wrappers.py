@@ -1,4 +1,4 @@
-"""What a material may add to its law, each as a table: relaxation, softening, pre-stretch, growth."""
+"""What a material may add to its law, each as a table: relaxation, softening, pre-stretch, growth, tone."""
 
 import copy
 from collections.abc import Mapping
@@ -14,9 +14,12 @@ from . import reference_state
 from .catalogue import find
 from .definition import Law
 from .functions import Expr
+from .growth import DIRECTIONS, RULES, Growth
 from .history import MODELS
+from .schedules import in_seconds
 from .step import MaterialVariables, Step
 from .symbols import components
+from .tone import tone
 
 # The keys of a material, in the order in which they wrap its law, with the model that each has unless it names one.
 KEYS = {
@@ -27,16 +30,18 @@ KEYS = {
     "relaxation": MODELS["prony"],
     "maxwell": MODELS["maxwell"],
     "history": None,
+    "tone": tone,
 }
-ELASTIC = ("growth", "prestretch")  # which remember nothing
+OF_THE_REFERENCE = ("growth", "prestretch")  # which change the stress-free state
+ELASTIC = (*OF_THE_REFERENCE, "tone")  # which remember nothing, unless a rule drives the growth
 
 type Tables = Mapping[str, Any] | list[Mapping[str, Any]] | None
 
 
-def find_model(law: Any, folder: Path = Path()) -> Law:
-    """A model with a history: by its name, as a function, or as "file.py:function"."""
+def find_model(law: Any, folder: Path = Path(), key: str = "history") -> Law:
+    """A model with a history, or a rule of growth: by its name, as a function, or as "file.py:function"."""
     if isinstance(law, str) and ".py" not in law and ":" not in law:
-        return choice("model", law, MODELS)
+        return choice("rule of growth", law, RULES) if key == "growth" else choice("model", law, MODELS)
     if isinstance(law, list | tuple) or (isinstance(law, str) and " + " in law):
         raise InputError("inelastic models cannot be summed. Give a list of tables, with one model in each.")
     found = find(law, folder)
@@ -54,17 +59,30 @@ class Wrapper:
         given, parameters: Its table as it came, and the values of its model in the material's unit.
     """
 
+    evolves = False  # whether it is growth by a rule
+
     def __init__(self, key: str, position: int, table: Any, law: Law, unit: str) -> None:
         self.key, self.name = key, f"{key}_{position + 1}" if position else key
         with at(self.name):
             if not isinstance(table, Mapping):
                 raise InputError(f"it must be a table of values by name, not {table!r}.")
-            values = {name: copy.deepcopy(x) for name, x in table.items() if name not in ("law", "part")}
             self.model = self._model(table.get("law"))
             self.part = _part(table.get("part"), law)
+            # A default with a unit keeps its size in any model.
+            values = {
+                name: p.default for name, p in self.model.parameters.items() if isinstance(p.default, str)
+            }
+            values |= {name: copy.deepcopy(x) for name, x in self._own_values(table).items()}
             self.parameters = self.model.read(values, np.empty((0, 3)), unit)
             self.model.require_no_branch(self.parameters, self._one_step)
         self.given = values | self._choices(self.model)
+
+    def _own_values(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of its model's parameters."""
+        if self.key == "tone" and self.part is not None:
+            raise InputError("it takes no `part`. Give the `family` or the `angle` along which it pulls.")
+        values = {name: x for name, x in table.items() if name not in ("law", "part")}
+        return in_seconds(values) if self.key in ELASTIC else values
 
     def _one_step(self, C: Expr, parameters: Mapping[str, Any]) -> list[Expr]:
         """All that its model gives, in some step from some state."""
@@ -89,13 +107,40 @@ class Wrapper:
         )
 
     @property
-    def remembers(self) -> bool:
+    def is_inelastic(self) -> bool:
+        """Whether its model takes a `Step`, and changes the stress."""
         return self.key not in ELASTIC
+
+    @property
+    def remembers(self) -> bool:
+        return self.is_inelastic or self.evolves
 
     @property
     def depends_on_rate(self) -> bool:
         """Whether the stress depends on the rate. A user's own model is assumed to."""
         return self.remembers and self.model not in (KEYS["damage"], KEYS["softening"])
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether it follows a stage or an amplitude."""
+        return not self.remembers and bool(self.parameters.keys() & {"stage", "amplitude"})
+
+    @property
+    def family(self) -> int | None:
+        """That along which it acts, from 0, if it names one."""
+        return self.parameters["family"] - 1 if self.key == "tone" and "family" in self.parameters else None
+
+    @property
+    def needed_axes(self) -> int:
+        """How many axes of the local frame matter to it."""
+        if self.key == "tone":
+            return 0 if self.family is not None else 1 + bool(self.parameters["angle"])
+        if self.is_inelastic:
+            return 0
+        first, second, third = self.parameters["stretch"]
+        return (
+            2 if second != third or (self.parameters["angle"] and first != second) else int(first != second)
+        )
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -112,6 +157,48 @@ class Wrapper:
         """What its model returns."""
         values = self.model._bound(self.parameters, numbers, f"{self.name}.")
         return self.model.call(first, values)
+
+
+class GrowthRule(Wrapper):
+    """Growth at the rate that its model gives, `along` a fibre, the wall's normal, or all directions."""
+
+    evolves = True
+
+    def _model(self, law: Any) -> Law:
+        return law if isinstance(law, Law) and law.directions == 0 else find_model(law, key="growth")
+
+    def _own_values(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        if self.part is not None:
+            raise InputError("a rule makes the whole material grow. Remove the `part`, or use a mixture.")
+        usual = "fibre" if self.model is RULES["fibre-stretch"] or "family" in table else "all"
+        self.along = choice("direction of growth", table.get("along", usual), {x: x for x in DIRECTIONS})
+        self._family = None if table.get("family") is None else count("family", table["family"]) - 1
+        return {name: x for name, x in table.items() if name not in ("law", "part", "along", "family")}
+
+    def _one_step(self, C: Expr, parameters: Mapping[str, Any]) -> list[Expr]:
+        fibre = ufl.as_vector([0.6, 0.8, 0])
+        rate = self.model.call(Growth(C, lambda: C * C, ufl.tr(C) / 3, fibre, fibre), parameters)
+        return (
+            [rate] if getattr(rate, "ufl_shape", None) == () else [C[0, 0]]
+        )  # which is refused where it is used
+
+    def _choices(self, law: Any) -> dict[str, Any]:
+        return {"law": law, "along": self.along} | (
+            {} if self._family is None else {"family": self._family + 1}
+        )
+
+    @property
+    def family(self) -> int | None:
+        return self._family
+
+    @property
+    def needed_axes(self) -> int:
+        is_isotropic = self.along == "all" and self.model is not RULES["fibre-stretch"]
+        return 2 if self.along == "normal" else int(not is_isotropic)
+
+    @property
+    def formula(self) -> list[Any]:
+        return [*super().formula, self.along, self._family]
 
 
 def _part(part: Any, law: Law) -> int | None:
@@ -132,9 +219,13 @@ def _part(part: Any, law: Law) -> int | None:
 def read_wrappers(tables: Mapping[str, Tables], law: Law, unit: str) -> list[Wrapper]:
     """Each key has a table, or a list of them."""
     listed = {key: x if isinstance(x, list | tuple) else [x] for key, x in tables.items() if x is not None}
-    wrappers = [
-        Wrapper(key, i, table, law, unit) for key in KEYS for i, table in enumerate(listed.get(key, []))
-    ]
+    wrappers = []
+    for key in KEYS:
+        for i, table in enumerate(listed.get(key, [])):
+            has_a_rule = (
+                key == "growth" and isinstance(table, Mapping) and table.get("law") not in (None, KEYS[key])
+            )
+            wrappers.append((GrowthRule if has_a_rule else Wrapper)(key, i, table, law, unit))
     if sum(each.key == "growth" and each.part is None for each in wrappers) > 1:
         raise InputError("growth: only one can act on the whole material. Give the others a `part`.")
     return wrappers

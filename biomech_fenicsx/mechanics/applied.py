@@ -164,16 +164,18 @@ def amplitude_of(term: Term, comm: Comm) -> Amplitude:
         return comm.bcast(on_root(comm, lambda: Amplitude.read(term.amplitude)))
 
 
-def _growths(materials: Iterable[Material]) -> list[dict[str, Any]]:
-    return [growth for material in materials for growth in material.growths]
+def _scheduled(materials: Iterable[Material]) -> list[dict[str, Any]]:
+    return [table for material in materials for table in material.scheduled]
 
 
 def stage_count(terms: list[Term], materials: Iterable[Material]) -> int:
-    growths = _growths(materials)
+    tables = _scheduled(materials)
     used = {count(f"the stage of the {term}", term.stage, most=1000) for term in terms}
-    used = used | {count("the stage of growth", growth["stage"], most=1000) for growth in growths} or {1}
+    used = used | {
+        count("the stage of a material", table.get("stage", 1), most=1000) for table in tables
+    } or {1}
     skipped = set(range(1, max(used))) - used
-    amplitudes = [term.amplitude for term in terms] + [growth.get("amplitude") for growth in growths]
+    amplitudes = [term.amplitude for term in terms] + [table.get("amplitude") for table in tables]
     if skipped and all(amplitude is None for amplitude in amplitudes):
         raise InputError(f"nothing acts in stage {min(skipped)}. Number the stages 1, 2, 3 without a gap.")
     return max(used)
@@ -187,5 +189,5 @@ def timeline_of(
     hints = [hint for applied in terms for hint in applied.of(StepHint)]
     followed = [hint.amplitude for hint in hints if hint.amplitude and hint.follows]
     later = [Amplitude.of_stage(stage) for stage in range(2, stages + 1)]
-    by_stages = not given and not any(growth.get("amplitude") for growth in _growths(materials))
+    by_stages = not given and not any(table.get("amplitude") for table in _scheduled(materials))
     return Timeline([*motions, *given, *followed, *later], stages, by_stages, motions, hints)

@@ -189,6 +189,17 @@ class Check:
     warning: Callable[[float], str | None]
 
 
+@dataclass(eq=False)
+class PointLimit:
+    """See `Context.limit`."""
+
+    code: str
+    margin: Expr
+    message: str
+    outcome: str
+    cells: np.ndarray
+
+
 # What the solver and the features may assume.
 
 
@@ -213,4 +224,12 @@ class StepTest:
 
 
 # "coarsenable" has no effect. Released terms may declare it.
-PROPERTIES = ("objective", "invertible", "coarsenable", "has_potential", "differentiable")
+PROPERTIES = (
+    "objective",
+    "invertible",
+    "coarsenable",
+    "has_potential",
+    "differentiable",
+    "starts_loaded",
+    "grows",
+)

@@ -53,7 +53,7 @@ def stabilised(solid: Solid) -> list[StressTerm]:
     variance = solid.covariance(p, p)
     P = term.P + variance / (2 * mu**2) * dmu
     constraint = term.constraint - solid.covariance(p, q) / mu
-    return [StressTerm(P, constraint, slack=sqrt(variance) / mu)]
+    return [StressTerm(P, constraint, slack=sqrt(variance) / mu, excess=term.excess)]
 
 
 def three_field(solid: Solid) -> list[StressTerm]:
@@ -64,7 +64,8 @@ def three_field(solid: Solid) -> list[StressTerm]:
     dilatation, psi = solid.unknown("dilatation", *solid.discontinuous, size=1)  # θ - 1
     J, theta = solid.J, 1 + dilatation
     p = p - solid.gamma * (J - theta)
-    return [StressTerm(solid.P - p * cofac(solid.F), -(J - theta) * q + (solid.dU(theta) + p) * psi)]
+    constraint = -(J - theta) * q + (solid.dU(theta) + p) * psi
+    return [StressTerm(solid.P - p * cofac(solid.F), constraint, excess=J / theta - 1)]
 
 
 def f_bar(solid: Solid) -> list[StressTerm]:
@@ -86,14 +87,16 @@ def f_bar(solid: Solid) -> list[StressTerm]:
     constraint = -(J - theta) * q
     if not solid.incompressible:
         constraint += (mean / theta + solid.dU(theta) + p) * psi
-    return [StressTerm(P, constraint)]
+    return [StressTerm(P, constraint, excess=J / theta - 1)]
 
 
 def augmented_lagrangian(solid: Solid) -> list[StressTerm]:
     """p = λ - κ (J - 1) in each cell, with a moderate penalty κ. Setting λ to p and solving again makes J = 1."""
     p, q = solid.unknown("pressure", *solid.discontinuous)
     term = _mixed(solid, p, q)
-    return [StressTerm(term.P, term.constraint - (p - solid.previous(p)) / solid.penalty * q)]
+    return [
+        StressTerm(term.P, term.constraint - (p - solid.previous(p)) / solid.penalty * q, excess=term.excess)
+    ]
 
 
 def _mixed(solid: Solid, p: Expr, q: Expr) -> StressTerm:
@@ -103,7 +106,8 @@ def _mixed(solid: Solid, p: Expr, q: Expr) -> StressTerm:
     change, slope = (J - solid.grown, 1) if solid.material.split else (ln(J / solid.grown), 1 / J)
     if not solid.incompressible:
         change = (solid.dU(J) / slope + p) / (solid.K + solid.gamma)
-    return StressTerm(solid.P - (p - solid.gamma * change) * slope * cofac(F), -change * q)
+    excess = J / solid.grown - 1 if solid.incompressible else change
+    return StressTerm(solid.P - (p - solid.gamma * change) * slope * cofac(F), -change * q, excess=excess)
 
 
 FORMULATIONS: dict[str, Callable[[Solid], list[StressTerm]]] = {

@@ -149,7 +149,8 @@ class Assignment:
                     "unstable_material", f"{name} may give results that depend on the mesh, because {flaw}."
                 )
             )
-        if not point.material.wrappers and (stress := np.abs(stress_at_rest(point)).max()) > 0:
+        is_meant = point.material.wrappers or material.starts_in_homeostasis
+        if not is_meant and (stress := np.abs(stress_at_rest(point)).max()) > 0:
             warnings.append(
                 Caution(
                     "stress_at_rest",
@@ -165,15 +166,14 @@ class Assignment:
                     '"laplace" for any wall, or "uniform" to keep this.',
                 )
             )
-        for each in (each for each in material.wrappers if self._axes.assumed and not each.remembers):
-            if len(set(each.parameters["stretch"])) > 1:
-                warnings.append(
-                    Caution(
-                        "no_frame",
-                        f"the mesh has no local frame, so the {each.key} of {name} is along x, y and z everywhere. "
-                        'Give it a [fibres] table (Body.orient in Python), with kind = "uniform" to keep this.',
-                    )
+        for what in material.needed_axes if self._axes.assumed else ():
+            warnings.append(
+                Caution(
+                    "no_frame",
+                    f"the mesh has no local frame, so the {what} of {name} is along x, y and z everywhere. "
+                    'Give it a [fibres] table (Body.orient in Python), with kind = "uniform" to keep this.',
                 )
+            )
         ratio = material.numbers["bulk modulus"] / stiffness or math.inf
         if material.bulk_modulus is None and self._options.formulation == "penalty":
             ratio = PENALTY
@@ -226,10 +226,7 @@ class Assignment:
     def _require_axes(self, material: Material) -> None:
         no_first, no_second = self._axes.unknown
         directions = np.vstack([material.directions, *(each.directions for each in material.constraints)])
-        for tables in (each.parameters for each in material.wrappers if not each.remembers):
-            first, second, third = tables["stretch"]
-            needed = 2 if second != third or (tables["angle"] and first != second) else first != second
-            directions = np.vstack([directions, np.eye(3)[: int(needed)]])
+        directions = np.vstack([directions, np.eye(3)[: max(material.needed_axes.values(), default=0)]])
         if len(directions):
             self._refuse(no_first, "the fibre is zero or not a number. Correct the fibre field there.")
         if np.abs(directions[:, 1:]).max(initial=0) > 1e-12:

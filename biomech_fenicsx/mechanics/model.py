@@ -29,6 +29,7 @@ from .configuration import Forward
 from .context.data import ModelData
 from .context.symbols import unique
 from .declarations import Parameter, StateVariable, TimeFunction
+from .equilibrated import EquilibratedSolid, is_equilibrated
 from .formulations import FORMULATIONS
 from .integrals import Integral, as_form
 from .materials import Assignment, Materials, MaterialValues, Region
@@ -210,6 +211,8 @@ class Model:
         )
         if prestress := self.body.prestress:
             self.timeline.start = 1.0 if prestress.time is None else self.timeline.pseudo_time(prestress.time)
+        elif self.declares("starts_loaded"):
+            self.timeline.start = self.timeline.pseudo_time(0)
         self.pseudo_time = 0.0
         self.claimed_by: object = None  # stands for the solve whose values the forms hold
         self.override({})
@@ -236,7 +239,8 @@ class Model:
             assignment = Assignment(self.body, region, cells, self.materials[region], self.options)
             values[region] = assignment.check(self.materials[region], self.units.stress, self.allow_unstable)
             applied = AppliedTerm(data, "body" if region is None else str(region))
-            solid = Solid(applied.context, assignment, values[region], FORMULATIONS[self.options.formulation])
+            kind = EquilibratedSolid if is_equilibrated(self.materials[region]) else Solid
+            solid = kind(applied.context, assignment, values[region], FORMULATIONS[self.options.formulation])
             applied.term, applied.external = solid, False
             self.solids.append(solid)
             self.terms.append(applied)
@@ -292,6 +296,10 @@ class Model:
     def declared[T](self, kind: type[T]) -> list[T]:
         """The declarations of one kind, of all the terms in turn."""
         return [item for applied in self.terms for item in applied.of(kind)]
+
+    def declares(self, feature: str) -> bool:
+        """Whether any term has declared a property."""
+        return any(feature in applied.declared.properties for applied in self.terms)
 
     def lacking(self, feature: str) -> list[AppliedTerm]:
         """The terms that have not declared a property."""

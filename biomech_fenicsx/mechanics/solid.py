@@ -10,9 +10,11 @@ import ufl
 
 from ..core.errors import InputError
 from ..laws import Material
+from ..laws.evolution import Evolution, size_of_state
 from ..laws.functions import Expr
 from ..laws.kinematics import gradient
-from ..laws.step import duration
+from ..laws.mixture import limits_of_the_first_state
+from ..laws.step import FOREVER, duration
 from ..laws.symbols import components
 from ..runtime.parallel import Comm, global_max
 from .amplitudes import Amplitude
@@ -32,12 +34,14 @@ class StressTerm:
     """The integrand P : ∇v + constraint, taken at all quadrature points or at the reduced ones.
 
     `slack` is the size of the change of volume that a stabilised constraint allows, for the estimate of the error.
+    `excess` is the share by which the volume at a point exceeds that which the constraint holds on average.
     """
 
     P: Expr
     constraint: Expr = 0
     reduced: bool = False
     slack: Expr = 0
+    excess: Expr = 0
 
 
 class Solid(Term):
@@ -81,12 +85,19 @@ class Solid(Term):
         self._numbers = dict(self.constants.symbols)
         for name, factor in assignment.factors.items():
             self._numbers[name] = self._numbers[name] * factor
-        for each in (each for each in material.wrappers if each.key == "prestretch"):
-            for name in (f"{each.name}.stretch[{i}]" for i in range(3)):
-                self._numbers[name] = 1 + c.released * (self._numbers[name] - 1)
-        if material.schedules:
+        self._numbers |= material.released(self._numbers, c.released)
+        if "present time" in self._numbers:
             amplitudes = [Amplitude.of_growth(rows) for rows in material.schedules]
             self._numbers["present time"] = c.of_time(lambda now, before: max(now, 0), *amplitudes)
+        if material.evolves:
+            size = size_of_state(material.evolving, material.set_points)
+            self._evolved = c.state("evolution", [0.0] * size, region=self.cells)
+            self._evolution = Evolution(
+                material.evolving, material.set_points, self._evolved.old, self._step_length
+            )
+            self._numbers |= self._evolution.numbers
+        elif material.starts_in_homeostasis:
+            self._numbers["resting"] = c.of_time(lambda now, before: float(before == -FOREVER))
         self.grown = material.grown_volume(self._numbers)
         self.K, self.penalty = self._numbers["bulk modulus"], self._numbers["penalty modulus"]
         self.shear_modulus = self._numbers["shear modulus"]
@@ -99,7 +110,7 @@ class Solid(Term):
         self._C = self.local_F.T * self.local_F
         self._differences = None if options.tangent == "automatic" else DifferencedStress(self.mesh, options)
         at_rest = [x for values in material.state_at_rest.values() for x in values]
-        self.state = c.state("state", at_rest, region=self.cells) if material.has_history else None
+        self.state = c.state("state", at_rest, region=self.cells) if material.is_inelastic else None
         self.added_P = ufl.zero(3, 3)
         self.assign(values)
         self.apply_law(self.F)
@@ -163,18 +174,59 @@ class Solid(Term):
         sees_a_mean = self._law_F is not self._own_F and not self.material.split
         return sees_a_mean or self.incompressible or self.constants.get("bulk modulus") > 20 * self.stiffness
 
-    def weak_form(self, c: Context) -> ufl.Form:
+    def stress_terms(self, c: Context) -> list[StressTerm]:
         first, *others = self._formulation(self)
-        self.terms += [self._constrained(first), *others]
+        return [self._constrained(first), *others]
+
+    @property
+    def properties(self) -> list[str]:
+        starts_loaded = self.material.starts_in_homeostasis and self.material.has_history
+        living = ["starts_loaded"] * starts_loaded + ["grows"] * self.material.evolves
+        return ["objective", "invertible", "has_potential", *living]
+
+    def weak_form(self, c: Context) -> ufl.Form:
+        self.terms += self.stress_terms(c)
         if self._differences:
             c.on_update(self._differences.update, self._law_F, self.cells)
-        c.declare("objective", "invertible", "has_potential")
+        c.declare(*self.properties)
+        if self.material.has_history:
+            self._evolve(c)
         c.require_finite(self.W)  # past the end of a law's domain the stress may still be finite
         form = ufl.Form([])
         for term in self.terms:
             dV = c.dx(self.cells, degree=self.quadrature_degree(term.reduced))
             form += (ufl.inner(term.P, c.grad(c.v)) + term.constraint) * dV
         return form
+
+    def _evolve(self, c: Context) -> None:
+        """Give the numbers that change at a rate their new state, and watch the material's limits."""
+        material, numbers, limits = self.material, self._numbers, []
+        if material.starts_in_homeostasis and not self.body.prestress:  # which reports its own mismatch
+            limits += limits_of_the_first_state(self.F.T * self.F, numbers["resting"])
+        limits += material.limits(self._C, numbers)
+        if material.evolves:
+            change = material.change(self._C, self._local_stress, numbers, self.terms[0].excess)
+            self._evolved.new = ufl.as_vector(self._evolution.after(change))
+            self._evolved.monitored = [ufl.as_vector(self._evolution.monitored(change))]
+            self._evolved.controlled = bool(material.evolving)
+            limits += change.limits
+            c.hint(first_step=0.01)
+        for limit in limits:
+            c.limit(*limit, region=self.cells)
+
+    def _local_stress(self) -> Expr:
+        """The whole second Piola-Kirchhoff stress, in the material's frame."""
+        if len(self.terms) > 1:
+            raise InputError(
+                "growth that the stress drives needs the pressure at every quadrature point. Remove the reduced "
+                "integration, and use a mixed formulation."
+            )
+        return ufl.sym(ufl.inv(self.local_F) * self.terms[0].P * ufl.inv(self._to_local).T)
+
+    @property
+    def fields(self) -> dict[str, Expr]:
+        """Those of its material, by name."""
+        return self.material.fields(self._numbers)
 
     def region(self) -> MaterialRegion:
         stress = partial(_whole_stress, self.terms, self._definitions, self.options.tangent, self.material)
@@ -190,9 +242,7 @@ class Solid(Term):
 
     def fibre(self, family: int) -> Expr:
         """A fibre's direction on the mesh, with the length that it has there if it was a unit vector without stress."""
-        return self._to_local * ufl.as_vector(
-            [self._numbers[f"fibre direction[{family}][{k}]"] for k in range(3)]
-        )
+        return self._to_local * self.material.fibre(family, self._numbers)
 
     def dU(self, J: Expr) -> Expr:
         """The slope of the volumetric energy; of a penalty on J - 1 if the material is incompressible."""

@@ -45,6 +45,7 @@ class Timeline:
         self.intervals, self.end = len(self.corners) - 1, float(self.corners[-1])
         self._motions, self.hints, self.start = motions, hints, 0.0
         slopes = np.sign([np.diff(np.interp(self.corners, each.times, each.factors)) for each in amplitudes])
+        self._changing = slopes.reshape(-1, self.intervals).any(axis=0)
         self._turns = set(
             (1 + np.flatnonzero(np.diff(slopes.reshape(-1, self.intervals)).any(axis=0))).tolist()
         )
@@ -66,6 +67,10 @@ class Timeline:
     def turns_at(self, pseudo_time: float) -> bool:
         """Whether a load starts, stops or reverses there, so that the stress may have a peak."""
         return pseudo_time in self._turns
+
+    def is_a_hold(self, interval: int) -> bool:
+        """Whether no amplitude changes in it."""
+        return not self._changing[interval - 1]
 
     def _change(self, amplitude: Amplitude | None, interval: int) -> float:
         return abs(amplitude(self.time(interval)) - amplitude(self.time(interval - 1))) if amplitude else 0.0

@@ -201,9 +201,9 @@ def _clock(material: Material, rise: np.ndarray, times: Any, rate: float | None)
     if rate is not None:
         return np.cumsum(np.abs(np.diff(rise, prepend=0))) / positive("rate", rate)
     if times is None:
-        for each in (each for each in material.wrappers if each.depends_on_rate):
+        for name in material.rate_dependence:
             raise InputError(
-                f"a material with {each.name} needs the times of its loads. Give `times`, or a `rate`. "
+                f"a material with {name} needs the times of its loads. Give `times`, or a `rate`. "
                 "For the long-term response, use material.elastic()."
             )
         return None

@@ -10,6 +10,7 @@ import ufl
 from ..autodiff.graph import Graph, Node, vectors
 from ..autodiff.program import Program
 from ..laws import Material
+from ..laws.functions import Expr
 from ..laws.symbols import symbols, symmetric
 
 
@@ -33,7 +34,8 @@ class Derivatives:
         own, incompressible = len(material.constraints), material.bulk_modulus is None
         self.size = 6 + constrained * (incompressible + own)
         z, vector = symbols(self.size), symbols(len(names))
-        self._symbols = numbers = {name: vector[i] for i, name in enumerate(names)}
+        self._symbols = numbers = self._as_the_law_sees({name: vector[i] for i, name in enumerate(names)})
+        self._pressure = z[6] if constrained and incompressible else 0
         self._C = symmetric(z)
         self._J = J = ufl.sqrt(ufl.det(self._C))
         L = material.volumetric_energy(J, numbers)
@@ -41,13 +43,16 @@ class Derivatives:
             L += material.constraint_energy(
                 self._C, J, numbers, [z[self.size - own + i] for i in range(own)], 1
             )
-            L -= z[6] * (J - material.grown_volume(numbers)) if incompressible else 0
+            L -= self._pressure * (J - material.grown_volume(numbers))
         self._volume_and_constraints = L
         self.graph = g = Graph()
         self.z = [g.input(i) for i in range(self.size)]
         self.numbers = {name: g.input(self.size + i) for i, name in enumerate(names)}
         self._add = partial(g.add, leaf=vectors({z: self.z, vector: list(self.numbers.values())}))
         self._programs: dict[Any, Program] = {}
+
+    def _as_the_law_sees(self, numbers: dict[str, Expr]) -> dict[str, Expr]:
+        return numbers
 
     @cached_property
     def gradient(self) -> list[Node]:

@@ -71,7 +71,7 @@ class Soundness:
 def check(material: Material, stretch: float = 1.3) -> Soundness:
     """Check that a material is initially stress-free and stable, and strongly elliptic up to a `stretch`.
 
-    For an inelastic material, the long-term, undamaged response is checked. Pre-stretch and growth are ignored.
+    For an inelastic material, the long-term, undamaged response is checked. Pre-stretch, growth and tone are ignored.
 
     Returns:
         A report that is true if the material passes. It has the `problems` in words, and the initial
@@ -82,11 +82,7 @@ def check(material: Material, stretch: float = 1.3) -> Soundness:
         >>> bool(report), report.problems
         (True, [])
     """
-    material = (
-        material.replace(variation=None, **dict.fromkeys(each.key for each in material.wrappers))
-        if material.wrappers
-        else material
-    )
+    material = material.bare()
     if not 1 < (stretch := number("the stretch", stretch)) <= 100:
         raise InputError(f"the largest stretch must be above 1 and at most 100, not {stretch:g}.")
     point, unit = MaterialPoint(material), material.stress_unit or "kPa"

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.errors import ConvergenceError
+from ..core.errors import BiomechError, ConvergenceError, InputError
 from ..core.step_doubling import Monitored, StepDoubling, step_factor
 from ..laws import Material
 from ..laws.step import FOREVER
@@ -24,6 +24,8 @@ class Instant:
     time: float
     state: PointState
     variables: np.ndarray
+    margins: np.ndarray  # of the material's limits
+    evolved: np.ndarray
 
 
 class Specimen:
@@ -36,6 +38,7 @@ class Specimen:
         variables = np.array([self.law.at_rest[name] for name in self.law.state_names])
         self._prepare(variables, 0.0, FOREVER)
         self.now = self._solved(0.0, at_rest, None)
+        self._require_the_limits(InputError)
         self._at_rest, self._groups = variables, material.state_groups
         self._doubling, self._step = StepDoubling(0, lambda x: float(np.abs(x).max())), np.inf
 
@@ -48,7 +51,13 @@ class Specimen:
         y = self.solver.solve(loading, near)
         z, _ = self.solver.arguments(y, loading.axes)
         variables = self.law.state_after(list(z), self.solver.numbers)[:, 0]
-        return Instant(time, self.solver.state(y, loading.axes), variables)
+        watched = self.law.watched(list(z), self.solver.numbers)
+        return Instant(time, self.solver.state(y, loading.axes), variables, *watched)
+
+    def _require_the_limits(self, error: type[BiomechError]) -> None:
+        for limit, margin in zip(self.law.limits, self.now.margins, strict=True):
+            if not margin > 0:
+                raise error(f"at the time {self.now.time:.6g}, {limit.message}")
 
     def after(self, start: Instant, dt: float, loading: Loading) -> Instant:
         """The end of one step."""
@@ -80,6 +89,7 @@ class Specimen:
                 excess = np.inf
             if excess <= 1 or (share < 1e-12 and excess < np.inf):
                 self.now, done = fine, end
+                self._require_the_limits(ConvergenceError)
             share *= np.clip(step_factor(excess), 0.2, 5)
             if done == 1:
                 self._step = share * duration or np.inf
@@ -92,7 +102,8 @@ class Specimen:
         """The stress, the strain, and all that the material remembers."""
         state, changes = instant.state, instant.variables - self._at_rest
         stress, strain = Monitored(state.cauchy, _stiffness(state)), Monitored(state.F - np.eye(3), 1e3)
-        return [stress, strain, *(Monitored(changes[group]) for group in self._groups)]
+        parts = [*(changes[group] for group in self._groups), instant.evolved]
+        return [stress, strain, *(Monitored(part) for part in parts if len(part))]
 
     def _shaken(self, instant: Instant) -> list[Monitored]:
         """The unit of a variable is not known, so its noise is taken for that of a strain or of a stress."""

@@ -103,8 +103,33 @@ class Tube:
         profiles = (r, hoop + radial, axial + radial, radial)
         return TubeState(pressure, inner, float(r[-1, -1]), float(force), *(x.ravel() for x in profiles))
 
-    def _wall(self, inner: float, stretch: float, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Radius, σθ - σr and σz - σr at points of [0, 1] across each layer, and the layers' widths."""
+    def pressure(self, inner_radius: float, axial_stretch: float = 1.0) -> float:
+        """Find the pressure that holds the tube at an inner radius. At its own, that is a mixture's resting pressure.
+
+        Returns:
+            The pressure, in the tube's unit.
+        """
+        return self._pressure(
+            positive("inner_radius", inner_radius), positive("axial_stretch", axial_stretch)
+        )
+
+    def means(self, inner: float, stretch: float) -> dict[str, float]:
+        """Over the wall's volume. A stiffness is d(σ - σr)/d ln λ, while the other stretch in the plane is held."""
+        r, width, F = self._deformation(inner, stretch, _POINTS)
+        layers = list(zip(self._responses, F, strict=True))
+        c = np.array([layer.tangent(f, "jaumann") for layer, f in layers])
+        in_plane = c[..., :2, :2] - c[..., :2, 2:3] - c[..., 2:3, :2] + c[..., 2:3, 2:3]
+        values = {
+            "hoop_stretch": F[..., 0, 0],
+            "stored_energy": np.array([layer.energy(f) for layer, f in layers]) / self._grown[:, None],
+            "hoop_stiffness": in_plane[..., 0, 0],
+            "axial_stiffness": in_plane[..., 1, 1],
+            "coupling_stiffness": in_plane[..., 0, 1],
+        }
+        return {name: float(np.average(x, weights=r * width * _WEIGHTS)) for name, x in values.items()}
+
+    def _deformation(self, inner: float, stretch: float, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The radius and F at points of [0, 1] across each layer, with the layers' widths between them."""
         faces, k = self._rings.faces(inner, stretch / self._grown), self._rings.closing[:, None]
         width = np.diff(faces)[:, None]
         r = faces[:-1, None] + width * points
@@ -115,6 +140,11 @@ class Tube:
             / np.sqrt(self._rings.inner[:, None] ** 2 + k * stretch / J * (r**2 - faces[:-1, None] ** 2))
         )
         F = np.stack([hoop, np.full_like(r, stretch), J / (hoop * stretch)], axis=-1)[..., None] * np.eye(3)
+        return r, width, F
+
+    def _wall(self, inner: float, stretch: float, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Radius, σθ - σr and σz - σr at points of [0, 1] across each layer, and the layers' widths."""
+        r, width, F = self._deformation(inner, stretch, points)
         with np.errstate(all="ignore"):
             stress = np.array(
                 [layer.cauchy(f, strict=False) for layer, f in zip(self._responses, F, strict=True)]

@@ -54,6 +54,7 @@ class Recovery:
         self._variables = {
             name: len(x) for other in model.solids for name, x in other.material.state_at_rest.items()
         }
+        self._of_materials = list(dict.fromkeys(name for other in model.solids for name in other.fields))
         self._constraints = max(len(other.multipliers) for other in model.solids)
 
         stresses = [term.P * solid.F.T / solid.J for term in solid.terms]
@@ -64,7 +65,9 @@ class Recovery:
         # the material plane of the first two. In an artery they are the deformed hoop and axial directions.
         turned = orthonormal(F[:, 0], F[:, 1])
         tensors = ufl.as_tensor([ufl.sym(stresses[0]), green_strain, F, turned])
-        scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown, *solid.multipliers]
+        scalars = [ufl.det(F), size, solid.W, solid.terms[0].slack, solid.grown]
+        self._own_fields = list(solid.fields)
+        scalars += [*solid.fields.values(), *solid.multipliers]
         expressions = (tensors, ufl.as_vector(scalars))
         self._values = [at_points(model, each, solid.cells, points) for each in expressions]
         self._of_the_image = self._from_the_image(points) if body.prestress else None
@@ -101,7 +104,8 @@ class Recovery:
         self.J, size, self.energy, self._slack, grown = np.moveaxis(scalars[..., :5], 2, 0)
         self.volumes = size * self._weights * self._model.body.depth
         self._since_the_image = self._of_the_image() if self._of_the_image else np.empty(0)
-        self._multipliers, self._elastic_J = scalars[..., 5:], self.J / grown
+        self._own_values, self._multipliers = np.split(scalars[..., 5:], [len(self._own_fields)], axis=2)
+        self._elastic_J = self.J / grown
 
     @property
     def cauchy_local(self) -> np.ndarray:
@@ -205,7 +209,8 @@ class Recovery:
         for name, size in self._variables.items():
             values = own.get(name, np.zeros((*self.J.shape, size)))
             fields[name] = values[..., FULL] if size > 1 else values[..., 0]
-        return fields
+        given = dict(zip(self._own_fields, np.moveaxis(self._own_values, 2, 0), strict=True))
+        return fields | {name: given.get(name, np.full_like(self.J, np.nan)) for name in self._of_materials}
 
 
 class NodalFields:

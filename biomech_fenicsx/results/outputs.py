@@ -94,9 +94,8 @@ class Outputs:
         self.kernels += self._vessel.kernels if self._vessel else []
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:
-        return Sensors(
-            self._model.body, self._recoveries, self._grids, probes, gauges, self._term_fields.names
-        )
+        names = [*self._term_fields.names, *(name for solid in self._model.solids for name in solid.fields)]
+        return Sensors(self._model.body, self._recoveries, self._grids, probes, gauges, names)
 
     @cached_property
     def start_of_section(self) -> tuple[np.ndarray, np.ndarray]:

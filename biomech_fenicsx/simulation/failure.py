@@ -7,9 +7,12 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError, Stopped, place
+from ..laws.mixture import FAR_FROM_REST
 from ..mechanics import Model
 from ..solver.linear import MULTIGRID_FAILS
 from ..solver.path import Findings
+
+AT_THE_START = f"Perhaps {FAR_FROM_REST}"
 
 
 class BodyDistorted(ConvergenceError):
@@ -68,6 +71,10 @@ def not_converged(
     return ConvergenceError(
         f"no equilibrium was found beyond {reached}: {cause}.\n{advice}\nConverged output steps kept{saved}: {levels}."
     )
+
+
+def at_a_limit(message: str, levels: int) -> ConvergenceError:
+    return ConvergenceError(f"{message}\nConverged output steps kept: {levels}.")
 
 
 def stopped(signal: str, load: float, folder: Path) -> Stopped:

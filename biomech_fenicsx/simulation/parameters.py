@@ -20,25 +20,12 @@ from ..runtime.parallel import global_max
 from . import requirements
 
 
-def material_parameters(material: Material) -> dict[str, Any]:
-    """Those that can take new values without a new formula."""
-    values = material.describe()
-    numbers = {name: x for name, x in values["parameters"].items() if not material.law.parameters[name].kind}
-    for each in material.wrappers:
-        table = each.describe()
-        free = [name for name in each.parameters if not each.model.parameters[name].kind]
-        numbers |= {f"{each.name}.{name}": table[name] for name in free}
-    return numbers | {
-        name: values[name] for name in ("bulk_modulus", "fibre_angles", "directions") if name in values
-    }
-
-
 def by_name(values: ParameterValues) -> dict[str, Any]:
     """The name of a material without a region has no prefix."""
     table: dict[str, Any] = {}
     for region, solid in values.solids.items():
         prefix = "" if region is None else f"{region}."
-        table |= {prefix + name: value for name, value in material_parameters(solid.material).items()}
+        table |= {prefix + name: value for name, value in solid.material.settable.items()}
     return {name: value.tolist() for name, value in values.terms.items()} | table
 
 
@@ -194,12 +181,12 @@ def of_terms(model: Model, changes: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 def _split(values: ParameterValues, key: str) -> tuple[str, str]:
     """The region or term, if one is named, and the parameter: "media" and "relaxation.tau[0]"."""
-    *before, last = key.split(".")
-    within = ".".join([*before[-1:], last])
-    materials = [solid.material for solid in values.solids.values()]
-    if before and any(within.partition("[")[0] in material_parameters(each) for each in materials):
-        return ".".join(before[:-1]), within
-    return ".".join(before), last
+    parts = key.split(".")
+    known = {name for solid in values.solids.values() for name in solid.material.settable}
+    owners = next(
+        (i for i in range(len(parts)) if ".".join(parts[i:]).partition("[")[0] in known), len(parts) - 1
+    )
+    return ".".join(parts[:owners]), ".".join(parts[owners:])
 
 
 def _regions_with(model: Model, values: ParameterValues, owner: str, name: str) -> list[Region]:
@@ -211,7 +198,7 @@ def _regions_with(model: Model, values: ParameterValues, owner: str, name: str) 
 
 def _has(material: Material, name: str) -> bool:
     fibres = ["fibre_angles", "directions", "fibre_angle"] if len(material.directions) else []
-    known = [*material.law.parameters, *material_parameters(material), "bulk_modulus", *fibres]
+    known = [*material.law.parameters, *material.settable, "bulk_modulus", *fibres]
     return name.partition("[")[0] in known
 
 

@@ -20,6 +20,7 @@ from ..results.sensors import Sensors
 from ..solver.path import LIMIT, LoadPath
 from ..solver.position import Position
 from . import failure, restart, stability
+from .limits import LimitPassed, Limits
 from .record import RunRecord
 from .sensitivities import DirectDifferentiation
 
@@ -38,6 +39,7 @@ class Run:
         self,
         path: LoadPath,
         outputs: Outputs,
+        limits: Limits,
         sensors: Sensors,
         case: dict[str, Any],
         folder: Folder | None,
@@ -50,6 +52,7 @@ class Run:
         `shown` has the warnings that need not be printed again.
         """
         self.sensitivities, self._differentiated = sensitivities, differentiated
+        self._limits, self._end = limits, list[Caution]()
         self._drift = self._largest = 0.0
         self._film, self._began = Film(), folder.opened_at if folder else monotonic()
         self._slope_fields: dict[str, np.ndarray] = {}
@@ -84,10 +87,28 @@ class Run:
         try:
             for _ in self.path.reach(time, change, self._check_a_corner, self._imaged_at):
                 yield self._add_level()
+        except LimitPassed as passed:
+            yield from self._at_a_limit(passed)
         except ConvergenceError as cause:
             raise self._not_converged(cause) from None
         except Stopped as signal:
             raise self._stopped(str(signal)) from None
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether a limit has ended it before its last time, with a result."""
+        return bool(self._end)
+
+    def _at_a_limit(self, passed: LimitPassed) -> Iterator[dict[str, Any]]:
+        if not passed.is_a_result:
+            if self._folder:
+                self._folder.clear()
+            raise self.ended(failure.at_a_limit(passed.caution, self.record.levels)) from None
+        record, now = self.record, self._steps.pseudo_time
+        record.times = [*(time for time in record.times if time < now), now]
+        self._end = [Caution(passed.caution.code, f"{passed.caution} The run ends there.")]
+        self.path.judge()
+        yield self._add_level()
 
     def _check_a_corner(self) -> None:
         """One that is passed between two levels may have the largest stress of the run."""
@@ -111,6 +132,7 @@ class Run:
             self._folder.clear()
             self._folder.write_fields(self.record.levels + 1, level.fields.pieces)
         self.record.add(level)
+        self.record.largest_errors |= self._limits.passed
         if self._folder and level.pseudo_time < self.record.times[-1]:
             self._film.add(
                 caption(self.record.history.rows[-1], self._system.model.units), level.fields.snapshot
@@ -151,7 +173,10 @@ class Run:
         warnings = stability.warnings(self.path.findings, self._system.model, self.path.follows)
         for warning in (*warnings, *self._outputs.warnings(record.largest_errors if record.levels else {})):
             record.warn(warning)
-        if doubt := if_times_differ(record.checks().get("times", 0)):
+        of_limits = self._limits.warnings(record.largest_errors | self._limits.passed)
+        for warning in {each.code: each for each in [*of_limits, *self._end]}.values():
+            record.warn(warning)
+        if not self._end and (doubt := if_times_differ(record.checks().get("times", 0))):
             record.warn(Caution("times", doubt))
         if path.newton.linear.preconditioner.gave_way:
             record.warn(Caution("direct_solver", _GAVE_WAY))
@@ -219,6 +244,13 @@ class Run:
             self.path.on_detour or (findings.kind == LIMIT and time == critical)
         )
         advice = failure.advice(cause, findings, at_limit, self.path.follows, worst)
+        if (
+            self._system.model.declares("starts_loaded")
+            and time <= self._timeline.start
+            and not self.record.levels
+        ):
+            advice = failure.AT_THE_START
+        advice = " ".join([*self._limits.warnings({}), advice])
         time = critical if critical is not None and self.path.on_detour else time
         error = failure.not_converged(cause, self._timeline.place(time), advice, self.record.levels, folder)
         return self.ended(error, most_distorted=worst)

@@ -2,6 +2,7 @@
 
 import copy
 import sys
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -36,6 +37,7 @@ from ..solver.stability import StabilityTest
 from . import legacy, parameters, requirements, symmetry
 from .failure import BodyDistorted
 from .imaged_checks import prestress_warnings
+from .limits import Limits
 from .parameters import Direction
 from .run import Run
 from .sensitivities import DirectDifferentiation
@@ -90,7 +92,9 @@ class Simulation:
     def _set_up(self) -> None:
         self._system = System(self.model)
         self._outputs = Outputs(self._system)
-        self._kernels, self._compiled = self._system.kernels + self._outputs.kernels, False
+        self._limits = Limits(self._system)
+        self._kernels = self._system.kernels + self._outputs.kernels + self._limits.kernels
+        self._compiled = False
         self._run: Run | None = None
         self._perturbations: dict[bool, Perturbation] = {}
         self._warm_start = WarmStart([])
@@ -165,14 +169,14 @@ class Simulation:
             with self._solver(petsc_options, self.model.timeline.recorded(output)) as newton:
                 with reporting.progress("load", progress and self.model.body.comm.rank == 0) as report:
                     self._compile(report)
-                    steps = Continuation(newton, partial(_report_step, report, newton), time_tolerance)
+                    steps = self._steps(newton, partial(_report_step, report, newton), time_tolerance)
                     path = self._path(steps, stability)
                     columns = (
                         self._sources(sensors, case["output"].get("sensitivities_of")) if directions else {}
                     )
                     slopes = self._differentiation(steps, directions)
                     self._run = run = Run(
-                        path, self._outputs, sensors, case, folder, slopes, columns, self._shown
+                        path, self._outputs, self._limits, sensors, case, folder, slopes, columns, self._shown
                     )
                     for warning in self._warnings(times, directions):
                         run.record.warn(warning)
@@ -188,6 +192,18 @@ class Simulation:
                         )
                     )
                 return run.result()
+
+    def _steps(self, newton: Newton, on_step: Callable[[float], None], time_tolerance: float) -> Continuation:
+        """Each of which is held to the model's limits."""
+
+        def watched(pseudo_time: float) -> None:
+            self._limits.watch(steps.position)
+            on_step(pseudo_time)
+
+        self._limits.reset()
+        found = Continuation(newton, watched, time_tolerance)
+        steps = weakref.proxy(found)  # a cycle would keep its communicators
+        return found
 
     def _path(self, steps: Continuation, stability: str) -> LoadPath:
         reason = (
@@ -215,9 +231,11 @@ class Simulation:
                 ):  # the callback has solved another simulation of it
                     self._claim_the_model()
                     run.return_to_last_level()
+            if run.has_ended:
+                break
             present.add(level, steps.x)
         findings = run.path.findings
-        is_plain = findings.critical_time is None and findings.stabilised_at is None
+        is_plain = findings.critical_time is None and findings.stabilised_at is None and not run.has_ended
         self._warm_start = present if is_plain else WarmStart([])
 
     def _claim_the_model(self) -> None:
@@ -418,7 +436,7 @@ def report_failure(error: BodyDistorted, folder: Folder) -> None:
         simulation._compile(lambda fraction, note: None)
         path, outputs = LoadPath(Continuation(newton), None, False), simulation._outputs
         case = error.model.describe() | {"output": {"levels": 1}}
-        run = Run(path, outputs, outputs.sensors({}, {}), case, folder, None, {}, set())
+        run = Run(path, outputs, simulation._limits, outputs.sensors({}, {}), case, folder, None, {}, set())
         folder.clear()
         run.ended(error, most_distorted=error.worst)
 
@@ -439,13 +457,11 @@ def require_a_fitting_run(model: Model, times: Sequence[float] | None, stability
     for solid in model.solids:
         if stability == "follow":
             solid.material.require_elastic('stability = "follow"')
-        for each in solid.material.wrappers:
-            if each.depends_on_rate and model.timeline.by_stages and times is None:
-                raise InputError(
-                    f"{solid} has {each.name}, so it needs the times of its loads. Give a load an amplitude in "
-                    "seconds, as in amplitude = [[0, 0], [1, 1], [60, 1]]. For the long-term response, remove "
-                    f"{each.name}."
-                )
+        for name in solid.material.rate_dependence if model.timeline.by_stages and times is None else ():
+            raise InputError(
+                f"{solid} has {name}, so it needs the times of its loads. Give a load an amplitude in seconds, as in "
+                f"amplitude = [[0, 0], [1, 1], [60, 1]]. For the long-term response, remove {name}."
+            )
 
 
 def _differentiated(names: list[str], columns: Sequence[str] | None) -> dict[str, list[str]]:

@@ -30,7 +30,11 @@ def _statement(findings: Findings, model: Model) -> str:
         return f"This state is stable, but the {body.reduction} model cannot show buckling that breaks its symmetry."
     if body.symmetry_planes or any(isinstance(term, Sliding) for term in model.boundaries):
         return "This state is stable, but the model cannot show buckling that breaks its planes of symmetry."
-    if any(each.depends_on_rate for solid in model.solids for each in solid.material.wrappers):
+    if any(
+        each.depends_on_rate and each.is_inelastic
+        for solid in model.solids
+        for each in solid.material.wrappers
+    ):
         return "This state is stable for the moment. To see whether it buckles by creep, give it an imperfection."
     return "This state is stable."
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..assembly.cellwise import evaluate
 from ..core.warning import Caution
+from ..laws import Material
+from ..laws.wrappers import GrowthRule
 from ..mechanics import Model
 from ..mechanics.declarations import Load
 from ..mechanics.solid import Solid
@@ -43,19 +45,18 @@ def warnings(model: Model) -> Iterator[Caution]:
 
 
 def _directed(solid: Solid) -> str:
-    axes = any(not each.remembers for each in solid.material.wrappers)
-    return "the fibres, or the axes of pre-stretch or growth," if axes else "the fibres"
+    return "the fibres, or the axes of pre-stretch or growth," if solid.material.needed_axes else "the fibres"
 
 
 def _is_mirrored(model: Model, solid: Solid, facets: np.ndarray, normal: np.ndarray) -> bool:
     """Whether W(Q F Q) = W(F) for the reflection Q, and the fibres of the constraints are each other's images."""
     material = solid.material
-    turned = any(not each.remembers for each in material.wrappers)
+    turned = any(not each.is_inelastic for each in material.wrappers) or material.starts_in_homeostasis
     if not (len(material.directions) or material.constraints or turned):
         return True
     normals, tolerance = _in_local_frame(model, facets[np.isin(facets[:, 0], solid.cells)], normal)
     Q = np.eye(3) - 2 * normals[:, :, None] * normals[:, None]
-    point = MaterialPoint(material.elastic()) if turned else solid.assignment.point.with_values(material)
+    point = _with_its_axes(material) if turned else solid.assignment.point.with_values(material)
     W, mirrored = (
         (point.energy(F, strict=False) for F in (_STRAINS, Q[:, None] @ _STRAINS @ Q[:, None]))
         if len(Q)
@@ -66,6 +67,17 @@ def _is_mirrored(model: Model, solid: Solid, facets: np.ndarray, normal: np.ndar
         cosines = np.abs(constraint.directions @ Q @ constraint.directions.T)
         defects.append(1 - cosines.max(axis=2, initial=0).min(initial=1))
     return global_max(model.body.comm, defects) < tolerance
+
+
+def _with_its_axes(material: Material) -> MaterialPoint:
+    """A rule of growth is taken to have made it a little longer."""
+    rule = next((each for each in material.wrappers if isinstance(each, GrowthRule)), None)
+    if rule and rule.along == "fibre" and len(material.directions):
+        x, y, _ = material.directions[rule.family or 0]
+        material = material.replace(
+            variation=None, growth={"stretch": [1.2, 1, 1], "angle": np.degrees(np.arctan2(y, x))}
+        )
+    return MaterialPoint(material.elastic())
 
 
 def _in_local_frame(model: Model, facets: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, float]:

@@ -133,6 +133,8 @@ class Continuation:
             finally:
                 system.allowance = 0.0
             self.go_to(self.integrator.ended(self.x))
+            self._extend_trail()
+        self._on_step(pseudo_time)
 
     def advance(self, goal: float) -> None:
         """Go on to a pseudo-time within the present interval, or raise ConvergenceError."""
@@ -156,9 +158,9 @@ class Continuation:
             self.integrator.begin(self.position, goal)
             x = self.integrator.solve(guess)
             accepted = x is not None and self._is_on_the_path(guess, x)
-        self.count(goal, before, accepted)
         if x is not None and accepted:
             self.go_to(self.integrator.ended(x))
+        self.count(goal, before, accepted)
         return accepted
 
     def _is_on_the_path(self, guess: np.ndarray, x: np.ndarray) -> bool:

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import tomli_w
+from living import elastin, fibres
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.case import case, geometry, materials, terms
@@ -55,6 +56,26 @@ CASES = {
 CASES["imaged"] = CASES["tube"] | {
     "geometry.imaged_after_stage": 1,
     "geometry.prestress": {"method": "generalised"},
+}
+CASES["living"] = {
+    "geometry": CASES["tube"]["geometry"] | {"sector": 360, "cells": [2, 1, 1], "reduction": "axisymmetric"},
+    "materials": [
+        {
+            "mixture": "homogenised",
+            "constituents": [
+                elastin(75.6, 0.23, [1.34, 1.25]),
+                fibres("collagen", 596.4, 11.2, [45, -45], 0.77, 1.062, turnover=1, gain=0.15),
+            ],
+        }
+    ],
+    "boundaries": [
+        {"on": ["bottom", "top"], "sliding": True},
+        {"on": "inner", "pressure": 27.43, "amplitude": [[0, 1], [1, 1.1]]},
+    ],
+}
+CASES["adapted"] = CASES["living"] | {
+    f"materials.0.{key}": x
+    for key, x in {"mixture": "equilibrated", "shear_gain": 0.3, "flow": 1.1, "lumen": "inner"}.items()
 }
 # By table and key: the case, and the setting that is changed. Some keys are also tried where they can do nothing.
 CHANGES = {
@@ -144,6 +165,14 @@ CHANGES = {
         "history": [("timed", "materials.0.history", {"law": "code.py:halved"})],
         "prestretch": [("strip", "materials.0.prestretch", {"stretch": [1.1, 1, 1 / 1.1]})],
         "growth": [("strip", "materials.0.growth", {"stretch": [1.1, 1, 1]})],
+        "tone": [("strip", "materials.0.tone", {"stress": 5, "optimal_stretch": 1.4, "least_stretch": 0.8})],
+        "mixture": [("living", "materials.0.mixture", "equilibrated")],
+        "constituents": [("living", "materials.0.constituents.1.gain", 0.5)],
+        "isotropic": [("living", "materials.0.isotropic", True), ("strip", "materials.0.isotropic", True)],
+        "largest_stretch": [("living", "materials.0.largest_stretch", 1.001)],
+        "shear_gain": [("adapted", "materials.0.shear_gain", 0.1), ("living", "materials.0.shear_gain", 0.1)],
+        "flow": [("adapted", "materials.0.flow", 1.2)],
+        "lumen": [("adapted", "materials.0.lumen", "outer")],
     },
     "BoundaryTable": {
         "on": [("strip", "boundaries.1.on", "ymax")],

@@ -32,6 +32,7 @@ CURVES = [
 ]
 MESHES = ["mesh two.vtu", "mesh flat.vtu --thickness 1", "mesh cube.toml"]
 EXPORTS = [f"export rubber.toml --to {to}" for to in ("umat", "abaqus", "febio")]
+VESSEL = "vessel rabbit-carotid-media --tube inner_radius=0.71 --tube thickness=0.26"
 SWEEP = f"sweep cube.toml --vary {C10}=[1,2]"
 
 # The commands, and the flags that are added to each of them, one at a time.
@@ -43,6 +44,10 @@ TRIALS = [
     ([SWEEP], [f"--vary {C10}=[3]", "--table members.csv", "--ranks 2", "--part 1/2"]),
     (["uncertainty uncertain.toml"], [f"--set {C10}=3", "--ranks 2"]),
     (["laws", "laws hgo", "laws rabbit-carotid-media"], ["--presets"]),
+    (
+        [VESSEL],
+        ["--pressure 5", "--axial-stretch 1.2", "--over 5,9", "--density 900", "--tube opening_angle=40"],
+    ),
     (["point fibres.toml"], ["--F 1.2,0,0,0,1,0,0,0,1", "--method numerical"]),
     ([*METHODS, f"{METHODS[2]} --adaptive"], ["--stress-step 0.01", "--tangent-step 0.01"]),
     ([METHODS[0], METHODS[2]], ["--adaptive"]),

@@ -87,6 +87,7 @@ FITTING = {
     "maxwell": 1,
     "history": "missing.py:f",
     "prestretch": {"stretch": [1.25, 1, 0.8]},
+    "tone": {"stress": 5, "optimal_stretch": 1.4, "least_stretch": 0.8},
     "softening": {"r": 2, "m": 1, "beta": 0.1},
     "damage": {"alpha": 1, "beta": 0.5},
 }
@@ -210,7 +211,7 @@ def test_every_flag_reaches_the_study(tmp_path, monkeypatch, capsys):
         return [",".join(map(str, value)) if isinstance(value, list) else str(value)]
 
     monkeypatch.setattr(Study, "run", stop)
-    values, words = READING | FITTING | dict.fromkeys(("softening", "damage", "prestretch"), "on"), []
+    values, words = READING | FITTING | dict.fromkeys(("softening", "damage", "prestretch", "tone"), "on"), []
     keys = {
         name: {"fix": "fixed"}.get(name, name)
         for name in arguments(command.fit, "data", "resume", *OF_THE_OUTPUT)

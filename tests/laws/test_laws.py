@@ -19,7 +19,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def test_the_catalogue_is_complete():
-    assert len(CATALOGUE) == 50 and set(CATALOGUE) == set(ONE_OF_EACH)
+    assert len(CATALOGUE) == 52 and set(CATALOGUE) == set(ONE_OF_EACH)
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: f"{case['law']}-{case['case']}")
@@ -35,6 +35,8 @@ def symmetries(law, directions, rng):
     """Rotations of the reference body that leave the law as it is."""
     if len(directions) == 0:
         return [Rotation.random(rng=rng).as_matrix()]
+    if law == "four-fibre":  # two of its families lie along the local axes
+        return [Rotation.from_rotvec(np.pi * axis).as_matrix() for axis in np.eye(3)]
     if len(directions) == 1:
         return [Rotation.from_rotvec(rng.uniform(0, 6) * directions[0]).as_matrix()]
     if law == "fung-anisotropic":  # it has none

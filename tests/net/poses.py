@@ -19,7 +19,7 @@ from problems import PROBLEMS
 from rigs import NEED_THE_WHOLE, build_rig
 from routes import direct
 from scipy.spatial.transform import Rotation
-from tissues import tissue_keys, tissue_terms
+from tissues import MIXTURES, mixture, tissue_keys, tissue_terms
 
 import biomech_fenicsx as bf
 from biomech_fenicsx.geometry.cells import Cell
@@ -126,6 +126,9 @@ def unsplit(C, c10, k1, k2):
 
 
 def build_material(problem, pose):
+    if problem.tissue in MIXTURES:
+        return mixture(problem, pose)
+
     def stiffer_outside(x):
         x = (x - pose.shift) @ pose.R / pose.mm
         return 1 + np.hypot(x[:, 0], x[:, 1]) / 2
@@ -205,7 +208,11 @@ def answer(problem, pose, folder=None):
     """Motions, forces and other numbers, in mm and kPa, for a sector of 90°. It checks the balance of forces."""
     model, body, on = build_model(problem, pose, folder)
     summary = pose.route(model, pose.levels, folder).summary
-    is_untestable = problem.rig == "rubbing" or problem.tissue in ("dashpot", "free")  # they have no energy
+    is_untestable = problem.rig == "rubbing" or problem.tissue in (
+        "dashpot",
+        "free",
+        "equilibrated",
+    )  # no energy
     assert summary["stable"] or (is_untestable and summary["stable"] is None), summary["stability"]
     if problem.shape == "imaged":
         assert_round_trip(model, body)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from rigs import NEED_ENDS, RIGS
-from tissues import PARAMETERS, TIMED
+from tissues import MIXTURES, PARAMETERS, TIMED
 
 FEATURES = {
     "formulation": ["taylor-hood", "three-field", "penalty", "augmented-lagrangian", "stabilised", "f-bar"],
@@ -111,11 +111,18 @@ def with_tissues():
         # The ends of a free tube of tetrahedra warp unequally, so that its pressure would push it along.
         mesh = "hexahedron" if tissue == "free" and solid else mesh
         load = ["pressure", "two-pressures", "active"][i % 3]
-        support = "spring" if i % 5 == 0 and tissue != "free" else "sliding"
+        support = "spring" if i % 5 == 0 and tissue not in ("free", *MIXTURES) else "sliding"
+        # A mixture is incompressible here, and an equilibrated one has its own equation for the pressure.
+        if tissue == "equilibrated" or (tissue, formulation) == ("homogenised", "penalty"):
+            formulation = "taylor-hood"
         yield Problem(
             formulation, mesh, load, support, "closed", "unloaded", "uniform", 300 + i, tissue=tissue
         )
-        if not solid and tissue not in ("dashpot", "free"):  # under F-bar, the material sees another F
+        if not solid and tissue not in (
+            "dashpot",
+            "free",
+            "equilibrated",
+        ):  # under F-bar, the material sees another F
             yield Problem(
                 "f-bar", mesh, load, support, "closed", "unloaded", "uniform", 400 + i, tissue=tissue
             )

@@ -3,6 +3,8 @@
 from contextlib import suppress
 from unittest import mock
 
+from tissues import stiffnesses
+
 import biomech_fenicsx as bf
 from biomech_fenicsx.solver.tuning import TUNING
 
@@ -18,8 +20,10 @@ def by_multigrid(model, levels, folder):
 
 def after_another_solve(model, levels, folder):
     with bf.Simulation(model) as simulation:
-        given = {name: simulation.parameters[name] for name in ("c10", "k1")}
-        simulation.set_parameters({"c10": 3 * given["c10"], "k1": given["k1"] / 3})
+        c10, k1 = names = stiffnesses(simulation.parameters)
+        given = {name: simulation.parameters[name] for name in names}
+        factor = 1.02 if "." in c10 else 3  # a mixture must stay near its equilibrium
+        simulation.set_parameters({c10: factor * given[c10], k1: given[k1] / factor})
         simulation.solve(levels=levels, progress=False)
         simulation.set_parameters(given)
         return simulation.solve(levels=levels, progress=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from poses import Pose, build_model
 from problems import PROBLEMS
-from tissues import PARAMETERS
+from tissues import PARAMETERS, stiffnesses
 
 import biomech_fenicsx as bf
 
@@ -24,7 +24,7 @@ def test_derivatives_match_differences_of_whole_runs(problem):
     with bf.Simulation(build_model(problem, Pose())[0]) as simulation:
         values = numbers(simulation.parameters)
     loads = [name for name in values if name.startswith(("inner.", "outer.", "top.", "body."))]
-    names = ["c10", *loads, PARAMETERS.get(problem.tissue, "k1")]
+    names = [stiffnesses(values)[0], *loads, PARAMETERS.get(problem.tissue, "k1")]
     # All change at once, each by its own share, so two runs try them all.
     change = {name: values[name] * problem.number(name, 0.5, 1) for name in names}
 

@@ -10,9 +10,20 @@ import ufl
 from ...core.validation import choice, positive
 from ...laws.functions import Expr
 from ..amplitudes import Amplitude
-from ..declarations import PROPERTIES, Check, Drawing, NodalField, Reading, StepHint, StepTest, Target
+from ..declarations import (
+    PROPERTIES,
+    Check,
+    Drawing,
+    NodalField,
+    PointLimit,
+    Reading,
+    StepHint,
+    StepTest,
+    Target,
+)
 from ..unknowns import Solution
 from .numbers import Numbers
+from .symbols import Cells
 from .variables import Variables
 
 
@@ -50,7 +61,8 @@ class Context(Numbers, Variables):
             properties: "objective", if its forces turn with the body. "invertible", if its form holds when the mesh is
                 the loaded shape. "has_potential", if
                 it remembers earlier steps and a static test of stability still holds. "differentiable", if the
-                functions that it fills in `on_update` only choose between branches.
+                functions that it fills in `on_update` only choose between branches. "starts_loaded", if the loads of
+                time 0 have always acted. "grows", if a motion that speeds up under constant loads is runaway growth.
         """
         self._declared.properties |= {
             choice("property", each, {x: x for x in PROPERTIES}) for each in properties
@@ -64,6 +76,7 @@ class Context(Numbers, Variables):
         largest_change: float | None = None,
         correction: float = 0.0,
         iterations: int = 0,
+        first_step: float = 1.0,
     ) -> None:
         """Tell the solver about the steps that suit the term.
 
@@ -74,15 +87,36 @@ class Context(Numbers, Variables):
             largest_change: The most that it may change in a step.
             correction: The strain by which a good step may end away from its prediction.
             iterations: The further Newton iterations that a good step may take.
+            first_step: The longest first step after a corner of the loads, as a share of the way to the next.
         """
         most = math.inf if largest_change is None else positive("largest_change", largest_change)
         self._add(
-            StepHint(amplitude or self.amplitude, prescribes, prescribes, most, 1.0, correction, iterations)
+            StepHint(
+                amplitude or self.amplitude,
+                prescribes,
+                prescribes,
+                most,
+                positive("first_step", first_step),
+                correction,
+                iterations,
+            )
         )
 
     def test_steps(self, allows: Callable[[Solution, Solution], bool]) -> None:
         """Have a step cut unless `allows(before, after)` is true on all ranks, for the solutions at its ends."""
         self._add(StepTest(allows))
+
+    def limit(
+        self, code: str, margin: Expr, message: str, outcome: str = "error", *, region: Cells = None
+    ) -> None:
+        """Watch a scalar that must stay positive, at the quadrature points and after every step.
+
+        Args:
+            code, message: Those of the warning or the error. The message says what has happened, and what to do.
+            outcome: "error" stops the run. "result" ends it there with a warning. "warning" lets it go on.
+        """
+        choice("outcome", outcome, dict.fromkeys(("error", "result", "warning")))
+        self._add(PointLimit(code, ufl.as_ufl(margin), message, outcome, self._cells(region)))
 
     def require_finite(self, expression: Expr) -> None:
         """Refuse every state in which an expression is not finite, on the cells or facets of the term's form."""
