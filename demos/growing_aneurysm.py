@@ -34,7 +34,7 @@ collagen = {
     "parameters": {"k1": 600, "k2": 11},
     "fraction": 0.75,
 }
-collagen |= {"fibre_angles": [0, 45, -45, 90], "deposition_stretch": 1.06, "turnover": "100 d", "gain": 0.095}
+collagen |= {"fibre_angles": [0, 45, -45, 90], "deposition_stretch": 1.06, "turnover": "100 d", "gain": 0.05}
 wall = bf.Mixture("homogenised", [elastin, collagen])
 resting = bf.Tube(RADIUS, [(THICKNESS, wall.elastic())]).pressure(RADIUS)
 

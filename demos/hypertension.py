@@ -50,7 +50,7 @@ if artery.comm.rank == 0:
     axes.legend()
     figure.savefig(folder / "adaptation.png", dpi=110)
     print(
-        f"From {resting / 0.1333224:.0f} mmHg, the hoop stress rises from {stress[0]:.0f} to {stress.max():.0f} kPa, and "
+        f"The hoop stress rises from {stress[0]:.0f} to {stress.max():.0f} kPa, and "
         f"falls back to {stress[-1]:.0f} kPa. The wall is {thickness[-1] / thickness[0] - 1:.0%} thicker. See {folder}."
     )
 if stress[-1] - stress[0] > 0.25 * (stress.max() - stress[0]):  # elastin does not adapt, so a little is left

@@ -157,8 +157,8 @@ def fit(
     Args:
         law: As for `Material`, or one of Zhao's printed curves, such as "zhao-53". Or a law for each of some
             regions of a simulation. Names such as "media.k1" then mean one region's parameter, and an option of the
-            material may be a table by region. Or, for simulations, a whole `Material` or `Mixture`, of which
-            only the `free` parameters change.
+            material may be a table by region. For simulations it may be a whole `Material` or
+            `Mixture`, of which only the `free` parameters change.
         experiments: Homogeneous tests, and tests from `simulated_test`, in any mixture.
         fixed: Parameters to hold fixed, with their values. A parameter with a default, such as kappa, is fixed at
             that default unless it is in `free`.

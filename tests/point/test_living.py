@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import biomech_fenicsx as bf
+from biomech_fenicsx.laws import Duration, Stress
 
 TONE = {"stress": 50, "optimal_stretch": 1.4, "least_stretch": 0.8}
 HELD = {"law": "fibre-stretch", "target": 1.05, "limit": 1.5, "exponent": 2, "tau": 1}
@@ -97,7 +98,7 @@ def test_the_stress_makes_a_pressed_cube_grow():
 
 
 def test_an_own_rule_sees_the_whole_stress_in_the_turning_frame():
-    def thickening(growth, target: bf.laws.Stress, tau: bf.laws.Duration):
+    def thickening(growth, target: Stress, tau: Duration):
         return growth.theta * ufl.ln(growth.cauchy[0, 0] / target) / tau
 
     wall = bf.Material(
