@@ -47,7 +47,15 @@ _IN_BRACKETS = re.compile(r"[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
 _FACTOR = re.compile(r"(?:\bx|[×*/])\s*10[\d^−-]+|\b10\^[-\d]+|\b1e[-+]?\d")
 _LAST_WORD = re.compile(r"(?:^|[\s_,]|/\s*|(?<=\w\w\w)-)((?:N/)?[^\s_,/-]+)$")
 _SPELLINGS = {u.lower(): u for u in ("Pa", "kPa", "GPa", "mmHg", "N", "kN", "mm", "cm", "um", "N/mm^2")}
-_SPELLINGS |= {"mpa": "MPa", "n/mm2": "N/mm^2", "n/mm²": "N/mm^2", "µm": "um", "μm": "um"}
+_SPELLINGS |= {
+    "mpa": "MPa",
+    "mn": "mN",
+    "mm hg": "mmHg",
+    "n/mm2": "N/mm^2",
+    "n/mm²": "N/mm^2",
+    "µm": "um",
+    "μm": "um",
+}
 _WEIGHTS = {"g": "gf", "gf": "gf", "kg": "kgf", "kgf": "kgf", "lb": "lbf", "lbs": "lbf", "lbf": "lbf"}
 _SPELLINGS |= {"inch": "inch", "inches": "inch", "micron": "um", "microns": "um"}
 for _prefix, _unit in {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}.items():
@@ -108,7 +116,7 @@ def measured_in(unit: str, target: str) -> float:
 
 
 def known_unit(text: str) -> tuple[str, str] | None:
-    """A unit in its usual spelling, with what it measures. mPa is implausible for tissue, and is read as MPa."""
+    """A unit in its usual spelling, with what it measures. mPa and MN do not suit tissue, and are read as MPa and mN."""
     above, _, below = text.removesuffix(".").partition("/")
     below = re.sub(r"(?<=[a-z])2$", "^2", below)
     unit = _SPELLINGS.get(text.lower()) or "/".join(filter(None, [_WEIGHTS.get(above, above), below]))

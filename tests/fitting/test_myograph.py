@@ -65,6 +65,13 @@ def test_the_eight_parameters_return_without_a_guess(table):
     assert not any("poor" in warning for warning in fit.warnings)
 
 
+def test_a_header_in_capitals_has_millinewtons(table, tmp_path):
+    (file := tmp_path / "capitals.csv").write_text(table.read_text().upper())
+    first, second = (bf.read_experiments(each, "myograph", tube=TUBE)[0].stress for each in (table, file))
+    assert second == pytest.approx(first)
+
+
+@pytest.mark.slow
 def test_a_cohort_goes_from_one_table_to_its_statistics(tmp_path):
     lines = ["Mouse,H (um),Pressure (mmHg),OD (um),Stretch,Force (mN)"]
     lines += [

@@ -29,6 +29,7 @@ def test_derivatives_match_differences_of_whole_runs(problem):
     change = {name: values[name] * problem.number(name, 0.5, 1) for name in names}
 
     step = 1e-2 if problem.rig == "rubbing" else 1e-4  # what slips depends a little on the load steps
+    step = 1e-6 if problem.tissue == "homogenised" else step  # so that both runs take the same time steps
     exact = solve({}, sensitivities=names, sensitivities_of=COLUMNS)
     up, down = (solve({n: values[n] + h * change[n] for n in names}).history for h in (step, -step))
     for column in COLUMNS:

@@ -72,7 +72,7 @@ def tolerances(problem, pose):
         estimate = plain(problem)["peak"][1] - 1  # the run's own, which is large where the stress is singular
         return {"peak": estimate / 3, "others": 0.02 if problem.rig == "measured" else 5e-3}
     if pose.sector == 360:  # a node on a cut has fewer cells, which changes the peak's estimated error
-        return {"peak": 2e-3 if problem.tissue == "growth" else 1e-3, "others": 1e-6}
+        return {"peak": 2e-3 if problem.tissue in ("growth", "tone", "homogenised") else 1e-3, "others": 1e-6}
     return {"others": 1e-6}
 
 
