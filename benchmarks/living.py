@@ -55,7 +55,7 @@ def scan(folder, path):
     result = bf.read_results(folder / "run")
     first, last = (result.fields(level)["displacement"] for level in (1, 2))
     moved = np.linalg.norm(last - first, axis=1).max()
-    return f"{job.seconds:.0f} s. In ten turnover times no node moves more than {moved:.1e} mm. {result.summary['warning_codes']}"
+    return f"{job.seconds:.0f} s. In 10 T no node moves more than {moved:.1e} mm"
 
 
 for name in sys.argv[1:] or ["myograph", "aneurysm"]:

@@ -27,7 +27,7 @@ wall = bf.Mixture(
 )
 resting = bf.Tube(RADIUS, [(THICKNESS, wall.elastic())]).pressure(RADIUS)
 
-artery = bf.artery(RADIUS, {"wall": THICKNESS}, length=1, reduction="axisymmetric")
+artery = bf.artery(RADIUS, {"wall": THICKNESS}, length=5, reduction="axisymmetric")
 rise = bf.Pressure("inner", resting, amplitude=[[0, 1], ["14 d", 1.3], ["4 years", 1.3]])
 days = np.r_[0, np.geomspace(1, 4 * 365, 40)]
 folder = Path("results/hypertension")

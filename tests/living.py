@@ -48,7 +48,7 @@ def mouse(damage=None, tone=0, **options):
 
 def tube(material, pressure, amplitude, radii=(10, 11.41), cells=None, reduction="axisymmetric", **options):
     shape = {"sector": 90} if reduction is None else {"reduction": reduction}
-    body = bf.artery(radii[0], {"wall": radii[1] - radii[0]}, radii[0] / 10, cells=cells, **shape)
+    body = bf.artery(radii[0], {"wall": radii[1] - radii[0]}, radii[0], cells=cells, **shape)
     loads = [bf.Pressure("inner", pressure, amplitude=amplitude), bf.Sliding(["bottom", "top"])]
     return bf.Model(body, material, loads, **options)
 

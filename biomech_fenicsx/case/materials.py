@@ -80,12 +80,13 @@ class MaterialTable(_LawTable):
         for key in (key for key in KEYS if key in own and key not in ("prestretch", "tone")):
             with at(key):
                 own[key] = [with_model(table, folder, key) for table in one_or_more(own[key])]
+        of_a_mixture = {key: x for key, x in own.items() if key != "parameters" or x}
         if self.mixture is not None:
-            return {key: x for key, x in own.items() if key != "parameters" or x}
+            return of_a_mixture
         if self.law is not None:
             return own | {"law": find(self.law, folder)}
         named = preset(self.preset) if self.preset else _read(folder / str(self.file))
-        return named | own if "mixture" in named else overridden(named, own)
+        return named | of_a_mixture if "mixture" in named else overridden(named, own)
 
     def build(self, folder: Path) -> Material:
         return _material(self.arguments(folder))

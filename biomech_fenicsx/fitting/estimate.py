@@ -244,9 +244,9 @@ class Estimate:
     @cached_property
     def soundness(self) -> Soundness | None:
         """The check of the material, or of the first that fails it, up to the largest stretch of the tests."""
-        checks = [
-            check(each.elastic(), largest_stretch(self.experiments)) for each in self.materials.values()
-        ]
+        # The fibres of a mixture are never near their stress-free state, about which the check is made.
+        plain = [each for each in self.materials.values() if not each.starts_in_homeostasis]
+        checks = [check(each.elastic(), largest_stretch(self.experiments)) for each in plain]
         return min(checks, key=bool, default=None)
 
     @property

@@ -179,9 +179,9 @@ def fit(
         checkpoints: A folder in which such a fit saves its trials. If it is interrupted, the same call resumes from
             them.
         material: fibre_angles, directions, bulk_modulus, volumetric or split, as for `Material`. And what to fit
-            beside the law: relaxation, maxwell, softening, damage, history, prestretch or tone. Each is True; a number of
-            terms, or "auto" to let the data choose it; or a table as for `Material`, which may have "terms", and
-            whose values are fixed. Their parameters are named like "relaxation.tau" and "relaxation.tau[0]".
+            beside the law: relaxation, maxwell, softening, damage, history, prestretch or tone. Each is True; a
+            number of terms, or "auto" to let the data choose it; or a table as for `Material`, which may have "terms",
+            and whose values are fixed. Their parameters are named like "relaxation.tau" and "relaxation.tau[0]".
 
     Returns:
         The fitted material, with its parameters, confidence intervals and warnings.

@@ -116,7 +116,7 @@ def measured_in(unit: str, target: str) -> float:
 
 
 def known_unit(text: str) -> tuple[str, str] | None:
-    """A unit in its usual spelling, with what it measures. mPa and MN do not suit tissue, and are read as MPa and mN."""
+    """A unit in its usual spelling, with what it measures. For tissue, mPa is read as MPa, and MN as mN."""
     above, _, below = text.removesuffix(".").partition("/")
     below = re.sub(r"(?<=[a-z])2$", "^2", below)
     unit = _SPELLINGS.get(text.lower()) or "/".join(filter(None, [_WEIGHTS.get(above, above), below]))

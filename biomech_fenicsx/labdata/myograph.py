@@ -198,6 +198,10 @@ class MyographReader:
             f"{of_force} is the force at the transducer in {units[1]}, without the pressure on the lumen"
         )
         loads = np.column_stack([pressure, force]) * sizes
+        if re.search(r"(?i)\b(total|wall)\b", " ".join(of_force.header)):
+            warnings.append(
+                f"{of_force} is taken for the force at the transducer. If it is the wall's, subtract π a² p."
+            )
         if force.mean() < 0 and force @ (stretch - stretch.mean()) < -1e-9 * np.abs(force).sum():
             warnings.append(
                 f"{name}: the force is negative, and falls with the stretch. Tension must be positive."

@@ -66,10 +66,11 @@ def four_fibre(
     c1_diagonal: Stiffness,
     c2_diagonal: Positive,
 ) -> Expr:
-    """W = c/2 (I1 - 3) + Σ c1/(4 c2) (exp(c2 e²) - 1), over the hoop, the axial and two diagonal families
+    """W = c/2 (I1 - 3) + Σ c1/(4 c2) (exp(c2 e²) - 1)
 
-    Arterial wall. The directions are the diagonal ones; the others lie along the first two local axes. The papers'
-    angle is measured from the axis, so it is 90° less that of fibre_angles. mu0 = c.
+    Arterial wall. The sum is over four families. The hoop and the axial one lie along the first two local axes, and the
+    directions are those of the diagonal ones. The papers' angle is measured from the axis, so it is 90° less that of
+    fibre_angles. mu0 = c.
     Source: @baek2007.
     """
     hoop, axial = (C.tension(C.tensor[i, i] - C.i4_0) for i in range(2))

@@ -27,17 +27,15 @@ class Growth:
 
     Attributes:
         theta: The growth stretch, which starts at 1.
-        F, Fe: The deformation gradient, and its elastic part F Fg⁻¹.
+        F, Fe: The deformation gradient, and its elastic part F Fg⁻¹, with any pre-stretch.
         fibre: The unit direction of the growing family in the undeformed body; without fibres, the first local axis.
         cauchy: The whole Cauchy stress, with the pressure.
         mandel: The Mandel stress Ce Se of the grown material.
     """
 
-    def __init__(
-        self, C: Expr, S: Callable[[], Expr], theta: Expr, direction: Expr | None, fibre: Expr
-    ) -> None:
+    def __init__(self, C: Expr, S: Callable[[], Expr], theta: Expr, to_elastic: Expr, fibre: Expr) -> None:
         self.theta, self.fibre, self.F, self._S = theta, fibre, _triangular(C), S
-        self.Fe = self.F * inverse_growth(theta, direction)[0]
+        self.Fe = self.F * to_elastic
 
     @cached_property
     def cauchy(self) -> Expr:

@@ -339,6 +339,11 @@ class Mixture(Material):
         ]
 
     @property
+    def driven_until(self) -> float:
+        """A loss is then within a hundredth of its end."""
+        return 5 * max(each.parameters.get("loss_time", 0) for each in self.constituents)
+
+    @property
     def evolves(self) -> bool:
         return self._adapts and not self.is_equilibrated
 
@@ -413,7 +418,8 @@ def _limits_of_a_family(name: str, stiffness: Expr, production: Expr) -> list[Li
     )
     negative = (
         f"the production of {name} is negative, which means nothing: its stress has fallen below its set point by more "
-        "than 1/gain of the homeostatic stress. Lower the gain, or unload the tissue more slowly."
+        "than 1/gain of the homeostatic stress. Lower the gain. If the masses alternate from cell to cell, "
+        "the gain is unstable in short waves: make the cells longer than the wall is thick."
     )
     return [Limit("slack_fibres", stiffness, slack), Limit("negative_production", production, negative)]
 

@@ -169,6 +169,11 @@ class WrappedLaw(BoundLaw):
     def set_points(self) -> list[str]:
         return []
 
+    @property
+    def driven_until(self) -> float:
+        """The time until which it changes by prescription, beside its schedules."""
+        return 0.0
+
     def fields(self, numbers: Mapping[str, Expr]) -> dict[str, Expr]:
         """What is written of them."""
         return {"growth.theta": numbers[_THETA]} if self.evolves else {}
@@ -191,8 +196,9 @@ class WrappedLaw(BoundLaw):
                 )
                 return (S() + felt - self._elastic_stress(C, numbers)) / numbers["stress scale"]
 
+            factors = [self._factors(each, {**numbers, _THETA: theta})[0] for each in self._acting_on(None)]
             with at(rule.name):
-                found = rule(Growth(C, stress, theta, direction, fibre), numbers)
+                found = rule(Growth(C, stress, theta, math.prod(factors), fibre), numbers)
                 if getattr(found, "ufl_shape", None) != ():
                     raise InputError(f"{rule.model.name} must return one number, the rate of theta.")
             return found

@@ -177,7 +177,9 @@ class GrowthRule(Wrapper):
 
     def _one_step(self, C: Expr, parameters: Mapping[str, Any]) -> list[Expr]:
         fibre = ufl.as_vector([0.6, 0.8, 0])
-        rate = self.model.call(Growth(C, lambda: C * C, ufl.tr(C) / 3, fibre, fibre), parameters)
+        rate = self.model.call(
+            Growth(C, lambda: C * C, ufl.tr(C) / 3, ufl.Identity(3) / 1.1, fibre), parameters
+        )
         return (
             [rate] if getattr(rate, "ufl_shape", None) == () else [C[0, 0]]
         )  # which is refused where it is used

@@ -99,13 +99,18 @@ class Limits:
         is_notable = (
             speeds[-1] * seconds > 0.01 * layout.norm(layout.nodal(self._last.x).ravel()) + 1e-6 * size
         )
-        if not (timeline.is_a_hold(interval) and is_notable and speeds[-1] > 1.002 * min(speeds)):
+        is_driven = timeline.time(middle) < max(
+            solid.material.driven_until for solid in self._system.model.solids
+        )
+        if is_driven or not (
+            timeline.is_a_hold(interval) and is_notable and speeds[-1] > 1.002 * min(speeds)
+        ):
             return None
         return Caution(
             "runaway_growth",
-            f"growth runs away: under constant loads the body still gains speed at the end, by "
-            f"{speeds[-1] / min(speeds) - 1:.1%} within the last {duration(seconds)}. It is mechanobiologically "
-            "unstable, and does not approach a new homeostatic state.",
+            f"growth runs away: under constant loads the body still gains speed at the end, by a factor of "
+            f"{speeds[-1] / min(speeds):.4g} within the last {duration(seconds)}. It does not approach a new "
+            "homeostatic state. Look at the fields of growth, to see whether it runs away in short waves.",
         )
 
 

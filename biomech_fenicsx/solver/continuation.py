@@ -217,11 +217,25 @@ class Continuation:
         self.integrator.begin(here, here.pseudo_time)
         self._system.renew_iterates(self.x)
         reach = min(interval - here.pseudo_time, self._timeline.longest_step(interval))
-        step = self._predictor.from_the_tangent(here, reach)
+        first = min([1, *(hint.first_step for hint in self._timeline.hints)])
+        if self.integrator.controls_the_error and first < 1:
+            step = self._from_a_near_tangent(reach)
+        else:
+            step = self._predictor.from_the_tangent(here, reach)
         if here.pseudo_time == interval - 1 and self.integrator.controls_the_error and interval > 0:
-            step = min([step, *(hint.first_step for hint in self._timeline.hints)])
+            step = min(step, first)
         resumes = here.pseudo_time > interval - 1 and self.integrator.controls_the_error and controller.step
         controller.step = controller.step if resumes else step
+
+    def _from_a_near_tangent(self, reach: float) -> float:
+        """A state may grow exponentially in a long step. So look only so far ahead that the step found is not tiny."""
+        for _ in range(4):
+            reach *= TUNING.tangent_reach
+            if (
+                step := self._predictor.from_the_tangent(self.position, reach)
+            ) > TUNING.tangent_reach * reach:
+                break
+        return step
 
     def _try(self, end: float, exact: bool, patient: bool) -> _Outcome:
         system, layout, integrator, start = self._system, self._system.layout, self.integrator, self.position

@@ -89,6 +89,7 @@ class Tuning:
     final_iterations: int = 2  # that the full accuracy takes, and that do not count
     slow_contraction: float = 0.45  # with a multilevel method, which fails slowly: above it, two more count
     cutback: float = 3
+    tangent_reach: float = 0.01  # of an interval: how far the tangent looks, if a term limits the first step
     stretch: float = 0.25  # of a step, by which the steps to a level may be longer, so that no sliver is left
     shortest_step: float = 1e-4  # of the load reached in the interval
     quickest_process: float = 1e-6  # of the interval: stands for the first step, in the test for a stall

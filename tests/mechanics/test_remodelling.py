@@ -208,3 +208,26 @@ def test_a_term_may_end_a_run_at_its_limit():
         result.history["xmax.mean_displacement_x"][-2:] * (1 + 0.6**0.5) / 2
     )  # at the last Gauss point
     assert result.summary["warning_codes"] == ["ceiling"] and before < 0.3 <= last
+
+
+def test_a_hold_of_fifty_years_begins_with_a_step_that_suits_the_tissue():
+    amplitude = [[0, 1], ["7 d", 1.1], ["50 years", 1.1]]
+    long, short = (
+        solve(tube(aorta(1), AORTA_AT_REST, [*amplitude[:2], [end, 1.1]], cells=(2, 1, 1)), levels=1)
+        for end in ("50 years", "20 years")
+    )
+    assert sizes(long)[0][-1] == pytest.approx(sizes(short)[0][-1], rel=1e-5)
+
+
+def test_a_loss_that_is_still_under_way_is_no_runaway():
+    result = solve(
+        tube(aorta(loss={"loss": 0.2, "loss_time": "1 years"}), AORTA_AT_REST, jump(1, 365)), [365]
+    )
+    assert result.summary["warning_codes"] == []
+
+
+def test_a_case_takes_a_mixture_from_a_file(tmp_path):
+    table = CASE.partition("[[materials]]")[2].partition("[[boundaries]]")[0]
+    (tmp_path / "wall.toml").write_text(table)
+    (tmp_path / "case.toml").write_text(CASE.replace(table, '\nfile = "wall.toml"\n'))
+    assert sizes(bf.run(tmp_path / "case.toml", progress=False))[0][0] == pytest.approx(10, rel=1e-5)

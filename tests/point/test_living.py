@@ -60,6 +60,13 @@ def test_a_held_fibre_grows_to_its_target(tolerance, error):
     assert np.linalg.det(at_a_point.F[1:]) == pytest.approx(list(THETA.values()), abs=error)
 
 
+def test_a_prestretch_drives_growth_as_any_other_stretch_does():
+    """The curve begins at the length of the body, at which the material has its pre-stretch."""
+    material = RUBBER.replace(growth=HELD, prestretch={"stretch": [1.2, 1.2**-0.5, 1.2**-0.5]})
+    curve = bf.curve(material, at=[1.3 / 1.2] * 2, times=[0, 20])
+    assert np.linalg.det(curve.F[-1]) == pytest.approx(THETA[20], abs=1e-3)
+
+
 def test_years_of_a_rule_with_a_time_of_one_second_take_few_steps():
     pull = bf.Displacement("xmax", x=0.3, amplitude=[[0, 1], ["10 years", 1]])
     result = solve(cube(RUBBER.replace(growth=HELD), pull), probes={"p": (0.5, 0.5, 0.5)})
