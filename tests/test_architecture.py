@@ -100,6 +100,7 @@ def test_our_own_terms_use_only_what_the_manual_gives_to_users():
 def test_the_manual_lists_every_warning_code():
     text = "".join(file.read_text() for file in FILES.values())
     codes = set(re.findall(r'(?:Caution|c\.check|Check|_fixed)\(\s*"(\w+)"', text))
+    codes |= set(re.findall(r'Limit\("(\w+)", .*"(?:result|warning)"\)', text))
     table = (ROOT / "docs/results.md").read_text().partition("### Warning codes")[2].partition("\n## ")[0]
     listed = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (`.*?) \|", table)))
     assert sorted(listed) == sorted(codes)

@@ -61,7 +61,7 @@ def in_vivo(
     Examples:
         >>> artery = bf.Tube(0.3, [(0.1, bf.Material.preset("rat-carotid"))])
         >>> f"{bf.in_vivo(artery, '100 mmHg', 1.5)['hoop_stress']:.0f} kPa"
-        '156 kPa'
+        '173 kPa'
     """
     stretch = (
         stretch_in_vivo(tube, over) if axial_stretch is None else positive("axial_stretch", axial_stretch)

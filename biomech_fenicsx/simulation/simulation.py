@@ -197,12 +197,13 @@ class Simulation:
         """Each of which is held to the model's limits."""
 
         def watched(pseudo_time: float) -> None:
-            self._limits.watch(steps.position)
+            limits.watch(steps.position)
             on_step(pseudo_time)
 
-        self._limits.reset()
+        limits = self._limits
+        limits.reset()
         found = Continuation(newton, watched, time_tolerance)
-        steps = weakref.proxy(found)  # a cycle would keep its communicators
+        steps = weakref.proxy(found)  # a cycle, also through the simulation, would keep its communicators
         return found
 
     def _path(self, steps: Continuation, stability: str) -> LoadPath:

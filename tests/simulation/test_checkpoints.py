@@ -230,7 +230,8 @@ def test_absurd_requests_are_refused_under_a_cap_on_memory(setting, unbroken, tm
         timeout=60,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)),
     )
-    assert job.returncode == 2 and "cells need at least" in job.stderr
+    reason = "the limit is" if setting.startswith("output") else "cells need at least"
+    assert job.returncode == 2 and reason in job.stderr
 
 
 @pytest.mark.slow
