@@ -63,8 +63,8 @@ diameter = history["patch.position_x"] - history["opposite.position_x"]
 figure = Figure(figsize=(10, 4.2), layout="constrained")
 axes = figure.add_subplot(121, xlabel="time [years]", ylabel="largest inner diameter [mm]")
 axes.plot(history["time"] / YEAR, diameter, "o-")
-result.draw(figure.add_subplot(122, projection="3d", elev=15, azim=75), "collagen.mass")
 if aorta.comm.rank == 0:
+    result.draw(figure.add_subplot(122, projection="3d", elev=15, azim=75), "collagen.mass")
     figure.savefig(folder / "growth.png", dpi=110)
     solver = result.summary["solver"]
     print(
