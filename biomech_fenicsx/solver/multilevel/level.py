@@ -29,7 +29,6 @@ class Level:
         self.matrix = BlockMatrix(nodes.pattern.indptr, nodes.pattern.indices, blocks)
         self.signs, self.size = np.zeros((graph.owned, 4)), 4 * graph.comm.allreduce(graph.owned)
         self.factors: IncompleteFactors | None = None
-        self._guard = 0.0
 
     def times(self, x: np.ndarray) -> np.ndarray:
         return self.nodes.summed(self.matrix.times(self.nodes.local(x)))
@@ -38,6 +37,7 @@ class Level:
         """Incompletely, on the subdomain. For that while, the neighbours' shares are added to this rank's.
 
         The diagonal is strengthened until the pivots have the signs of a stable state, whether this is one or not.
+        A try that fails does so early, so each renewal begins with the weakest guard.
         """
         nodes, blocks = self.nodes, self.matrix.blocks
         arrived, before = nodes.route.there(blocks[nodes.sent]), blocks[nodes.arriving]
@@ -47,8 +47,8 @@ class Level:
             blocks[nodes.arriving[theirs]] += arrived[theirs]
         signs = nodes.local(self.signs)[: nodes.near]
         sizes = {"kept": tolerance, "dropped": TUNING.second_order_share * tolerance}
-        for guard in guards(max(self._guard / TUNING.guard_growth, tolerance**2)):
-            self._guard, self.factors = guard, None
+        for guard in guards(tolerance**2):
+            self.factors = None  # whose memory the new ones need
             self.factors = IncompleteFactors(
                 self.matrix,
                 signs,
