@@ -30,7 +30,7 @@ _EXPORTS = {
     "labdata.tracks": ["Tracks", "read_tracks"],
     "fitting": ["Fit", "fit", "fit_each", "rank"],
     "export": ["export_material"],
-    "geometry": ["Body", "artery", "from_dolfinx", "from_gmsh", "read_mesh", "strip", "wall"],
+    "geometry": ["Body", "artery", "bodies", "from_dolfinx", "from_gmsh", "read_mesh", "strip", "wall"],
     "mechanics": [
         "ActiveStress",
         "BodyForce",
@@ -44,6 +44,7 @@ _EXPORTS = {
         "Model",
         "Pressure",
         "Sliding",
+        "Tie",
         "Traction",
         "Term",
         "Context",
@@ -88,6 +89,7 @@ if TYPE_CHECKING:
     from .fitting import rank as rank
     from .geometry import Body as Body
     from .geometry import artery as artery
+    from .geometry import bodies as bodies
     from .geometry import from_dolfinx as from_dolfinx
     from .geometry import from_gmsh as from_gmsh
     from .geometry import read_mesh as read_mesh
@@ -118,6 +120,7 @@ if TYPE_CHECKING:
     from .mechanics import Sliding as Sliding
     from .mechanics import Spring as Spring
     from .mechanics import Term as Term
+    from .mechanics import Tie as Tie
     from .mechanics import Traction as Traction
     from .point import MaterialPoint as MaterialPoint
     from .point import NumericalPoint as NumericalPoint

@@ -5,10 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ..mechanics.gathered import Blocks as Blocks
 from ..runtime.kernels import Cached
-
-# The rows, the columns and the values of some matrices.
-type Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Assembler(Protocol):

@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..core.errors import InputError
+from ..mechanics.gathered import Gathered
 from ..mechanics.unknowns import Solution, Unknown
 from ..runtime.parallel import Comm, global_sum
 
@@ -19,11 +20,18 @@ class Layout:
     Attributes:
         u: The displacement.
         blocks, positions: Of each unknown: its owned entries; and all its entries, in the order of its function.
+        gathered: The entries of each such field. Those that this rank would lack are further ghosts.
         numbers: The global number of each entry, ghosts included.
         scale: What each of them is multiplied by to give its function's value.
     """
 
-    def __init__(self, comm: Comm, unknowns: Sequence[Unknown], displacement: Unknown) -> None:
+    def __init__(
+        self,
+        comm: Comm,
+        unknowns: Sequence[Unknown],
+        displacement: Unknown,
+        gathered: Sequence[Gathered] = (),
+    ) -> None:
         self.comm, self.unknowns, self.u = comm, list(unknowns), displacement
         dofmaps = [unknown.space.dofmap for unknown in unknowns]
         counts = np.array(
@@ -49,7 +57,12 @@ class Layout:
             self.positions[unknown] = np.concatenate([np.arange(start, start + count), behind])
             start, ghosts = start + count, np.concatenate([ghosts, theirs])
         own = self._starts[comm.rank, 0] + np.arange(self.owned)
-        self.numbers = np.concatenate([own, ghosts]).astype(PETSc.IntType)
+        known = np.concatenate([own, ghosts])
+        wanted = {each: self.number(each.unknown, unroll(each.numbers, each.components)) for each in gathered}
+        further = np.setdiff1d(np.concatenate(list(wanted.values())), known) if wanted else known[:0]
+        self.numbers = np.concatenate([known, further]).astype(PETSc.IntType)
+        order = np.argsort(self.numbers) if wanted else known[:0]
+        self.gathered = {each: order[np.searchsorted(self.numbers[order], x)] for each, x in wanted.items()}
         self.local_size = len(self.numbers)
         self._work = PETSc.Vec().createGhost(self.numbers[self.owned :], (self.owned, self.size), comm=comm)
         self.rescale()
@@ -57,7 +70,8 @@ class Layout:
     def rescale(self) -> None:
         """Take the unknowns' present sizes, which follow the materials."""
         self.scale = np.empty(self.local_size)
-        for unknown, positions in self.positions.items():
+        gathered = ((each.unknown, entries) for each, entries in self.gathered.items())
+        for unknown, positions in (*self.positions.items(), *gathered):
             self.scale[positions] = unknown.size() / self.u.size()
 
     def number(self, unknown: Unknown, own_numbers: np.ndarray) -> np.ndarray:
@@ -95,6 +109,20 @@ class Layout:
         self._work.ghostUpdate()
         with self._work.localForm() as local:
             return local.array.copy()
+
+    @property
+    def remote_nodes(self) -> np.ndarray:
+        """The first entry of each gathered node of the displacement that this rank's mesh lacks."""
+        firsts = [entries[::3] for each, entries in self.gathered.items() if each.unknown is self.u]
+        return np.setdiff1d(np.concatenate([np.arange(0), *firsts]), self.positions[self.u])
+
+    def at_remote_nodes(self, table: np.ndarray) -> np.ndarray:
+        """The rows of those, from their owners' tables with a row for each node of the displacement."""
+        x, remote, columns = np.zeros(self.owned), self.remote_nodes, []
+        for column in table.T:
+            self.nodal(x)[:, 0] = column[: len(self.nodal(x))]
+            columns.append(self.with_ghosts(x)[remote])
+        return np.column_stack(columns)
 
     def summed(self, contributions: np.ndarray) -> np.ndarray:
         """The owned entries, after each ghost is added to its owner."""

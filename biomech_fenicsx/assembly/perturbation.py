@@ -12,9 +12,12 @@ import ufl
 
 from ..laws.functions import Expr
 from ..mechanics.declarations import StateVariable, TimeFunction
+from ..runtime.parallel import global_max
 from .differentiation import derivative, derivatives, tangent_variable
 from .state import reader, values_of
 from .system import System
+
+_STEP = 1e-6  # of a difference, relative to what changes
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,26 @@ class Perturbation:
     def forces(self, change: Change, slope: np.ndarray) -> np.ndarray:
         """The rate of r at fixed unknowns. The copies of the last iterate follow the unknowns' `slope`."""
         self._set(change, slope)
-        return self._system.summed(self._integrals)
+        return self._system.summed(self._integrals) + self._of_gathered_equations(change)
+
+    def _of_gathered_equations(self, change: Change) -> np.ndarray | float:
+        """They are not in UFL, so they take a central difference. They are all but linear in what changes."""
+        system = self._system
+        if not system.gathered:
+            return 0.0
+        rates = dict(change.constants)
+        speeds = [np.abs(x / np.where(key.value != 0, key.value, np.inf)).max() for key, x in rates.items()]
+        rates |= {variable.storage: x for variable, x in zip(system.state.variables, change.old, strict=True)}
+        moving = (each.storage for each in system.state.variables if each.new is system.model.displacement)
+        speeds += [np.abs(rates[each]).max(initial=0) / system.model.body.cell_size for each in moving]
+        step, sides = _STEP / (global_max(system.comm, speeds) or 1), []
+        present = {symbol: values_of(symbol).copy() for symbol in rates}
+        for h in (-step, step, 0):
+            for symbol, rate in rates.items():
+                values_of(symbol)[...] = present[symbol] + h * rate
+            with system.keeping_branches():
+                sides += [system.summed(system.gathered)] if h else []
+        return (sides[1] - sides[0]) / (2 * step)
 
     def new_state(self, change: Change, x: np.ndarray, slope: np.ndarray) -> list[np.ndarray]:
         """The rates of the state variables after the step, if the unknowns x have that slope."""

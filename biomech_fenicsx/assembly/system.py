@@ -9,6 +9,7 @@ The matrix that is factorised is K + stiff P, which is as symmetric as K, whatev
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -20,12 +21,14 @@ from ..core.step_doubling import Monitored
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
 from ..mechanics.declarations import Callback, CoupledNumber, Iterate, StepTest
+from ..mechanics.gathered import GatheredEquations
 from ..mechanics.integrals import Integral
 from ..runtime.parallel import global_max
 from .cellwise import LOOPS, Pointwise
 from .constraints import Constraints
 from .coupling import Coupling
 from .dense import DenseIntegral
+from .gathered import GatheredAssembler
 from .integrand import integrand_of
 from .interface import Assembler, Blocks
 from .layout import Layout
@@ -48,11 +51,17 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self.model, self.comm = model, model.body.comm
-        self.layout = layout = Layout(self.comm, model.unknowns, model.u)
+        fields = [field for each in model.declared(GatheredEquations) for field in each.fields]
+        self.layout = layout = Layout(self.comm, model.unknowns, model.u, fields)
         self.constraints, self.scales = Constraints(model, layout), EquationScales(model, layout)
         self._of_term: dict[AppliedTerm, list[Assembler]] = {applied: [] for applied in model.terms}
         self._on_surfaces: list[Assembler] = []
+        self.gathered: list[GatheredAssembler] = []
         for applied in model.terms:
+            for equations in applied.of(GatheredEquations):
+                self.gathered.append(GatheredAssembler(equations, layout))
+                self._of_term[applied].append(self.gathered[-1])
+                self._on_surfaces.append(self.gathered[-1])
             for integral in applied.integrals:
                 own = self.assemblers([integral], with_jacobian=True)
                 self._of_term[applied] += own
@@ -64,7 +73,7 @@ class System:
         ]
         self.iterates = model.declared(Iterate)
         may_turn = np.abs(model.supports.drift[:, 3:]).max(initial=0) > 1e-6 and model.configuration.sign > 0
-        turning = [each for each in model.lacking("objective") if may_turn and each.integrals]
+        turning = [each for each in model.lacking("objective") if may_turn and each.exerts_forces]
         self._dead_loads = [each for each in turning if not (each.depends_on_the_path or each.restraints)]
 
         self.points = points = model.body.cell.quadrature(model.options.quadrature_degree)[0]
@@ -111,6 +120,11 @@ class System:
         body, stiffness = self.model.body, max(solid.stiffness for solid in self.model.solids)
         area = body.cell_size ** (body.cell.dim - 1) * (body.size if body.reduction == "axisymmetric" else 1)
         return stiffness * area * math.sqrt(self.layout.size)
+
+    @property
+    def switches(self) -> int:
+        """How many equations have taken another branch at the last evaluation than at the Jacobian before it."""
+        return sum(each.switches for each in self.gathered)
 
     @property
     def matrix_is_complete(self) -> bool:
@@ -269,7 +283,7 @@ class System:
 
     @property
     def _may_turn(self) -> bool:
-        return not any(each.integrals or each.adds_stress for each in self.model.lacking("objective"))
+        return not any(each.exerts_forces or each.adds_stress for each in self.model.lacking("objective"))
 
     def carried(self, earlier: np.ndarray, x: np.ndarray, centred: np.ndarray) -> np.ndarray:
         """An `earlier` displacement of a free body as a vector, as it goes with x when that is `centred`."""
@@ -282,6 +296,17 @@ class System:
         """The residual of unknowns that obey the constraints."""
         unreleased = -min(self.model.pseudo_time, 0) * self.initial_residual
         return self.free_part(self.forces(x)) - unreleased - self.allowance
+
+    @contextmanager
+    def keeping_branches(self) -> Iterator[None]:
+        """Meanwhile, equations that have branches keep those of the last Jacobian."""
+        try:
+            for each in self.gathered:
+                each.keeps_branches = True
+            yield
+        finally:
+            for each in self.gathered:
+                each.keeps_branches = False
 
     def support_residual(self, x: np.ndarray) -> np.ndarray:
         """What is added to the residual of unknowns that do not."""
@@ -316,6 +341,15 @@ class System:
         """An empty matrix with room for the Jacobian, or for its upper triangle."""
         return create_matrix(self.layout, [integral.dofs for integral in self.integrals], upper)
 
+    def pattern(self) -> list[np.ndarray]:
+        """Stands for those couplings of the last Jacobian that the mesh does not have."""
+        return [each.pattern() for each in self.gathered]
+
+    def has_outgrown(self, pattern: Sequence[np.ndarray]) -> bool:
+        """Whether the last Jacobian couples entries that an earlier one did not."""
+        news = [not np.isin(now, before).all() for now, before in zip(self.pattern(), pattern, strict=True)]
+        return bool(news and global_max(self.comm, news))
+
     def assemble(self, matrix: PETSc.Mat) -> None:
         """K + stiff P, at the last unknowns linearised."""
         layout = self.layout
@@ -323,7 +357,7 @@ class System:
             matrix.zeroEntries()
         diagonal = np.arange(layout.owned)[:, None]  # PETSc wants every entry of it, even a zero
         add_blocks(matrix, layout.numbers, diagonal, diagonal, np.zeros(layout.owned))
-        for blocks in self.blocks():
+        for blocks in self.blocks(symmetric="sbaij" in matrix.getType()):
             add_blocks(matrix, layout.numbers, *blocks)
         matrix.assemble()
         scale = layout.vector()
@@ -338,10 +372,11 @@ class System:
             add_blocks(matrix, self.layout.numbers, *blocks)
         matrix.assemble()
 
-    def blocks(self, without: Sequence[Assembler] = ()) -> Iterator[Blocks]:
-        """The parts of K, unscaled."""
+    def blocks(self, without: Sequence[Assembler] = (), symmetric: bool = False) -> Iterator[Blocks]:
+        """The parts of K, unscaled. Those of gathered equations may be `symmetric` only in their sum, and roughly."""
         for integral in self.integrals:
-            yield from () if integral in without else integral.matrices()
+            for rows, columns, K in () if integral in without else integral.matrices():
+                yield rows, columns, (K + K.mT) / 2 if symmetric and integral in self.gathered else K
         for coupling in self.couplings:
             yield from coupling.rows()
 

@@ -113,7 +113,10 @@ class _Problem(Table):
             yield "time_tolerance", "nothing is inelastic or has a rate"
         for i, table in enumerate(self.boundaries):
             for key in table.unused():
-                yield f"boundaries.{i}.{key}", "a spring or a fixed grip acts from the start"
+                yield (
+                    f"boundaries.{i}.{key}",
+                    "a spring, a fixed grip, a tie or a contact between surfaces acts from the start",
+                )
 
     def _materials(self, folder: Path) -> dict[Any, Material]:
         materials: dict[Any, Material] = {}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import geometry
-from ..core.errors import InputError
+from ..core.errors import InputError, at
 from ..core.units import Units, convert
 from ..core.usercode import load_name
 from ..core.validation import choice, entries, one_or_more
@@ -153,6 +153,29 @@ class _Script(_Geometry):
         return body
 
 
+class _Bodies(_Geometry):
+    bodies: dict[str, dict[str, Any]]
+
+    def build(self, units: Units, folder: Path, comm: Comm) -> geometry.Body:
+        parts, placing = {}, ("translation", "rotation")
+        for name, table in self.bodies.items():
+            with at(f"bodies.{name}"):
+                if keys := table.keys() & {"imaged_after_stage", "imaged_under", "prestress"}:
+                    raise InputError(
+                        f"{min(keys)} holds for all the bodies together. Move it up to [geometry]."
+                    )
+                own = {key: x for key, x in table.items() if key not in (*placing, "fibres")}
+                parts[name] = build_body(own, units, folder, comm)
+                if "fibres" in table:
+                    orient(parts[name], _Fibres.check({"fibres": table["fibres"]}).fibres, units, folder)
+        moves = {key: {name: x[key] for name, x in self.bodies.items() if key in x} for key in placing}
+        return geometry.bodies(parts, **moves, units=units)
+
+
+class _Fibres(Table):
+    fibres: dict[str, Any]
+
+
 def _of_kind[T: Table](table: dict[str, Any], kinds: dict[str, type[T]]) -> T:
     if "kind" not in table:
         raise InputError(f"the key 'kind' is missing. Choose from: {', '.join(kinds)}.")
@@ -171,6 +194,7 @@ def checked_geometry(table: dict[str, Any]) -> _Geometry:
         "wall": _Wall,
         "file": _File,
         "script": _Script,
+        "bodies": _Bodies,
     }
     return _of_kind(table, kinds)
 

@@ -22,6 +22,7 @@ from ..mechanics import (
     Sliding,
     Spring,
     Term,
+    Tie,
     Traction,
 )
 from ..mechanics.description import is_of_a_script, remember_origin
@@ -52,6 +53,11 @@ class _Contact(Table):
     travel: Any = None
     force: Any = None
     friction: Any = None
+    with_: Any = pydantic.Field(None, alias="with")
+    overlap: str | None = None
+    rotation: dict[str, Any] | None = None
+    expansion: Any = None
+    unit: str | None = None
 
 
 class _Timed(Table):
@@ -65,6 +71,12 @@ class _Timed(Table):
         return {"stage": self.stage, "amplitude": amplitude}
 
 
+def _surface(on: Any, folder: Path) -> Any:
+    if isinstance(on, list):
+        return [_surface(each, folder) for each in on]
+    return load_name(on, folder)[0] if isinstance(on, str) and ".py:" in on else on
+
+
 class BoundaryTable(_Timed):
     on: Any
     name: str | None = None
@@ -73,6 +85,7 @@ class BoundaryTable(_Timed):
     displacement: _Components | None = None
     rotation: _Rotation | None = None
     contact: _Contact | None = None
+    tie: Any = None
     sliding: bool | None = None
     grip: str | None = None
     force: Any = None
@@ -91,17 +104,12 @@ class BoundaryTable(_Timed):
         return value if is_a_field else as_components(value)
 
     def surface(self, folder: Path) -> Any:
-        def loaded(on: Any) -> Any:
-            if isinstance(on, list):
-                return list(map(loaded, on))
-            return load_name(on, folder)[0] if isinstance(on, str) and ".py:" in on else on
-
-        return loaded(self.on)
+        return _surface(self.on, folder)
 
     @property
     def names_its_surface(self) -> bool:
-        """With a tool, the name is the tool's."""
-        return self.name is not None and self.contact is None
+        """With a contact or a tie, the name belongs to that."""
+        return self.name is not None and self.contact is None and self.tie is None
 
     @property
     def joins_a_grip(self) -> bool:
@@ -109,13 +117,14 @@ class BoundaryTable(_Timed):
         is_loaded = self.force is not None or self.torque is not None
         return is_loaded and self.names_its_surface and isinstance(self.on, list)
 
+    @property
+    def _is_between_surfaces(self) -> bool:
+        return self.contact is not None and self.contact.with_ is not None
+
     def unused(self) -> list[str]:
         """The keys on its timing, if nothing in it rises in time."""
-        is_still = self.given("on", "name", "stage", "amplitude").keys() <= {
-            "spring",
-            "normal_spring",
-            "grip",
-        }
+        still = {"spring", "normal_spring", "grip", "tie", *["contact"] * self._is_between_surfaces}
+        is_still = self.given("on", "name", "stage", "amplitude").keys() <= still
         return [
             key for key, x in [("stage", self.stage != 1), ("amplitude", self.amplitude)] if x and is_still
         ]
@@ -127,7 +136,10 @@ class BoundaryTable(_Timed):
             "traction": lambda value: Traction(on, number_or_field(value, folder), **when),
             "displacement": lambda value: Displacement(on, **self._components(folder), **when),
             "rotation": lambda value: Rotation(on, **value.given(), **when),
-            "contact": lambda value: Contact(on, **self._tool(value, folder), **when),
+            "contact": lambda value: Contact(
+                on, **self._tool(value, folder), **({} if self._is_between_surfaces else when)
+            ),
+            "tie": lambda value: Tie(on, _surface(value, folder), name=self.name or ""),
             "sliding": lambda value: value and Sliding(on, stage=self.stage),
             "spring": lambda value: Spring(on, value),
             "normal_spring": lambda value: Spring(on, value, normal=True),
@@ -161,12 +173,12 @@ class BoundaryTable(_Timed):
         return {axis: number_or_field(x, folder) for axis, x in self.displacement.given().items()}
 
     def _tool(self, table: _Contact, folder: Path) -> dict[str, Any]:
-        own = (
-            {"shape": load_name(table.shape, folder)[0]}
-            if ".py:" in (table.shape or "") and table.shape
-            else {}
-        )
-        return table.given() | own | {"name": self.name or ""}
+        keys = table.given() | {"name": self.name or "", "with_": _surface(table.with_, folder)}
+        if table.shape and "." in table.shape:
+            keys["shape"] = (
+                load_name(table.shape, folder)[0] if ".py:" in table.shape else folder / table.shape
+            )
+        return keys
 
 
 class LoadTable(_Timed):

@@ -114,8 +114,12 @@ def _surfaces(summary: dict[str, Any], history: Mapping[str, Any]) -> str:
         [name, vector(x, "travel"), vector(x, "force"), x["contact_area"]]
         for name, x in summary["tools"].items()
     ]
-    head = ["tool", f"travel [{length}]", f"force [{force}]", f"contact area [{length}^2]"]
-    return f"{text}\n\n{aligned([head, *tools])}" if tools else text
+    contacts = [
+        [name, vector(x, "force"), x["contact_area"]] for name, x in summary.get("contacts", {}).items()
+    ]
+    ends = [f"force [{force}]", f"contact area [{length}^2]"]
+    tables = [[["tool", f"travel [{length}]", *ends], *tools], [["contact", *ends], *contacts]]
+    return "\n\n".join([text, *(aligned(table) for table in tables if table[1:])])
 
 
 def converge(

@@ -77,6 +77,7 @@ class Body(Domain):
     def __init__(self, part: Partition, reduction: str | None = None) -> None:
         super().__init__(part, reduction)
         self.warnings = part.warnings
+        self.ties = part.ties  # the two surfaces of each that its file has, and that its nodes do not make
         self.description: dict[str, Any] = {"kind": "python"}  # the [geometry] table that builds it again
         self._checksum = _checksum(self.mesh)
 
@@ -87,6 +88,7 @@ class Body(Domain):
         self.prestrain: Expr = None
         self.prestress: Prestress | None = None
         self.wall: Wall | None = None
+        self.parts: tuple[str, ...] = ()  # the regions that were bodies of their own
 
         self.remake_as_released: Callable[[], Body] | None = None  # if that release meshed it differently
 
@@ -209,7 +211,7 @@ class Body(Domain):
     def _on(self, mesh: dolfinx.mesh.Mesh) -> "Body":
         """A copy on another mesh."""
         body = copy.copy(self)
-        for cached in ("bounds", "size", "boundary"):
+        for cached in ("bounds", "size", "boundary", "pieces"):
             vars(body).pop(cached, None)
         body.mesh, body.description, body._checksum = mesh, self.describe(), _checksum(mesh)
         return body

@@ -42,7 +42,7 @@ def piercing(corners: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.n
 
 def overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
     """Pairs of boxes, some at a time, from a binary tree of bounding boxes."""
-    order = _near_together(low + high)
+    order = near_together(low + high)
     padding = [(0, 2 ** (len(order) - 1).bit_length() - len(order)), (0, 0)]
     lows = [np.pad(low[order], padding, constant_values=np.inf)]
     highs = [np.pad(high[order], padding, constant_values=-np.inf)]
@@ -66,7 +66,7 @@ def overlapping_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]
         waiting += [(level - 1, pairs[i : i + _AT_ONCE]) for i in range(0, len(pairs), _AT_ONCE)]
 
 
-def _near_together(x: np.ndarray) -> np.ndarray:
+def near_together(x: np.ndarray) -> np.ndarray:
     """An order of points in which each half of each run is a compact group, as in a k-d tree."""
     order, size = np.arange(len(x)), 2 ** (len(x) - 1).bit_length()
     while size > 2:

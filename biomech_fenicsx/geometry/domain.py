@@ -12,6 +12,7 @@ import ufl
 from ..core.errors import InputError, place, unknown
 from ..core.validation import choice, entries, number, one_or_more
 from ..laws.functions import Expr
+from ..runtime.exchange import combined, components
 from ..runtime.parallel import global_max, global_sum
 from .cells import Cell
 from .partition import Partition
@@ -115,6 +116,15 @@ class Domain:
     def boundary(self) -> np.ndarray:
         """This rank's exterior facets."""
         return exterior_facets(self.mesh)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """For each cell, the connected piece of the mesh that it belongs to. They count in the order of their cells."""
+        topology, own = self.mesh.topology, self.cells()
+        corners = topology.connectivity(self.cell.dim, 0).array.reshape(-1, self.cell.corner_count)[own]
+        numbers = topology.index_map(0).local_to_global(corners.ravel()).reshape(corners.shape)
+        first = combined(self.comm, components(self.comm, numbers), self.cell_numbers[own], np.minimum)
+        return np.searchsorted(np.unique(np.concatenate(self.comm.allgather(np.unique(first)))), first)
 
     def cell_points(self, cells: np.ndarray) -> np.ndarray:
         """The positions of the nodes of cells."""

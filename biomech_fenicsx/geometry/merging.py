@@ -16,23 +16,43 @@ from .mixed import MixedMesh, keys, single
 _NEAR = 0.01  # of the shortest edge at a node: nearer nodes coincide
 _GAP = 0.1  # of the size of the cells: nearer faces touch
 _FEW = 1500  # points, of which all pairs are compared sooner than SciPy is imported
-_LOOSE = "Mesh the parts together, so that their nodes match."
+_LOOSE = "Tie them, or mesh the parts together so that their nodes match."
 
 
 @dataclass
 class Tie:
-    """Two sets of nodes that a file joins."""
+    """Two sets of nodes that a file joins. If they do not match, it is kept as a tie `between_surfaces`."""
 
     name: str
     first: np.ndarray
     second: np.ndarray
+    between_surfaces: bool = False
 
-    def refusal(self) -> InputError:
-        return InputError(
-            f"the tie {self.name!r} joins surfaces whose nodes do not match, and only matching nodes can be merged. "
-            f"{_LOOSE} If they are only a little apart, give merge_distance. merge = false leaves the parts "
-            "unconnected."
-        )
+
+class Unmatched(Exception):
+    """The nodes of a tie cannot be merged."""
+
+    def __init__(self, tie: Tie) -> None:
+        self.name = tie.name
+
+
+def is_about_a_seam(warning: str) -> bool:
+    """Whether it says that parts are not joined, which a model with contact or ties means them to be."""
+    return any(words in warning for words in ("separate pieces", "so the body is cut", "is not joined there"))
+
+
+def tied_surfaces(data: MeshData, ties: list[Tie]) -> None:
+    """Give the mesh both surfaces of each tie."""
+    for tie in ties:
+        name = tie.name if tie.name not in data.ties else f"{tie.name}_{len(data.ties) + 1}"
+        data.ties[name] = f"{name}.first", f"{name}.second"
+        for surface, nodes in zip(data.ties[name], (tie.first, tie.second), strict=True):
+            within = data.facets_within(np.flatnonzero(np.isin(np.asarray(data.node_ids), nodes)))
+            if not len(facets := data.outer(within) if len(within) else within):
+                raise InputError(
+                    f"a side of the tie {tie.name!r} has only single nodes. Give it whole faces."
+                )
+            data.surfaces[surface] = facets
 
 
 def merge_nodes(mesh: MixedMesh, ties: list[Tie], everywhere: bool, distance: float | None) -> int:
@@ -42,11 +62,11 @@ def merge_nodes(mesh: MixedMesh, ties: list[Tie], everywhere: bool, distance: fl
         np.minimum.at(sizes, block.nodes, _shortest(mesh.points[block.corners])[:, None])
     pairs = _coincident(mesh.points, sizes, distance)
     wanted = np.full(len(pairs), everywhere)
-    for tie in ties:
+    for tie in (tie for tie in ties if not tie.between_surfaces):
         first, second = _with_middles(mesh, tie.first), _with_middles(mesh, tie.second)
         across = (first[pairs] & second[pairs[:, ::-1]]).any(axis=1)
         if not across.any() and not (first & second).any():
-            raise tie.refusal()
+            raise Unmatched(tie)
         wanted |= across
     pairs = pairs[wanted]
 
@@ -60,7 +80,7 @@ def merge_nodes(mesh: MixedMesh, ties: list[Tie], everywhere: bool, distance: fl
 
 
 def seams(data: MeshData, ties: list[Tie]) -> list[str]:
-    """Warnings of coincident nodes, and of faces that touch with nodes that do not match. A tie must leave neither."""
+    """Warnings of coincident nodes, and of faces that touch with nodes that do not match. A tie leaves neither."""
     count = len(data.cell.facets)
     outer = np.flatnonzero(
         single(np.column_stack([keys(data.cells[:, f]) for f in data.cell.facets]).ravel())
@@ -68,6 +88,9 @@ def seams(data: MeshData, ties: list[Tie]) -> list[str]:
     facets = np.column_stack(np.divmod(outer, count))
     corners, cells = data.corners(facets), data.points[data.cells[facets[:, 0], : data.cell.corner_count]]
     twins, touching = _unjoined(data.points, corners, cells)
+    glued = joined([side for tie in ties if tie.between_surfaces for side in (tie.first, tie.second)])
+    is_glued = np.isin(np.asarray(data.node_ids), glued)
+    twins, touching = twins[~is_glued[twins]], touching[~is_glued[corners[touching]].all(axis=(1, 2))]
     warnings = []
     if len(twins):
         warnings.append(
@@ -78,7 +101,7 @@ def seams(data: MeshData, ties: list[Tie]) -> list[str]:
     for tie in ties:
         tied = np.isin(np.asarray(data.node_ids)[corners[touching]], np.r_[tie.first, tie.second])
         if tied.all(axis=(1, 2)).any():
-            raise tie.refusal()
+            raise Unmatched(tie)
     if len(touching):
         where = place(data.points[corners[touching[0, 0]]].mean(axis=0))
         warnings.append(

@@ -43,6 +43,7 @@ class MeshData:
 
     warnings: list[str] = field(default_factory=list)  # which reach `Body.warnings`
     notes: list[str] = field(default_factory=list)  # on how it was read, for `biomech mesh`
+    ties: dict[str, tuple[str, str]] = field(default_factory=dict)  # the two surfaces of each
 
     def outer(self, facets: np.ndarray) -> np.ndarray:
         """Keep the exterior facets: those that occur in one cell only."""

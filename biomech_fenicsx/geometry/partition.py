@@ -51,6 +51,7 @@ class Partition:
     surface_tags: dict[int, str]
     file: FileNumbering
     warnings: list[str]
+    ties: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 
 def distribute(comm: Comm, data: MeshData | None) -> Partition:
@@ -61,7 +62,7 @@ def distribute(comm: Comm, data: MeshData | None) -> Partition:
     assert data
     share = Share.of(comm, data)
     require_valid_cells(share, data.oriented)
-    warnings = data.warnings + loose_pieces(share)
+    warnings = data.warnings + ([] if data.ties else loose_pieces(share))
     corners = share.cells[:, : data.cell.corner_count]
     ranks = ranks_by_bisection(comm, sum(share.points[column] for column in corners.T) / corners.shape[1])
     del share, corners
@@ -98,7 +99,7 @@ def distribute(comm: Comm, data: MeshData | None) -> Partition:
         notes=data.notes,
     )
     tags = data.region_tags, data.surface_tags
-    return Partition(comm, mesh, data.cell, numbers, regions, surfaces, *tags, file, warnings)
+    return Partition(comm, mesh, data.cell, numbers, regions, surfaces, *tags, file, warnings, data.ties)
 
 
 def _without_cells(data: MeshData) -> MeshData:

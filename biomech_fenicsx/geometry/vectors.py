@@ -26,3 +26,9 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     """Normalise along the last axis. A zero vector stays zero."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(lengths > 0, lengths, 1)
+
+
+def rotation_matrix(angle: float, axis: np.ndarray) -> np.ndarray:
+    """By an angle in radians about a unit axis, from Rodrigues's formula."""
+    across = np.cross(np.eye(3), axis)
+    return np.eye(3) + np.sin(angle) * across + (1 - np.cos(angle)) * across @ across

@@ -4,6 +4,7 @@ from .contact import Contact
 from .context import Context
 from .loads import ActiveStress, BodyForce, Cavity, ClosedEnd, Pressure, Traction
 from .model import Model
+from .mortar import Tie
 from .restraints import Restraint
 from .supports import Displacement, Grip, Rotation, Sliding, Spring
 from .term import Term
@@ -24,5 +25,6 @@ __all__ = [
     "Sliding",
     "Spring",
     "Term",
+    "Tie",
     "Traction",
 ]

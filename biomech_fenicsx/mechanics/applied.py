@@ -17,6 +17,7 @@ from .context.symbols import Declared
 from .context.variables import at_rest
 from .declarations import FieldConstraint, Parameter, Reading, StateVariable, StepHint, TimeFunction
 from .formula import as_expression, flattened
+from .gathered import GatheredEquations
 from .integrals import Integral, integrals_of, require_valid
 from .restraints import DirichletConstraint, Restraint
 from .solid import Solid
@@ -56,6 +57,10 @@ class AppliedTerm:
         return self.declared.of(kind)
 
     @property
+    def exerts_forces(self) -> bool:
+        return bool(self.integrals or self.of(GatheredEquations))
+
+    @property
     def ignores_its_stage(self) -> bool:
         """Whether a term of the user's has been given one, and has nothing that follows it."""
         follows = any(hint.amplitude for hint in self.of(StepHint)) or bool(self.declared.included)
@@ -80,7 +85,10 @@ class AppliedTerm:
         for integral in self.integrals:
             require_valid(integral, data, tested=True)
         self._start_from_the_initial_values()
-        self.restraints = entries("its restraints", self.term.restraints(self.context))
+        self.restraints = [
+            *entries("its restraints", self.term.restraints(self.context)),
+            *self.of(Restraint),
+        ]
         self._add_outputs(data)
         for variable in self.of(StateVariable):
             if not variable.is_a_copy:
@@ -88,7 +96,7 @@ class AppliedTerm:
                 # A step and its halves may agree on a wrong value if all are far longer than the state's own time.
                 self.declared.items.append(StepHint(first_step=_FIRST_STEP))
         constraints = self.of(DirichletConstraint) + self.of(FieldConstraint)
-        does_something = self.integrals or self.outputs or self.adds_stress or constraints
+        does_something = self.exerts_forces or self.outputs or self.adds_stress or constraints
         if self.name and not (does_something or self.depends_on_the_path or self.declared.included):
             raise InputError("it has no weak form. Give it a method weak_form(self, c) that returns one.")
 
@@ -147,6 +155,7 @@ def require_a_term(term: Any) -> None:
 
 def require_equations(terms: list[AppliedTerm], unknowns: list[Unknown]) -> None:
     tested = [w for applied in terms for integral in applied.integrals for w in integral.uses(unknowns)[0]]
+    tested += [x.unknown for applied in terms for each in applied.of(GatheredEquations) for x in each.fields]
     for applied in terms:
         for unknown in applied.of(Unknown):
             if unknown not in tested:

@@ -18,6 +18,7 @@ from ..core.units import Units
 from ..core.validation import choice, count, entries
 from ..core.warning import Caution
 from ..geometry import Body
+from ..geometry.merging import is_about_a_seam
 from ..geometry.surfaces import On
 from . import description
 from . import materials as filling
@@ -33,8 +34,9 @@ from .equilibrated import EquilibratedSolid, is_equilibrated
 from .formulations import FORMULATIONS
 from .integrals import Integral, as_form
 from .materials import Assignment, Materials, MaterialValues, Region
+from .mortar import Tie
 from .options import Options
-from .restraints import DirichletConstraint
+from .restraints import DirichletConstraint, Joint
 from .solid import Solid
 from .supports import Supports
 from .supports.motions import repeated
@@ -192,7 +194,11 @@ class Model:
         self.state_variables = self.declared(StateVariable)
         self._declared_values = {name: parameter.value for name, parameter in self.parameters.items()}
         self.values = ParameterValues(materials, self._declared_values)
-        self.warnings: list[str] = [Caution("mesh", text) for text in self.body.warnings]
+        self.warnings: list[str] = [
+            Caution("mesh", text)
+            for text in self.body.warnings
+            if not (self.declared(Joint) and is_about_a_seam(text))
+        ]
         self.warnings += [
             *self.cavities.warnings(),
             *repeated(self.declared(DirichletConstraint)),
@@ -205,7 +211,8 @@ class Model:
             ),
         ]
         self._description = self._describe()
-        self._surfaces = copy.deepcopy([term.on for term in self.boundaries if isinstance(term, Boundary)])
+        on_surfaces = (term for term in self.boundaries if isinstance(term, Boundary))
+        self._surfaces = copy.deepcopy([on for term in on_surfaces for on in term.pair or [term.on]])
         self.timeline = timeline_of(
             self.terms, self.materials.values(), self.supports.amplitudes, self.stages
         )
@@ -268,6 +275,8 @@ class Model:
             applied.add_weak_form(data)
             solid.unknowns = applied.of(Unknown)
         waiting = list(self._given)
+        for name, pair in self.body.ties.items():
+            waiting.append(self._add(data, Tie(*pair, name=name), None, None))
         while waiting:
             applied = waiting.pop(0)
             with at(applied.term):

@@ -1,11 +1,12 @@
 """The two ways in which a term keeps a surface from moving: by its weak form, or exactly at the nodes."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
 from ..geometry.surfaces import On, Surface
+from ..geometry.vectors import rotation_matrix
 from .amplitudes import Amplitude
 from .formula import Formula
 
@@ -39,6 +40,20 @@ class RestraintAtPoints(Restraint):
     remark: str = ""
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Joint(Restraint):
+    """One that holds two `pieces` of the mesh to each other. In a model with any, each piece must be held.
+
+    Attributes:
+        wrenches: The forces that it can carry, as rows of a force and its moment about the origin.
+        remark: As for a `RestraintAtPoints`.
+    """
+
+    pieces: tuple[int, int] = (0, 0)
+    wrenches: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))
+    remark: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Turn:
     """A rotation by an `angle` in radians, times an amplitude, about a unit `axis` through an `origin`."""
@@ -49,9 +64,11 @@ class Turn:
     amplitude: Amplitude
 
     def __call__(self, x: np.ndarray, time: float) -> np.ndarray:
-        """Where it takes some points, by Rodrigues's formula."""
-        angle, across = self.angle * self.amplitude(time), np.cross(self.axis, x - self.origin)
-        return x + np.sin(angle) * across + (1 - np.cos(angle)) * np.cross(self.axis, across)
+        """Where it takes some points."""
+        return x + (x - self.origin) @ (self.matrix(time) - np.eye(3)).T
+
+    def matrix(self, time: float) -> np.ndarray:
+        return rotation_matrix(self.angle * self.amplitude(time), self.axis)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,6 +91,11 @@ class Boundary(Term):
 
     on: On
 
+    @property
+    def pair(self) -> tuple[On, ...]:
+        """Both surfaces, if it acts between two."""
+        return ()
+
     def entry(self, units: Units) -> dict[str, Any]:
         """Its own keys in a case file, as bare numbers."""
         raise NotImplementedError

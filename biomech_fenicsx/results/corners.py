@@ -18,9 +18,10 @@ def singular_corner(model: Model, cell_points: np.ndarray) -> str | None:
     if _has_a_lone_support(model, cell_points):
         return "a boundary condition at a point or an edge"
     touching = _facets_at(model, cell_points)
-    for node in np.unique(touching.node):
-        own = _Facets(*(part[touching.node == node] for part in touching))
-        if kind := _kind(own, _facets_at(model, own.corners.reshape(-1, 3))):
+    for node, piece in np.unique([touching.node, touching.piece], axis=1).T:
+        own = touching.where((touching.node == node) & (touching.piece == piece))
+        around = _facets_at(model, own.corners.reshape(-1, 3))
+        if kind := _kind(own, around.where(around.piece == piece)):
             return kind
     return None
 
@@ -36,6 +37,10 @@ class _Facets(NamedTuple):
     corners: np.ndarray
     normal: np.ndarray
     held: np.ndarray
+    piece: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "_Facets":
+        return _Facets(*(part[chosen] for part in self))
 
 
 def _facets_at(model: Model, points: np.ndarray) -> _Facets:
@@ -49,7 +54,14 @@ def _facets_at(model: Model, points: np.ndarray) -> _Facets:
     facets = body.boundary[rows]
     solid = sum(i * np.isin(facets[:, 0], each.cells) for i, each in enumerate(model.solids))
     normal = body.corner_normals(facets)[np.arange(len(facets)), corner]
-    mine = (node, solid, x[rows], normal, model.supports.held_on(facets))
+    mine = (
+        node,
+        solid,
+        x[rows],
+        normal,
+        model.supports.held_on(facets),
+        model.supports.piece_of_cell[facets[:, 0]],
+    )
     return _Facets(*(np.concatenate(body.comm.allgather(part)) for part in mine))
 
 

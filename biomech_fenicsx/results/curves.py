@@ -68,11 +68,13 @@ def _load_curves(summary: dict[str, Any], history: Columns, round_off: RoundOff)
         for force in [name for name in round_off.real("force_") if name.startswith(f"{tool}.")][:1]:
             travel = f"{tool}.travel_{force[-1]}"
             plots.append((travel if travel in round_off.real("travel") else time, [force]))
+    plots += [(time, [name]) for name in round_off.real("normal_force")[:1]]
     for load in round_off.real("cavity_pressure")[:2]:
         surface = load.rpartition(".")[0]
         radius = f"{surface}.mean_radius"
         plots.append((radius if radius in history else f"{surface}.cavity_volume", [load]))
-    axial = summary["case"]["geometry"].get("reduction") == "axisymmetric"
+    geometry = summary["case"]["geometry"]
+    axial = next(iter(geometry.get("bodies", {"": geometry}).values())).get("reduction") == "axisymmetric"
     reactions = round_off.real("reaction_z" if axial else "reaction")
     if any(entry.keys() & {"rotation", "torque"} for entry in entries):
         plots += [(time, [moment]) for moment in round_off.real("moment")[:1]]

@@ -37,7 +37,7 @@ from .vessel import Vessel
 
 type Group = dict[str, dict[str, Any]]  # quantities by name, for each of several things by name
 
-_KINDS = ("surfaces", "regions", "vessels", "cavities", "probes", "gauges", "terms", "tools")
+_KINDS = ("surfaces", "regions", "vessels", "cavities", "probes", "gauges", "terms", "tools", "contacts")
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Outputs:
                 force = Resultant(model, external_work(model, applied.integrals, rigid), rigid)
                 own = {name: Totals(model, integrals) for name, integrals in applied.outputs.items()}
                 acts_otherwise = not applied.integrals and (
-                    applied.adds_stress or applied.of(DirichletConstraint)
+                    applied.adds_stress or applied.of(DirichletConstraint) or applied.exerts_forces
                 )
                 self._terms[applied] = own if acts_otherwise else {"force": force, **own}
         checks = [(str(each.term), check) for each in model.terms for check in each.of(Check)]
@@ -221,7 +221,7 @@ class Outputs:
 
     def _named_terms(self) -> dict[str, Group]:
         model = self._model
-        groups: dict[str, Group] = {"terms": {}, "tools": {}}
+        groups: dict[str, Group] = {"terms": {}, "tools": {}, "contacts": {}}
         for applied, totals in self._terms.items():
             values = {quantity: total.evaluate() for quantity, total in totals.items()}
             if "force" in values:
@@ -243,7 +243,7 @@ class Outputs:
         model = self._model
         for reading in model.declared(Reading):
             if not isinstance(reading.value, ufl.Form):  # those are among the term's outputs
-                value = np.real(reading.value(model.solution)).tolist()
+                value = np.asarray(reading.value(model.solution)).real.tolist()
                 groups.setdefault(reading.group, {}).setdefault(reading.heading, {})[reading.quantity] = value
         return groups
 

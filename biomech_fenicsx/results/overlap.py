@@ -9,6 +9,7 @@ from ..geometry.cells import Cell
 from ..geometry.crossings import overlapping_boxes, piercing
 from ..geometry.vectors import unit
 from ..mechanics import Model
+from ..mechanics.term import Boundary
 from ..mechanics.unknowns import Solution
 from ..runtime.exchange import Nearby, box_round
 from ..runtime.parallel import global_max
@@ -17,12 +18,16 @@ _SKIN = 1e-3  # of a facet's size, by which it is moved inwards, so that faces w
 
 
 class _AtRest(NamedTuple):
-    """Some facets of the undeformed body. The numbers of their corners hold on all ranks."""
+    """Some facets of the undeformed body. The numbers of their corners hold on all ranks.
+
+    `sides` says, for each contact or tie, whether a facet touches its first surface, and its second.
+    """
 
     corners: np.ndarray
     normals: np.ndarray
     centres: np.ndarray
     sizes: np.ndarray
+    sides: np.ndarray
 
     def that_can_meet(self, pairs: np.ndarray) -> np.ndarray:
         """Neighbours cannot, and nor can near facets that face away from each other, as those of a thin wall do."""
@@ -31,6 +36,7 @@ class _AtRest(NamedTuple):
         facing = np.sum(way * (self.normals[a] - self.normals[b]), axis=1)
         are_opposed = np.sum(self.normals[a] * self.normals[b], axis=1) < 0.5
         may = (np.linalg.norm(way, axis=1) > 2 * size) | (are_opposed & (facing > -1e-9 * size))
+        may &= ~(self.sides[a] & self.sides[b, :, ::-1]).any(axis=(1, 2))  # those have a check of their own
         a, b = a[may], b[may]
         return pairs[may][~(self.corners[a][:, :, None] == self.corners[b][:, None]).any(axis=(1, 2))]
 
@@ -49,7 +55,7 @@ class SelfCrossing:
         corners = space.dofmap.list[facets[:, :1], body.cell.facets[facets[:, 1]]]
         numbers = space.dofmap.index_map.local_to_global(corners.ravel()).reshape(corners.shape)
         normals, sizes = body.facet_normals(facets), np.linalg.norm(np.ptp(X, axis=1), axis=1)
-        self._X, self._at_rest = X, _AtRest(numbers, normals, X.mean(axis=1), sizes)
+        self._X, self._at_rest = X, _AtRest(numbers, normals, X.mean(axis=1), sizes, _sides(model, corners))
         self._depths = _SKIN * sizes * np.sign(np.sum(self._own_normals(X) * normals, axis=1))
         self._where = ""
 
@@ -104,8 +110,16 @@ class SelfCrossing:
             return None
         return (
             f"the body passes through itself{self._where}, since its surfaces have no contact with each other. Lower "
-            "the load, or keep them apart with a tool."
+            "the load, or give them a contact."
         )
+
+
+def _sides(model: Model, corners: np.ndarray) -> np.ndarray:
+    body, pairs = model.body, [each.term.pair for each in model.terms if isinstance(each.term, Boundary)]
+    surfaces = [on for pair in pairs for on in pair]
+    marks = [body.facet_count(model.u.space, body.facets(on)).array[corners].any(axis=1) for on in surfaces]
+    none = np.zeros((2, len(corners)), dtype=bool)
+    return np.vstack([none, *marks]).T.reshape(len(corners), len(marks) // 2 + 1, 2)
 
 
 class PlanesOfSymmetry:

@@ -248,7 +248,9 @@ class Continuation:
         if x is None:
             return _Outcome()
 
-        iterations = self._that_count(self._work.counts.iterations - before, exact)
+        iterations = self._that_count(
+            self._work.counts.iterations - before - self.newton.switching // 2, exact
+        )
         step = (system, self.x, system.on_supports(guess), x)
         has_snapped = iterations > 3 and has_spurious_volume_mode(*step)
         if has_snapped or left_the_branch(*step) or not system.allows(start.pseudo_time, self.x, x):

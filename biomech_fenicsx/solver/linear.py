@@ -81,6 +81,7 @@ class LinearSolver:
                 sizes = np.append(system.scales.measure(system.stiffness), [1] * system.constraints.count)
         self._linearised, self._sizes = (system.model.pseudo_time, x.copy()), sizes
         self.renewal.new_jacobian(sizes)
+        self.renewal.is_due |= bool(system.switches)  # M would magnify what those equations have left
         if may_renew and (self.renewal.is_due or self.ksp.getType() == "preonly"):
             self.renew()
 

@@ -7,6 +7,7 @@ judge: a good step that rotates a stiff wall makes it grow, and in a thin wall i
 import math
 import weakref
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -40,10 +41,14 @@ Reason = PETSc.SNES.ConvergedReason
 
 @dataclass
 class _Evaluation:
-    """The residual at some unknowns, and their distance from equilibrium by one renewal of M."""
+    """The residual at some unknowns, and their distance from equilibrium by one renewal of M.
+
+    If it has `switches`, it is on the branches of the last Jacobian, and so many equations would take others.
+    """
 
     x: np.ndarray
     residual: np.ndarray
+    switches: int = 0
     distance: float = math.inf
     renewal: int = -1
 
@@ -78,13 +83,14 @@ class Newton:
     Attributes:
         failure: Why the last solve failed.
         slowest: The largest contraction of its iterations.
+        switching: How many of those have ended on other branches of the equations than they began on.
     """
 
     def __init__(self, system: System, petsc_options: Mapping[str, Any] | None = None) -> None:
         PETSc.garbage_cleanup(system.comm)  # on several ranks, dropped solvers wait for this
         self.system, self.work, self.options = system, Work(), PetscOptions(petsc_options)
         _require_a_line_search(self.options.given)
-        self.failure, self.slowest = "", 0.0
+        self.failure, self.slowest, self.switching = "", 0.0, 0
         self.round_off = TUNING.round_off * system.model.body.size * math.sqrt(system.layout.size)
         self._nonlinearity = TUNING.first_nonlinearity
         self._x, self._r = system.layout.vector(), system.layout.vector()
@@ -138,8 +144,10 @@ class Newton:
         stop_if_signalled(system.comm)
         hopeless = TUNING.hopeless_strain * system.largest_stiffness * system.model.body.size
         self._now, self.slowest = _Progress(tolerance, system.layout.balance(x), patience, hopeless), 0.0
+        self.switching, self._spare = 0, 0
         if "snes_max_it" not in self.options.given:
-            self.snes.max_it = TUNING.newton_iterations + 3 * patience
+            self._spare = TUNING.switching_iterations
+            self.snes.max_it = TUNING.newton_iterations + 3 * patience + self._spare
         self._x.array[:] = system.on_supports(x)
         for _ in range(TUNING.attempts):
             self.failure, self._now.error, self._now.contraction = "", None, 1.0
@@ -177,20 +185,29 @@ class Newton:
         """The error at which a solve of the full accuracy ends."""
         return self.snes.stol * self._length(x) + self.round_off
 
-    def _evaluate(self, x: np.ndarray) -> _Evaluation:
-        """SNES asks again for the residual of the step that `_damp` has just tried."""
-        last = self._now.evaluated
-        if last is None or on_any_rank(self.system.comm, not np.array_equal(x, last.x)):
-            with self.work.timed("assembly_seconds"):
-                last = self._now.evaluated = _Evaluation(x.copy(), self.system.residual(x))
+    def _evaluate(self, x: np.ndarray, is_a_trial: bool = False) -> _Evaluation:
+        """SNES asks again for the residual of the step that `_damp` has just tried.
+
+        A trial keeps to the branches for which its step was made. Otherwise a good step, which shows that some must
+        change, would seem to lead away.
+        """
+        last, system = self._now.evaluated, self.system
+        if last is None or last.switches or on_any_rank(system.comm, not np.array_equal(x, last.x)):
+            with (
+                self.work.timed("assembly_seconds"),
+                system.keeping_branches() if is_a_trial else nullcontext(),
+            ):
+                last = self._now.evaluated = _Evaluation(
+                    x.copy(), system.residual(x), is_a_trial * system.switches
+                )
         return last
 
     def _force(self, residual: np.ndarray) -> float:
         return self.system.layout.norm(self.system.scales.weights * residual)
 
-    def _distance(self, x: np.ndarray) -> float:
+    def _distance(self, x: np.ndarray, is_a_trial: bool = False) -> float:
         """|M⁻¹ r(x)|, a length that is in proportion to the distance from equilibrium."""
-        M, here = self.linear.preconditioner, self._evaluate(x)
+        M, here = self.linear.preconditioner, self._evaluate(x, is_a_trial)
         if here.renewal != M.renewals:
             here.renewal = M.renewals
             is_finite = math.isfinite(self.system.layout.norm(here.residual))
@@ -225,15 +242,24 @@ class Newton:
         if now.error is None and not self._may_go_on():
             self.failure = _DIVERGES if math.isfinite(now.contraction) else _UNDEFINED
             fraction = 0
+        elif now.evaluated and now.evaluated.switches:
+            self._switch(here - fraction * full, length)
         self._judge_the_preconditioner(here, length)
         step.array[:] = fraction * full
         return True
+
+    def _switch(self, x: np.ndarray, length: float) -> None:
+        """Some equations take other branches at x. That adds to the error."""
+        now = self._now
+        self.switching += 1
+        if now.error is not None:
+            now.error = max(now.error, self._distance(x) * max(length / (now.distance or 1), 1))
 
     def _longest_fraction(self, x: np.ndarray, step: np.ndarray) -> float:
         """The first that contracts the distance from equilibrium, or else the last that is tried."""
         now = self._now
         for fraction in TUNING.step_fractions:
-            now.contraction = self._distance(x - fraction * step) / (now.distance or 1)
+            now.contraction = self._distance(x - fraction * step, is_a_trial=True) / (now.distance or 1)
             if now.contraction < 1:
                 break
         return fraction
@@ -331,7 +357,8 @@ class Newton:
         is_accurate = now.error is not None and now.error <= max(self._target(x), now.tolerance)
         if is_accurate and not renews_first and self._residual_agrees(x):
             return Reason.CONVERGED_SNORM_RELATIVE
-        ends = iteration >= snes.max_it or signal_on_any_rank(self.system.comm)
+        most = snes.max_it - max(self._spare - self.switching, 0)
+        ends = iteration >= most or signal_on_any_rank(self.system.comm)
         return Reason.DIVERGED_MAX_IT if ends else Reason.ITERATING
 
 

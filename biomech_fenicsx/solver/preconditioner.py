@@ -110,7 +110,7 @@ class Preconditioner:
         self._defaults: list[str] = []
         self._kept: tuple[np.ndarray, np.ndarray] | None = None  # a right side, and M⁻¹ of it
         self.pc, self._matrix = PETSc.PC(), PETSc.Mat()
-        self.renewals = 0
+        self.renewals, self._pattern = 0, system.pattern()
         self.gave_way = False  # whether multigrid has, to factors
         self._levels: Any = None  # a `Multilevel`, if that is the method
         self._b, self._y = system.layout.vector(), system.layout.vector()
@@ -178,6 +178,9 @@ class Preconditioner:
 
     def close(self) -> None:
         self._options.remove(self._defaults)
+        self._free()
+
+    def _free(self) -> None:
         self.pc.destroy()
         self._matrix.destroy()
         if self._levels:
@@ -260,7 +263,7 @@ class Preconditioner:
         if not self.method.iterative or len(self._fills) == 1:
             return False
         self._fills.pop(0)
-        self._is_outgrown = True
+        self._is_outgrown = True  # the overlap of the ranks follows the cells that are thin by now
         return True
 
     def fall_back(self) -> bool:
@@ -275,8 +278,12 @@ class Preconditioner:
     def renew(self) -> None:
         """Make it from the last state linearised."""
         self._kept, self.renewals = None, self.renewals + 1
+        if not self.pc or self._is_outgrown or self._system.has_outgrown(self._pattern):
+            self._free()
+            self._pattern = self._system.pattern()
         while self.is_inaccurate or not self._set_up():
             self._choose()
+            self._pattern = self._system.pattern()
 
     def _set_up(self) -> bool:
         """Whether the present method serves."""
@@ -295,8 +302,6 @@ class Preconditioner:
     def _set_up_levels(self, coarsest: Method) -> None:
         from .multilevel import Multilevel  # it needs SciPy, which is slow to import
 
-        if self._is_outgrown:  # the overlap of the ranks follows the cells that are thin by now
-            self.close()
         if not self._levels:
             system = self._system
             with self._work.timed("assembly_seconds"):

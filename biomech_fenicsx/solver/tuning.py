@@ -12,6 +12,7 @@ class Tuning:
     # Newton's method: on the family of benchmarks/family.py with seed 0, and the stiff laws of tests/solver.
     newton_iterations: int = 15  # before a step is cut
     patience: int = 8  # iterations that may lead away, in the try after a failure
+    switching_iterations: int = 25  # further ones, after each of which some equations take another branch
     attempts: int = 4  # of one solve, each with a better preconditioner
     step_fractions: tuple[float, ...] = (1, 1 / 2, 1 / 4, 1 / 8)  # of Newton's step, which are tried in turn
     trusted_contraction: float = 0.25  # on the way down an exponential it is 1/e, however far there is to go

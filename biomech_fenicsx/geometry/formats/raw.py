@@ -1,6 +1,7 @@
 """A mesh as a file has it, and how it becomes one that can be solved on."""
 
 from collections import Counter
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from ...core.groups import joined
 from ...core.validation import choice
 from ..conversion import facets_of_set, must_split, of_one_kind, surface_facets
 from ..flat import extrude, lay_flat, plane_normal
-from ..merging import Tie, merge_nodes, seams
+from ..merging import Tie, Unmatched, merge_nodes, seams, tied_surfaces
 from ..meshdata import Conversion, MeshData
 from ..mixed import Block, MixedMesh, keys
 from .contents import Contents, by_kind, is_read
@@ -64,6 +65,15 @@ class RawMesh(Contents):
 
     def whole(self, exclude: Sequence[str | int], options: ReadOptions) -> MeshData:
         """Convert to a mesh with one kind of cell. Everything else in the file becomes a group, or is reported."""
+        if not self.ties:
+            return self._converted(exclude, options)
+        try:
+            return copy.deepcopy(self)._converted(exclude, options)
+        except Unmatched as error:  # which shows only once its nodes have been merged
+            self.ties = [replace(x, between_surfaces=True) if x.name == error.name else x for x in self.ties]
+            return self.whole(exclude, options)
+
+    def _converted(self, exclude: Sequence[str | int], options: ReadOptions) -> MeshData:
         dim = self.dim
         group_by_arrays(self, dim, options.region_array)
         group_by_arrays(self, dim - 1)
@@ -101,6 +111,10 @@ class RawMesh(Contents):
             data.distinct_ids = np.cumsum(same[ids] == ids)[np.searchsorted(ids, same[ids])] - 1
         if mesh.blocks is not blocks or must_split(mesh) or normal is not None:
             data.conversion = Conversion(self.points, self.centres()[ids], turn)
+        tied_surfaces(data, [tie for tie in ties if tie.between_surfaces])
+        mesh.notes += [
+            f"the nodes of the tie {name!r} do not match, so its surfaces are tied." for name in data.ties
+        ]
         data.warnings, data.notes = (
             warnings + seams(data, ties),
             self.notes + mesh.notes + self._arrays("available as fields"),

@@ -32,10 +32,10 @@ class End:
 def prepare(surface: Triangulation, smoothing: Length) -> tuple[Triangulation, list[End], list[str]]:
     """The surface, its ends from the largest down, and warnings."""
     surface, warnings = welded(surface)
-    _require_two_triangles_at_most(surface)
+    require_two_triangles_at_most(surface)
     surface, specks = _main_piece(surface)
     _require_no_pinch(surface)
-    surface, mended = _without_crossings(_outward(surface), smoothing)
+    surface, mended = _without_crossings(outward(surface), smoothing)
     warnings += mended
     _require_no_hole(surface)
     surface, rounded = without_caps(surface)
@@ -106,7 +106,7 @@ def _without_crossings(surface: Triangulation, smoothing: Length) -> tuple[Trian
     )
 
 
-def _require_two_triangles_at_most(surface: Triangulation) -> None:
+def require_two_triangles_at_most(surface: Triangulation) -> None:
     counts = np.bincount(surface.edges)
     if len(faulty := np.flatnonzero(counts[surface.edges] > 2)):
         side = faulty[0]
@@ -150,7 +150,7 @@ def _require_no_pinch(surface: Triangulation) -> None:
         )
 
 
-def _outward(surface: Triangulation) -> Triangulation:
+def outward(surface: Triangulation) -> Triangulation:
     """Orient all triangles consistently with the first one, and then outwards."""
     (a, b), count = surface.links, len(surface.triangles)
     turned = count * (surface.sides[a, 0] == surface.sides[b, 0])

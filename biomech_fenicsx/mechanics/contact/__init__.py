@@ -1,4 +1,4 @@
-"""Contact with rigid tools."""
+"""Contact with rigid tools. That between two surfaces is given here too, and solved in `mortar`."""
 
 from .terms import Contact
 

@@ -13,7 +13,7 @@ from ...runtime.parallel import global_max
 from ..collocation import Collocation
 from ..context import Context
 from ..unknowns import Solution
-from .shapes import Distance, Outline
+from .shapes import Distance, Outline, Pose
 from .sweeps import Passage, passage
 
 _MOST_PENETRATION = (
@@ -27,10 +27,10 @@ class Gauges:
         c: Context,
         nodes: Collocation,
         distance: Distance,
-        centre: Callable[[Solution], np.ndarray],
+        pose: Callable[[Solution], Pose],
         start: np.ndarray,
     ) -> None:
-        self._c, self._nodes, self._distance, self._centre = c, nodes, distance, centre
+        self._c, self._nodes, self._distance, self._pose = c, nodes, distance, pose
         self._start = start
         self._comm, self._space = c.body.comm, c.space
         self._between = self._elsewhere = False  # whether the tool has passed through, since the last check
@@ -50,19 +50,23 @@ class Gauges:
         No step is, for what lies between the nodes or on other surfaces. If the tool passes those, a check says so.
         """
         start, end = (
-            self._X + self._with_ghosts(each.values[self._c.u]) - self._centre(each)
+            self._pose(each).in_its_frame(self._X + self._with_ghosts(each.values[self._c.u]))
             for each in (before, after)
         )
+        least = Pose(np.zeros(3), np.eye(3), min(self._pose(each).expansion for each in (before, after)))
 
         def of(points: Callable[[np.ndarray], np.ndarray]) -> Passage:
             ends = (points(x).reshape(-1, 3) for x in (start, end))
-            return passage(self._distance, next(ends), next(ends), self._c.body.cell_size)
+            return passage(partial(least.of, self._distance), next(ends), next(ends), self._c.body.cell_size)
 
         if global_max(self._comm, np.hstack(of(lambda x: x[self._nodes.dofs]))):
             return False
         self._between |= bool(of(lambda x: self._samples @ x[self._nodes.dofs]).through.any())
         self._elsewhere |= bool(of(lambda x: x[self._other_dofs]).through.any())
         return True
+
+    def _from(self, solution: Solution, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._pose(solution).of(self._distance, x)
 
     @cached_property
     def _X(self) -> np.ndarray:
@@ -92,7 +96,7 @@ class Gauges:
         )
 
     def _penetration(self, solution: Solution) -> float:
-        gap, _ = self._distance(self._samples @ self._nodes.deformed() - self._centre(solution))
+        gap, _ = self._from(solution, self._samples @ self._nodes.deformed())
         passed, self._between = self._between, False
         return global_max(self._comm, np.append(-gap.T / self._nodes.sizes, passed))
 
@@ -106,7 +110,7 @@ class Gauges:
 
     def _penetration_elsewhere(self, solution: Solution) -> float:
         X, u = self._X[self._other_dofs], self._c.u.x.array.reshape(-1, 3)[self._other_dofs]
-        gap, _ = self._distance(X + u - self._centre(solution))
+        gap, _ = self._from(solution, X + u)
         passed, self._elsewhere = self._elsewhere, False
         return global_max(self._comm, np.append(-gap.T / np.ptp(X, axis=1).max(axis=1), passed))
 
@@ -124,7 +128,7 @@ class Gauges:
         A corner of a quadratic triangle, or a node on the axis, has no nodal area. It gets the mean of its facets.
         """
         nodes, x = self._nodes, self._nodes.deformed()
-        _, normal = self._distance(x - self._centre(solution))
+        _, normal = self._from(solution, x)
         areas = np.abs(np.sum(self._area_vectors(x) * normal, axis=2))
         area = self._summed(areas)
         force = np.sum(self._with_ghosts(forces)[nodes.dofs] * normal, axis=2)
@@ -162,13 +166,13 @@ class Gauges:
 
     def _outline(self, solution: Solution) -> Outline:
         """The part of the tool that lies over the surface."""
-        x, centre = self._nodes.deformed().reshape(-1, 3), self._centre(solution)
+        x, distance = self._nodes.deformed().reshape(-1, 3), partial(self._pose(solution).of, self._distance)
         gap, normal = self._distance(self._nodes.X.reshape(-1, 3) - self._start)
         _, towards = min(self._comm.allreduce([(gap[i], (-normal[i]).tolist()) for i in np.argsort(gap)[:1]]))
-        apart = -global_max(self._comm, -self._distance(x - centre)[0], -np.inf)
+        apart = -global_max(self._comm, -distance(x)[0], -np.inf)
         x = np.vstack([x, x + (apart + 0.2 * self._c.body.size) * np.array(towards)])
         box = np.array([[s * global_max(self._comm, s * column, -np.inf) for column in x.T] for s in (-1, 1)])
-        return Outline(self._distance, centre, box)
+        return Outline(distance, np.zeros(3), box)
 
 
 def _how_far(depth: float) -> str:

@@ -1,28 +1,37 @@
 """What drives a tool, and where it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import ufl
 
 from ...core.errors import InputError
+from ...laws.functions import Expr
 from ...runtime.parallel import global_max
 from ..amplitudes import Amplitude
 from ..collocation import Collocation
 from ..context import Context
+from ..restraints import Turn
 from ..unknowns import Solution
-from .shapes import Distance
+from .shapes import Distance, Pose
 
 TOUCHING = 1e-6  # a gap, as a fraction of the body's size
+_MOST_ANGLE = np.radians(10)  # in a step, within which the nodes are taken to go straight
 
 
 @dataclass(frozen=True)
 class Drive:
-    """The vectors of travel and of force, each with its amplitude. Those of a kind add up."""
+    """The travels, the forces and the expansions, each with its amplitude. Those of a kind add up.
+
+    Attributes:
+        turns: They follow each other in their order, and the travel adds to them.
+    """
 
     travels: list[tuple[np.ndarray, Amplitude]]
     forces: list[tuple[np.ndarray, Amplitude]]
+    expansions: list[tuple[float, Amplitude]]
+    turns: list[Turn]
 
     def __post_init__(self) -> None:
         if not self.forces:
@@ -43,17 +52,34 @@ class Drive:
 
     @property
     def amplitudes(self) -> list[Amplitude]:
-        return [amplitude for _, amplitude in self.travels + self.forces]
+        return [*self.prescribed, *(amplitude for _, amplitude in self.forces)]
+
+    @property
+    def prescribed(self) -> list[Amplitude]:
+        """Those that drive a motion."""
+        return [*(x for _, x in (*self.travels, *self.expansions)), *(turn.amplitude for turn in self.turns)]
+
+    def pose(self, start: np.ndarray, time: float) -> Pose:
+        """Of a tool whose centre is at `start` at first, but for what a force adds."""
+        centre, matrix = start, np.eye(3)
+        for turn in self.turns:
+            centre, matrix = turn(centre, time), turn.matrix(time) @ matrix
+        return Pose(
+            centre + self.travel(time), matrix, sum(x * amplitude(time) for x, amplitude in self.expansions)
+        )
 
     def travel(self, time: float) -> np.ndarray:
         return sum((value * amplitude(time) for value, amplitude in self.travels), np.zeros(3))
 
+    def degrees(self, time: float) -> float:
+        """The sum of the turns. One about the opposite of the first axis counts backwards."""
+        senses = (-1 if turn.axis @ self.turns[0].axis < 0 else 1 for turn in self.turns)
+        return float(
+            np.degrees(sum(s * x.angle * x.amplitude(time) for s, x in zip(senses, self.turns, strict=True)))
+        )
+
     def force(self, time: float) -> float:
         return sum(value @ self.direction * amplitude(time) for value, amplitude in self.forces)
-
-
-def all_amplitudes(c: Context) -> set[Amplitude]:
-    return {own.amplitude for _, own in c.all_terms}
 
 
 class ToolMotion:
@@ -61,6 +87,7 @@ class ToolMotion:
 
     Attributes:
         centre, step, virtual: Its centre, the change of that in this step, and its virtual displacement.
+        turn, expansion: Those of its `Pose`.
         form: The balance of the force, less the contact's share.
         begins, start: The time at rest, and its centre then.
     """
@@ -74,12 +101,17 @@ class ToolMotion:
         centre: np.ndarray,
         slips: bool,
     ) -> None:
-        self._drive = drive
+        self._c, self._drive, self._given = c, drive, centre
         self._approach, self._unknown = np.zeros(3), None
-        self.begins = min(0, *(amplitude.times[0] for amplitude in all_amplitudes(c)))
-        for _, amplitude in drive.travels:
+        self.begins = min(0, *(own.amplitude.times[0] for _, own in c.all_terms))
+        for amplitude in drive.prescribed:
             c.hint(amplitude, prescribes=True)
-        self.step = c.of_time(lambda now, before: drive.travel(now) - drive.travel(before), *drive.amplitudes)
+        for turn in (turn for turn in drive.turns if turn.angle):
+            c.hint(turn.amplitude, largest_change=_MOST_ANGLE / abs(turn.angle))
+        pose = partial(drive.pose, centre)
+        self.step = c.of_time(lambda now, before: pose(now).centre - pose(before).centre, *drive.amplitudes)
+        self.turn = c.of_time(lambda now, before: pose(now).turn) if drive.turns else ufl.Identity(3)
+        self.expansion = c.of_time(lambda now, before: pose(now).expansion) if drive.expansions else 0
         self.virtual, self.form, along = ufl.zero(3), ufl.Form([]), ufl.zero(3)
         if drive.forces:
             self._approach = _first_touch(c, distance, nodes.X.reshape(-1, 3) - centre, drive.direction)
@@ -95,7 +127,25 @@ class ToolMotion:
             spring = c.constant(1e-6 / c.body.size) * c.modulus * (s - c.coupled(lambda x: x.number(s).real))
             self.form = (spring - force) * test * c.ds(nodes.surface.facets)
         self.start = centre + self._approach
-        self.centre = c.of_time(lambda now, before: self.start + drive.travel(now)) + along
+        self._prescribed = c.of_time(lambda now, before: pose(now).centre + self._approach)
+        self.centre = self._prescribed + along
+
+    def step_at(self, x: Expr) -> Expr:
+        """How far the point of the tool that is now at x has moved in this step."""
+        if not self._drive.turns:
+            return self.step
+        pose = partial(self._drive.pose, self._given)
+        back = self._c.of_time(lambda now, before: pose(before).turn @ pose(now).turn.T)
+        return self.step + (ufl.Identity(3) - back) * (x - self.centre)
+
+    def pose(self, solution: Solution) -> Pose:
+        pose = self._drive.pose(self._given, solution.time)
+        return replace(pose, centre=pose.centre - self._drive.travel(solution.time) + self.travel(solution))
+
+    def present(self) -> Pose:
+        """The one that the forms have, without its expansion."""
+        along = 0 if self._unknown is None else self._unknown.x.array[0] * self._drive.direction
+        return Pose(self._prescribed.value + along, self.turn.value if self._drive.turns else np.eye(3), 0)
 
     def travel(self, solution: Solution) -> np.ndarray:
         travel = self._approach + self._drive.travel(solution.time)

@@ -47,8 +47,12 @@ SHAPES: dict[str, Callable[..., Expr]] = {
 }
 
 
-class Distance:
-    """The same on arrays, with its gradient. It holds no mesh."""
+# From positions in the tool's frame to the signed distance and the outward unit normal
+type Distance = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class LevelSet:
+    """The `Distance` of a shape. It holds no mesh."""
 
     def __init__(self, shape: Callable[..., Expr], sizes: Mapping[str, Any]) -> None:
         x, graph = symbols(3), Graph()
@@ -73,6 +77,23 @@ class Distance:
         slope = np.linalg.norm(values[..., 1:], axis=-1, keepdims=True)
         slope[~(slope > 1e-20)] = 1
         return values[..., 0] / slope[..., 0], values[..., 1:] / slope
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Where a tool is, how it has turned, and how far its surface has moved outwards."""
+
+    centre: np.ndarray
+    turn: np.ndarray
+    expansion: float
+
+    def in_its_frame(self, x: np.ndarray) -> np.ndarray:
+        return (x - self.centre) @ self.turn
+
+    def of(self, distance: Distance, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A distance, at positions in space."""
+        gap, normal = distance(self.in_its_frame(x))
+        return gap - self.expansion, normal @ self.turn.T
 
 
 @dataclass(frozen=True)

@@ -18,22 +18,22 @@ from ...laws.functions import Expr
 from ...runtime.parallel import collective_errors, global_max
 from ..collocation import COMPLIANCE, Collocation
 from ..context import Context
+from ..mortar.contact import limit_the_steps
 from ..restraints import Restraint, RestraintAtPoints
 from ..term import Part
 from .corners import or_kept_by_its_neighbours
 from .gauges import Gauges
-from .motion import TOUCHING, Drive, ToolMotion, all_amplitudes
-from .shapes import Distance
+from .motion import TOUCHING, Drive, ToolMotion
+from .shapes import Distance, LevelSet
 
 STICKING = 100.0  # as a coefficient of friction, which lets go of a node smoothly as it lifts off
-_FRICTION_STEPS = 20  # at least, since frictional slip depends on the path
 _R = 3.0  # in stiffnesses of a cell
 
 
 @dataclass(frozen=True, eq=False)
 class Tool(Part):
     on: On
-    shape: Callable[..., Expr]
+    shape: Callable[..., Expr] | Any  # or a `Triangulated`
     sizes: dict[str, Any]
     centre: np.ndarray
     drive: Drive
@@ -41,7 +41,11 @@ class Tool(Part):
 
     @cached_property
     def distance(self) -> Distance:
-        return Distance(self.shape, self.sizes)
+        return self.shape if self._is_triangulated else LevelSet(self.shape, self.sizes)
+
+    @property
+    def _is_triangulated(self) -> bool:
+        return hasattr(self.shape, "symbols")
 
     def restraints(self, c: Context) -> list[Restraint]:
         """It holds the nodes that touch it from the start."""
@@ -69,12 +73,12 @@ class Tool(Part):
         c.hint(correction=0.5, iterations=2)  # no prediction foresees which nodes come into contact
         r = _R * nodes.stiffness
 
-        X, sizes = ufl.SpatialCoordinate(c.body.mesh), {name: c.constant(x) for name, x in self.sizes.items()}
-        gap, n = self._gap(X + c.u - motion.centre, sizes)
+        X = ufl.SpatialCoordinate(c.body.mesh)
+        gap, n, first_gap = self._in_its_frame(c, nodes, motion, motion.turn.T * (X + c.u - motion.centre))
+        gap, n = gap - motion.expansion, motion.turn * n
 
         # Nodes that all but touch at the start do so exactly: at rest, and for good if they lie inside.
         margin = c.of_time(lambda now, before: TOUCHING * c.body.size * (now <= motion.begins))
-        first_gap, _ = self._gap(X - c.constant(motion.start), sizes)
         gap -= ufl.conditional(first_gap < margin, first_gap, 0)
         active = p - r * (gap - margin) > 0
         active = or_kept_by_its_neighbours(active, c, nodes, p, r * gap)
@@ -84,14 +88,25 @@ class Tool(Part):
             shear, equation = self._friction(c, nodes, motion, n, pressure, active)
             traction, equations = traction + shear, equations + equation
 
-        gauges = Gauges(
-            c, nodes, self.distance, lambda solution: self.centre + motion.travel(solution), self.centre
-        )
+        gauges = Gauges(c, nodes, self.distance, motion.pose, self.centre)
         gauges.declare(p)
         c.test_steps(gauges.is_not_passed)
         c.record("travel", motion.travel, group="tools")
+        if self.drive.turns:
+            c.record("angle", lambda solution: self.drive.degrees(solution.time), group="tools")
+        if self.drive.expansions:
+            c.record("expansion", lambda solution: motion.pose(solution).expansion, group="tools")
         c.record("contact_area", nodes.area(ufl.conditional(gap < 1e-5 * c.h, 1, 0)))
         return (equations - ufl.dot(traction, c.v - motion.virtual)) * nodes.ds + motion.form
+
+    def _in_its_frame(
+        self, c: Context, nodes: Collocation, motion: ToolMotion, x: Expr
+    ) -> tuple[Expr, Expr, Expr]:
+        """The gap and the normal at the position x, and the gap at rest."""
+        if self._is_triangulated:
+            return self.shape.symbols(c, nodes, motion, x)  # type: ignore[union-attr,no-any-return]
+        X, sizes = ufl.SpatialCoordinate(c.body.mesh), {name: c.constant(x) for name, x in self.sizes.items()}
+        return *self._gap(x, sizes), self._gap(X - c.constant(motion.start), sizes)[0]
 
     def _gap(self, x: Expr, sizes: dict[str, Expr]) -> tuple[Expr, Expr]:
         """The signed distance and the normal, at a position from its centre."""
@@ -107,13 +122,13 @@ class Tool(Part):
         """Return the shear traction that would prevent slip, limited by Coulomb's law, and its equation."""
         tau, test = nodes.multiplier("shear", (3,))
         r, limit = _R * nodes.stiffness, c.constant(self.friction) * abs(pressure)
-        trial = tau - r * (c.u - c.old(c.u, controlled=False) - motion.step)
+        x = ufl.SpatialCoordinate(c.body.mesh) + c.u
+        trial = tau - r * (c.u - c.old(c.u, controlled=False) - motion.step_at(x))
         trial = (trial - ufl.dot(trial, n) * n) / (1 + _R * COMPLIANCE)
         size = ufl.sqrt(ufl.dot(trial, trial) + 1e-60)
         share = ufl.conditional(size <= limit + 1e-12 * c.modulus, 1, limit / size)
         shear = ufl.conditional(active, share, 0) * trial
-        for amplitude in all_amplitudes(c):
-            c.hint(amplitude, largest_change=np.ptp(amplitude.factors) / _FRICTION_STEPS or 1)
+        limit_the_steps(c)
         return shear, ufl.dot(shear - tau, test) / r
 
     def _require_outside(self, c: Context) -> None:

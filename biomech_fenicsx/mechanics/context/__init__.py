@@ -21,6 +21,7 @@ from ..declarations import (
     StepTest,
     Target,
 )
+from ..restraints import Restraint
 from ..unknowns import Solution
 from .numbers import Numbers
 from .symbols import Cells
@@ -53,6 +54,10 @@ class Context(Numbers, Variables):
     def include(self, term: Any, *, name: str | None = None, group: str = "terms") -> None:
         """Add a further term to the model. With a `name`, its force is recorded in that `group` of the summary."""
         self._declared.included.append((term, name, group))
+
+    def restrain(self, *restraints: Restraint) -> None:
+        """Declare restraints that are found while the weak form is made. See `Term.restraints`."""
+        self._declared.items += restraints
 
     def declare(self, *properties: str) -> None:
         """Say what features may assume about the term. Each refuses a term that lacks what it needs.

@@ -84,6 +84,15 @@ class Symbols:
     def typical_stress(self) -> float:
         return self._data.regions[0].constants.get("shear modulus")
 
+    def moduli(self, cells: np.ndarray) -> np.ndarray:
+        """Get the present shear modulus near rest of the material of some cells.
+
+        Returns:
+            A plain number for each.
+        """
+        regions = self._data.regions
+        return sum(np.isin(cells, each.cells) * each.constants.get("shear modulus") for each in regions)
+
     def _piecewise(self, values: Sequence[Expr]) -> Expr:
         """Integrals are later split by material, which leaves one value in each."""
         if len(values) == 1:
@@ -131,8 +140,10 @@ class Symbols:
         Returns:
             A measure on the undeformed surface.
         """
-        facets = on if isinstance(on, np.ndarray) else self.surface(on).facets
-        return Measure(self._measure(ufl.ds, facets, degree), self._configuration.area)
+        return Measure(self._measure(ufl.ds, self._facets(on), degree), self._configuration.area)
+
+    def _facets(self, on: On | np.ndarray) -> np.ndarray:
+        return on if isinstance(on, np.ndarray) else self.surface(on).facets
 
     def _cells(self, region: Cells) -> np.ndarray:
         return region if isinstance(region, np.ndarray) else self.body.cells(region)

@@ -1,7 +1,7 @@
 """A term's unknowns with their constraints, the time, and the state that a step leaves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from ...runtime.parallel import global_sum
 from ..amplitudes import Amplitude
 from ..declarations import Callback, CoupledNumber, FieldConstraint, Iterate, Load, StateVariable, StepHint
 from ..formula import Formula, as_expression, flattened
+from ..gathered import Equations, Gathered, GatheredEquations
 from ..restraints import DirichletConstraint, Turn
 from ..unknowns import Unknown
 from .data import Submesh
@@ -39,7 +40,7 @@ class Variables(Symbols):
         name: str,
         element: tuple[Any, ...] | None = None,
         *,
-        on: On | None = None,
+        on: On | np.ndarray | None = None,
         region: Cells = None,
         size: float | Callable[[], float] | None = None,
         initial: Any = None,
@@ -88,9 +89,9 @@ class Variables(Symbols):
             )
         return unknown.function, unknown.test
 
-    def _part(self, on: On | None, region: Cells) -> Submesh:
+    def _part(self, on: On | np.ndarray | None, region: Cells) -> Submesh:
         if on is not None:
-            return self._data.surface_mesh(self.surface(on).facets)
+            return self._data.surface_mesh(self._facets(on))
         if region is not None:
             return self._data.submesh(self._cells(region))
         return Submesh(self.body.mesh, self.body.cells(), None)
@@ -267,6 +268,24 @@ class Variables(Symbols):
         old = storage if len(shape) == 1 else as_expression(name, _nested(flattened(storage), shape))
         formula = self._formula(f"the initial value of {name}", start, shape)
         return self._keep(StateVariable(name, storage, part.entities, old, initial=formula))
+
+    def gather(self, w: Expr, on: On | np.ndarray) -> Gathered:
+        """Let every rank know the nodes of `c.u`, or of an unknown of the term, on a surface.
+
+        Returns:
+            An object with the nodes `of_facet`. Call it with the array of a function, for a row at each node.
+        """
+        return Gathered(self.body, self._target(w)[0], self._facets(on))
+
+    def equations(self, equations: Equations, fields: Sequence[Gathered]) -> None:
+        """Add equations in NumPy, which may couple any nodes of some gathered fields, and others in each iteration.
+
+        Args:
+            equations: An object whose `residual()` and `apply(x)` give this rank's share of a vector, which has the
+                entries of the fields in turn. Its `linearise()` stores the Jacobian, and returns a row for each group
+                of entries that it couples. Its `matrices()` yields `(rows, rows, values)` for some groups at a time.
+        """
+        self._add(GatheredEquations(equations, fields))
 
     def last_iterate(self, w: Expr, then: Callable[[], None] = lambda: None) -> Expr:
         """Get an unknown as the last solve left it. Each time is then solved again until nothing changes.

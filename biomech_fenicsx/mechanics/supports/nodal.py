@@ -1,6 +1,6 @@
 """Supports as linear constraints: n·u = g at nodes, along any direction, or n·u equal over a surface."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import dolfinx
@@ -10,7 +10,7 @@ from ...core.errors import InputError, at, place
 from ...geometry.surfaces import Surface, among
 from ...runtime.parallel import collective_errors, global_max, global_sum
 from ..configuration import Forward
-from ..restraints import DirichletConstraint, Restraint, RestraintAtPoints
+from ..restraints import DirichletConstraint, Joint, Restraint, RestraintAtPoints
 from . import rigid
 from .motions import PrescribedMotion, motions
 from .weak import WeakSupport
@@ -39,6 +39,7 @@ class Supports:
         node_sets: The places that are held, and are not made of facets alone.
         by_formula: The places that `c.dirichlet` holds.
         remarks: Why some terms hold less than a user may think.
+        piece_of_cell: The number of each cell's body, which is 0 unless the model has several.
         drift: The rigid motions of a free body, which the results are cleared of.
     """
 
@@ -66,11 +67,12 @@ class Supports:
             if constraint.surface.nodes is not None
         }
         self.by_formula = {each.surface.label: each.surface for each in constraints if each.formula}
-        self.remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints)]
-        self._weak = []
+        self.remarks = [each.remark for _, each in restraints if isinstance(each, RestraintAtPoints | Joint)]
+        self._joints, self._weak = [each for _, each in restraints if isinstance(each, Joint)], []
         for term, restraint in restraints:
             with at(term):
-                self._weak.append(WeakSupport.of(self._body, restraint))
+                self._weak += [] if isinstance(restraint, Joint) else [WeakSupport.of(self._body, restraint)]
+        self._find_the_pieces()
         self._hold_the_section()
         self._remove_rigid_motions(constraints, free_body)
         self._solve_at_nodes()
@@ -103,42 +105,76 @@ class Supports:
             for direction in np.eye(3)[:2]:
                 self._hold(self._x[:, 0] < 1e-9 * body.size, direction, "the axis")
 
-    def _free_motions(self) -> np.ndarray:
-        held = [(self._x[row.count > 0], row.direction) for row in self._rows]
-        held += [pair for support in self._weak for pair in support.held(self._body)]
-        tied = [(self._x[tie.count > 0], tie.direction) for tie in self.multipoint_constraints]
-        return rigid.free_motions(self._body, held, tied)
+    def _find_the_pieces(self) -> None:
+        """Each must be held, in a model that has several bodies. The pieces of any other mesh count as one."""
+        body, of_node = self._body, np.zeros(len(self._space.tabulate_dof_coordinates()), dtype=int)
+        self.piece_of_cell = body.pieces if self._joints or body.parts else 0 * body.cells()
+        of_node[self._space.dofmap.list[body.cells()]] = self.piece_of_cell[:, None]
+        self._of_node, self._pieces = (
+            of_node[: len(self._x)],
+            1 + int(global_max(body.comm, self.piece_of_cell)),
+        )
+
+    def _free_motions(self, as_one: bool = False) -> np.ndarray:
+        def held(rows: list[_Row]) -> list[rigid.Held]:
+            return [rigid.Held(self._x[x.count > 0], x.direction, self._of_node[x.count > 0]) for x in rows]
+
+        weak = [each for support in self._weak for each in support.held(self._body, self.piece_of_cell)]
+        tied, count = held(self.multipoint_constraints), 1 if as_one else self._pieces
+        return rigid.free_motions(self._body, held(self._rows) + weak, tied, self._joints, count)
+
+    def _possible_anchors(
+        self, constraints: Sequence[DirichletConstraint], free_body: bool
+    ) -> Iterator[tuple[int, rigid.Anchor]]:
+        """Each with its piece, since two pieces may have a node at one place."""
+        body = self._body
+        for piece in range(self._pieces):
+            anchors, within = list(body.anchors), self._of_node == piece
+            for constraint in (each for each in constraints if each.may_pin):
+                face = self._x[within & (self._count(constraint.surface.facets) > 0)]
+                if global_sum(body.comm, len(face)):
+                    anchors += rigid.pins_on_a_face(body, face, constraint.direction)
+            if body.reduction == "axisymmetric" and self._pieces > 1:
+                anchors.append(rigid.pin_against_spinning(body, self._x[within]))
+            anchors += rigid.pins_far_apart(body, self._x[within]) if free_body else []
+            yield from ((piece, anchor) for anchor in anchors)
 
     def _remove_rigid_motions(self, constraints: Sequence[DirichletConstraint], free_body: bool) -> None:
         """Pin the body at those anchors that remove a free motion. With balanced loads they carry no force."""
-        body, anchors = self._body, list(self._body.anchors)
-        for constraint in constraints:
-            if constraint.may_pin:
-                face = self._x[self._count(constraint.surface.facets) > 0]
-                anchors += rigid.pins_on_a_face(body, face, constraint.direction)
-        self.drift = np.empty((0, 6))
-        if free_body:
-            self.drift = self._free_motions()
-            anchors += rigid.pins_far_apart(body, self._x)
-
-        first = len(self._rows)
-        for point, direction in anchors:
+        body, first = self._body, len(self._rows)
+        self.drift = self._free_motions(as_one=True) if free_body else np.empty((0, 6))
+        for piece, (point, direction) in self._possible_anchors(constraints, free_body):
             if not (before := len(self._free_motions())):
                 break
-            self._hold(np.linalg.norm(self._x - point, axis=1) < 1e-9 * body.size, direction, "an anchor")
+            is_there = np.linalg.norm(self._x - point, axis=1) < 1e-9 * body.size
+            self._hold(is_there & (self._of_node == piece), direction, "an anchor")
             pulled = any(abs(tie.direction @ direction) > 1e-9 for tie in self.multipoint_constraints)
             if len(self._free_motions()) == before or pulled:
                 self._rows.pop()
         self._anchors = list(range(first, len(self._rows)))
         self._hold(np.zeros(len(self._x)), np.zeros(3), "nothing")  # springs may be the only support
         if len(free := self._free_motions()):
+            by_piece = free.reshape(len(free), -1, 6)
+            piece = int((np.linalg.norm(by_piece, axis=(0, 2)) > 1e-3).argmax())
             raise InputError(
-                f"a boundary condition is missing: the body is free to {rigid.name_motions(free)}. "
-                f"{''.join(self.remarks)}"
+                f"a boundary condition is missing: {self._name_piece(piece)} is free to "
+                f"{rigid.name_motions(by_piece[:, piece])}. {''.join(self.remarks)}"
                 f"Add a displacement on one of its surfaces ({', '.join(body.surfaces)}), "
                 "or set free_body = true under [solver] if the loads balance. "
                 "A term of your own that holds the body must say so in `restraints`."
             )
+
+    def _name_piece(self, piece: int) -> str:
+        body = self._body
+        if self._pieces == 1:
+            return "the body"
+        for name in (*body.parts, *body.regions):
+            if not global_sum(
+                body.comm, np.sum((self.piece_of_cell == piece) != np.isin(body.cells(), body.regions[name]))
+            ):
+                return f"the body {name}"
+        x = self._x[self._of_node == piece]
+        return f"the body round {place(global_sum(body.comm, x.sum(axis=0)) / global_sum(body.comm, len(x)))}"
 
     def _solve_at_nodes(self) -> None:
         """At each node, the least displacement that obeys all its rows is a matrix times what they prescribe."""

@@ -1,30 +1,54 @@
 """The rigid motions that supports leave free, and the anchors that remove them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.directions import across
 from ...core.errors import place
 from ...geometry import Body
+from ...geometry.vectors import unit
 from ...runtime.parallel import global_sum
+from ..restraints import Joint
 
-type Held = Sequence[tuple[np.ndarray, np.ndarray]]  # this rank's points, and the direction at all or at each
 type Anchor = tuple[np.ndarray, np.ndarray]  # a node's position, and a direction in which it may be pinned
 
 
-def free_motions(body: Body, held: Held, tied: Held = ()) -> np.ndarray:
-    """Rows of (translation, rotation) that move no held point along its direction, and all tied ones alike."""
-    centre, gram = _centre(body), np.zeros((6, 6))
+class Held(NamedTuple):
+    """Some of this rank's points, with a direction and a piece of the mesh: for all of them, or for each."""
+
+    points: np.ndarray
+    along: np.ndarray
+    pieces: np.ndarray | int = 0
+
+
+def free_motions(
+    body: Body, held: Sequence[Held], tied: Sequence[Held] = (), joints: Sequence[Joint] = (), count: int = 1
+) -> np.ndarray:
+    """The motions that move no held point along its direction, all tied ones alike, and strain no joint.
+
+    Each is a row with a translation and a rotation for each of `count` pieces. If that is 1, they move as one.
+    """
+    centre, gram = _centre(body), np.zeros((6 * count, 6 * count))
     if body.reduction == "axisymmetric":  # only motions along and about the axis keep the symmetry
-        gram = np.diag([1.0, 1, 0, 1, 1, 0])
-    for i, (points, direction) in enumerate([*held, *tied]):
-        arms = np.cross((points - centre) / body.size, direction)
-        resisted = np.hstack([np.broadcast_to(direction, arms.shape), arms])
+        gram = np.diag([1.0, 1, 0, 1, 1, 0] * count)
+    for i, (points, direction, pieces) in enumerate([*held, *tied]):
+        arms, resisted = np.cross((points - centre) / body.size, direction), np.zeros((len(points), count, 6))
+        resisted[np.arange(len(points)), pieces % count] = np.hstack(
+            [np.broadcast_to(direction, arms.shape), arms]
+        )
+        rows = resisted.reshape(len(points), 6 * count)
         if i >= len(held):
-            resisted -= global_sum(body.comm, resisted.sum(axis=0)) / global_sum(body.comm, len(points))
-        gram += resisted.T @ resisted
-    strength, motions = np.linalg.eigh(global_sum(body.comm, gram))
+            rows -= global_sum(body.comm, rows.sum(axis=0)) / global_sum(body.comm, len(points))
+        gram += rows.T @ rows
+    gram = global_sum(body.comm, gram)
+    for joint in joints if count > 1 else ():
+        force, moment = np.split(joint.wrenches, 2, axis=1)
+        wrenches = unit(np.hstack([force, (moment - np.cross(centre, force)) / body.size]))
+        rows = np.kron(np.subtract(*np.eye(count)[list(joint.pieces)]), wrenches)
+        gram += rows.T @ rows
+    strength, motions = np.linalg.eigh(gram)
     return motions.T[strength <= 1e-13 * strength.max()]
 
 
@@ -34,6 +58,8 @@ def _centre(body: Body) -> np.ndarray:
 
 
 def name_motions(free: np.ndarray) -> str:
+    _, sizes, axes = np.linalg.svd(free, full_matrices=False)
+    free = axes[sizes > 1e-6]
     _, sizes, turns = np.linalg.svd(free[:, 3:])
     turns = turns[: np.sum(sizes > 1e-6)]
     shifts = np.linalg.svd(free[:, 3:].T)[2][len(turns) :] @ free[:, :3]
@@ -66,6 +92,11 @@ def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[An
     far = edge[-1] if len(edge) > 1 else last
     sideways = np.cross(normal, far - corner) / np.linalg.norm(far - corner)
     return [*((corner, tangent) for tangent in across(normal).T), (far, sideways)]
+
+
+def pin_against_spinning(body: Body, nodes: np.ndarray) -> Anchor:
+    """On an axisymmetric mesh: at the outermost of some nodes."""
+    return np.array(max(body.comm.allreduce(nodes[np.lexsort(nodes.T[::-1])[-1:]].tolist()))), body.flat
 
 
 def pins_far_apart(body: Body, nodes: np.ndarray) -> list[Anchor]:

@@ -19,7 +19,7 @@ class WeakSupport:
     facets: np.ndarray
     directions: np.ndarray | None
     elastic: bool
-    points: Held | None = None  # at which alone it resists, if it has said so
+    points: tuple[np.ndarray, np.ndarray] | None = None  # at which alone it resists, if it has said so
 
     @classmethod
     def of(cls, body: Body, restraint: Restraint) -> "WeakSupport":
@@ -27,19 +27,26 @@ class WeakSupport:
             raise InputError(f"its restraints must be a list of Restraint, and {restraint!r} is not one.")
         whole = restraint.on is None
         facets = body.boundary if restraint.on is None else body.facets(restraint.on)
-        points = [(restraint.points, restraint.along)] if isinstance(restraint, RestraintAtPoints) else None
+        points = (restraint.points, restraint.along) if isinstance(restraint, RestraintAtPoints) else None
         return cls(
             facets, _directions(body, facets, restraint.directions), restraint.elastic or whole, points
         )
 
-    def held(self, body: Body) -> Held:
+    def held(self, body: Body, of_cell: np.ndarray) -> list[Held]:
+        """`of_cell` has the piece of each cell."""
+        points, pieces = body.facet_points(self.facets), of_cell[self.facets[:, 0]]
         if self.points is not None:
-            return self.points
-        points = body.facet_points(self.facets)
+            if not pieces.any() or not len(self.points[0]):
+                return [Held(*self.points)]
+            from scipy.spatial import KDTree
+
+            return [Held(*self.points, pieces[KDTree(points.mean(axis=1)).query(self.points[0])[1]])]
         if self.directions is not None:
-            return [(points.reshape(-1, 3), direction) for direction in self.directions]
+            return [
+                Held(points.reshape(-1, 3), each, pieces.repeat(points.shape[1])) for each in self.directions
+            ]
         # A curved surface resists no turn about its own axis, which the corners of its facets would seem to.
-        return [(points.mean(axis=1), body.facet_normals(self.facets))]
+        return [Held(points.mean(axis=1), body.facet_normals(self.facets), pieces)]
 
 
 def _directions(body: Body, facets: np.ndarray, given: object) -> np.ndarray | None:

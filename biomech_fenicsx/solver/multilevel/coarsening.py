@@ -84,10 +84,9 @@ class ToLinearCells(Coarsening):
     """
 
     def __init__(self, fine: Level, edges: Graph, layout: Layout, places: Places) -> None:
-        linear, ux = LinearInterpolation(layout.u.space), layout.positions[layout.u][::3]
+        linear = LinearInterpolation(layout.u.space)
         self._of_cell = 3 * np.array(linear.table.shape)
-        further, corner = np.nonzero((linear.weights != 0) & (linear.weights.max(axis=1) < 1)[:, None])
-        lacking, parents = places.node[ux[further]], places.node[ux[linear.corners[further, corner]]]
+        lacking, parents, shares = _further_nodes(linear, layout, places)
         kept = np.setdiff1d(edges.numbers[~edges.remote], lacking)
 
         self._kept = np.isin(fine.nodes.numbers[fine.nodes.own], kept)
@@ -100,9 +99,7 @@ class ToLinearCells(Coarsening):
 
         graph = Graph(edges.comm, owned, on_coarse(kept))
         super().__init__(fine, edges, graph, np.append(kept, lacking), on_coarse(np.append(kept, parents)))
-        weights = np.vstack(
-            [np.ones((len(kept), 4)), np.outer(linear.weights[further, corner], [1, 1, 1, 0])]
-        )
+        weights = np.vstack([np.ones((len(kept), 4)), np.outer(shares, [1, 1, 1, 0])])
         np.einsum("nsii->nsi", self.P.blocks)[:, 0] = weights[self._order]
 
         self._has = np.isin(places.node, kept)
@@ -110,9 +107,10 @@ class ToLinearCells(Coarsening):
         self.places[self._has] = (
             4 * self.coarse.nodes.find(on_coarse(places.node[self._has])) + places.slot[self._has]
         )
-        self._fields = np.zeros(layout.local_size, dtype=np.int8)  # the number of each entry's unknown
-        for number, unknown in enumerate(layout.unknowns):
-            self._fields[layout.positions[unknown]] = number
+        fields = np.repeat(
+            range(len(layout.blocks)), [each.stop - each.start for each in layout.blocks.values()]
+        )
+        self._fields = layout.with_ghosts(fields).astype(np.int8)  # the number of each entry's unknown
 
     def renew(self, modes: np.ndarray) -> np.ndarray:
         self.coarse.signs = self.fine.signs[self._kept]
@@ -138,6 +136,21 @@ class ToLinearCells(Coarsening):
         diagonal = np.sum(G**2, axis=2, keepdims=True) * np.eye(len(fields))
         C = TUNING.varying_compliance * varying @ varying.mT + TUNING.uniform_compliance * diagonal
         return rows[:, fine:], columns[:, fine:], -C
+
+
+def _further_nodes(linear: LinearInterpolation, layout: Layout, places: Places) -> list[np.ndarray]:
+    """For each pair of a node that linear cells lack and a corner that it follows: both, and the weight."""
+    ux = layout.positions[layout.u][::3]
+    nodes, corners, weights = places.node[ux], places.node[ux[linear.corners]], linear.weights
+    if layout.gathered:
+        remote = layout.remote_nodes
+        corners, weights = (
+            np.vstack([table, layout.at_remote_nodes(table)]).astype(table.dtype)
+            for table in (corners, weights)
+        )
+        nodes = np.append(nodes, places.node[remote])
+    further, corner = np.nonzero((weights != 0) & (weights.max(axis=1) < 1)[:, None])
+    return [nodes[further], corners[further, corner], weights[further, corner]]
 
 
 class ToAggregates(Coarsening):

@@ -80,7 +80,7 @@ class Multilevel:
             fine.matrix.add(self._at, layout.scale, blocks)
             if linear:
                 linear.coarse.matrix.add(linear.places, layout.scale, linear.compliance(*blocks))
-        for blocks in system.blocks(without=volumes):
+        for blocks in system.blocks(without=volumes, symmetric=fine.matrix.sides == 1):
             fine.matrix.add(self._at, layout.scale, blocks)
 
         diagonal = self._places.to_entries(fine.nodes.summed(fine.matrix.diagonal()))

@@ -50,6 +50,8 @@ class Places:
         u = system.model.displacement
         x = u.function_space.tabulate_dof_coordinates() + u.x.array.reshape(-1, 3)
         graph.x[graph.find(self.node[layout.positions[layout.u][::3]])] = x
+        if layout.gathered:
+            graph.x[graph.find(self.node[layout.remote_nodes])] = layout.at_remote_nodes(x)
         return graph
 
     def to_nodes(self, x: np.ndarray) -> np.ndarray:
