@@ -36,7 +36,8 @@ class Faces:
     """Arrays have a row for each facet of any rank.
 
     Attributes:
-        local, own: This rank's facets as the body has them, and their rows.
+        local: This rank's facets, as the body has them.
+        own: The rows that this rank works on. Ranks take turns, since a contact seldom lies evenly among them.
         sides: Whether a facet belongs to the first surface, and to the second.
         rest, nodes: The undeformed facets, and the displacement's nodes on them.
         pieces, thinnest: The piece of the mesh that each belongs to, and the shortest edge of its cell.
@@ -50,15 +51,15 @@ class Faces:
         facets = np.unique(np.vstack([each.facets for each in self.surfaces]), axis=0)
         if c.body.reduction == "axisymmetric":  # the axis is no surface
             facets = facets[c.body.facet_points(facets)[..., 0].max(axis=1) > 1e-9 * c.body.size]
-        self.local, self.own = facets, (self.comm.exscan(len(facets)) or 0) + np.arange(len(facets))
+        self.local = facets
         self.sides = self.whole(np.column_stack([among(facets, each.facets) for each in self.surfaces]))
         if not self.sides.any(axis=0).all():
             raise InputError("one of its surfaces lies on the axis, and so has no area. Name another.")
         self.rest, self.nodes = Patches.of(c.body, facets, on_all_ranks=True), c.gather(c.u, facets)
+        self.own = np.arange(self.comm.rank, len(self.rest), self.comm.size)
         self.facet, self.linear = (Cell(self.rest.name, degree) for degree in (c.options.degree, 1))
         self.pieces = self.whole(c.body.pieces[facets[:, 0]])
         self.thinnest = self.whole(c.h.x.array[c.h.function_space.dofmap.list[facets[:, 0], 0]])
-        self._cells = facets[:, 0]
 
     def whole(self, rows: np.ndarray) -> np.ndarray:
         """From the rows of this rank's facets."""
@@ -71,7 +72,7 @@ class Faces:
 
     def modulus(self) -> float:
         """A shear modulus in which the softer materials count most. All ranks must call it."""
-        return len(self.rest) / self.comm.allreduce(np.sum(1 / self._c.moduli(self._cells)))
+        return len(self.rest) / self.comm.allreduce(np.sum(1 / self._c.moduli(self.local[:, 0])))
 
     def deformed(self, u: np.ndarray) -> Patches:
         """From this rank's array of a displacement."""

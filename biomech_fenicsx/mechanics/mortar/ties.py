@@ -14,7 +14,7 @@ import ufl
 
 from ...core.errors import InputError, place
 from ...core.units import Units
-from ...geometry.surfaces import On
+from ...geometry.surfaces import On, among
 from ...laws.functions import Expr
 from ...runtime.parallel import collective_errors, global_sum
 from ..collocation import COMPLIANCE
@@ -98,7 +98,7 @@ class _Equations:
         widest = reach[points.facet] + reach.max()
         hits = faces.partners(rest, points, widest, widest)
 
-        facets = faces.local[is_tied[faces.own]]
+        facets = faces.local[among(faces.local, faces.surfaces[self._side].facets)]
         self._multiplier, _ = c.unknown(
             "traction", ("Lagrange", 1, (3,)), on=facets, size=faces.modulus, multiplier=True
         )

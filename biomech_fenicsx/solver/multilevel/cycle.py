@@ -106,6 +106,8 @@ class Multilevel:
         # On a coarse level some constraints may repeat others. A little compliance keeps their multipliers finite.
         for unknown, block in layout.blocks.items():
             share = TUNING.compliance_on_surfaces if unknown.on_facets else TUNING.compliance_in_cells
+            if any(unknown is each.unknown for each in layout.gathered) and unknown is not layout.u:
+                share = 0  # a rank's share lacks the stiffness of what they hold, by which it is measured
             signs[block] *= np.where(signs[block] < 0, share, 1)
         fine.matrix.soften(fine.nodes.local(self._places.to_nodes(signs)))
 
