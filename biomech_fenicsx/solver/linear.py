@@ -80,8 +80,7 @@ class LinearSolver:
             if system.scales.vary:
                 sizes = np.append(system.scales.measure(system.stiffness), [1] * system.constraints.count)
         self._linearised, self._sizes = (system.model.pseudo_time, x.copy()), sizes
-        self.renewal.new_jacobian(sizes)
-        self.renewal.is_due |= bool(system.switches)  # M would magnify what those equations have left
+        self.renewal.new_jacobian(sizes, system.switches)
         if may_renew and (self.renewal.is_due or self.ksp.getType() == "preonly"):
             self.renew()
 
@@ -135,7 +134,8 @@ class LinearSolver:
         M, iterations, rtol = self.preconditioner, self.ksp.getIterationNumber(), self.ksp.rtol
         self.work.counts.linear_iterations += iterations
         self.renewal.solved(max(iterations - M.usual_iterations(rtol), 0))
-        if self.renewal.is_fresh and iterations > M.poor_iterations(rtol):
+        # While equations switch, the state is far from a solution, and M is renewed too often for more fill to pay.
+        if self.renewal.is_fresh and iterations > M.poor_iterations(rtol) and not self.system.switches:
             self.renewal.is_due |= M.add_fill() if M.method.iterative else M.fall_back()
         self.renewal.is_due |= M.is_inaccurate
 

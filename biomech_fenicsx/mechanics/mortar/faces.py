@@ -36,8 +36,7 @@ class Faces:
     """Arrays have a row for each facet of any rank.
 
     Attributes:
-        local: This rank's facets, as the body has them.
-        own: The rows that this rank works on. Ranks take turns, since a contact seldom lies evenly among them.
+        local, own: This rank's facets as the body has them, and their rows.
         sides: Whether a facet belongs to the first surface, and to the second.
         rest, nodes: The undeformed facets, and the displacement's nodes on them.
         pieces, thinnest: The piece of the mesh that each belongs to, and the shortest edge of its cell.
@@ -56,7 +55,7 @@ class Faces:
         if not self.sides.any(axis=0).all():
             raise InputError("one of its surfaces lies on the axis, and so has no area. Name another.")
         self.rest, self.nodes = Patches.of(c.body, facets, on_all_ranks=True), c.gather(c.u, facets)
-        self.own = np.arange(self.comm.rank, len(self.rest), self.comm.size)
+        self.own = (self.comm.exscan(len(facets)) or 0) + np.arange(len(facets))
         self.facet, self.linear = (Cell(self.rest.name, degree) for degree in (c.options.degree, 1))
         self.pieces = self.whole(c.body.pieces[facets[:, 0]])
         self.thinnest = self.whole(c.h.x.array[c.h.function_space.dofmap.list[facets[:, 0], 0]])

@@ -143,12 +143,12 @@ def _further_nodes(linear: LinearInterpolation, layout: Layout, places: Places) 
     ux = layout.positions[layout.u][::3]
     nodes, corners, weights = places.node[ux], places.node[ux[linear.corners]], linear.weights
     if layout.gathered:
-        remote = layout.remote_nodes
+        is_met = places.is_met[remote := layout.remote_nodes]
         corners, weights = (
-            np.vstack([table, layout.at_remote_nodes(table)]).astype(table.dtype)
+            np.vstack([table, layout.at_remote_nodes(table)[is_met]]).astype(table.dtype)
             for table in (corners, weights)
         )
-        nodes = np.append(nodes, places.node[remote])
+        nodes = np.append(nodes, places.node[remote[is_met]])
     further, corner = np.nonzero((weights != 0) & (weights.max(axis=1) < 1)[:, None])
     return [nodes[further], corners[further, corner], weights[further, corner]]
 

@@ -39,10 +39,11 @@ class Multilevel:
         compile_all(system.comm, [LIBRARIES[dtype]])
         self._system, self._options = system, PetscOptions(None)
         self._options.set(direct)
-        self._places = places = Places(system.layout)
+        self._places = places = Places(system)
         graph = places.graph(system)
         fine = Level(graph, dtype, sides)
-        self._at = (4 * fine.nodes.find(places.node) + places.slot).astype(np.int32)
+        self._at = np.full(len(places.node), -1, dtype=np.int32)
+        self._at[places.is_met] = 4 * fine.nodes.find(places.node[places.is_met]) + places.slot[places.is_met]
         is_linear = system.model.options.degree == 1
         self._linear = None if is_linear else ToLinearCells(fine, graph, system.layout, places)
         self._coarsenings = _coarsenings(fine, graph, self._linear)

@@ -14,11 +14,15 @@ class Places:
 
     Attributes:
         node, slot: Of each entry of the layout, ghosts included.
+        is_met: Whether this rank's share of the matrix has an entry. Of the gathered ones it has few.
         owned: How many nodes this rank owns.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, u = layout, layout.blocks[layout.u]
+    def __init__(self, system: System) -> None:
+        self._layout = layout = system.layout
+        u, self.is_met = layout.blocks[layout.u], np.zeros(layout.local_size, dtype=bool)
+        for entries in (*layout.positions.values(), *(each.dofs for each in system.gathered)):
+            self.is_met[entries] = True
         partner, moving = _partners(layout), (u.stop - u.start) // 3
         alone = partner < 0
         alone[u] = False
@@ -42,7 +46,7 @@ class Places:
     def graph(self, system: System) -> Graph:
         layout = self._layout
         numbers = [layout.positions[unknown] for unknown in layout.unknowns if unknown.uniform]
-        graph = Graph(layout.comm, self.owned, self.node, self.node[np.concatenate([np.arange(0), *numbers])])
+        graph = Graph(layout.comm, self.owned, self.node[self.is_met], self.node[np.concatenate([np.arange(0), *numbers])])
         for dofs in (integral.dofs for integral in system.integrals if integral.dofs.size):
             nodes = self.node[dofs[:, np.isin(self.slot[dofs[0]], (0, 3))]]
             cells = graph.incidence(np.arange(len(nodes)).repeat(nodes.shape[1]), nodes.ravel(), len(nodes))
@@ -51,7 +55,8 @@ class Places:
         x = u.function_space.tabulate_dof_coordinates() + u.x.array.reshape(-1, 3)
         graph.x[graph.find(self.node[layout.positions[layout.u][::3]])] = x
         if layout.gathered:
-            graph.x[graph.find(self.node[layout.remote_nodes])] = layout.at_remote_nodes(x)
+            remote, is_met = layout.remote_nodes, self.is_met[layout.remote_nodes]
+            graph.x[graph.find(self.node[remote[is_met]])] = layout.at_remote_nodes(x)[is_met]
         return graph
 
     def to_nodes(self, x: np.ndarray) -> np.ndarray:
