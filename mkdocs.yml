@@ -63,6 +63,10 @@ nav:
           - gallery/growing_aneurysm.md
           - gallery/tortuosity.md
           - gallery/ventricle.md
+      - Contact:
+          - gallery/angioplasty.md
+          - gallery/clamp.md
+          - gallery/valve.md
       - Tissue tests:
           - gallery/strip_tension.md
           - gallery/adventitia_strip.md
@@ -80,7 +84,7 @@ nav:
       - Materials: [own-law.md, material-point.md, history.md, remodelling.md, export.md]
       - Fitting: [fitting.md, vessels.md, inverse.md]
       - Geometry: [meshes.md, walls.md, prestress.md]
-      - Boundary conditions: [rigs.md, contact.md, own-term.md, time.md]
+      - Boundary conditions: [rigs.md, contact.md, soft-contact.md, own-term.md, time.md]
       - Solving: [accuracy.md, uncertainty.md, stability.md, simulation.md, dolfinx.md, cluster.md]
   - Course:
       - course/index.md

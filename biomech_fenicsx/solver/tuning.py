@@ -38,7 +38,9 @@ class Tuning:
     poor_iterations: int = 15  # above which new factors are not those of the Jacobian
     # The ratio of the true step to the preconditioned residual that calls for renewal
     distance_mismatch: float = 5
-    iterations_per_switch: float = 2  # that an equation costs which has taken another branch since the renewal
+    iterations_per_switch: float = (
+        2  # that an equation costs which has taken another branch since the renewal
+    )
     most_direct_iterations: int = 30
     multigrid_iterations_per_digit: float = 4  # that a new one may take without being renewed again
     multigrid_poor_iterations: float = 7  # for each digit, above which a new one gets more fill

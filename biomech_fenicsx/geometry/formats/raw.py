@@ -1,7 +1,7 @@
 """A mesh as a file has it, and how it becomes one that can be solved on."""
 
-from collections import Counter
 import copy
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -40,7 +40,7 @@ class Contact(Boundary):
     Args:
         shape: "plane", "sphere", "cylinder" or "punch". Or a function of the UFL vector x from the tool's centre,
             which gives the signed distance from the tool, negative inside. Or a file of triangles, such as STL.
-        with_: In place of a shape: the surface that `on` may touch, or "self". Then only `friction` and `overlap` apply.
+        with_: In place of a shape: the surface that `on` may touch, or "self". It takes `friction` and `overlap`.
         overlap: "fit", if the two surfaces overlap at the start, as in a shrink fit.
         centre: The centre of a sphere or of a punch's face, or a point on a plane or on a cylinder's axis. Of a file:
             where its origin is put.

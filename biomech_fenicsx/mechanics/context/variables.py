@@ -281,9 +281,11 @@ class Variables(Symbols):
         """Add equations in NumPy, which may couple any nodes of some gathered fields, and others in each iteration.
 
         Args:
-            equations: An object whose `residual()` and `apply(x)` give this rank's share of a vector, which has the
-                entries of the fields in turn. Its `linearise()` stores the Jacobian, and returns a row for each group
-                of entries that it couples. Its `matrices()` yields `(rows, rows, values)` for some groups at a time.
+            equations: An object with four methods. Vectors have the entries of the fields in turn, and each rank gives
+                its share. `residual(keeps_branches)` reads the functions. `linearise()` stores the Jacobian, and
+                returns a row for each group of entries that it couples. `apply(x)` multiplies by it, and `matrices()`
+                yields it as `(rows, rows, values)`. Its attribute `switches` counts the equations that would take
+                another branch than at the last Jacobian; it is 0 if they are smooth.
         """
         self._add(GatheredEquations(equations, fields))
 

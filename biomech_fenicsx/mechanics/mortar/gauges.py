@@ -12,7 +12,6 @@ from ..context import Context
 from ..unknowns import Solution
 from .algebra import JETS
 from .interface import Interface
-from .laws import COMPLIANCE
 
 _MOST_PENETRATION = 0.1  # in facets
 
@@ -64,13 +63,13 @@ class Gauges:
         pushes = fluxes[:, JETS] * now.z[:, JETS]
         pushed = global_sum(comm, sum(pairs.interpolation(*end).T @ pushes for end in pairs.ends))
         areas = self._deformed_areas(now.patches)
-        is_closed = (pushed > 0) & (now.gaps < COMPLIANCE * interface.h)
+        covered = (now.multipliers[:, 0] > 0) * interface.sums(pairs, fluxes)[:, 0] / interface.areas
         gaps = pairs.partners.distance - pairs.from_corners @ interface.offsets
         sizes = faces.rest.sizes[pairs.points.facet]
         return _Reading(
             force,
             depth * pushed.sum() / 2,
-            depth * areas[is_closed].sum() / 2,
+            depth * (now.closed * covered) @ areas / 2,
             pushed.clip(min=0) / areas,
             global_max(comm, (-gaps / sizes)[fluxes[:, JETS] > 0.99 * pairs.points.area]),
         )

@@ -30,14 +30,12 @@ class Evaluation:
     Attributes:
         pairs, z, given: The points round the closed corners, with what their rule takes.
         closed, sticks: The branch of each corner.
-        gaps: The mean one at each corner, less its offset. It is infinite where no point has a partner.
     """
 
     patches: Patches
     pairs: Pairs
     z: np.ndarray
     given: dict[str, Any]
-    gaps: np.ndarray
     closed: np.ndarray
     sticks: np.ndarray
     of_corners: dict[str, Any]
@@ -147,7 +145,7 @@ class Interface:
         pairs, z, given = pairs.where(near), z[near], {name: values[near] for name, values in given.items()}
         z[:, JETS:] = pairs.multipliers(closed[:, None] * m)
         of_corners |= {"closed": 1.0 * closed, "sticks": 1.0 * sticks}
-        return Evaluation(patches, pairs, z, given, gaps, closed, sticks, of_corners, m)
+        return Evaluation(patches, pairs, z, given, closed, sticks, of_corners, m)
 
     def _summed(self, now: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         """This rank's share of the forces, and what the rule at the corners takes."""

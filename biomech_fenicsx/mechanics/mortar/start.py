@@ -57,7 +57,7 @@ def require_facing(faces: Faces) -> None:
 
 
 def joints(pairs: Pairs, is_firm: bool, remark: str) -> list[Joint]:
-    """What some points hold between pieces of the mesh: all motions if they are firm, and else those along the normals."""
+    """What some points hold between pieces of the mesh: all motions if they are firm, or else the normal ones."""
     faces, rest = pairs.faces, pairs.faces.rest
     ends = np.unique(
         faces.whole(np.column_stack([pairs.points.facet, faces.pieces[pairs.partners.facet]])), axis=0
@@ -71,7 +71,7 @@ def joints(pairs: Pairs, is_firm: bool, remark: str) -> list[Joint]:
 
 
 def _along(x: np.ndarray, n: np.ndarray, faces: Faces) -> np.ndarray:
-    """The forces and moments that normals can carry. A faceted tube resists its own spin a little, which is left out."""
+    """The forces and moments that normals can carry, without the little by which a faceted tube resists its spin."""
     centre = x.mean(axis=0)
     extent = np.linalg.norm(x - centre, axis=1).max() + faces.rest.sizes.min()
     squares, axes = np.linalg.eigh((rows := np.hstack([n, np.cross((x - centre) / extent, n)])).T @ rows)

@@ -46,7 +46,12 @@ class Places:
     def graph(self, system: System) -> Graph:
         layout = self._layout
         numbers = [layout.positions[unknown] for unknown in layout.unknowns if unknown.uniform]
-        graph = Graph(layout.comm, self.owned, self.node[self.is_met], self.node[np.concatenate([np.arange(0), *numbers])])
+        graph = Graph(
+            layout.comm,
+            self.owned,
+            self.node[self.is_met],
+            self.node[np.concatenate([np.arange(0), *numbers])],
+        )
         for dofs in (integral.dofs for integral in system.integrals if integral.dofs.size):
             nodes = self.node[dofs[:, np.isin(self.slot[dofs[0]], (0, 3))]]
             cells = graph.incidence(np.arange(len(nodes)).repeat(nodes.shape[1]), nodes.ravel(), len(nodes))
