@@ -45,4 +45,4 @@ held = sum(surfaces[f"artery.{name}"]["reaction"][1] for name in ("start", "end"
 if abs(held / contact["force"][1] - 1) > 1e-6:
     sys.exit("The artery's supports do not balance the balloon's push.")
 
-result.plot("contact_pressure", view=(0.6, -1, 0.25), file="results/angioplasty.png")
+result.plot("principal_strains", 0, view=(0.6, -1, 0.25), file="results/angioplasty.png")
