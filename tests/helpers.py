@@ -66,6 +66,14 @@ def read_vtu(path):
         return meshio.read(path)
 
 
+def write_box(path, corners):
+    """As triangles. The corners count in binary along its three edges."""
+    import meshio
+
+    faces = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
+    meshio.write_points_cells(path, corners, [("triangle", faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))])
+
+
 def solve(model, levels=1, **options):
     return bf.solve(model, levels=levels, progress=False, **options)
 

@@ -184,6 +184,7 @@ CHANGES = {
         "displacement": [("strip", f"boundaries.1.displacement.{axis}", 0.01) for axis in "xyz"],
         "rotation": [("turned", "boundaries.1.rotation.angle", 9)],
         "contact": [("strip", "boundaries.1", {"on": "xmax", "contact": TOOL})],
+        "tie": [("strip", "boundaries.1.tie", "xmin")],
         "sliding": [("strip", "boundaries.1.sliding", True)],
         "grip": [("strip", "boundaries.1.grip", "sliding")],
         "force": [(name, "boundaries.1.force", 2) for name in ("gripped", "strip")],
@@ -211,6 +212,11 @@ CHANGES = {
             "travel": [-0.02, 0, 0],
             "force": [-1, 0, 0],
             "friction": 0.3,
+            "with": "xmin",
+            "overlap": "fit",
+            "expansion": 0.01,
+            "rotation": {"angle": 1},
+            "unit": "cm",
         }.items()
     },
     "LoadTable": {
@@ -235,6 +241,7 @@ ELSEWHERE = {
     "merge_distance": "tests/geometry",
     "smoothing": "tests/geometry/test_walls.py",
     **dict.fromkeys(["labels", "around", "cuts", "spacing", "strength"], "tests/geometry/test_images.py"),
+    "bodies": "tests/mechanics/test_soft_contact.py",
     "uncertainty": "has its own command",
     "imaged_under": "only a summary has it",
     "array": "tests/geometry",
@@ -281,7 +288,7 @@ def test_every_key_is_tried():
         x for module in modules for x in vars(module).values() if isinstance(x, type) and issubclass(x, Table)
     ]
     tried = {key for keys in CHANGES.values() for key in keys} | ELSEWHERE.keys()
-    assert {key for table in tables for key in table.model_fields} == tried
+    assert {x.alias or key for table in tables for key, x in table.model_fields.items()} == tried
 
 
 @pytest.mark.parametrize(

@@ -235,8 +235,12 @@ def test_a_tie_carries_load():
 def test_parts_that_touch_with_other_nodes(tmp_path):
     text = (FILES / "tied.inp").read_text().replace("\n1., 0., 0.\n", "\n1., 0.3, 0.2\n")
     (path := tmp_path / "m.inp").write_text(text)
-    with pytest.raises(bf.InputError, match="the tie 't' joins surfaces whose nodes do not match"):
-        bf.read_mesh(path)
+    body = bf.read_mesh(path)
+    assert body.ties == {"t": ("t.first", "t.second")} and not body.warnings
+    ends = [bf.Displacement({"x": 0}, 0, 0, 0), bf.Traction({"x": 2}, (0.3, 0.1, 0))]
+    tie = solve(bf.Model(body, RUBBER, ends), stability="off").summary["contacts"]["t"]
+    assert np.abs(tie["force"]) == pytest.approx([0.3, 0.1, 0], abs=1e-8)
+    assert tie["contact_area"] == pytest.approx(0.7 * 0.8, rel=0.02)
     assert "touch others whose nodes do not match, as at (1, " in bf.read_mesh(path, merge=False).warnings[0]
     path.write_text(text.replace("\n1., 0.3, 0.2\n", "\n1.02, 0., 0.\n"))
     assert not bf.read_mesh(path, merge_distance="30 um").warnings
