@@ -188,6 +188,7 @@ class Model:
         data.given = []  # which would close a cycle of references
         self.entity_maps = data.entity_maps
         self._add_supports()
+        data.supports = self.supports
 
         self.parameters = _by_name(self.declared(Parameter))
         self._time_functions = self.declared(TimeFunction)

@@ -119,6 +119,8 @@ class Continuation:
                     )
                     x = self.newton.solve(guess, loose if step < left else 0, patient=True)
                     x = self.integrator.settled(x) if x is not None and step == left else x
+                    if x is not None and not system.allows(pseudo_time, self.x, x):
+                        x, self.newton.failure = None, _JUMPS
                     counts.steps, counts.cutbacks = (
                         counts.steps + (x is not None),
                         counts.cutbacks + (x is None),

@@ -27,6 +27,7 @@ from .shapes import SHAPES
 from .tool import STICKING, Tool
 
 _MOVES = ("travel", "force", "expansion", "rotation")
+_BAND = 0.02  # in cells: how far from an edge between triangles the normal begins to turn
 _EDGE = 0.005  # the radius of a punch's edge, as a fraction of its own
 
 
@@ -190,7 +191,8 @@ class Contact(Boundary):
                 raise InputError(
                     f"a tool from a file has no symmetry for a {c.body.reduction} mesh. Use a solid one."
                 )
-            shape = Triangulated(c.body.comm, self._file, factor(self.unit or c.units.length, c.units.length))
+            scale = factor(self.unit or c.units.length, c.units.length)
+            shape = Triangulated(c.body.comm, self._file, scale, _BAND * c.body.cell_size)
         defaults = {
             "edge_radius": _EDGE * given.get("radius", 0),
             "normal": drive.direction if drive.direction.any() else None,
@@ -228,10 +230,8 @@ def _require_symmetry(
 ) -> None:
     """A flat mesh stands for a whole body only if the tool has the same symmetry."""
     vectors = [value for value, _ in drive.travels + drive.forces] + [sizes.get("normal", np.zeros(3))]
-    if c.body.reduction and any(turn.axis[:2].any() for turn in drive.turns):
-        raise InputError(
-            f"on a {c.body.reduction} mesh a tool turns only about z. Model it in three dimensions."
-        )
+    if c.body.reduction == "plane-strain" and any(turn.axis[:2].any() for turn in drive.turns):
+        raise InputError("in plane strain a tool turns only about z. Model it in three dimensions.")
     if c.body.reduction == "axisymmetric":
         if drive.turns:
             raise InputError("on an axisymmetric mesh a tool cannot turn. Model it in three dimensions.")

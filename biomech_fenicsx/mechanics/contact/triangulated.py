@@ -6,7 +6,6 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 import ufl
-from scipy.sparse import csr_array
 
 from ...core.errors import InputError, at, place
 from ...geometry.formats.triangles import read_triangles
@@ -24,7 +23,7 @@ _CREASE = np.cos(np.radians(35))  # triangles that meet at a smaller angle stand
 
 
 class Expansion(NamedTuple):
-    """About some points: the signed distance and its gradient, and the smoothed normal and its gradient."""
+    """About some points: the signed distance and its gradient, and the normal and its gradient."""
 
     gap: np.ndarray
     slope: np.ndarray
@@ -33,12 +32,15 @@ class Expansion(NamedTuple):
 
 
 class Triangulated:
-    """A `Distance`. The gap is that to the triangles. The normal is smoothed, so that no force jumps at an edge."""
+    """A `Distance`. The gap is that to the triangles. Near an edge the normal turns, so that no force jumps there."""
 
-    def __init__(self, comm: Comm, path: Path, scale: float) -> None:
+    def __init__(self, comm: Comm, path: Path, scale: float, band: float) -> None:
+        """It turns within a `band` of that width."""
         surface = comm.bcast(on_root(comm, lambda: _closed_surface(path)))
         self._patches = Patches.of_triangles(comm, scale * surface.points[surface.triangles])
-        self._normals = _corner_normals(surface)
+        own, beside = surface.normals[:, None], surface.normals[surface.neighbours]
+        is_smooth = (np.vecdot(own, beside) > _CREASE) & (surface.neighbours >= 0)
+        self._turns, self._band = is_smooth[..., None] * (beside - own) / 2, band
 
     def __call__(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = self.about(x.reshape(-1, 3))
@@ -52,13 +54,15 @@ class Triangulated:
         is_over_it = np.linalg.norm(np.cross(way, flat), axis=1) < 1e-9 * self._patches.sizes[facets]
         slope = np.where(is_over_it[:, None], flat, np.sign(gap)[:, None] * unit(way))
 
-        first, rises = self._normals[facets, 0], self._normals[facets, 1:] - self._normals[facets, :1]
-        blend = first + np.vecmat(xi, rises)
-        normal, tangents = unit(blend), jets[:, 1:]
+        tangents, rows = jets[:, 1:], np.array(self._patches.outline.beyond)
+        outwards = rows[:, :2] @ np.linalg.solve(tangents @ tangents.mT, tangents)
+        widths = np.minimum(self._band * np.linalg.norm(outwards, axis=2), 0.1)  # in reference coordinates
+        shares = 1 + self._patches.beyond(xi) / widths
+        blend = flat + np.vecmat(shares.clip(0, 1), self._turns[facets])
+        normal = unit(blend)
         across = (np.eye(3) - normal[:, :, None] * normal[:, None]) / np.vecdot(blend, normal)[:, None, None]
-        return Expansion(
-            gap, slope, normal, across @ rises.mT @ np.linalg.solve(tangents @ tangents.mT, tangents)
-        )
+        rates = ((shares > 0) & is_over_it[:, None]) / widths
+        return Expansion(gap, slope, normal, across @ self._turns[facets].mT @ (rates[..., None] * outwards))
 
     def symbols(self, c: Context, nodes: Collocation, motion: ToolMotion, x: Expr) -> tuple[Expr, Expr, Expr]:
         """The gap, the normal and the gap at rest, at the position x in the tool's frame.
@@ -104,16 +108,3 @@ def _closed_surface(path: Path) -> Triangulation:
     triangles = np.vstack([each.triangles + start for each, start in zip(pieces, starts, strict=False)])
     whole = Triangulation(np.vstack([each.points for each in pieces]), triangles)
     return whole.part(whole.areas > 1e-14 * whole.areas.max())
-
-
-def _corner_normals(surface: Triangulation) -> np.ndarray:
-    """By triangle and corner: the mean over the triangles there that no crease parts from it, weighted by angle."""
-    x, count = surface.points[surface.triangles], surface.triangles.size
-    cosines = np.vecdot(unit(np.roll(x, 1, axis=1) - x), unit(np.roll(x, -1, axis=1) - x))
-    at_point = csr_array((np.ones(count), (np.arange(count), surface.triangles.ravel())))
-    own, other = (at_point @ at_point.T).tocoo().coords
-    normals = surface.normals.repeat(3, axis=0)
-    weights = np.arccos(cosines.clip(-1, 1)).ravel()[other] * (
-        np.vecdot(normals[own], normals[other]) > _CREASE
-    )
-    return unit(csr_array((weights, (own, other))) @ normals).reshape(-1, 3, 3)

@@ -58,6 +58,7 @@ class ModelData:
     regions: list[MaterialRegion] = field(default_factory=list)
     given: list[tuple[Any, Any]] = field(default_factory=list)
     changing: dict[Expr, tuple[str, np.ndarray | None]] = field(default_factory=dict)
+    supports: Any = None  # once all the terms are known
     _submeshes: list[Submesh] = field(default_factory=list)
 
     def __post_init__(self) -> None:

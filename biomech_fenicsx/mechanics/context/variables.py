@@ -269,6 +269,16 @@ class Variables(Symbols):
         formula = self._formula(f"the initial value of {name}", start, shape)
         return self._keep(StateVariable(name, storage, part.entities, old, initial=formula))
 
+    def held(self) -> np.ndarray:
+        """Find the directions that are prescribed. They are known only once the model is built.
+
+        Returns:
+            The projector onto them, for each node of the displacement that this rank owns.
+        """
+        projectors = np.zeros((self.space.dofmap.index_map.size_local, 3, 3))
+        projectors[self._data.supports.nodes] = self._data.supports.projectors
+        return projectors
+
     def gather(self, w: Expr, on: On | np.ndarray) -> Gathered:
         """Let every rank know the nodes of `c.u`, or of an unknown of the term, on a surface.
 

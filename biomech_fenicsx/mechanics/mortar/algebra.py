@@ -88,13 +88,13 @@ class Pairs:
 
     def interpolation(self, facets: np.ndarray, xi: np.ndarray) -> csr_array:
         """From the corners to some points."""
-        return _rows(shapes(self.faces.linear, xi)[:, 0], self.corners[facets], self.count)
+        return _rows(self.faces.weights(xi)[:, 0], self.corners[facets], self.count)
 
     @cached_property
     def of_partners(self) -> csr_array:
         """From the corners to the value and the slopes at each partner."""
         facets, xi = self.ends[1]
-        return _rows(shapes(self.faces.linear, xi), self.corners[facets, None], self.count)
+        return _rows(self.faces.weights(xi), self.corners[facets, None], self.count)
 
     def multipliers(self, m: np.ndarray) -> np.ndarray:
         """Their part of z, from a row at each corner."""

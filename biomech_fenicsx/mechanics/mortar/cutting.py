@@ -71,7 +71,9 @@ def _pulled_back(ring: np.ndarray, outline: np.ndarray, points: np.ndarray) -> n
 
 def _on_fans(faces: Faces, facets: np.ndarray, polygons: np.ndarray) -> Points:
     """The rule integrates a linear times a quadratic shape function exactly."""
-    xi, weights = Cell("triangle", 1).quadrature(6)
+    xi, weights = Cell("triangle", 1).quadrature(
+        faces.facet.order * (2 if faces.rest.name == "triangle" else 4) + 2 * (faces.facet.order == 1)
+    )
     spokes = polygons[:, 1:] - polygons[:, :1]
     sides = np.stack([spokes[:, :-1], spokes[:, 1:]], axis=2)
     areas = np.abs(np.linalg.det(sides))

@@ -1,14 +1,14 @@
 """The facets of two surfaces, which every rank knows, and the search for the partner of a point among them."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...geometry.cells import Cell
-from ...geometry.patches import MARGIN, Hits, Patches
+from ...geometry.patches import MARGIN, Hits, Patches, shapes
 from ...geometry.surfaces import On, among
 from ...geometry.vectors import unit
 from ..context import Context
@@ -56,7 +56,7 @@ class Faces:
             raise InputError("one of its surfaces lies on the axis, and so has no area. Name another.")
         self.rest, self.nodes = Patches.of(c.body, facets, on_all_ranks=True), c.gather(c.u, facets)
         self.own = (self.comm.exscan(len(facets)) or 0) + np.arange(len(facets))
-        self.facet, self.linear = (Cell(self.rest.name, degree) for degree in (c.options.degree, 1))
+        self.facet = Cell(self.rest.name, c.options.degree)
         self.pieces = self.whole(c.body.pieces[facets[:, 0]])
         self.thinnest = self.whole(c.h.x.array[c.h.function_space.dofmap.list[facets[:, 0], 0]])
 
@@ -77,6 +77,12 @@ class Faces:
         """From this rank's array of a displacement."""
         return self.rest.moved(self.facet, self.nodes(u)[self.nodes.of_facet])
 
+    def weights(self, xi: np.ndarray) -> np.ndarray:
+        """The multipliers' shape functions, with their slopes. Bernstein's are positive, which Lagrange's are not."""
+        return (shapes(self.facet, xi).reshape(-1, len(self.facet.nodes)) @ _bernstein(self.facet)).reshape(
+            len(xi), 3, len(self.facet.nodes)
+        )
+
     def measure(self, patches: Patches, facets: np.ndarray, jets: np.ndarray) -> np.ndarray:
         """The area for each unit of the reference facet's, and of the body's `depth`."""
         area, body = np.linalg.norm(patches.areas(facets, jets), axis=1), self.body
@@ -90,7 +96,7 @@ class Faces:
 
     def gauss_points(self, facets: np.ndarray, count: int) -> Points:
         """About so many in each direction."""
-        xi, weights = self.linear.quadrature(2 * count - 1)
+        xi, weights = self.facet.quadrature(2 * count - 1)
         return self.points(
             facets.repeat(len(xi)), np.tile(xi, (len(facets), 1)), np.tile(weights, len(facets))
         )
@@ -163,3 +169,16 @@ class Faces:
         weight = np.prod((1 - t) ** 2 * (1 + 2 * t), axis=1, keepdims=True)
         rates = -6 * t / ((1 - t) * (1 + 2 * t) * MARGIN)
         return np.hstack([weight, weight * rates @ np.array(self.rest.outline.beyond)[:, :2]])
+
+
+@cache
+def _bernstein(facet: Cell) -> np.ndarray:
+    """The value of each such polynomial at each node, in a column for each."""
+    x, n = facet.nodes, facet.order
+    # A triangle has one set of barycentric coordinates, and a quadrilateral has one for each direction.
+    sets = [x] if facet.simplex else np.hsplit(x, facet.dim)
+    table = np.ones((len(x), len(x)))
+    for coordinates in (np.column_stack([each, 1 - each.sum(axis=1)]) for each in sets):
+        powers = np.rint(n * coordinates)
+        table *= np.prod(coordinates[:, None] ** powers, axis=2) * np.where(powers.max(axis=1) < n, 2, 1)
+    return table

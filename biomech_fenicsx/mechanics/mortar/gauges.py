@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.patches import Patches, shapes
+from ...geometry.patches import Patches
 from ...runtime.parallel import global_max, global_sum
 from ..context import Context
 from ..unknowns import Solution
@@ -77,16 +77,16 @@ class Gauges:
     def _deformed_areas(self, patches: Patches) -> np.ndarray:
         """Each corner's share."""
         faces, corners = self._faces, self._interface.corners
-        xi, weights = faces.linear.quadrature(6)
+        xi, weights = faces.facet.quadrature(6)
         xi, every = np.column_stack([xi, np.full(len(xi), 0.5)])[:, :2], np.arange(len(patches))
         areas = faces.measure(patches, every.repeat(len(xi)), patches.on_each(xi).reshape(-1, 3, 3))
-        shares = (weights * areas.reshape(len(patches), -1)) @ shapes(faces.linear, xi)[:, 0]
+        shares = (weights * areas.reshape(len(patches), -1)) @ faces.weights(xi)[:, 0]
         return np.bincount(corners.of_facet.ravel(), shares.ravel())
 
     def _at_nodes(self, solution: Solution, forces: np.ndarray) -> np.ndarray:
         faces, values = self._faces, np.zeros(len(self._faces.nodes))
         by_facet = self._read().pressure[self._interface.corners.of_facet]
-        values[faces.nodes.of_facet] = by_facet @ faces.linear.basis(faces.facet.nodes)[0].T
+        values[faces.nodes.of_facet] = by_facet
         return faces.nodes.owned(values)
 
     def _if_untouched(self, pressure: float) -> str | None:

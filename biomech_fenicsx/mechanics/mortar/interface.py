@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.patches import Patches, shapes
+from ...geometry.patches import Patches
+from ...laws.step import FOREVER
 from ...runtime.parallel import global_sum
 from ..context import Context
 from ..gathered import Blocks
@@ -55,21 +56,25 @@ class Interface:
         self._at_points, self._at_corners, self._shear = rules(friction is not None)
         shape = () if friction is None else ((4,),)
         self.multiplier, _ = c.unknown(
-            "traction", ("Lagrange", 1, *shape), on=faces.local, size=faces.modulus, multiplier=True
+            "traction",
+            ("Lagrange", faces.facet.order, *shape),
+            on=faces.local,
+            size=faces.modulus,
+            multiplier=True,
         )
         self.corners = c.gather(self.multiplier, faces.local)
         self.fields = faces.nodes, self.corners
         self._old = [c.old(w, controlled=False) for w in (c.u, self.multiplier)] if shape else []
 
         self.points = _quadrature(faces)
-        N = shapes(faces.linear, self.points.xi)[:, 0] * self.points.area[:, None]
+        N = faces.weights(self.points.xi)[:, 0] * self.points.area[:, None]
         of_points = self.corners.of_facet[self.points.facet]
         self.areas = global_sum(faces.comm, np.bincount(of_points.ravel(), N.ravel(), len(self.corners)))
         self.h = np.full(len(self.corners), np.inf)
         np.minimum.at(self.h, self.corners.of_facet, faces.thinnest[:, None])
         self.errors, self.overlaps = np.zeros((2, len(self.corners)))
         begins = min(0, *(own.amplitude.times[0] for _, own in c.all_terms))
-        self._is_at_rest = c.of_time(lambda now, before: now <= begins)
+        self._is_at_rest = c.of_time(lambda now, before: now <= begins or before <= -FOREVER)
         self._branches, self.switches = np.zeros((2, len(self.corners)), dtype=bool), 0
         self._found: tuple[Any, Pairs] | None = None
 
@@ -77,11 +82,7 @@ class Interface:
     def offsets(self) -> np.ndarray:
         """Corners that all but touch at the start do so exactly: at rest, and for good if they lie inside."""
         errors = self.errors if self._is_at_rest.value else self.errors.clip(max=0)
-        return errors + self._unreleased
-
-    @property
-    def _unreleased(self) -> np.ndarray:
-        return (1 - float(self._c.released.value)) * self.overlaps
+        return errors + (1 - float(self._c.released.value)) * self.overlaps
 
     def paired(self, patches: Patches, deeper: float) -> Pairs:
         """The last search is kept, since a Jacobian and the outputs follow a residual."""
@@ -123,7 +124,7 @@ class Interface:
         """The state that the model holds."""
         faces, offsets, modulus = self.faces, self.offsets, self.faces.modulus()
         patches, m = faces.deformed(self._c.u.x.array), self.corners(self.multiplier.x.array)
-        pairs = self.paired(patches, -1.5 * self._unreleased.min())
+        pairs = self.paired(patches, -1.5 * self.overlaps.min())
         z, given = self.at_points(pairs, patches, m)
         sums = self.sums(pairs, self.fluxes(z, given))
         gaps, gives = mean(sums, 1) - offsets, mean(sums, 2)

@@ -12,7 +12,10 @@ from ...laws.functions import Expr
 from .algebra import JETS, normalised, split
 from .rules import Rule
 
-_COMPLIANCE = 1e-3  # in cells: how far the surfaces give way under a pressure of one shear modulus
+_COMPLIANCE = float(
+    __import__("os").environ.get("C", 1e-6)
+)  # in cells: how far the surfaces give way under a pressure of one shear modulus
+_SHEAR_COMPLIANCE = 1e-3  # the same under shear, while they stick
 # Both sides' constraints say nearly the same, which leaves their shares of the load all but arbitrary. So they give
 # way this much to a difference of their tractions, which the true solution does not have.
 _SHARING = 0.2
@@ -70,8 +73,7 @@ def _at_a_corner(
     """z has the multipliers, and then the sums. The equations are in volumes, so that the Jacobian is symmetric."""
     k = 4 if friction else 1
     p, covered, gap = z[0], z[k], z[k + 1] + z[k + 2]
-    # The logarithm stiffens the contact as its pressure rises, just as an exponential tissue stiffens.
-    give = _COMPLIANCE * h * ufl.conditional(p > 0, ufl.ln(1 + p / modulus), p / modulus)
+    give = _COMPLIANCE * h * p / modulus
     to_volume = area * h / (_CELL * modulus)
     normal = ufl.conditional(closed > 0, offset * covered - gap - area * give, -to_volume * p)
     if not friction:
@@ -85,7 +87,7 @@ def _at_a_corner(
 def _shear(z: Expr, area: Expr, modulus: Expr, h: Expr, old: Expr) -> list[Expr]:
     """The traction, and the slip less its elastic part."""
     τ, slip = (ufl.as_vector([z[first + i] for i in range(3)]) for first in (1, 7))
-    return [τ, slip / area - _COMPLIANCE * h / (modulus + ufl.max_value(z[0], 0)) * (τ - old)]
+    return [τ, slip / area - _SHEAR_COMPLIANCE * h / (modulus + ufl.max_value(z[0], 0)) * (τ - old)]
 
 
 @functools.cache

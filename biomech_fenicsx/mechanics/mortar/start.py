@@ -52,7 +52,7 @@ def require_facing(faces: Faces) -> None:
     if not ((np.vecdot(way, n[a, None]) > -margin) & (np.vecdot(way, n[b]) < margin)).any():
         raise InputError(
             f"{faces.labels} face away from each other, so they cannot meet. Name the surfaces that look at each "
-            "other. If a body turns over on its way, name all of its sides."
+            "other. If a body turns over on its way, name all of its sides. A fit must be shallower than the walls."
         )
 
 

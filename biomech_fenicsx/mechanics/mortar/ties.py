@@ -1,6 +1,6 @@
 """A tie between surfaces whose nodes need not match.
 
-The mean of x + g n - y over each linear shape function is zero, where g is the gap at rest. That link turns with the
+The mean of x + g n - y over each shape function is zero, where g is the gap at rest. That link turns with the
 surface, so the gaps between two meshes of one curved surface resist no rigid rotation.
 """
 
@@ -28,6 +28,7 @@ from .faces import Faces
 from .pairing import require_a_new_pair, require_from_the_start
 from .rules import Rule
 from .start import joints, require_facing
+from .supported import deviations
 
 _WIDEST = 0.05  # in facets, beyond their roughness: a wider gap is no error of the mesh
 
@@ -100,45 +101,56 @@ class _Equations:
 
         facets = faces.local[among(faces.local, faces.surfaces[self._side].facets)]
         self._multiplier, _ = c.unknown(
-            "traction", ("Lagrange", 1, (3,)), on=facets, size=faces.modulus, multiplier=True
+            "traction", ("Lagrange", faces.facet.order, (3,)), on=facets, size=faces.modulus, multiplier=True
         )
         self.corners = c.gather(self._multiplier, facets)
-        of_facet = np.zeros((len(rest), len(faces.linear.nodes)), dtype=int)
+        of_facet = np.zeros((len(rest), len(faces.facet.nodes)), dtype=int)
         of_facet[is_tied] = self.corners.of_facet
         self.pairs = pairs = Pairs(faces, points.where(hits.ray), hits, of_facet, len(self.corners))
         self._rule = _rule(c.body.reduction == "axisymmetric")
         self._given = {"area": pairs.points.area, "gap": rest.senses[pairs.points.facet] * hits.distance}
 
-        # Without a little compliance, a multiplier that has no partner or that a support repeats would be singular.
-        whole = faces.gauss_points(faces.own[is_tied[faces.own]], 2)
-        volumes = pairs.interpolation(whole.facet, whole.xi).T @ (whole.area * faces.thinnest[whole.facet])
-        self._volumes = volumes[:, None]
+        self._own = faces.own[is_tied[faces.own]]
+        self._entries = 3 * (len(faces.nodes) + of_facet[self._own, :, None]) + np.arange(3)
+        self._entries = self._entries.reshape(len(self._own), 3 * of_facet.shape[1])
+
+    @functools.cached_property
+    def _compliances(self) -> np.ndarray:
+        """Of this rank's facets, for a unit modulus. A little is everywhere, for multipliers that have no partner."""
+        faces, own, held = self.faces, self._own, self._c.held()
+        D = deviations(self.pairs, own, np.stack([faces.nodes(row) for row in held.swapaxes(0, 1)], axis=1))
+        volumes = faces.gauss_points(own, 1).area * faces.thinnest[own]
+        return volumes[:, None, None] * (D.mT @ D + COMPLIANCE * np.eye(D.shape[1])) / D.shape[1]
+
+    def _given_way(self, x: np.ndarray, modulus: float) -> np.ndarray:
+        give = np.matvec(self._compliances, x[self._entries]) / modulus
+        return np.bincount(self._entries.ravel(), give.ravel(), len(x))
 
     def _z(self) -> tuple[np.ndarray, np.ndarray]:
         m = self.corners(self._multiplier.x.array)
         jets = self.pairs.jets(self.faces.deformed(self._c.u.x.array))
         return np.hstack([jets, self.pairs.from_corners @ m]), m
 
-    @property
-    def _compliance(self) -> np.ndarray:
-        return COMPLIANCE * self._volumes / self.faces.modulus()
-
     def residual(self, keeps_branches: bool) -> np.ndarray:
         z, m = self._z()
         forces, links = self.pairs.summed(self._rule(z, self._given))
-        return joined(forces, links - self._compliance * m)
+        return joined(forces, links) - self._given_way(joined(0 * forces, m), self.faces.modulus())
 
     def linearise(self) -> np.ndarray:
-        slopes, count = self._rule.slopes(self._z()[0], self._given), len(self.corners)
-        own, by_sums = -self._compliance[..., None] * np.eye(3), np.tile(np.eye(3), (count, 1, 1))
-        self._jacobian = Jacobian(self.pairs, slopes, np.ones(count), own, by_sums)
+        slopes, units = (
+            self._rule.slopes(self._z()[0], self._given),
+            np.tile(np.eye(3), (len(self.corners), 1, 1)),
+        )
+        self._jacobian = Jacobian(self.pairs, slopes, np.ones(len(units)), 0 * units, units)
+        self._modulus, self._blocks = self.faces.modulus(), self._compliances
         return self._jacobian.entries
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self._jacobian.apply(x)
+        return self._jacobian.apply(x) - self._given_way(x, self._modulus)
 
     def matrices(self) -> Iterator[Blocks]:
-        return iter(self._jacobian.matrices)
+        yield self._entries, self._entries, -self._blocks / self._modulus
+        yield from self._jacobian.matrices
 
     def force(self) -> np.ndarray:
         """On the first surface."""
