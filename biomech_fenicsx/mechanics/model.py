@@ -276,8 +276,7 @@ class Model:
             applied.add_weak_form(data)
             solid.unknowns = applied.of(Unknown)
         waiting = list(self._given)
-        for name, pair in self.body.ties.items():
-            waiting.append(self._add(data, Tie(*pair, name=name), None, None))
+        waiting += [self._add(data, Tie(*pair, name=tie), None, None) for tie, pair in self.body.ties.items()]
         while waiting:
             applied = waiting.pop(0)
             with at(applied.term):

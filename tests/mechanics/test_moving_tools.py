@@ -83,6 +83,15 @@ def test_a_ball_of_triangles_is_a_sphere(tmp_path):
     assert faceted == pytest.approx(smooth, rel=0.015) and faceted > smooth
 
 
+def test_a_chamfer_does_not_tilt_the_flat_face_beside_it(tmp_path):
+    outline = [(-0.5, 0), (2.5, 0), (3.5, 0.4), (3.5, 3), (-1.5, 3), (-1.5, 0.4)]
+    x = np.array([(a, y, z) for a, z in outline for y in (-2, 3)])
+    meshio.write_points_cells(tmp_path / "jaw.stl", x, [("triangle", ConvexHull(x).simplices)])
+    tool = bf.Contact("zmax", tmp_path / "jaw.stl", centre=(0, 0, 1), travel=(0, 0, -0.2))
+    force = solve(cube(RUBBER, tool, cells=(2, 2, 1))).summary["tools"]["tool"]["force"]
+    assert force == pytest.approx([0, 0, 20 * (0.8 - 0.8**-2)], abs=1e-5)
+
+
 def test_an_open_surface_is_refused(tmp_path):
     meshio.write_points_cells(tmp_path / "open.stl", SLAB, [("triangle", ConvexHull(SLAB).simplices[1:])])
     with pytest.raises(bf.InputError, match=r"open\.stl: the surface is open at"):

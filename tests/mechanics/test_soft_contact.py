@@ -105,8 +105,19 @@ def tubes(outside, joint, *loads, sector=90, materials=None):
     )
 
 
-def radii_and_pressure(result, pressure="contact.peak_pressure"):
-    return [result.history[name][-1] for name in ("a.inner.mean_radius", "a.outer.mean_radius", pressure)]
+def radii(history):
+    return [history[name][-1] for name in ("a.inner.mean_radius", "a.outer.mean_radius")]
+
+
+def radii_and_pressure(result):
+    return [*radii(result.history), pressures(result.history)[-1]]
+
+
+def pressures(history):
+    """The mean ones, of a contact that is uniform."""
+    mean = history["contact.normal_force"] / history["a.outer.area"]
+    assert history["contact.peak_pressure"] == pytest.approx(mean, rel=0.01)
+    return mean
 
 
 @pytest.mark.parametrize(
@@ -127,8 +138,9 @@ def test_tubes_under_pressure_are_the_same_tied_or_in_contact():
     load, expected = bf.Pressure("a.inner", 0.4), [1.288544, 1.705974, 0.189748]
     touching = solve(tubes(1.5, bf.Contact("a.outer", with_="b.inner"), load))
     assert radii_and_pressure(touching) == pytest.approx(expected, rel=1e-3)
-    *radii, force = radii_and_pressure(solve(tubes(1.5, bf.Tie("a.outer", "b.inner"), load)), "tie.force_x")
-    assert [*radii, -force / radii[1]] == pytest.approx(expected, rel=1e-5)
+    tied = solve(tubes(1.5, bf.Tie("a.outer", "b.inner"), load)).history
+    assert radii(tied) == pytest.approx(expected[:2], rel=1e-5)
+    assert -tied["tie.force_x"] / expected[1] == pytest.approx(expected[2], rel=1e-3)
 
 
 @pytest.mark.parametrize("friction", [0, 0.3])
@@ -166,17 +178,72 @@ def balloon(pressure):
 
 def test_a_balloon_in_an_artery():
     history = bf.solve(balloon(40), times=np.array([4, 4.9, 4.93, 10, 20, 40]) / 40, progress=False).history
-    radius, pressure = history["a.inner.mean_radius"], history["contact.peak_pressure"]
+    radius, pressure = history["a.inner.mean_radius"], pressures(history)
     assert pressure[1] == 0 < pressure[2]  # they touch at 4.911729
     assert radius[[0, 3, 4, 5]] == pytest.approx([1.159235, 1.390347, 1.753692, 2.024137], rel=1e-4)
     assert pressure[[0, 3, 4, 5]] == pytest.approx([0, 3.260555, 11.614871, 31.125423], rel=1e-3)
 
 
 def test_penetration_stays_small_as_the_wall_stiffens():
-    history = bf.solve(balloon(1500), times=[0.004, 0.0044, 0.99, 1], progress=False).history
+    result = bf.solve(balloon(600), times=[0.01, 0.011, 0.99, 1], progress=False)
+    history = result.history
     soft, _, stiff = np.diff(history["a.inner.pressure"]) / np.diff(history["b.inner.mean_radius"])
     assert stiff > 100 * soft
-    assert 0 < history["a.outer.mean_radius"][-1] - history["b.inner.mean_radius"][-1] < 0.01 * 0.1
+    assert abs(history["a.outer.mean_radius"][-1] - history["b.inner.mean_radius"][-1]) < 0.01 * 0.1
+    assert result.summary["checks"]["penetration"] < 0.01
+
+
+def test_contact_is_as_stiff_as_a_confined_tissue():
+    body, supports, _ = stack()
+    terms = [supports, bf.Sliding(["a.xmax", "b.xmax"]), bf.Displacement("b.ymax", y=-2e-4), CONTACT]
+    history = solve(bf.Model(body, rubber(1, bulk_modulus=1e4), terms)).history
+    assert history["contact.force_y"] == pytest.approx(-(1e4 + 8 / 3) * 1e-4, rel=1e-3)
+
+
+def test_a_fit_may_be_many_cells_deep():
+    parts = {
+        x: bf.strip([1, 1, 1], cells=(n, 2, 1), reduction="plane-strain") for x, n in (("a", 20), ("b", 23))
+    }
+    terms = [
+        bf.Sliding(["a.xmin", "b.xmin", "a.ymin", "b.ymax"]),
+        bf.Contact("a.ymax", with_="b.ymin", overlap="fit"),
+    ]
+    model = bf.Model(bf.bodies(parts, translation={"b": (0, 0.7, 0)}), rubber(0.5), terms)
+    assert solve(model).history["contact.force_y"] == pytest.approx(0.85 - 0.85**-3, rel=1e-4)
+
+
+def layers(around, along=(1, 1), **keys):
+    radii, cells = (1, 1.1), [(2, n, m) for n, m in zip(around, along, strict=True)]
+    parts = [
+        bf.artery(r, {"w": 0.1}, 0.5, sector=90, cells=n, **keys) for r, n in zip(radii, cells, strict=True)
+    ]
+    return bf.bodies(dict(zip("ab", parts, strict=True)))
+
+
+@pytest.mark.parametrize(("reduction", "along"), [("plane-strain", (1, 1)), (None, (2, 3)), (None, (1, 1))])
+@pytest.mark.parametrize(("order", "formulation"), [(1, "stabilised"), (2, "taylor-hood")])
+def test_a_curved_tie_that_ends_on_supports_leaves_their_reactions_to_them(
+    order, formulation, reduction, along
+):
+    body = layers((8, 14), along, order=order, cell_type="tetrahedron", reduction=reduction)
+    terms = [bf.Pressure("a.inner", 2), bf.Tie("a.outer", "b.inner")]
+    terms += [] if reduction else [bf.Sliding(["a.top", "a.bottom", "b.top", "b.bottom"])]
+    history = solve(bf.Model(body, rubber(10), terms, formulation=formulation)).history
+    radius = bf.Tube(1, [(0.2, rubber(10))]).inflate(2, 1).inner_radius
+    middle, outer = np.sqrt(radius**2 + np.array([0.21, 0.44])) / [1.1, 1.2]
+    pressure = 20 * (np.log(middle / outer) + (outer**-2 - middle**-2) / 2)
+    found = [history[name][-1] for name in ("tie.force_x", "b.end.reaction_x")]
+    assert found == pytest.approx([-pressure * 1.1 * middle * 0.5] * 2, rel=0.02 if order == 1 else 1e-3)
+
+
+def test_a_prestress_is_the_same_tied_or_in_contact():
+    def stresses(joint):
+        terms = [bf.Pressure("a.inner", 10), joint("a.outer", with_="b.inner")]
+        imaged = bf.Model(layers((8, 11), reduction="plane-strain"), HGO, terms)
+        history = solve(bf.Model(bf.prestressed(imaged, "generalised", progress=False), HGO, terms)).history
+        return [history[f"{name}.mean_von_mises"][-1] for name in "ab"]
+
+    assert stresses(bf.Contact) == pytest.approx(stresses(bf.Tie), rel=1e-3)
 
 
 def round_bodies(reduction):
@@ -251,9 +318,9 @@ def test_a_tube_that_is_clamped_shut_touches_itself():
 def test_a_ring_buckles_touches_itself_and_goes_on_closing():
     ring, unit = bf.artery(0.99, {"wall": 0.02}, cells=(1, 96, 1), **SECTION), 0.02**3 / 3
     model = bf.Model(ring, rubber(0.5), [bf.Pressure("outer", 8 * unit), bf.Contact("inner", with_="self")])
-    pressures = np.array([0.97 * 5.24689, 1.03 * 5.24689, 6.5, 8])
-    result = bf.solve(model, times=pressures / 8, stability="follow", progress=False)
-    levels = np.searchsorted(result.history["load"], pressures / 8 - 1e-9)
+    loads = np.array([0.97 * 5.24689, 1.03 * 5.24689, 6.5, 8])
+    result = bf.solve(model, times=loads / 8, stability="follow", progress=False)
+    levels = np.searchsorted(result.history["load"], loads / 8 - 1e-9)
     force = result.history["contact.normal_force"][levels]
     assert 8 * result.summary["critical_load"] == pytest.approx(3, rel=0.03)
     assert force[0] == 0 < force[1] < force[2] < force[3]

@@ -59,7 +59,7 @@ def build_body(joint, pose):
     turn = Rotation.from_matrix(pose.R).as_rotvec(degrees=True)
     placing = {"translation": dict.fromkeys(parts, pose.shift)}
     if turn.any():
-        placing["rotation"] = dict.fromkeys(parts, {"angle": np.linalg.norm(turn), "axis": turn})
+        placing["rotation"] = {name: {"angle": np.linalg.norm(turn), "axis": turn} for name in parts}
     return bf.bodies(dict(reversed(parts.items())) if pose.naming == "reversed" else parts, **placing)
 
 

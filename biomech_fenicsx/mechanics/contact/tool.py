@@ -104,7 +104,7 @@ class Tool(Part):
     ) -> tuple[Expr, Expr, Expr]:
         """The gap and the normal at the position x, and the gap at rest."""
         if self._is_triangulated:
-            return self.shape.symbols(c, nodes, motion, x)  # type: ignore[union-attr,no-any-return]
+            return self.shape.symbols(c, nodes, motion, x)  # type: ignore[union-attr]
         X, sizes = ufl.SpatialCoordinate(c.body.mesh), {name: c.constant(x) for name, x in self.sizes.items()}
         return *self._gap(x, sizes), self._gap(X - c.constant(motion.start), sizes)[0]
 

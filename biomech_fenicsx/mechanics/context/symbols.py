@@ -91,7 +91,7 @@ class Symbols:
             A plain number for each.
         """
         regions = self._data.regions
-        return sum(np.isin(cells, each.cells) * each.constants.get("shear modulus") for each in regions)
+        return np.sum([np.isin(cells, x.cells) * x.constants.get("shear modulus") for x in regions], axis=0)
 
     def _piecewise(self, values: Sequence[Expr]) -> Expr:
         """Integrals are later split by material, which leaves one value in each."""

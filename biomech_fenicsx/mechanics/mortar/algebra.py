@@ -2,9 +2,10 @@
 
 The unknowns at a point are `z` = (x, a1, a2, y, b1, b2, m): its position and its two tangents, those of its partner,
 and the multipliers. A rule gives the flux that belongs to each of the first 18, and then some integrands. Those are
-summed at the corners, with the linear shape functions. A second rule turns the sums into the multipliers' equations.
+summed at the sites, which are the nodes of the multipliers. A second rule turns the sums into their equations.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,14 +45,14 @@ class Pairs:
     """Points of this rank, each with its partner.
 
     Attributes:
-        corners, count: For each facet that is integrated, the numbers of its multipliers; and how many those are.
+        sites, count: For each facet that is integrated, the numbers of its multipliers; and how many those are.
         is_mutual: Whether the partners have multipliers too. Their values and slopes then follow in z.
     """
 
     faces: Faces
     points: Points
     partners: Hits
-    corners: np.ndarray
+    sites: np.ndarray
     count: int
     is_mutual: bool = False
 
@@ -83,28 +84,28 @@ class Pairs:
         return _rows(self.shapes, self.nodes[:, :, None], len(self.faces.nodes))
 
     @cached_property
-    def from_corners(self) -> csr_array:
+    def from_multipliers(self) -> csr_array:
         return self.interpolation(*self.ends[0])
 
     def interpolation(self, facets: np.ndarray, xi: np.ndarray) -> csr_array:
-        """From the corners to some points."""
-        return _rows(self.faces.weights(xi)[:, 0], self.corners[facets], self.count)
+        """From the sites to some points."""
+        return _rows(self.faces.weights(xi)[:, 0], self.sites[facets], self.count)
 
     @cached_property
     def of_partners(self) -> csr_array:
-        """From the corners to the value and the slopes at each partner."""
+        """From the sites to the value and the slopes at each partner."""
         facets, xi = self.ends[1]
-        return _rows(self.faces.weights(xi), self.corners[facets, None], self.count)
+        return _rows(self.faces.weights(xi), self.sites[facets, None], self.count)
 
     def multipliers(self, m: np.ndarray) -> np.ndarray:
-        """Their part of z, from a row at each corner."""
+        """Their part of z, from a row at each site."""
         theirs = [(self.of_partners @ m).reshape(len(self), 3 * m.shape[1])] if self.is_mutual else []
-        return np.hstack([self.from_corners @ m, *theirs])
+        return np.hstack([self.from_multipliers @ m, *theirs])
 
     def summed(self, fluxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's share of the forces on the nodes, and of the sums at the corners."""
+        """This rank's share of the forces on the nodes, and of the sums at the sites."""
         forces = self.from_nodes.T @ fluxes[:, :JETS].reshape(-1, 3)
-        return forces, self.from_corners.T @ fluxes[:, JETS:]
+        return forces, self.from_multipliers.T @ fluxes[:, JETS:]
 
 
 @dataclass
@@ -113,8 +114,8 @@ class Jacobian:
 
     Attributes:
         at_points: The slopes of the fluxes by z.
-        acts: For each corner, whether its multipliers reach the points.
-        by_multipliers, by_sums: For each corner, the slopes of its equations. Only one rank has the first.
+        acts: For each site, whether its multipliers reach the points.
+        by_multipliers, by_sums: For each site, the slopes of its equations. Only one rank has the first.
     """
 
     pairs: Pairs
@@ -142,18 +143,18 @@ class Jacobian:
     def entries(self) -> np.ndarray:
         """Those that each pair of facets couples."""
         pairs, (order, starts) = self.pairs, self._groups
-        nodes, corners = pairs.nodes[order[starts]], self._corners(order[starts])
-        parts = (3 * nodes[..., None] + np.arange(3), self._of_corners(corners))
-        return np.hstack([each.reshape(len(starts), np.prod(each.shape[1:])) for each in parts])
+        nodes, sites = pairs.nodes[order[starts]], self._sites(order[starts])
+        parts = (3 * nodes[..., None] + np.arange(3), self._of_sites(sites))
+        return np.hstack([each.reshape(len(starts), math.prod(each.shape[1:])) for each in parts])
 
-    def _corners(self, points: np.ndarray) -> np.ndarray:
+    def _sites(self, points: np.ndarray) -> np.ndarray:
         """Those whose multipliers some points have."""
         pairs = self.pairs
-        return np.hstack([pairs.corners[facets[points]] for facets, _ in pairs.ends[: 1 + pairs.is_mutual]])
+        return np.hstack([pairs.sites[facets[points]] for facets, _ in pairs.ends[: 1 + pairs.is_mutual]])
 
-    def _of_corners(self, corners: np.ndarray) -> np.ndarray:
+    def _of_sites(self, sites: np.ndarray) -> np.ndarray:
         k = self.by_sums.shape[1]
-        return 3 * len(self.pairs.faces.nodes) + k * corners[..., None] + np.arange(k)
+        return 3 * len(self.pairs.faces.nodes) + k * sites[..., None] + np.arange(k)
 
     @cached_property
     def matrices(self) -> list[Blocks]:
@@ -161,7 +162,7 @@ class Jacobian:
 
     def _matrices(self) -> Iterator[Blocks]:
         own = np.flatnonzero(self.by_multipliers.any(axis=(1, 2)))
-        yield self._of_corners(own), self._of_corners(own), self.by_multipliers[own]
+        yield self._of_sites(own), self._of_sites(own), self.by_multipliers[own]
         order, starts = self._groups
         lengths = np.diff(starts, append=len(order))
         for length in np.unique(lengths):  # pairs with the same number of points make one array
@@ -173,13 +174,13 @@ class Jacobian:
     def _blocks(self, points: np.ndarray) -> np.ndarray:
         """Σ testᵀ D trial, over the points of each row."""
         pairs, (k, sums), flat = self.pairs, self.by_sums.shape[1:], points.ravel()
-        φ, corners = pairs.shapes[flat], self._corners(flat)
-        N = pairs.from_corners.data.reshape(len(pairs), -1)[flat]
+        φ, sites = pairs.shapes[flat], self._sites(flat)
+        N = pairs.from_multipliers.data.reshape(len(pairs), -1)[flat]
         count, width, own = len(flat), 3 * φ.shape[3], N.shape[1]
-        trial = np.zeros((count, self.at_points.shape[2], 2 * width + corners.shape[1] * k))
+        trial = np.zeros((count, self.at_points.shape[2], 2 * width + sites.shape[1] * k))
         for end, i in np.ndindex(2, 3):
             trial[:, 9 * end + i : 9 * end + 9 : 3, width * end + i : width * (end + 1) : 3] = φ[:, end]
-        acts, last = self.acts[corners], 2 * width + own * k
+        acts, last = self.acts[sites], 2 * width + own * k
         for i in range(k):
             trial[:, JETS + i, 2 * width + i : last : k] = N * acts[:, :own]
             if pairs.is_mutual:
@@ -188,7 +189,7 @@ class Jacobian:
 
         test = np.zeros((count, JETS + sums, trial.shape[2]))
         test[:, :JETS] = trial[:, :JETS]
-        of_sums = N[..., None, None] * self.by_sums[corners[:, :own]]
+        of_sums = N[..., None, None] * self.by_sums[sites[:, :own]]
         test[:, JETS:, 2 * width : last] = of_sums.reshape(count, -1, sums).mT
         shape = (len(points), -1, trial.shape[2])
         return test.reshape(shape).mT @ (self.at_points[flat] @ trial).reshape(shape)

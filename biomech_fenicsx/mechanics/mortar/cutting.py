@@ -70,9 +70,9 @@ def _pulled_back(ring: np.ndarray, outline: np.ndarray, points: np.ndarray) -> n
 
 
 def _on_fans(faces: Faces, facets: np.ndarray, polygons: np.ndarray) -> Points:
-    """The rule integrates a linear times a quadratic shape function exactly."""
+    """The rule integrates the product of two shape functions exactly."""
     xi, weights = Cell("triangle", 1).quadrature(
-        faces.facet.order * (2 if faces.rest.name == "triangle" else 4) + 2 * (faces.facet.order == 1)
+        max(faces.facet.order * (2 if faces.facet.simplex else 4), 4)
     )
     spokes = polygons[:, 1:] - polygons[:, :1]
     sides = np.stack([spokes[:, :-1], spokes[:, 1:]], axis=2)

@@ -18,7 +18,7 @@ _MOST_PENETRATION = 0.1  # in facets
 
 @dataclass
 class _Reading:
-    """The `pressure` at each corner is that of both sides together, for each deformed area."""
+    """The `pressure` at each site is that of both sides together, for each deformed area."""
 
     force: np.ndarray
     normal_force: float
@@ -64,7 +64,7 @@ class Gauges:
         pushed = global_sum(comm, sum(pairs.interpolation(*end).T @ pushes for end in pairs.ends))
         areas = self._deformed_areas(now.patches)
         covered = (now.multipliers[:, 0] > 0) * interface.sums(pairs, fluxes)[:, 0] / interface.areas
-        gaps = pairs.partners.distance - pairs.from_corners @ interface.offsets
+        gaps = pairs.partners.distance - pairs.from_multipliers @ interface.offsets
         sizes = faces.rest.sizes[pairs.points.facet]
         return _Reading(
             force,
@@ -75,17 +75,17 @@ class Gauges:
         )
 
     def _deformed_areas(self, patches: Patches) -> np.ndarray:
-        """Each corner's share."""
-        faces, corners = self._faces, self._interface.corners
+        """Each site's share."""
+        faces, sites = self._faces, self._interface.sites
         xi, weights = faces.facet.quadrature(6)
         xi, every = np.column_stack([xi, np.full(len(xi), 0.5)])[:, :2], np.arange(len(patches))
         areas = faces.measure(patches, every.repeat(len(xi)), patches.on_each(xi).reshape(-1, 3, 3))
         shares = (weights * areas.reshape(len(patches), -1)) @ faces.weights(xi)[:, 0]
-        return np.bincount(corners.of_facet.ravel(), shares.ravel())
+        return np.bincount(sites.of_facet.ravel(), shares.ravel())
 
     def _at_nodes(self, solution: Solution, forces: np.ndarray) -> np.ndarray:
         faces, values = self._faces, np.zeros(len(self._faces.nodes))
-        by_facet = self._read().pressure[self._interface.corners.of_facet]
+        by_facet = self._read().pressure[self._interface.sites.of_facet]
         values[faces.nodes.of_facet] = by_facet
         return faces.nodes.owned(values)
 

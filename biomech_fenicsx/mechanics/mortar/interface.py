@@ -1,6 +1,6 @@
 """Contact between two surfaces, as equations on their gathered nodes.
 
-Each facet of both surfaces is integrated, so neither is a master. A corner is closed while its pressure is positive,
+Each facet of both surfaces is integrated, so neither is a master. A site is closed while its pressure is positive,
 or while its mean gap is negative. Newton's method settles that with the rest.
 """
 
@@ -29,8 +29,8 @@ class Evaluation:
     """Of one state.
 
     Attributes:
-        pairs, z, given: The points round the closed corners, with what their rule takes.
-        closed, sticks: The branch of each corner.
+        pairs, z, given: The points round the closed sites, with what their rule takes.
+        closed, sticks: The branch of each site.
     """
 
     patches: Patches
@@ -39,7 +39,7 @@ class Evaluation:
     given: dict[str, Any]
     closed: np.ndarray
     sticks: np.ndarray
-    of_corners: dict[str, Any]
+    of_sites: dict[str, Any]
     multipliers: np.ndarray
 
 
@@ -47,13 +47,13 @@ class Interface:
     """`Equations`.
 
     Attributes:
-        areas, h: At each corner: its share of the undeformed area, and the size of its cells.
+        areas, h: At each site: its share of the undeformed area, and the size of its cells.
         errors, overlaps: The mean gaps at rest that count as none; and those that a shrink fit takes away.
     """
 
     def __init__(self, c: Context, faces: Faces, friction: float | None) -> None:
         self._c, self.faces, self._friction = c, faces, friction
-        self._at_points, self._at_corners, self._shear = rules(friction is not None)
+        self._at_points, self._at_sites, self._shear = rules(friction is not None)
         shape = () if friction is None else ((4,),)
         self.multiplier, _ = c.unknown(
             "traction",
@@ -62,25 +62,25 @@ class Interface:
             size=faces.modulus,
             multiplier=True,
         )
-        self.corners = c.gather(self.multiplier, faces.local)
-        self.fields = faces.nodes, self.corners
+        self.sites = c.gather(self.multiplier, faces.local)
+        self.fields = faces.nodes, self.sites
         self._old = [c.old(w, controlled=False) for w in (c.u, self.multiplier)] if shape else []
 
         self.points = _quadrature(faces)
         N = faces.weights(self.points.xi)[:, 0] * self.points.area[:, None]
-        of_points = self.corners.of_facet[self.points.facet]
-        self.areas = global_sum(faces.comm, np.bincount(of_points.ravel(), N.ravel(), len(self.corners)))
-        self.h = np.full(len(self.corners), np.inf)
-        np.minimum.at(self.h, self.corners.of_facet, faces.thinnest[:, None])
-        self.errors, self.overlaps = np.zeros((2, len(self.corners)))
+        of_points = self.sites.of_facet[self.points.facet]
+        self.areas = global_sum(faces.comm, np.bincount(of_points.ravel(), N.ravel(), len(self.sites)))
+        self.h = np.full(len(self.sites), np.inf)
+        np.minimum.at(self.h, self.sites.of_facet, faces.thinnest[:, None])
+        self.errors, self.overlaps = np.zeros((2, len(self.sites)))
         begins = min(0, *(own.amplitude.times[0] for _, own in c.all_terms))
         self._is_at_rest = c.of_time(lambda now, before: now <= begins or before <= -FOREVER)
-        self._branches, self.switches = np.zeros((2, len(self.corners)), dtype=bool), 0
+        self._branches, self.switches = np.zeros((2, len(self.sites)), dtype=bool), 0
         self._found: tuple[Any, Pairs] | None = None
 
     @property
     def offsets(self) -> np.ndarray:
-        """Corners that all but touch at the start do so exactly: at rest, and for good if they lie inside."""
+        """Sites that all but touch at the start do so exactly: at rest, and for good if they lie inside."""
         errors = self.errors if self._is_at_rest.value else self.errors.clip(max=0)
         return errors + (1 - float(self._c.released.value)) * self.overlaps
 
@@ -91,7 +91,7 @@ class Interface:
             sizes = faces.rest.sizes[points.facet]
             hits = faces.partners(patches, points, _DEEPEST * sizes + deeper, sizes)
             pairs = Pairs(
-                faces, points.where(hits.ray), hits, self.corners.of_facet, len(self.corners), is_mutual=True
+                faces, points.where(hits.ray), hits, self.sites.of_facet, len(self.sites), is_mutual=True
             )
             self._found = key, pairs
         return self._found[1]
@@ -109,7 +109,7 @@ class Interface:
         }
         if self._old:
             given["jets"] = pairs.jets(faces.deformed(self._old[0].x.array))
-            given["multipliers"] = pairs.multipliers(self.corners(self._old[1].x.array))
+            given["multipliers"] = pairs.multipliers(self.sites(self._old[1].x.array))
         return np.hstack([pairs.jets(patches), pairs.multipliers(m)]), given
 
     def fluxes(self, z: np.ndarray, given: dict[str, Any]) -> np.ndarray:
@@ -118,55 +118,55 @@ class Interface:
 
     def sums(self, pairs: Pairs, fluxes: np.ndarray) -> np.ndarray:
         """Over all the ranks."""
-        return global_sum(self.faces.comm, pairs.from_corners.T @ fluxes[:, JETS:])
+        return global_sum(self.faces.comm, pairs.from_multipliers.T @ fluxes[:, JETS:])
 
     def evaluate(self, keeps_branches: bool = False) -> Evaluation:
         """The state that the model holds."""
         faces, offsets, modulus = self.faces, self.offsets, self.faces.modulus()
-        patches, m = faces.deformed(self._c.u.x.array), self.corners(self.multiplier.x.array)
+        patches, m = faces.deformed(self._c.u.x.array), self.sites(self.multiplier.x.array)
         pairs = self.paired(patches, -1.5 * self.overlaps.min())
         z, given = self.at_points(pairs, patches, m)
         sums = self.sums(pairs, self.fluxes(z, given))
         gaps, gives = mean(sums, 1) - offsets, mean(sums, 2)
-        of_corners = {"area": self.areas, "offset": offsets, "modulus": modulus, "h": self.h}
+        of_sites = {"area": self.areas, "offset": offsets, "modulus": modulus, "h": self.h}
 
         # Any r > 0 gives the same solution. One that follows the pressures suits a leaflet as well as a block.
         p, r = m[:, 0], (max(m[:, 0].max(), 0) + 1e-7 * modulus) / self.h
         closed, sticks = p > 10 * r * (gaps + gives - 1e-10 * self.h), np.zeros(len(p), dtype=bool)
         if self._friction:
-            old = self.corners(self._old[1].x.array)[:, 1:]
-            of_corners |= {"coefficient": self._friction, "r": r, "old": old}
-            τ, slip = np.split(self._shear(np.hstack([m, sums]), of_corners), 2, axis=1)
+            old = self.sites(self._old[1].x.array)[:, 1:]
+            of_sites |= {"coefficient": self._friction, "r": r, "old": old}
+            τ, slip = np.split(self._shear(np.hstack([m, sums]), of_sites), 2, axis=1)
             limit = self._friction * p.clip(min=0) + 1e-10 * r * self.h
             sticks = closed & (np.linalg.norm(τ + r[:, None] * slip, axis=1) <= limit)
         self.switches = int(np.sum([closed, sticks] != self._branches))
         closed, sticks = self._branches if keeps_branches else (closed, sticks)
 
-        near = closed[pairs.corners[pairs.points.facet]].any(axis=1)
+        near = closed[pairs.sites[pairs.points.facet]].any(axis=1)
         pairs, z, given = pairs.where(near), z[near], {name: values[near] for name, values in given.items()}
         z[:, JETS:] = pairs.multipliers(closed[:, None] * m)
-        of_corners |= {"closed": 1.0 * closed, "sticks": 1.0 * sticks}
-        return Evaluation(patches, pairs, z, given, closed, sticks, of_corners, m)
+        of_sites |= {"closed": 1.0 * closed, "sticks": 1.0 * sticks}
+        return Evaluation(patches, pairs, z, given, closed, sticks, of_sites, m)
 
     def _summed(self, now: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's share of the forces, and what the rule at the corners takes."""
+        """This rank's share of the forces, and what the rule at the sites takes."""
         forces, sums = now.pairs.summed(self.fluxes(now.z, now.given))
         return forces, np.hstack([now.multipliers, global_sum(self.faces.comm, sums)])
 
-    def _own(self, by_corner: np.ndarray) -> np.ndarray:
-        share = np.zeros_like(by_corner)
-        share[self.corners.own] = by_corner[self.corners.own]
+    def _own(self, by_site: np.ndarray) -> np.ndarray:
+        share = np.zeros_like(by_site)
+        share[self.sites.own] = by_site[self.sites.own]
         return share
 
     def residual(self, keeps_branches: bool) -> np.ndarray:
         now = self.evaluate(keeps_branches)
         forces, z = self._summed(now)
-        return joined(forces, self._own(self._at_corners(z, now.of_corners)))
+        return joined(forces, self._own(self._at_sites(z, now.of_sites)))
 
     def linearise(self) -> np.ndarray:
         now = self.evaluate()
-        slopes = self._at_corners.slopes(self._summed(now)[1], now.of_corners)
-        by_multipliers, by_sums = np.split(slopes, [self.corners.components], axis=2)
+        slopes = self._at_sites.slopes(self._summed(now)[1], now.of_sites)
+        by_multipliers, by_sums = np.split(slopes, [self.sites.components], axis=2)
         at_points = self._at_points.slopes(now.z, now.given)
         self._branches = np.array([now.closed, now.sticks])
         self._jacobian = Jacobian(now.pairs, at_points, now.closed, self._own(by_multipliers), by_sums)
@@ -180,7 +180,7 @@ class Interface:
 
 
 def mean(sums: np.ndarray, column: int) -> np.ndarray:
-    """Over the area that has a partner. It is infinite at a corner that has none."""
+    """Over the area that has a partner. It is infinite at a site that has none."""
     return np.divide(sums[:, column], sums[:, 0], out=np.full(len(sums), np.inf), where=sums[:, 0] > 0)
 
 
@@ -202,8 +202,7 @@ def _quadrature(faces: Faces) -> Points:
             for own, others in ((first & ~second, second), (second & ~first, first))
         ]
     )
-    areas, numbers = (
-        [np.bincount(x.facet, x.area if by else None, len(rest)) for x in (cut, plain)] for by in (1, 0)
-    )
-    is_cut = np.isclose(*areas, rtol=1e-5, atol=0) & (numbers[0] > numbers[1] / 2)
+    covered, whole = (np.bincount(x.facet, x.area, len(rest)) for x in (cut, plain))
+    found, usual = (np.bincount(x.facet, minlength=len(rest)) for x in (cut, plain))
+    is_cut = np.isclose(covered, whole, rtol=1e-5, atol=0) & (found > usual / 2)
     return Points.joined([cut.where(is_cut[cut.facet]), plain.where(~is_cut[plain.facet])])

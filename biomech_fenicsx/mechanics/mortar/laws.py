@@ -1,4 +1,4 @@
-"""The equations of contact: at a point, and at a corner. `algebra` says what their unknowns are.
+"""The equations of contact: at a point, and at a site. `algebra` says what their unknowns are.
 
 The first multiplier is the pressure p. With friction, three more are the shear traction on the partner. Both are
 for each undeformed area. The normal is that of the point's own facet, so no force jumps as its partner crosses an edge.
@@ -12,9 +12,7 @@ from ...laws.functions import Expr
 from .algebra import JETS, normalised, split
 from .rules import Rule
 
-_COMPLIANCE = float(
-    __import__("os").environ.get("C", 1e-6)
-)  # in cells: how far the surfaces give way under a pressure of one shear modulus
+_COMPLIANCE = 1e-6  # in cells: how far the surfaces give way under a pressure of one shear modulus
 _SHEAR_COMPLIANCE = 1e-3  # the same under shear, while they stick
 # Both sides' constraints say nearly the same, which leaves their shares of the load all but arbitrary. So they give
 # way this much to a difference of their tractions, which the true solution does not have.
@@ -67,7 +65,7 @@ def _slip(old: list[Expr], ξ: Expr, η: Expr, a1: Expr, a2: Expr) -> Expr:
     return (ufl.dot(way, ufl.cross(A2, N)) * a1 + ufl.dot(way, ufl.cross(N, A1)) * a2) / ufl.dot(N, N)
 
 
-def _at_a_corner(
+def _at_a_site(
     z: Expr, closed: Expr, area: Expr, offset: Expr, modulus: Expr, h: Expr, **friction: Expr
 ) -> list[Expr]:
     """z has the multipliers, and then the sums. The equations are in volumes, so that the Jacobian is symmetric."""
@@ -92,15 +90,15 @@ def _shear(z: Expr, area: Expr, modulus: Expr, h: Expr, old: Expr) -> list[Expr]
 
 @functools.cache
 def rules(with_friction: bool) -> tuple[Rule, Rule, Rule]:
-    """That at a point, that at a corner, and that of the shear there."""
+    """That at a point, that at a site, and that of the shear there."""
     k, sums = (4, 6) if with_friction else (1, 3)
     of_points = {"senses": 2, "area": 0, "fading": 3, "reach": 0, "h": 0, "modulus": 0}
-    of_corners = dict.fromkeys(("closed", "area", "offset", "modulus", "h"), 0)
+    of_sites = dict.fromkeys(("closed", "area", "offset", "modulus", "h"), 0)
     if with_friction:
         of_points |= {"jets": JETS, "multipliers": 4 * k}
-        of_corners |= {"sticks": 0, "coefficient": 0, "r": 0, "old": 3}
+        of_sites |= {"sticks": 0, "coefficient": 0, "r": 0, "old": 3}
     return (
         Rule(_at_a_point, JETS + 4 * k, **of_points),
-        Rule(_at_a_corner, k + sums, **of_corners),
+        Rule(_at_a_site, k + sums, **of_sites),
         Rule(_shear, 10, area=0, modulus=0, h=0, old=3),
     )

@@ -3,6 +3,7 @@
 from itertools import permutations, takewhile
 
 from ...core.errors import InputError
+from ...geometry.surfaces import On
 from ..context import Context
 from ..term import Boundary
 
@@ -13,7 +14,9 @@ def require_a_new_pair(c: Context, term: Boundary) -> None:
         return
     first, second = map(c.surface, term.pair)
     earlier = (other for other, _ in takewhile(lambda each: each[1] is not c, c.all_terms))
-    pairs = {f"the tie {name} of the mesh": pair for name, pair in c.body.ties.items()}
+    pairs: dict[str, tuple[On, ...]] = {
+        f"the tie {name} of the mesh": pair for name, pair in c.body.ties.items()
+    }
     pairs |= {f"the {other}": other.pair for other in earlier if isinstance(other, Boundary) and other.pair}
     for name, pair in pairs.items():
         if any(first.overlaps(a) and second.overlaps(b) for a, b in permutations(map(c.surface, pair))):

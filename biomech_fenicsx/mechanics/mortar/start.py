@@ -13,14 +13,14 @@ _SAMPLES = 300  # facets of each surface
 
 def settle(interface: Interface, is_a_fit: bool, length_unit: str) -> Pairs:
     """Give it its offsets. Returns the points that touch."""
-    faces, rest, corners = interface.faces, interface.faces.rest, interface.corners
+    faces, rest, sites = interface.faces, interface.faces.rest, interface.sites
     pairs = interface.paired(rest, faces.body.size)
-    z, given = interface.at_points(pairs, rest, np.zeros((len(corners), corners.components)))
+    z, given = interface.at_points(pairs, rest, np.zeros((len(sites), sites.components)))
     fluxes = interface.fluxes(z, given)
-    gaps, of_points = mean(interface.sums(pairs, fluxes), 1), corners.of_facet[pairs.points.facet]
+    gaps, of_points = mean(interface.sums(pairs, fluxes), 1), sites.of_facet[pairs.points.facet]
 
     # Facets that stand for one curved surface miss each other a little, which is no gap and no overlap.
-    roughness, least = np.zeros(len(corners)), np.full(len(corners), np.inf)
+    roughness, least = np.zeros(len(sites)), np.full(len(sites), np.inf)
     both = faces.roughness[pairs.points.facet] + faces.roughness[pairs.partners.facet]
     np.maximum.at(roughness, of_points, both[:, None])
     np.minimum.at(least, of_points, pairs.partners.distance[:, None])
@@ -28,7 +28,7 @@ def settle(interface: Interface, is_a_fit: bool, length_unit: str) -> Pairs:
     overlaps = gaps < (0 if is_a_fit else -roughness)
     touches = ~overlaps & (least < roughness) & (gaps < 10 * roughness)
     if overlaps.any() and not is_a_fit:
-        where = rest.middles[(corners.of_facet == gaps.argmin()).any(axis=1).argmax(), 0]
+        where = rest.middles[(sites.of_facet == gaps.argmin()).any(axis=1).argmax(), 0]
         raise InputError(
             f"the bodies overlap at the start, by {-gaps.min():.3g} {length_unit} near {place(where)}. Move them "
             'apart. If it is a shrink fit, say so by overlap = "fit".'

@@ -18,8 +18,8 @@ def deviations(pairs: Pairs, facets: np.ndarray, held: np.ndarray) -> np.ndarray
     faces = pairs.faces
     beside = np.zeros((pairs.count, 3, 3))
     own, other = np.unique([pairs.points.facet, pairs.partners.facet], axis=1)
-    np.add.at(beside, pairs.corners[own], held[faces.nodes.of_facet[other]].sum(axis=1, keepdims=True))
-    theirs = _onto(global_sum(faces.comm, beside), 0.3)[pairs.corners[facets]]
+    np.add.at(beside, pairs.sites[own], held[faces.nodes.of_facet[other]].sum(axis=1, keepdims=True))
+    theirs = _onto(global_sum(faces.comm, beside), 0.3)[pairs.sites[facets]]
     ours = held[faces.nodes.of_facet[facets]]
     P = _onto(ours @ theirs @ ours, 0.5)
     Q, count = np.eye(3) - P, P.shape[1]

@@ -66,7 +66,7 @@ class _Glue(Part):
     def weak_form(self, c: Context) -> None:
         c.declare("objective")
         tie = _Equations(c, Faces(c, self.first, self.second))
-        c.equations(tie, (tie.faces.nodes, tie.corners))
+        c.equations(tie, (tie.faces.nodes, tie.sites))
         c.restrain(*joints(tie.pairs, True, ""))
         c.record("force", lambda _: tie.force(), group="contacts")
         c.record("contact_area", lambda _: tie.area(), group="contacts")
@@ -103,10 +103,10 @@ class _Equations:
         self._multiplier, _ = c.unknown(
             "traction", ("Lagrange", faces.facet.order, (3,)), on=facets, size=faces.modulus, multiplier=True
         )
-        self.corners = c.gather(self._multiplier, facets)
+        self.sites = c.gather(self._multiplier, facets)
         of_facet = np.zeros((len(rest), len(faces.facet.nodes)), dtype=int)
-        of_facet[is_tied] = self.corners.of_facet
-        self.pairs = pairs = Pairs(faces, points.where(hits.ray), hits, of_facet, len(self.corners))
+        of_facet[is_tied] = self.sites.of_facet
+        self.pairs = pairs = Pairs(faces, points.where(hits.ray), hits, of_facet, len(self.sites))
         self._rule = _rule(c.body.reduction == "axisymmetric")
         self._given = {"area": pairs.points.area, "gap": rest.senses[pairs.points.facet] * hits.distance}
 
@@ -127,9 +127,9 @@ class _Equations:
         return np.bincount(self._entries.ravel(), give.ravel(), len(x))
 
     def _z(self) -> tuple[np.ndarray, np.ndarray]:
-        m = self.corners(self._multiplier.x.array)
+        m = self.sites(self._multiplier.x.array)
         jets = self.pairs.jets(self.faces.deformed(self._c.u.x.array))
-        return np.hstack([jets, self.pairs.from_corners @ m]), m
+        return np.hstack([jets, self.pairs.from_multipliers @ m]), m
 
     def residual(self, keeps_branches: bool) -> np.ndarray:
         z, m = self._z()
@@ -139,7 +139,7 @@ class _Equations:
     def linearise(self) -> np.ndarray:
         slopes, units = (
             self._rule.slopes(self._z()[0], self._given),
-            np.tile(np.eye(3), (len(self.corners), 1, 1)),
+            np.tile(np.eye(3), (len(self.sites), 1, 1)),
         )
         self._jacobian = Jacobian(self.pairs, slopes, np.ones(len(units)), 0 * units, units)
         self._modulus, self._blocks = self.faces.modulus(), self._compliances
