@@ -71,7 +71,7 @@ if sys.argv[1] == "search":
     sys.exit()
 
 start = time.perf_counter()
-problem = model(sys.argv[1], float(sys.argv[2]) if len(sys.argv) > 2 else 2.5)
+problem = model(sys.argv[1], float(sys.argv[2]) if len(sys.argv) > 2 else 2.3)
 options = {"pc_type": sys.argv[3]} if len(sys.argv) > 3 else {}
 summary = bf.solve(problem, levels=1, petsc_options=options, progress=False).summary
 comm, solver = problem.body.comm, summary["solver"]

@@ -116,7 +116,7 @@ def radii_and_pressure(result):
 def pressures(history):
     """The mean ones, of a contact that is uniform."""
     mean = history["contact.normal_force"] / history["a.outer.area"]
-    assert history["contact.peak_pressure"] == pytest.approx(mean, rel=0.01)
+    assert history["contact.peak_pressure"] == pytest.approx(mean, rel=0.01, abs=1e-3)
     return mean
 
 

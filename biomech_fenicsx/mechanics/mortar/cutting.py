@@ -45,6 +45,7 @@ def _near(faces: Faces, facets: np.ndarray, others: np.ndarray, reach: np.ndarra
 
 def _clipped(polygon: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     """The parts of convex polygons where `beyond` is negative, with one more corner. The last may be repeated."""
+    beyond = np.where(np.abs(beyond) < 1e-9, -1e-300, beyond)  # round-off must not cut an edge that both have
     following, after = np.roll(polygon, -1, axis=1), np.roll(beyond, -1, axis=1)
     crosses = (beyond < 0) != (after < 0)
     share = np.divide(beyond, beyond - after, out=np.zeros_like(beyond), where=crosses)

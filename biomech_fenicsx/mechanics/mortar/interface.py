@@ -195,12 +195,12 @@ def _quadrature(faces: Faces) -> Points:
     counts = [int(np.clip(round(4.5 * size / min(sizes)), 6, 16)) for size in sizes]
     count = np.max(faces.sides * counts, axis=1)[faces.own] * (3 if faces.body.reduction else 1)
     plain = Points.joined([faces.gauss_points(faces.own[count == n], n) for n in np.unique([1, *count])])
-    first, second = faces.sides.T
+    middles, (first, second) = faces.gauss_points(faces.own, 1), faces.sides.T
+    hits = faces.opposite(rest, middles, (reach := 10 * faces.roughness)[faces.own], reach[faces.own])
+    near = np.unique(faces.own[hits.ray])
+    sides = ((first & ~second, second), (second & ~first, first))
     cut = Points.joined(
-        [
-            cut_points(faces, faces.own[own[faces.own]], np.flatnonzero(others), faces.roughness)
-            for own, others in ((first & ~second, second), (second & ~first, first))
-        ]
+        [cut_points(faces, near[x[near]], np.flatnonzero(others), 2 * reach) for x, others in sides]
     )
     covered, whole = (np.bincount(x.facet, x.area, len(rest)) for x in (cut, plain))
     found, usual = (np.bincount(x.facet, minlength=len(rest)) for x in (cut, plain))
