@@ -145,7 +145,9 @@ def test_every_law_fits_its_own_curves(law):
     case = ONE_OF_EACH[law]
     directions = np.eye(3)[: len(case["directions"])].tolist()
     material = material_of(case, directions=directions, bulk_modulus=None, volumetric=None)
-    tests = [measured(material, "shear", 0.25, axis=axis, points=7) for axis in ("xy", "yx", "zx", "yz")]
+    # Without a matrix, only a shear that stretches a fibre has a stress.
+    shears = ("xy", "yx", "zx", "yz")[: 2 if law == "exponential-fibre" else 4]
+    tests = [measured(material, "shear", 0.25, axis=axis, points=7) for axis in shears]
     tests += [measured(material, "biaxial", 1.08, ratio=ratio, points=7) for ratio in (0.5, 1.2)]
     form = {
         name: x

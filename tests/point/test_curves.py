@@ -180,6 +180,8 @@ def test_one_cell_in_tension_equals_the_homogeneous_test(law):
             "a": np.array(case["parameters"]["a"])
             * np.block([[np.ones((3, 3)), np.zeros((3, 3))], [np.zeros((3, 3)), np.eye(3)]]),
         }
+    if law == "exponential-fibre":  # a model refuses fibres without a matrix
+        changes |= {"law": f"neo-hookean + {law}", "parameters": case["parameters"] | {"c10": 100}}
     material = material_of(case, **changes)
     result = solve(cube(material, bf.Displacement("xmax", x=0.08)))
     curve = bf.curve(material, at=[1.08])
