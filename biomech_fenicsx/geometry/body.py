@@ -99,10 +99,12 @@ class Body(Domain):
 
         self.symmetry_planes: list[str] = []  # cut faces, which slide
         self.anchors: list[tuple[np.ndarray, np.ndarray]] = []  # where, and along what, it may be pinned
-        if reduction == "axisymmetric":  # against spinning
-            x = self.facet_points(self.boundary)[:, 0]
-            outermost = max(self.comm.allreduce(x[np.lexsort(x.T[::-1])[-1:]].tolist()))
-            self.anchors.append((np.array(outermost), self.flat))
+        if reduction == "axisymmetric":
+            self.anchors.append(self.anchor_against_spinning(self.facet_points(self.boundary)[:, 0]))
+
+    def anchor_against_spinning(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On an axisymmetric mesh: at the outermost of some nodes, of which each rank gives its own."""
+        return np.array(max(self.comm.allreduce(x[np.lexsort(x.T[::-1])[-1:]].tolist()))), self.flat
 
     def orient(self, frame: Frame) -> "Body":
         """Set the local frame to one of `frames`. Do this before you build a model.

@@ -43,10 +43,6 @@ def triangles_of(outline: Any) -> np.ndarray:
         g, y = gap[chosen][..., None], x[chosen]
         found.append(y[:, inner] + g[:, inner] / (g[:, inner] - g[:, outer]) * (y[:, outer] - y[:, inner]))
     triangles = np.concatenate([each.reshape(-1, 3, 3) for each in found])
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    triangles = triangles[normals.any(axis=1)]
-    if (high > low).all():
-        return triangles
-    # In a flat box both faces of the cut coincide, and would flicker. All their triangles are turned the same way.
-    is_turned = normals[normals.any(axis=1), (high - low).argmin()] < 0
-    return np.where(is_turned[:, None, None], triangles[:, ::-1], triangles)
+    return triangles[
+        np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]).any(axis=1)
+    ]

@@ -142,14 +142,14 @@ class _Equations:
             np.tile(np.eye(3), (len(self.sites), 1, 1)),
         )
         self._jacobian = Jacobian(self.pairs, slopes, np.ones(len(units)), 0 * units, units)
-        self._modulus, self._blocks = self.faces.modulus(), self._compliances
+        self._modulus = self.faces.modulus()
         return self._jacobian.entries
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return self._jacobian.apply(x) - self._given_way(x, self._modulus)
 
     def matrices(self) -> Iterator[Blocks]:
-        yield self._entries, self._entries, -self._blocks / self._modulus
+        yield self._entries, self._entries, -self._compliances / self._modulus
         yield from self._jacobian.matrices
 
     def force(self) -> np.ndarray:

@@ -135,7 +135,7 @@ class Supports:
                 if global_sum(body.comm, len(face)):
                     anchors += rigid.pins_on_a_face(body, face, constraint.direction)
             if body.reduction == "axisymmetric" and self._pieces > 1:
-                anchors.append(rigid.pin_against_spinning(body, self._x[within]))
+                anchors.append(body.anchor_against_spinning(self._x[within]))
             anchors += rigid.pins_far_apart(body, self._x[within]) if free_body else []
             yield from ((piece, anchor) for anchor in anchors)
 

@@ -94,11 +94,6 @@ def pins_on_a_face(body: Body, nodes: np.ndarray, normal: np.ndarray) -> list[An
     return [*((corner, tangent) for tangent in across(normal).T), (far, sideways)]
 
 
-def pin_against_spinning(body: Body, nodes: np.ndarray) -> Anchor:
-    """On an axisymmetric mesh: at the outermost of some nodes."""
-    return np.array(max(body.comm.allreduce(nodes[np.lexsort(nodes.T[::-1])[-1:]].tolist()))), body.flat
-
-
 def pins_far_apart(body: Body, nodes: np.ndarray) -> list[Anchor]:
     """Anchors at the outermost nodes. The oblique directions leave no ties between nodes."""
     anchors = []
