@@ -70,7 +70,7 @@ def lowest_eigenvalues(linear: LinearSolver, mass: Operator, count: int) -> tupl
         else:
             least, lacking = 0, count - len(found)
         sizes, vectors = _largest(system, inverse, start, basis, lacking or 1, TUNING.eigen_tolerance)
-        if sizes.max() <= least * (1 + 1e-5):
+        if sizes.max() <= least * (1 + TUNING.same_eigenvalue):
             break
         basis, found = [*basis, *vectors], np.append(found, sizes)
 
@@ -82,7 +82,16 @@ def lowest_eigenvalues(linear: LinearSolver, mass: Operator, count: int) -> tupl
     chosen = chosen[np.argsort((1 / inverses[chosen]).real, kind="stable")]
     # Round-off may turn a repeated eigenvalue into a complex pair, whose two parts are then its modes.
     parts = np.where(inverses.imag < 0, coordinates.imag, coordinates.real)
-    return 1 / inverses[chosen], parts[:, chosen].T @ responses
+    return 1 / inverses[chosen], _orthogonal(parts[:, chosen].T, inverses[chosen], B) @ responses
+
+
+def _orthogonal(rows: np.ndarray, values: np.ndarray, M: np.ndarray) -> np.ndarray:
+    """Any mixture of the modes of a repeated eigenvalue is a mode too. Gram and Schmidt's method parts them."""
+    rows = rows.copy()
+    for i, j in zip(*np.tril_indices(len(rows), -1), strict=True):
+        if abs(values[i] - values[j]) < TUNING.same_eigenvalue * abs(values[i]):
+            rows[i] -= (rows[i] @ M @ rows[j]) / (rows[j] @ M @ rows[j]) * rows[j]
+    return rows
 
 
 def _largest(

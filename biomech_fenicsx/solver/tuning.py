@@ -142,6 +142,7 @@ class Tuning:
     proof_solves: int = 10  # in which a suspected mode must do negative work
     # Eigenvalues: on the tube of benchmarks/modes.py, and the spheres of tests/simulation/test_vibration.py.
     eigen_tolerance: float = 1e-5
+    same_eigenvalue: float = 1e-5  # a relative difference
     rough_eigen_tolerance: float = 0.05  # of the search for a mode that has been missed
     eigen_solve_tolerance: float = 1e-6
     factor_error: float = 1e-3  # below which factors stand for the Jacobian in the search

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 from helpers import write_box
-from poses import Pose
+from poses import Pose, Variant
 from problems import FEATURES
 from scipy.spatial.transform import Rotation
 
@@ -20,29 +19,14 @@ BETWEEN_BODIES = ("tie", "gap", "fit", "friction", "self")
 TOOLS = ("mandrel", "tilting", "file")
 
 
-@dataclass(frozen=True)
-class Joint:
-    kind: str
-    mesh: str
-    formulation: str
-    rig = ""
-
-    @property
-    def reduction(self):
-        return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
-
-    def __str__(self):
-        return f"{self.kind}/{self.mesh}/{self.formulation}"
-
-
 def every_joint():
     """Each on every mesh that has room for it. The formulations take their turns."""
     for i, (kind, mesh) in enumerate(product(BETWEEN_BODIES + TOOLS, FEATURES["mesh"])):
         formulation = FEATURES["formulation"][(i + i // 4) % 4]
         if kind not in ("tilting", "file") or mesh in ("hexahedron", "tetrahedron"):
-            yield Joint(kind, mesh, formulation)
+            yield Variant(kind, mesh, formulation)
     for kind in ("tie", "gap"):
-        yield from (Joint(kind, "tetrahedron", "stabilised"), Joint(kind, "hexahedron", "f-bar"))
+        yield from (Variant(kind, "tetrahedron", "stabilised"), Variant(kind, "hexahedron", "f-bar"))
 
 
 JOINTS = list(every_joint())

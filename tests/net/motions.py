@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -10,7 +9,7 @@ from unittest import mock
 from mpi4py import MPI
 
 import numpy as np
-from poses import Pose
+from poses import Pose, Variant
 from problems import FEATURES
 from scipy.spatial.transform import Rotation
 
@@ -20,27 +19,12 @@ IN_TIME = ("swing", "thrown", "dashpot", "relaxing", "lifting", "delayed", "wind
 KINDS = (*IN_TIME, "held", "modes", "harmonic")
 
 
-@dataclass(frozen=True)
-class Motion:
-    kind: str
-    mesh: str
-    formulation: str
-    rig = ""
-
-    @property
-    def reduction(self):
-        return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
-
-    def __str__(self):
-        return f"{self.kind}/{self.mesh}/{self.formulation}"
-
-
 def every_motion():
     """Each on a section and on a solid mesh. The meshes and the formulations take their turns."""
     for i, kind in enumerate(KINDS):
-        yield Motion(kind, ("plane-strain", "axisymmetric")[i % 2], FEATURES["formulation"][i % 4])
-        yield Motion(kind, ("hexahedron", "tetrahedron")[i // 2 % 2], FEATURES["formulation"][(i + 2) % 4])
-    yield from (Motion("swing", "tetrahedron", "stabilised"), Motion("modes", "hexahedron", "f-bar"))
+        yield Variant(kind, ("plane-strain", "axisymmetric")[i % 2], FEATURES["formulation"][i % 4])
+        yield Variant(kind, ("hexahedron", "tetrahedron")[i // 2 % 2], FEATURES["formulation"][(i + 2) % 4])
+    yield from (Variant("swing", "tetrahedron", "stabilised"), Variant("modes", "hexahedron", "f-bar"))
 
 
 MOTIONS = list(every_motion())
@@ -142,7 +126,8 @@ def build_model(motion, pose):
 def run_keys(motion, pose):
     vibration = {"modes": {"modes": 3}, "harmonic": {"frequencies": [0.3 / pose.second]}}
     # With these, the steps are those of the levels, and so all but the same in every pose.
-    steps = {"levels": 24, "time_tolerance": 0.02}
+    # A sudden load without damping takes steps of its own, so their error must be below that of the comparison.
+    steps = {"levels": 24, "time_tolerance": 0.003 if motion.kind == "swing" else 0.02}
     return vibration.get(motion.kind, {}) | (steps if motion.kind in IN_TIME else {})
 
 

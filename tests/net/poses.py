@@ -13,6 +13,7 @@ import basix.ufl
 import dolfinx
 import meshio
 import numpy as np
+import pytest
 import ufl
 from balance import assert_balance, assert_round_trip
 from problems import PROBLEMS
@@ -235,6 +236,28 @@ def answer(problem, pose, folder=None):
         "peak": [summary["peak_stress"]["value"] / kPa, 1 + summary["peak_stress"]["error"]],
         "stress": [region["mean_von_mises"] / kPa],
     }
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A kind of problem, on a kind of mesh, in a formulation."""
+
+    kind: str
+    mesh: str
+    formulation: str
+    rig = ""
+
+    @property
+    def reduction(self):
+        return self.mesh if self.mesh in ("plane-strain", "axisymmetric") else None
+
+    def __str__(self):
+        return f"{self.kind}/{self.mesh}/{self.formulation}"
+
+
+def case(problem, *rest, quick):
+    name = "-".join(map(str, (problem, *rest)))
+    return pytest.param(problem, *rest, marks=() if quick else pytest.mark.slow, id=name)
 
 
 if __name__ == "__main__":

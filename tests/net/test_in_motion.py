@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import python
 from motions import IN_TIME, MOTIONS, answer, build_model
-from poses import Pose
+from poses import Pose, case
 from routes import after_another_solve, by_multigrid, resumed
 
 import biomech_fenicsx as bf
@@ -24,11 +24,6 @@ POSES = {
 }
 SECTIONS = [motion for motion in MOTIONS if motion.reduction]
 QUICK = set(zip(SECTIONS, list(POSES)[:4] * 3, strict=False))
-
-
-def case(motion, *rest, quick):
-    name = "-".join(map(str, (motion, *rest)))
-    return pytest.param(motion, *rest, marks=() if quick else pytest.mark.slow, id=name)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import python
 from joints import JOINTS, answer, build_model
-from poses import Pose
+from poses import Pose, case
 from routes import after_another_solve, by_multigrid, resumed
 
 import biomech_fenicsx as bf
@@ -26,11 +26,6 @@ POSES = {
 }
 SECTIONS = [joint for joint in JOINTS if joint.reduction]
 QUICK = set(zip(SECTIONS, list(POSES)[:-1] * 2, strict=False))
-
-
-def case(joint, *rest, quick):
-    name = "-".join(map(str, (joint, *rest)))
-    return pytest.param(joint, *rest, marks=() if quick else pytest.mark.slow, id=name)
 
 
 @pytest.fixture(scope="module")

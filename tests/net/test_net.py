@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import python
-from poses import Pose, answer
+from poses import Pose, answer, case
 from problems import EVERY, FEATURES, PROBLEMS, REFUSED
 from rigs import NEED_THE_WHOLE
 from routes import after_another_solve, by_multigrid, resumed
@@ -94,11 +94,6 @@ def sample():
 
 
 SAMPLE = sample()
-
-
-def case(problem, *rest, quick):
-    name = "-".join(map(str, (problem, *rest)))
-    return pytest.param(problem, *rest, marks=() if quick else pytest.mark.slow, id=name)
 
 
 @functools.cache
