@@ -11,6 +11,7 @@ from .validation import number
 
 TOLERANCE = 1e-4
 _SMALL = 0.01  # of the largest size so far: the error of a smaller quantity is measured against this
+_AHEAD = 0.3  # of the size that it is about to have: the same, since several steps lie before that
 _NOTHING = 1e-9  # of its unit: the same, for a quantity that has never been larger
 _ROUND_OFF = 1e-2  # of that: no error need be smaller, since a rate of so small a change is noise
 _CREDIBLE = (
@@ -46,23 +47,29 @@ class StepDoubling:
     def __init__(self, tolerance: float, norm: Callable[[np.ndarray], float]) -> None:
         self.tolerance, self._norm = tolerance, norm
         self.largest: list[float] = []
+        self._foreseen: list[tuple[float, np.ndarray]] = []  # the ends of steps, and the sizes there
 
     def excess(
         self,
         whole: Sequence[Monitored],
         halves: Sequence[Monitored],
         shaken: Callable[[], Sequence[Monitored]],
+        end: float = math.inf,
     ) -> float:
         """The largest error, over the tolerance.
 
         `shaken` gives the halves again, with as much changed as a solver may leave. That tells noise from error.
+        A rejected step shows how large a quantity will be at its `end`. Until then, errors are measured against that.
+        Otherwise a motion that starts from rest would take tiny steps, to get right what is all but zero.
         """
         sizes = np.array([self._norm(each.values.ravel()) for each in halves])
         known = np.array(self.largest) if len(self.largest) == len(sizes) else 0 * sizes
         floors = [
             _NOTHING * self._norm(np.full(each.values.size, each.unit)) if each.unit else 0 for each in halves
         ]
-        scales = np.max([sizes, _SMALL * known, floors, np.full(len(sizes), 1e-300)], axis=0)
+        self._foreseen = [(time, x) for time, x in self._foreseen if end < time]
+        ahead = [_AHEAD * x for _, x in self._foreseen]
+        scales = np.max([sizes, _SMALL * known, *ahead, floors, np.full(len(sizes), 1e-300)], axis=0)
         steps = (
             min((0.1 / self.tolerance) ** (1 / 3), 10) if self.tolerance < 0.1 else 1
         )  # over which errors add up
@@ -75,7 +82,9 @@ class StepDoubling:
         if not np.isfinite(errors + sizes).all():
             return math.inf
         smaller, larger = np.sort([sizes, [self._norm(each.values.ravel()) for each in whole]], axis=0)
-        self.largest = np.maximum(known, np.where(larger < _CREDIBLE * smaller, smaller, 0)).tolist()
+        credible = np.where(larger < _CREDIBLE * smaller, smaller, 0)
+        self.largest = np.maximum(known, credible).tolist()
+        self._foreseen.append((end, credible))
         with np.errstate(over="ignore"):
             return float(np.max(errors / allowed))
 

@@ -94,7 +94,7 @@ class TimeIntegrator:
                 return [], 0.0
             halves.append(self.ended(solution))
         fine = halves[-1].x
-        return halves[1:], self.doubling.excess(whole, monitor(fine), lambda: self._shaken(fine))
+        return halves[1:], self.doubling.excess(whole, monitor(fine), lambda: self._shaken(fine), end)
 
     def _shaken(self, x: np.ndarray) -> list[Monitored]:
         system, layout = self._system, self._system.layout
