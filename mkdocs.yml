@@ -74,6 +74,7 @@ nav:
           - gallery/strip_tension.md
           - gallery/adventitia_strip.md
           - gallery/indentation.md
+          - gallery/cartilage.md
       - Fitting:
           - gallery/fit_and_inflate.md
           - gallery/relax_and_cycle.md
@@ -84,7 +85,7 @@ nav:
           - gallery/single_element.md
           - gallery/locking.md
   - How-to guides:
-      - Materials: [own-law.md, material-point.md, history.md, remodelling.md, export.md]
+      - Materials: [own-law.md, material-point.md, history.md, biphasic.md, remodelling.md, export.md]
       - Fitting: [fitting.md, vessels.md, inverse.md]
       - Geometry: [meshes.md, walls.md, prestress.md]
       - Boundary conditions: [rigs.md, contact.md, soft-contact.md, own-term.md, time.md]
@@ -107,6 +108,7 @@ nav:
           - course/residual-stress.md
           - course/fibre-split.md
           - course/first-cycle.md
+          - course/flow.md
   - Theory:
       - theory.md
       - formulations.md

@@ -52,6 +52,8 @@ _EXPORTS = {
         "Displacement",
         "Grip",
         "Model",
+        "PorePressure",
+        "FluidFlux",
         "Pressure",
         "Sliding",
         "Tie",
@@ -129,9 +131,11 @@ if TYPE_CHECKING:
     from .mechanics import Context as Context
     from .mechanics import Dashpot as Dashpot
     from .mechanics import Displacement as Displacement
+    from .mechanics import FluidFlux as FluidFlux
     from .mechanics import Grip as Grip
     from .mechanics import InitialVelocity as InitialVelocity
     from .mechanics import Model as Model
+    from .mechanics import PorePressure as PorePressure
     from .mechanics import Pressure as Pressure
     from .mechanics import Restraint as Restraint
     from .mechanics import Rotation as Rotation

@@ -18,6 +18,7 @@ IMAGES = ROOT / "docs/images"
 # The axes of each thumbnail, in the order of their making. A colour bar is one too.
 PANELS = {
     "aneurysm": [0, 1],
+    "cartilage": [0, 2],
     "closed_ends": [1, 2],
     "fit_and_inflate": [0],
     "growing_aneurysm": [1, 2],

@@ -48,6 +48,7 @@ TISSUES = {
     "Tendon and ligament": ("calvo hgo", "tendon|ligament"),
     "Skeletal muscle": ("blemker", "muscle"),
     "Annulus fibrosus": ("hollingsworth-wagner peng", "annulus"),
+    "Cartilage and hydrogels": ("neo-hookean-compressible holmes-mow exponential-fibre", "cartilage"),
     "Brain": ("ogden mooney-rivlin demiray", "brain"),
     "Liver": ("chui ogden", "liver"),
     "Rubber, gels and phantoms": ("neo-hookean mooney-rivlin yeoh ogden", "rubber"),
@@ -75,7 +76,7 @@ def laws_page():
         "## Conventions",
         r"- A law sees the isochoric tensor $J^{-2/3} C$, in its fibre invariants too, unless the material has "
         "`split = false`. Unsplit, most laws have an initial pressure: an incompressible body absorbs it, and a "
-        "compressible one changes volume.\n"
+        "compressible one changes volume. A compressible law, and any law that is added to it, sees the full $C$.\n"
         "- A parameter's name spells its symbol: `c10` is $c_{10}$, `i4_0` is $i_{4,0}$, and `c[0]` is $c_0$.\n"
         "- Every energy is shifted so that $W(I) = 0$. A sum runs over the directions, or over the entries of "
         "lists, which count from 0.\n"
@@ -186,12 +187,12 @@ API = {
     "model": (
         "Models and boundary conditions",
         "Model Pressure Traction BodyForce ActiveStress Cavity ClosedEnd Displacement Rotation Sliding Grip "
-        "Spring Dashpot Viscosity InitialVelocity Circulation Contact Tie Term Context Restraint",
+        "Spring Dashpot Viscosity InitialVelocity Circulation PorePressure FluidFlux Contact Tie Term Context Restraint",
     ),
     "specimens": (
         "Specimens",
         "specimens.tension specimens.biaxial specimens.shear specimens.indentation specimens.compression "
-        "specimens.gauge specimens.write_aneurysm",
+        "specimens.confined_compression specimens.gauge specimens.write_aneurysm",
     ),
     "solving": (
         "Solving and results",
@@ -202,9 +203,9 @@ API = {
 METHODS = {
     "Material": "preset replace elastic strain_energy",
     "Term": "weak_form added_stress restraints outputs",
-    "Context": "dx ds grad parameter load unknown dirichlet rate old state cavity_volume pressure variation declare "
+    "Context": "dx ds grad parameter load unknown dirichlet rate old state accumulated entities cavity_volume pressure variation declare "
     "surface place submesh constant of_time coupled cavity cap constrain last_iterate on_update require_finite include "
-    "hint test_steps record field draw target check limit",
+    "hint test_steps record field draw target check limit review",
     "Simulation": "parameters set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "Tube": "inflate pressure",

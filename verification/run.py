@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import buckling
+import fluid
 import motion
 import published
 import rates
@@ -28,6 +29,7 @@ for problem in [
     *buckling.PROBLEMS,
     *rigs.PROBLEMS,
     *motion.PROBLEMS,
+    *fluid.PROBLEMS,
     *tetrahedra.PROBLEMS,
     *rates.PROBLEMS,
 ]:

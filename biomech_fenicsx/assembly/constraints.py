@@ -46,8 +46,11 @@ class Constraints:
 
     @property
     def _active(self) -> list[_Entries]:
-        at_rest = self._model.clock.start is None
-        return [each for each in self._of_fields if at_rest or not each.constraint.only_at_rest]
+        clock = self._model.clock
+        if clock.start is None:
+            return self._of_fields
+        lasting = [each for each in self._of_fields if not each.constraint.only_at_rest]
+        return [each for each in lasting if each.constraint.in_a_jump or clock.passes.value]
 
     @property
     def count(self) -> int:

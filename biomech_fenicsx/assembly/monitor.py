@@ -1,6 +1,7 @@
 """The quantities whose error in time decides the length of a step."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import ufl
@@ -10,13 +11,17 @@ from ufl.algorithms.analysis import extract_constants
 from ..core.step_doubling import Monitored
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
-from ..mechanics.declarations import StateVariable
+from ..mechanics.declarations import StateVariable, StepHint
 from ..mechanics.formula import flattened
 from ..mechanics.integrals import Integral
 from ..mechanics.unknowns import Unknown
 from .layout import Layout
 from .state import StateVariables, at_its_points, initial_values
 from .totals import Totals
+
+_FADED = (
+    0.1  # the `small` of an unknown that diffuses: it dies away exponentially, and would keep the steps short
+)
 
 
 class Monitor:
@@ -37,6 +42,7 @@ class Monitor:
             w for w in model.unknowns if w is model.u or w in own or any(c.new is w.function for c in copies)
         ]
         self._has_rates = bool(copies)
+        self._owners = {w: applied for applied in model.terms for w in applied.of(Unknown)}
         self._has_forces = any(applied.external for applied in terms) and not model.declares("dynamic")
 
         self._at_points = []
@@ -46,16 +52,14 @@ class Monitor:
                 together = ufl.as_vector([component for part in parts for component in part])
                 values = at_its_points(model, variable, together, points)
                 self._at_points.append((variable, values, np.cumsum([len(part) for part in parts])[:-1]))
-        terms = [each for each in terms if "dynamic" not in each.declared.properties]
+        terms = [each for each in terms if each.external and "dynamic" not in each.declared.properties]
         self._outputs = [Totals(model, each) for applied in terms for each in _with_state(applied)]
         self.kernels = [values.kernel for _, values, _ in self._at_points]
         self.kernels += [kernel for output in self._outputs for kernel in output.kernels]
 
     def __call__(self, layout: Layout, x: np.ndarray, forces: Callable[[], np.ndarray]) -> list[Monitored]:
         """This rank's share of each, if the model holds x. `forces` gives the reactions and the applied forces."""
-        found = [
-            Monitored(x[layout.blocks[each]], self._body.size, self._has_rates) for each in self._unknowns
-        ]
+        found = [self._of_an_unknown(each, x[layout.blocks[each]]) for each in self._unknowns]
         for variable, values, ends in self._at_points:
             parts = np.split(values(), ends, axis=2)
             if variable.monitored is None:
@@ -69,6 +73,15 @@ class Monitor:
             total = output.evaluate()
             found.append(Monitored(np.array([total] if layout.comm.rank == 0 else [])))
         return found
+
+    def _of_an_unknown(self, unknown: Unknown, values: np.ndarray) -> Monitored:
+        plain = Monitored(values, self._body.size, self._has_rates)
+        if (owner := self._owners.get(unknown)) is None:
+            return plain
+        leeway = max((hint.leeway() for hint in owner.of(StepHint) if hint.leeway), default=1.0)
+        return replace(
+            plain, leeway=leeway, small=_FADED if "diffuses" in owner.declared.properties else plain.small
+        )
 
 
 def _with_state(applied: AppliedTerm) -> list[list[Integral]]:

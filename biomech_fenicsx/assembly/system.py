@@ -20,7 +20,7 @@ from ufl.algorithms import expand_derivatives
 from ..core.step_doubling import Monitored
 from ..mechanics import Model
 from ..mechanics.applied import AppliedTerm
-from ..mechanics.declarations import Callback, CoupledNumber, Iterate, StepTest
+from ..mechanics.declarations import Callback, CoupledNumber, Iterate, StateVariable, StepTest
 from ..mechanics.gathered import GatheredEquations
 from ..mechanics.integrals import Integral
 from ..runtime.parallel import global_max
@@ -104,6 +104,12 @@ class System:
         return bool(self.state.variables or self._dead_loads)
 
     @property
+    def forgets_errors(self) -> bool:
+        """Whether all that changes in time is a diffusion."""
+        timed = [each for each in self.model.terms if any(x.controlled for x in each.of(StateVariable))]
+        return not set(timed) & set(self.model.lacking("diffuses"))
+
+    @property
     def support_stiffness(self) -> np.ndarray:
         """Of each row: enough to hold it to 8 digits, and no more, so that an oblique support keeps the other 8."""
         return 1e8 * self.largest_stiffness / self.scales.weights
@@ -148,7 +154,8 @@ class System:
         integral = replace(integral, integrand=expand_derivatives(integral.integrand))
         if not integral.uses(model.unknowns)[0]:
             return None
-        if integral.metadata.get("at_nodes") and with_jacobian and not is_plain:
+        is_nodal = all(w is model.u or w.on_facets or w.uniform for w in integral.uses(model.unknowns)[1])
+        if integral.metadata.get("at_nodes") and is_nodal and with_jacobian and not is_plain:
             return NodalIntegral(integral, model.body, self.layout, model.entity_maps)
         from .general import GeneralIntegral  # few models need it, and SciPy is slow to import
 

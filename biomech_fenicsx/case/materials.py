@@ -47,6 +47,8 @@ class MaterialTable(_LawTable):
     prestretch: Any = None
     growth: Any = None
     tone: Any = None
+    biphasic: Any = None
+    osmotic: Any = None
     density: Any = None
     mixture: str | None = None
     constituents: list[dict[str, Any]] | None = None
@@ -78,7 +80,7 @@ class MaterialTable(_LawTable):
             from .geometry import source
 
             own["variation"] = {name: source(value, folder) for name, value in self.variation.items()}
-        for key in (key for key in KEYS if key in own and key not in ("prestretch", "tone")):
+        for key in (key for key in KEYS if key in own and key not in ("prestretch", "tone", "osmotic")):
             with at(key):
                 own[key] = [with_model(table, folder, key) for table in one_or_more(own[key])]
         of_a_mixture = {key: x for key, x in own.items() if key != "parameters" or x}

@@ -17,7 +17,7 @@ from ..core.units import Units
 from ..core.validation import count, entries, number, one_or_more
 from ..inverse.columns import role_of
 from ..inverse.pool import PooledTest
-from ..inverse.simulated import Rig
+from ..inverse.simulated import Rig, SimulatedTest
 from ..labdata import Experiment
 from ..labdata.measures import unit_in
 from ..labdata.preparation import Preparation
@@ -26,6 +26,7 @@ from ..labdata.tracks import Tracks
 from ..mechanics import Model
 from ..runtime.parallel import Comm
 from .case import Case
+from .following import amplitude_setting
 from .sweeps import digest_of_named
 from .tables import apply_settings, read_table, texts_in
 
@@ -101,6 +102,7 @@ def read_simulated_tests(
     points: Tracks | None = None,
     x_scale: float = 1.0,
     y_scale: float | Sequence[float] = 1.0,
+    follow: bool | None = None,
     weight: float = 1.0,
     name: str | None = None,
     **options: Any,
@@ -114,6 +116,7 @@ def read_simulated_tests(
         points: Tracked points, with a frame for each row of the file. Without a file, x and y are columns of the
             points' own table.
         x_scale, y_scale: Factors on the data, such as 0.25 on the force if the case models a quarter of the specimen.
+        follow: Whether the measured driver, with its `time`, replaces the amplitude of the boundary that prescribes it.
         options: sheet, rows, block, where, unit, x_unit, flip, tare, zero, preload, cycle, branch, holds, time and
             time_unit, as for `read_experiments`; and those of the run, as for `simulated_test`.
 
@@ -155,6 +158,10 @@ def read_simulated_tests(
         data.x = number("x_scale", x_scale) * data.x
         data.y = data.y * [number("y_scale", each) for each in scales]
         data.notes = [f"{name}: {note}" for note in data.notes]
+        if follow:
+            rig = _following(
+                case, options, SimulatedTest(rig, data, driver, points or _responses(response), name, 1)
+            )
         tests = [_test(rig, data, driver, _responses(response), name, weight)] if y is not None else []
         if points:
             own = f"{name}, points" if tests else name
@@ -165,6 +172,20 @@ def read_simulated_tests(
             key: str(value) if isinstance(value, Path) else value for key, value in described.items()
         }
     return tests
+
+
+def _following(case: str | Path | Model, run: dict[str, Any], test: SimulatedTest) -> Rig:
+    if isinstance(case, Model):
+        raise InputError("`follow` changes a case file. Give the model's own load the amplitude of the test.")
+    table, settings = (
+        {"materials": copy.deepcopy(_ANY_MATERIAL)} | read_table(Path(case)),
+        run.get("settings") or {},
+    )
+    apply_settings(table, settings)
+    clock = test.unnamed_clock if test.clock is None else test.clock
+    return _rig(
+        case, {"settings": settings | amplitude_setting(table, test.rig.units, test.driver, clock, test.x)}
+    )
 
 
 def _by_frame(points: Tracks, x: Any, y: Any, reading: Mapping[str, Any]) -> Response:

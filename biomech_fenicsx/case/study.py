@@ -16,7 +16,7 @@ from .materials import read_material, with_model
 from .tables import Table, read_table
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
-_OF_A_SIMULATION = ("settings", "driver", "response", "points", "x_scale", "y_scale")
+_OF_A_SIMULATION = ("settings", "driver", "response", "points", "x_scale", "y_scale", "follow")
 
 
 class _Points(Table):
@@ -39,6 +39,7 @@ class Data(Table):
     points: Any = None
     x_scale: float | None = None
     y_scale: Any = None
+    follow: bool | None = None
     region: str | None = None
     test: str | None = None
     stress: str | None = None
@@ -146,6 +147,8 @@ class Study(Table):
     history: Any = None
     prestretch: Any = None
     tone: Any = None
+    biphasic: Any = None
+    osmotic: Any = None
 
     def run(self, folder: Path, progress: bool, checkpoints: Path | None = None) -> Fit | Ranking | Cohort:
         """Paths are relative to `folder`."""

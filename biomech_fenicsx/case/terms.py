@@ -19,8 +19,10 @@ from ..mechanics import (
     Contact,
     Dashpot,
     Displacement,
+    FluidFlux,
     Grip,
     InitialVelocity,
+    PorePressure,
     Pressure,
     Rotation,
     Sliding,
@@ -63,6 +65,7 @@ class _Contact(Table):
     rotation: dict[str, Any] | None = None
     expansion: Any = None
     unit: str | None = None
+    porous: bool | None = None
 
 
 class _Timed(Table):
@@ -111,6 +114,8 @@ class BoundaryTable(_Timed):
     dashpot: Any = None
     normal_dashpot: Any = None
     circulation: dict[str, Any] | None = None
+    pore_pressure: Any = None
+    fluid_flux: Any = None
     closes: Any = None
     volume: Any = None
     volume_ratio: Any = None
@@ -143,6 +148,7 @@ class BoundaryTable(_Timed):
         """The keys on its timing, if nothing in it rises in time."""
         still = {"spring", "normal_spring", "dashpot", "normal_dashpot", "grip", "tie"}
         still |= {"contact"} if self._is_between_surfaces else set()
+        still |= {key for key in ("pore_pressure", "fluid_flux") if getattr(self, key) == 0}
         is_still = self.given("on", "name", "stage", "amplitude").keys() <= still
         return [
             key for key, x in [("stage", self.stage != 1), ("amplitude", self.amplitude)] if x and is_still
@@ -165,6 +171,8 @@ class BoundaryTable(_Timed):
             "dashpot": lambda value: Dashpot(on, value),
             "normal_dashpot": lambda value: Dashpot(on, value, normal=True),
             "circulation": lambda value: Circulation(on, **self._circuit(value, folder), **when),
+            "pore_pressure": lambda value: PorePressure(on, value, **(when if value != 0 else {})),
+            "fluid_flux": lambda value: FluidFlux(on, value, **(when if value != 0 else {})),
             "closes": lambda value: ClosedEnd(on, value, stage=self.stage),
             "volume": lambda value: Cavity(on, volume=value, **when),
             "volume_ratio": lambda value: Cavity(on, volume_ratio=value, **when),

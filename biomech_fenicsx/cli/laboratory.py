@@ -150,7 +150,7 @@ def point(
         shown = values[name] * (abs(values[name]) > 1e-12 * abs(values[name]).max()) + 0.0
         order = f": 4 d²W/dC², in the order {', '.join(NAMES)}" if name == "tangent" else ""
         print(f"\n{name} [{unit}]{order}\n{aligned(['', *row] for row in shown.tolist())}")
-    if subject.bulk_modulus is None:
+    if not subject.compressible:
         print("\nThe material is incompressible, so its stress may have any pressure added.")
 
 

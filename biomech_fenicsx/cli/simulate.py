@@ -23,7 +23,17 @@ def init(
     /,
     *,
     template: Literal[
-        "artery", "strip", "biaxial", "shear", "indentation", "compression", "wall", "heartbeat"
+        "artery",
+        "strip",
+        "biaxial",
+        "shear",
+        "indentation",
+        "compression",
+        "wall",
+        "heartbeat",
+        "confined",
+        "unconfined",
+        "cartilage-indentation",
     ] = "artery",
 ) -> None:
     """Write a commented case file that runs as it is.

@@ -33,12 +33,14 @@ class Monitored:
         unit: The size of its entries at a strain of 1, if that is known.
         adds_up: Whether its errors add up over the steps, as those of a difference formula do.
         leeway: The factor on its tolerance.
+        small: The share of its largest size so far, below which its error is measured against that.
     """
 
     values: np.ndarray
     unit: float = 0.0
     adds_up: bool = False
     leeway: float = 1.0
+    small: float = _SMALL
 
 
 class StepDoubling:
@@ -69,7 +71,10 @@ class StepDoubling:
         ]
         self._foreseen = [(time, x) for time, x in self._foreseen if end < time]
         ahead = [_AHEAD * x for _, x in self._foreseen]
-        scales = np.max([sizes, _SMALL * known, *ahead, floors, np.full(len(sizes), 1e-300)], axis=0)
+        scales = np.max(
+            [sizes, known * [each.small for each in halves], *ahead, floors, np.full(len(sizes), 1e-300)],
+            axis=0,
+        )
         steps = (
             min((0.1 / self.tolerance) ** (1 / 3), 10) if self.tolerance < 0.1 else 1
         )  # over which errors add up

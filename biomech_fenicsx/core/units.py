@@ -14,7 +14,8 @@ type Quantity = float | str
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d].*?)\s*")
 # Pint evaluates arithmetic, so only names, products, quotients and small powers are passed to it.
 _FACTOR = r"[^\W\d]\w{0,30}(?:(?:\^|\*\*)-?\d)?"
-_UNIT = re.compile(rf"{_FACTOR}(?:\s*[*/· ]\s*{_FACTOR}){{0,5}}")
+_PRODUCT = rf"{_FACTOR}(?:\s*[*/· ]\s*{_FACTOR}){{0,5}}"
+_UNIT = re.compile(rf"{_PRODUCT}(?:\s*/\s*\({_PRODUCT}\))?")
 # The usual units, in SI. Pint takes half a second to load, so it is kept for the others.
 _COMMON = {
     "Pa": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "mmHg": 133.322387415},
@@ -61,7 +62,10 @@ def convert(name: str, value: object, unit: str) -> float:
             "with a decimal point."
         )
     try:
-        return number(name, float(match[1]) * factor(match[2], unit))
+        scale = factor(match[2], unit)
+        if unit == "K":  # degrees Celsius count from another zero
+            return float(_registry().Quantity(number(name, float(match[1])), match[2]).to(unit).magnitude)
+        return number(name, float(match[1]) * scale)
     except InputError as error:
         raise InputError(f"{name} is {value!r}: {error}") from None
 

@@ -14,7 +14,11 @@ from .cards import data_lines, plain, title
 
 
 def umat(material: Material, name: str, oriented: bool) -> dict[str, str]:
-    if not material.bulk_modulus:
+    if material.wrapper("biphasic"):
+        raise InputError(
+            "a UMAT has the drained solid alone. Remove `biphasic`, and give Abaqus the permeability by *PERMEABILITY."
+        )
+    if not material.compressible:
         raise InputError(
             "a UMAT cannot be exactly incompressible. Give the material a bulk_modulus, such as 1000 times its "
             "shear modulus."

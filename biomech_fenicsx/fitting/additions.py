@@ -10,7 +10,7 @@ from ..core.errors import InputError, at, unknown
 from ..core.validation import count
 from ..laws import Law
 from ..laws.parameters import REQUIRED, LawParameter, flatten
-from ..laws.wrappers import ELASTIC, KEYS, find_model
+from ..laws.wrappers import ELASTIC, KEYS, OF_THE_FLUID, find_model, permeability_model
 
 FITTED = [key for key in KEYS if key != "growth"]
 SERIES = (KEYS["relaxation"], KEYS["maxwell"])  # whose terms are alike, and each have a time constant
@@ -42,6 +42,7 @@ class Addition:
         """Whether a parameter is fitted. One with a default is not, except beta, which most softening tissues need."""
         parameter, asked = self.model.parameters[name], [each.partition("[")[0] for each in loose]
         usual = parameter.default is REQUIRED or (self.model is KEYS["softening"] and name == "beta")
+        usual &= self.key not in OF_THE_FLUID or name not in ("solid_fraction", "bath", "temperature")
         return name not in self.table and not parameter.kind and (usual or f"{self.name}.{name}" in asked)
 
 
@@ -84,6 +85,8 @@ def _addition(
     others: Sequence[str],
 ) -> Addition:
     model = KEYS[key]
+    if key == "biphasic":
+        model = permeability_model(table.get("law"))
     if key not in ELASTIC and table.get("law") is not None:
         law = table["law"]
         model = table["law"] = law if isinstance(law, Law) and law.directions == 0 else find_model(law)

@@ -170,8 +170,10 @@ class LawCandidate(Candidate):
         }
 
         values: dict[str, Any] = {}
-        self.free = []
+        self.free, unused = [], _unused_alternatives(law, [*fixed, *free, *start])
         for name, parameter in law.parameters.items():
+            if name in unused:
+                continue
             if name in form or parameter.kind or (is_usually_held(law, name) and name not in [*free, *start]):
                 values |= {name: form[name]} if name in form else {}
                 continue
@@ -306,8 +308,10 @@ class LawCandidate(Candidate):
 
     def predictors(self, experiments: Sequence[Experiment]) -> list[Predictor]:
         """Whose rows are those of the experiments in turn, with derivatives by the numbers in `by`."""
-        if self._template.bulk_modulus and any(experiment.test == "tube" for experiment in experiments):
-            raise InputError("a tube is fitted as incompressible. Remove bulk_modulus.")
+        if self._template.compressible and any(experiment.test == "tube" for experiment in experiments):
+            raise InputError(
+                "a tube is fitted as incompressible. Remove bulk_modulus, or the compressible law."
+            )
         return elastic_predictors(self.solver, self.by, experiments)
 
     def _check(self, numbers: Mapping[str, float]) -> None:
@@ -351,7 +355,17 @@ def _mirror(name: str) -> str:
 def is_usually_held(law: Law, name: str) -> bool:
     """Whether a parameter stays at its default unless a fit names it."""
     also_free = [each for part in law.laws for each in _ALSO_FREE.get(part.name, [])]
+    also_free += [each for sets in law.alternatives for names in sets for each in names]
     return law.parameters[name].default is not REQUIRED and name not in also_free
+
+
+def _unused_alternatives(law: Law, named: Collection[str]) -> set[str]:
+    """Of each choice between sets of parameters, a fit takes any that it names, or else the first."""
+    unused: set[str] = set()
+    for sets in law.alternatives:
+        taken = [names for names in sets if set(names) & set(named)] or sets[:1]
+        unused |= {name for names in sets if names not in taken for name in names}
+    return unused
 
 
 def typical_value(limits: Range, default: Any, families: int) -> float:
@@ -359,5 +373,5 @@ def typical_value(limits: Range, default: Any, families: int) -> float:
     if isinstance(default, float | int) and low < default < high and default:
         return float(default)
     if np.isfinite(low + high):
-        return low + (high - low) / (2 + families)
+        return high / 2 if low < 0 < high else low + (high - low) / (2 + families)
     return high - 1 if high < np.inf else low + 0.1 if low > 0 else 2.0 if not limits.stress else 1.0

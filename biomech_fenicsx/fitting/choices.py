@@ -126,7 +126,7 @@ class LawChoice:
             entries = list(flatten(whole, values).items())
             if key == "prestretch":  # the stretches after the first keep the volume, unless they are named
                 entries = [pair for i, pair in enumerate(entries) if i == 0 or pair[0] in self.free]
-            elif isinstance(values, list):
+            elif isinstance(values, list) and key != "biphasic":
                 kept["terms"] = len(values)
             for entry, x in (pair for pair in entries if pair[0] not in self.fixed):
                 (start if whole in self.free or entry in self.free else fixed)[entry] = x

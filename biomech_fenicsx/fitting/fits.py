@@ -179,9 +179,10 @@ def fit(
         checkpoints: A folder in which such a fit saves its trials. If it is interrupted, the same call resumes from
             them.
         material: fibre_angles, directions, bulk_modulus, volumetric or split, as for `Material`. And what to fit
-            beside the law: relaxation, maxwell, softening, damage, history, prestretch or tone. Each is True; a
-            number of terms, or "auto" to let the data choose it; or a table as for `Material`, which may have "terms",
-            and whose values are fixed. Their parameters are named like "relaxation.tau" and "relaxation.tau[0]".
+            beside the law: relaxation, maxwell, softening, damage, history, prestretch, tone, biphasic or osmotic.
+            Each is True; a number of terms, or "auto" to let the data choose it; or a table as for `Material`, which
+            may have "terms", and whose values are fixed. Their parameters are named like "relaxation.tau" and
+            "relaxation.tau[0]".
 
     Returns:
         The fitted material, with its parameters, confidence intervals and warnings.
@@ -237,7 +238,9 @@ def fit(
             candidate = ZhaoCandidate(str(law), stress_free)
             candidate.restrict(start, bounds, tests[0].unit)
         elif isinstance(law, Material):
-            candidate = MaterialCandidate(law, of_the_law[0], tests[0].unit)
+            candidate = MaterialCandidate(
+                law, of_the_law[0], tests[0].unit, simulated[0].length_unit if simulated else "mm"
+            )
             candidate.restrict(*of_the_law[1:], tests[0].unit)
         else:
             candidate = parts.get(None) or RegionsCandidate({str(region): x for region, x in parts.items()})

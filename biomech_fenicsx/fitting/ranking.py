@@ -89,7 +89,7 @@ def rank(
         laws = [
             name
             for name, law in CATALOGUE.items()
-            if law.directions == 0
+            if (law.directions == 0 and not law.compressible)
             or (law.directions in (None, families) if families else several or options.get("free"))
         ]
     found = list(map(find, laws))

@@ -51,6 +51,7 @@ class Simulated(Experiment):
     test, most_rows = "simulation", 10**9
     is_scattered = False  # whether its rows lie on no curve
     pool: Pool
+    length_unit: str  # of its case
 
     def set_up(self, tests: Sequence["Simulated"], progress: bool, checkpoints: Path | None) -> Pool:
         """Build the models of all the simulated tests of a fit, and put the data of each in its model's units."""

@@ -1,4 +1,4 @@
-"""Fitting a law together with its relaxation, softening, damage, pre-stretch or tone."""
+"""Fitting a law together with its relaxation, softening, damage, pre-stretch, tone or fluid."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, unknown
+from ..core.units import convert
 from ..labdata.experiment import Experiment
 from ..laws import Law
-from ..laws.parameters import Range, flatten, substitute
+from ..laws.parameters import LawParameter, Range, flatten, substitute
 from ..laws.wrappers import KEYS, by_key
 from ..point.paths import Paths
 from .additions import SERIES, Addition
 from .candidates import Free, LawCandidate, typical_value
 from .predictors import HistoryTests, Predictor
+from .simulated import Simulated
 
 _BEYOND = 100  # how far outside the times of the records a time constant is sought
+_USUAL = {"permeability": "1e-15 m^4/(N s)", "fixed_charge": 100, "bath": 300, "temperature": 298}
 
 
 def resolved_times(experiments: Sequence[Experiment]) -> tuple[float, float] | None:
@@ -28,6 +31,23 @@ def resolved_times(experiments: Sequence[Experiment]) -> tuple[float, float] | N
     if not steps:
         return None
     return min(float(np.percentile(dt, 10)) for dt in steps), max(float(np.ptp(t)) for t in clocks)
+
+
+def _has_a_length(parameter: LawParameter) -> bool:
+    return bool(parameter.range and "{length}" in (parameter.range.unit or ""))
+
+
+def _length_unit(tests: Sequence[Experiment], additions: Sequence[Addition]) -> str:
+    """That in which a permeability is fitted."""
+    units = {test.length_unit for test in tests if isinstance(test, Simulated)}
+    if len(units) != 1 and any(each.key == "biphasic" for each in additions):
+        raise InputError(
+            "the cases of a biphasic material must all have the same unit of length."
+            if units
+            else "the fluid's flow depends on the specimen's size, so `biphasic` is fitted through a simulation. Give "
+            "the data a `case`, such as that of `biomech init --template unconfined`."
+        )
+    return min(units, default="mm")
 
 
 class WrappedCandidate(LawCandidate):
@@ -48,6 +68,7 @@ class WrappedCandidate(LawCandidate):
         self._times = resolved_times(tests) or (1.0, 10.0)
         self._peak = max(e.typical_stress for e in tests) or 1.0
         self._energy = (max(e.typical_stress * e.strains.max() for e in tests) or 1.0) / 3
+        self._units = tests[0].unit, _length_unit(tests, additions)
         self._added: list[Free] = []
         self._following: dict[str, list[int]] = {}  # of each pre-stretch, the entries that keep its volume
         tables: dict[str, list[dict[str, Any]]] = {}
@@ -73,6 +94,8 @@ class WrappedCandidate(LawCandidate):
         """Its table, with typical values for the numbers that are fitted."""
         table = dict(addition.table)
         for name, parameter in addition.model.parameters.items():
+            if name in table and _has_a_length(parameter):
+                table[name] = parameter.read(table[name], *self._units)
             if not addition.is_free(name, loose):
                 for key in (key for key in fixed if key.startswith(f"{addition.name}.{name}[")):
                     raise InputError(
@@ -84,7 +107,13 @@ class WrappedCandidate(LawCandidate):
                 table[name] = self._prestretch(whole, fixed, loose)
                 continue
             shape = [0.0] * length if parameter.depth else 0.0
-            keys, values = flatten(whole, shape), dict(fixed)
+            if _has_a_length(parameter) and any(key.startswith(f"{whole}[") for key in [*fixed, *loose]):
+                shape = [0.0] * 3  # a permeability along each axis
+            keys = flatten(whole, shape)
+            values = {key: x for key, x in fixed.items() if key in keys}
+            values |= {
+                key: parameter.read(x, *self._units) for key, x in values.items() if _has_a_length(parameter)
+            }
             for i, key in enumerate(keys):
                 if key not in fixed:
                     self._added.append(self._free(key, addition.model, name, i, len(keys)))
@@ -111,6 +140,9 @@ class WrappedCandidate(LawCandidate):
             spread = (edges[i], edges[i + 1])
         if model in (KEYS["prestretch"], KEYS["tone"]) and name == "angle":
             return Free(key, -90, 90, 10.0, False)
+        if limits.unit:
+            unit, usual = limits.unit_in(*self._units), _USUAL.get(name, 1.0)
+            return Free(key, *limits.bounds, convert(name, usual, unit), False, unit=unit)
         typical = float(np.sqrt(np.prod(spread))) if spread else typical_value(limits, parameter.default, 0)
         return Free(key, *limits.bounds, typical, False, spread=spread, time=limits.time)
 
@@ -177,6 +209,12 @@ class WrappedCandidate(LawCandidate):
     def _material_options(self, values: np.ndarray) -> dict[str, Any]:
         wrappers, tables = self._template.wrappers, self._wrapper_parameters(self.numbers(values)[0])
         tables = [each.given | table for each, table in zip(wrappers, tables, strict=True)]
+        for each, table in zip(
+            wrappers, tables, strict=True
+        ):  # the material may serve in another unit of length
+            for name, parameter in each.model.parameters.items():
+                if parameter.range and _has_a_length(parameter):
+                    table[name] = _as_text(table[name], parameter.range.unit_in(*self._units))
         return super()._material_options(values) | by_key(wrappers, tables)
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
@@ -204,3 +242,7 @@ class WrappedCandidate(LawCandidate):
             if all(len({(self.free[i].low, self.free[i].high) for i in row}) == 1 for row in table):
                 values[table] = values[table[:, np.argsort(values[table[1]])]]
         return values
+
+
+def _as_text(value: Any, unit: str) -> Any:
+    return [_as_text(x, unit) for x in value] if isinstance(value, list) else f"{float(value)!r} {unit}"

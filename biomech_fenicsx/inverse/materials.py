@@ -19,6 +19,11 @@ from .constituents import namesakes, new_names, same_parts, successors
 
 type Materials = Mapping[str | None, Material]  # as a candidate gives them
 
+_WITH_A_STRESS = {
+    KEYS["tone"]: ("stress", 1),
+    KEYS["biphasic"]: ("permeability", -1),
+}  # and its power in the unit
+
 
 def replaced(model: Model, region: str | None) -> dict[Region, Material]:
     """The materials that the law of a region replaces, by the model's own keys. None stands for all regions."""
@@ -44,7 +49,7 @@ def parts_of(
     parts: dict[str, Any] = {
         key: table[key] for key in ("fibre_angles", "directions") if key in table and law.directions != 0
     }
-    if material.bulk_modulus:
+    if material.bulk_modulus and not law.compressible:
         parts |= {"bulk_modulus": scale * material.bulk_modulus, "volumetric": material.volumetric}
         parts["split"] = material.split
     names = new_names(material.law, law, same_parts(material.law, law))
@@ -56,7 +61,10 @@ def parts_of(
     for each in wrappers:
         own = {key: x for key, x in each.given.items() if key != "part"} | copy.deepcopy(each.parameters)
         own |= _part(each, material.law, law)
-        if scale != 1 and each.remembers and each.model is not KEYS["relaxation"]:
+        if each.model in _WITH_A_STRESS:
+            name, power = _WITH_A_STRESS[each.model]
+            own[name] = (np.array(own[name]) * scale**power).tolist()
+        if scale != 1 and (each.remembers or "law" in own) and each.model is not KEYS["relaxation"]:
             raise InputError(
                 f"the case's {each.name} is in {material.stress_unit or model_unit}, and the fit in {unit}. Give the "
                 "fit the same stress_unit."

@@ -175,18 +175,19 @@ class PoolPredictor:
             [np.clip(f.typical if f.start is None else f.start, f.low, f.high) for f in candidate.free]
         )
 
-        def set_up(key: Hashable) -> tuple[list[int], list[bool]]:
+        def set_up(key: Hashable) -> tuple[list[int], list[bool], bool]:
             tests = pool.by_rig[key]
             kind = ImagedModel if tests[0].rig.from_its_image else SimulatedModel
             self._models[key] = kind(
                 pool.models[key], tests, candidate.materials(usual), pool.staying, len(usual)
             )
             model = self._models[key]
-            return [tests.index(test) for test in model.swapped], [each is not None for each in model.clocks]
+            relaxes = any(solid.material.rate_dependence for solid in pool.models[key].solids)
+            return [tests.index(x) for x in model.swapped], [x is not None for x in model.clocks], relaxes
 
-        for key, (swapped, timed) in pool.on_each(set_up).items():
+        for key, (swapped, timed, relaxes) in pool.on_each(set_up).items():
             for test in compress(pool.by_rig[key], timed):
-                test.mark_as_timed()
+                test.mark_as_timed(relaxes)
             for test in (pool.by_rig[key][i] for i in swapped):
                 if key not in self._models:
                     test.swap()

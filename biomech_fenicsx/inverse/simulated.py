@@ -70,6 +70,7 @@ class SimulatedTest(Simulated):
         weight: float,
     ) -> None:
         self.rig, self.driver, self.name, self.specimen = rig, driver, name, name
+        self.length_unit = rig.units.length
         self.unit, self.weight = rig.units.stress, positive("weight", weight)
         self.protocol, self.tube, self.options, self.raw = Protocol("uniaxial"), {}, {}, data.raw
         self.notes, self.warnings = list(data.notes), data.warnings + data.of_hysteresis
@@ -106,9 +107,10 @@ class SimulatedTest(Simulated):
         self.notes += tracks.notes
         self.warnings += tracks.warnings
 
-    def mark_as_timed(self) -> None:
-        """Its model uses the times of its rows."""
+    def mark_as_timed(self, relaxes: bool) -> None:
+        """Its model uses the times of its rows. If a material of that `relaxes`, holds and loops are no surprise."""
         self.is_timed = True
+        self._withdraw(self._data.of_hysteresis if relaxes else [])
         if self.clock is None:
             self.notes += [f"{self.name}: {note}" for note in self.history.notes]
             self._withdraw(self._data.clock_remarks.answered)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..assembly.system import System
 from ..core.errors import ConvergenceError
-from ..core.step_doubling import TOLERANCE
 from ..laws import Material
 from ..mechanics import Model
 from ..mechanics.materials import Region, fixed
@@ -31,10 +30,11 @@ class Trials(Simulation):
         self,
         model: Model,
         petsc_options: Mapping[str, Any] | None = None,
-        time_tolerance: float = TOLERANCE,
+        time_tolerance: float | None = None,
     ) -> None:
         super().__init__(model)
-        self.petsc_options, self.time_tolerance = {"snes_stol": 1e-7, **(petsc_options or {})}, time_tolerance
+        self.petsc_options = {"snes_stol": 1e-7, **(petsc_options or {})}
+        self.time_tolerance = model.timeline.time_tolerance(time_tolerance)
         self._known: dict[
             float, tuple[np.ndarray, np.ndarray]
         ] = {}  # by time: a state and its slopes, unscaled
@@ -94,7 +94,7 @@ class Trials(Simulation):
         model, solids = self.model, dict(self._values.solids)
         for solid in model.solids:
             if material := materials.get(solid.assignment.region):
-                material = fixed(material, model.units.stress)[None]
+                material = fixed(material, model.units)[None]
                 solids[solid.assignment.region] = solid.assignment.check(
                     material, model.units.stress, model.allow_unstable
                 )

@@ -9,7 +9,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.usercode import load_name
 from ..core.validation import choice
-from . import constraints, coupled, expansions, fibre, green, isotropic, limiting
+from . import compressible, constraints, coupled, expansions, fibre, green, isotropic, limiting
 from .definition import IN_SCRIPT, Law, Sum
 
 
@@ -19,6 +19,7 @@ def _laws(module: Any) -> dict[str, Law]:
 
 FAMILIES = {
     "Isotropic laws": _laws(isotropic),
+    "Compressible laws": _laws(compressible),
     "Laws in the Green strain": _laws(green),
     "Fibre laws": _laws(fibre),
     "Fibres of limited extension": _laws(limiting),

@@ -104,6 +104,11 @@ class Constituent:
         if "law" not in table:
             raise InputError("it needs a law.")
         material = Material(**{key: x for key, x in table.items() if key in OF_ITS_MATERIAL})
+        if material.law.compressible:
+            raise InputError(
+                f"{material.law.name} is compressible, but only the whole mixture has a volume. Take "
+                '"neo-hookean", and give the mixture a bulk_modulus.'
+            )
         return cls(
             table.get("name"), material, {key: x for key, x in table.items() if key in constituent.parameters}
         )

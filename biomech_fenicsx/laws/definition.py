@@ -3,7 +3,7 @@
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -36,8 +36,11 @@ class Law:
         tension_only: bool | None = True,
         requires: Rules | None = None,
         domain: str = "",
+        compressible: bool = False,
+        alternatives: Sequence[Sequence[str]] = (),
     ) -> None:
-        self.function = function
+        self.function, self.compressible = function, compressible
+        self.alternatives = [list(alternatives)] if alternatives else []  # one list for each law of a sum
         self.laws: list[Law] = [self]  # the parts of a sum
         self.directions = directions
         self.requires = requires or {}
@@ -80,7 +83,9 @@ class Law:
         """The laws of a sum, each with the values that are its own."""
         return [(self, dict(values))]
 
-    def read(self, given: Mapping[str, Any], directions: np.ndarray, stress_unit: str) -> dict[str, Any]:
+    def read(
+        self, given: Mapping[str, Any], directions: np.ndarray, stress_unit: str, length_unit: str = "mm"
+    ) -> dict[str, Any]:
         """Every parameter's value, checked, with defaults filled in."""
         for name in (name for name in given if name not in self.parameters):
             if name in _MATERIAL_KEYS:
@@ -92,10 +97,14 @@ class Law:
         if missing := [name for name, value in wanted.items() if value is REQUIRED]:
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}. Add it to the parameters.")
         values = {
-            name: p.read(wanted[name], stress_unit)
+            name: p.read(wanted[name], stress_unit, length_unit)
             for name, p in self.parameters.items()
             if not (wanted[name] is None and p.default is None)
         }
+        for sets in self.alternatives:
+            if {name for names in sets for name in names if name in values} not in map(set, sets):
+                either = ", or ".join(" and ".join(names) for names in sets)
+                raise InputError(f"{self.name} needs either {either}. Give those of one set, and no others.")
         if self.directions and len(directions) != self.directions:
             raise InputError(
                 f"{self.name} takes {self.directions} fibre direction{'s' if self.directions > 1 else ''}, "
@@ -263,13 +272,15 @@ class Sum(Law):
         counts = [law.directions for law in self.laws]
         self._is_own = any(law._is_own for law in self.laws)
         self.directions = None if None in counts else max(count or 0 for count in counts)
-        self.parameters, self._names = {}, []
+        self.compressible = any(law.compressible for law in self.laws)
+        self.parameters, self._names, self.alternatives = {}, [], []
         for position, law in enumerate(self.laws, 1):
             names = {
                 name: f"{name}_{position}" if name in self.parameters else name for name in law.parameters
             }
             self.parameters |= {new: replace(law.parameters[name], name=new) for name, new in names.items()}
             self._names.append(names)
+            self.alternatives += [[[names[x] for x in each] for each in sets] for sets in law.alternatives]
         parts = zip(self.laws, self._names, strict=True)
         self._arguments = [names[name] for law, names in parts for name in law._arguments]
 
@@ -329,6 +340,8 @@ def law(
     tension_only: bool | None = True,
     requires: Rules | None = None,
     domain: str = "",
+    compressible: bool = False,
+    alternatives: Sequence[Sequence[str]] = (),
 ) -> Callable[[Callable[..., Expr]], Law]: ...
 def law(function: Callable[..., Expr] | None = None, /, **options: Any) -> Any:
     """Turn a strain energy function `W(C, parameter, ...)` into a law. Use it as a decorator.
@@ -340,6 +353,10 @@ def law(function: Callable[..., Expr] | None = None, /, **options: Any) -> Any:
         tension_only: The default of the `tension_only` parameter, or None if the fibres always act.
         requires: Conditions in words, each with a function of the parameters that it names, or of `fibres`.
         domain: The domain of the energy, in words. It appears in the error for a deformation outside it.
+        compressible: Whether it resists a change of volume by itself. It then sees the full C, with I3 = J², and so
+            does any law that is added to it. The material needs no bulk modulus.
+        alternatives: Sets of parameters of which one is to be given, such as [("mu", "lam"), ("E", "nu")]. Each
+            parameter has the default None. A fit takes the first set, unless it names one of another.
 
     Returns:
         The law, to pass to `Material` or `fit`.

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 
 from ..core.errors import InputError, unknown
-from ..core.units import Quantity, convert, factor
+from ..core.units import Quantity, Units, convert, factor
 from ..core.validation import choice, entries, number, number_array, positive
 from .bound import Constraint
 from .catalogue import find, preset
@@ -33,9 +33,11 @@ class Material(WrappedLaw):
         parameters: Values by name, `tension_only` and `i4_0` among them. A stress may be text: "5 kPa".
         fibre_angles: For each family, degrees from the local frame's first axis towards its second.
         directions: For each family, a vector in the local frame, in place of an angle.
-        bulk_modulus: The modulus K of the volumetric term. Without it the material is exactly incompressible.
+        bulk_modulus: The modulus K of the volumetric term. Without it the material is exactly incompressible,
+            unless its law is a compressible one.
         volumetric: "quadratic" (the default), "quadratic-log", "simo-taylor" or "log".
-        split: Whether the law is evaluated with the isochoric part of C (the default), or with the full C.
+        split: Whether the law is evaluated with the isochoric part of C, or with the full C. The default is
+            true, but a compressible law always sees the full C.
         stress_unit: The unit of parameters given as plain numbers. The default is the unit of the model.
         constraints: Kinematic constraints, each a `Constraint`.
         variation: For parameters that vary in a body, the factor on each: a function of positions of shape
@@ -52,6 +54,11 @@ class Material(WrappedLaw):
             drives it: {"law": "fibre-stretch", "target": 1.05, "limit": 1.5, "tau": "1 d"}.
         tone: The active stress of smooth muscle: {"stress": 50, "optimal_stretch": 1.4, "least_stretch": 0.8}. It
             pulls along the first local axis, at an "angle" from that, or along a "family" of fibres, counted from 1.
+        biphasic: A fluid in its pores: {"permeability": "1e-15 m^4/(N s)", "solid_fraction": 0.2}. The law is then that
+            of the drained solid. Three permeabilities lie along the local axes. "alpha" and "M" make them fall with
+            the volume, as Holmes and Mow's does. Or a "law" of your own gives them.
+        osmotic: Donnan swelling: {"fixed_charge": "200 mM", "bath": "300 mM", "temperature": 298}. The bath counts both
+            ions, and may have a "bath_amplitude". Without `biphasic` it needs a "solid_fraction".
         density: For inertia and vibration, such as "1000 kg/m^3". A bare number is in the model's units and seconds.
 
     Examples:
@@ -61,6 +68,7 @@ class Material(WrappedLaw):
     """
 
     starts_in_homeostasis = False  # whether the loads of time 0 have always acted
+    length_unit = "mm"  # of a permeability among its numbers. A model's copy has the model's
 
     def __init__(
         self,
@@ -71,7 +79,7 @@ class Material(WrappedLaw):
         directions: Sequence[Sequence[float]] | None = None,
         bulk_modulus: Quantity | None = None,
         volumetric: str | None = None,
-        split: bool = True,
+        split: bool | None = None,
         stress_unit: str | None = None,
         constraints: Sequence[Constraint] = (),
         variation: Mapping[str, Any] | None = None,
@@ -83,6 +91,8 @@ class Material(WrappedLaw):
         prestretch: Tables = None,
         growth: Tables = None,
         tone: Tables = None,
+        biphasic: Tables = None,
+        osmotic: Tables = None,
         density: Quantity | None = None,
     ) -> None:
         super().__init__(find(law), parameters, fibre_angles, directions)
@@ -90,8 +100,11 @@ class Material(WrappedLaw):
         choice("volumetric term", self.volumetric, VOLUMETRIC)
         if volumetric and bulk_modulus is None:
             raise InputError("a volumetric term needs a bulk_modulus. Give one, or remove `volumetric`.")
-        if not isinstance(split, bool | np.bool_):
+        if not isinstance(split, bool | np.bool_ | None):
             raise InputError(f"split must be true or false, not {split!r}.")
+        if split and self.law.compressible:
+            raise InputError(f"{self.law.name} is compressible, so it sees the full C. Remove `split`.")
+        split = not self.law.compressible if split is None else split
         self.constraints: list[Constraint] = entries("constraints", constraints)
         self.split, self.stress_unit = bool(split), stress_unit
         if density is not None:
@@ -99,7 +112,9 @@ class Material(WrappedLaw):
         self._scale, self.density = 1.0, density
         tables = {"relaxation": relaxation, "maxwell": maxwell, "softening": softening, "damage": damage}
         tables |= {"history": history, "prestretch": prestretch, "growth": growth, "tone": tone}
+        tables |= {"biphasic": biphasic, "osmotic": osmotic}
         self._read(self._given, bulk_modulus, tables, stress_unit or "kPa")
+        self._require_room_for_the_fluid()
         if self.constraints and any(each.key in OF_THE_REFERENCE for each in self.wrappers):
             raise InputError("constraints cannot be combined with prestretch or growth. Remove one of them.")
         for each in self.wrappers:
@@ -123,6 +138,23 @@ class Material(WrappedLaw):
             for variable in self.response(C, numbers, None, symbols(1)[0]).variables:
                 variable.components()
                 self.state_at_rest[variable.name] = variable.at_rest
+
+    def _require_room_for_the_fluid(self) -> None:
+        pores, charge = self.wrapper("biphasic"), self.wrapper("osmotic")
+        if (fluid := pores or charge) and not self.compressible:
+            raise InputError(
+                f"{fluid.key}: the drained solid must be compressible, or no fluid could enter or leave it, and "
+                f'{self.law.name} is not. Use a law such as "neo-hookean-compressible", or give a bulk_modulus of '
+                "about its shear modulus."
+            )
+        if pores and self.wrapper("growth"):
+            raise InputError("biphasic: the fluid's balance has no source for growth. Remove one of them.")
+        if charge and bool(pores) == ("solid_fraction" in charge.parameters):
+            raise InputError(
+                "osmotic: it takes the solid_fraction of `biphasic`. Remove its own."
+                if pores
+                else "osmotic: it needs the solid_fraction, which is 1 less the share of water. Add it."
+            )
 
     @property
     def state_groups(self) -> list[list[int]]:
@@ -158,7 +190,7 @@ class Material(WrappedLaw):
         factor(unit, "Pa")
         self._given, self._given_bulk_modulus, self._unit = parameters, K, unit
         self.parameters = self.law.read(parameters, self.directions, unit)
-        self.wrappers = read_wrappers(tables, self.law, unit)
+        self.wrappers = read_wrappers(tables, self.law, Units(self.length_unit, unit))
         self.bulk_modulus = None if K is None else positive("bulk_modulus", convert("bulk_modulus", K, unit))
 
     def _values(self) -> tuple[dict[str, Any], Quantity | None]:
@@ -195,7 +227,7 @@ class Material(WrappedLaw):
     @property
     def scheduled(self) -> list[dict[str, Any]]:
         """The parameters of each change that follows a stage or an amplitude."""
-        return [each.parameters for each in self.wrappers if each.is_scheduled]
+        return [table for each in self.wrappers for table in each.scheduled]
 
     @property
     def schedules(self) -> list[list[list[float]]]:
@@ -230,8 +262,8 @@ class Material(WrappedLaw):
         for each in self.wrappers:
             if each.key == "prestretch":
                 changed |= {n: 1 + share * (numbers[n] - 1) for n in each.numbers if ".stretch[" in n}
-            elif each.key == "tone":
-                changed[f"{each.name}.stress"] = share * numbers[f"{each.name}.stress"]
+            elif name := {"tone": "stress", "osmotic": "fixed_charge"}.get(each.key):
+                changed[f"{each.name}.{name}"] = share * numbers[f"{each.name}.{name}"]
         return changed
 
     def elastic(self) -> "Material":
@@ -340,9 +372,10 @@ class Material(WrappedLaw):
         table |= by_key(self.wrappers, [each.describe() for each in self.wrappers])
         return table | {"split": self.split} | {key: value for key, value in optional.items() if value}
 
-    def in_unit(self, unit: str) -> "Material":
-        """A copy as it is now, checked, that gives energies and stresses in `unit`."""
+    def in_unit(self, unit: str, length: str | None = None) -> "Material":
+        """A copy as it is now, checked, that gives energies and stresses in `unit`, for a model with that `length`."""
         material = self._copy()
+        material.length_unit = length or self.length_unit
         material.constraints = [constraint._copy() for constraint in self.constraints]
         material.variation = dict(self.variation)
         material._read(*self._values(), self._tables(), self.stress_unit or unit)
@@ -377,8 +410,8 @@ class Material(WrappedLaw):
     ) -> Expr:
         """Get the strain energy per unit reference volume, for a DOLFINx form of your own.
 
-        It includes the volumetric term if there is a bulk modulus. Otherwise your form must enforce J = 1 with a
-        pressure.
+        It includes the volumetric term if there is a bulk modulus. For an incompressible material your form must
+        enforce J = 1 with a pressure.
 
         Args:
             F: The deformation gradient, a 3 x 3 UFL tensor.
@@ -418,7 +451,12 @@ class Material(WrappedLaw):
 
     def warnings(self) -> list[str]:
         """Return warnings about terms of its law that have no effect."""
-        compressible = self.bulk_modulus is not None
+        compressible = self.compressible
+        if self.split and len(self.directions) and (self.wrapper("biphasic") or self.wrapper("osmotic")):
+            return [
+                f"the fibres of {self.law.name} see the isochoric C, so they do not resist swelling. Add them to a "
+                'compressible law, as in "neo-hookean-compressible + exponential-fibre".'
+            ]
         if (compressible and not self.split) or not self.law.uses_volume(self.parameters, self.directions):
             return []
         why = (
@@ -426,7 +464,7 @@ class Material(WrappedLaw):
         )
         return [
             f"the law {self.law.name} uses I3 = det C, which is 1 in this material: {why}. Its terms in I3 do "
-            "nothing. For a compressible law set split = false, and give a bulk_modulus, which may be tiny."
+            "nothing. For a compressible law, write @bf.law(compressible=True) above its function."
         ]
 
     def constraint_energy(

@@ -18,7 +18,11 @@ from .functions import Expr
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a parameter may take, and whether it is a stress, a time in seconds, or has no unit."""
+    """The values that a parameter may take, and whether it is a stress, a time in seconds, or has no unit.
+
+    Any other `unit` is text, in which {stress} and {length} stand for those of the material and of its model.
+    The `remedy` follows the message for a value in a unit of another kind.
+    """
 
     stress: bool = False
     above: float | None = None
@@ -26,6 +30,14 @@ class Range:
     below: float | None = None
     at_most: float | None = None
     time: bool = False
+    unit: str | None = None
+    remedy: str = ""
+
+    def unit_in(self, stress: str, length: str = "mm") -> str:
+        """It is "-" if there is none."""
+        if self.unit:
+            return self.unit.format(stress=stress, length=length)
+        return stress if self.stress else "s" if self.time else "-"
 
     def _limits(self) -> list[tuple[str, Any, float]]:
         limits = [
@@ -113,11 +125,7 @@ class LawParameter:
         kind = {bool: "true or false", int: "whole number", float: "fixed number"}.get(self.kind or str)
         return {
             "name": self.name,
-            "unit": "stress"
-            if self.range and self.range.stress
-            else "s"
-            if self.range and self.range.time
-            else "-",
+            "unit": (self.range or Range()).unit_in("stress", "length"),
             "range": ", ".join(filter(None, [kind, str(self.range or "").removesuffix("any")])) or "any",
             "list": " ".join(
                 filter(None, [["", "list", "list of lists"][min(self.depth or 0, 2)], shape and f"({shape})"])
@@ -126,17 +134,18 @@ class LawParameter:
             "default": None if self.default is REQUIRED else self.default,
         }
 
-    def read(self, value: Any, stress_unit: str) -> Any:
+    def read(self, value: Any, stress_unit: str, length_unit: str = "mm") -> Any:
         """The value checked, as Python numbers in nested lists."""
-        return self._read(self.name, value, self.depth, stress_unit)
+        unit = self.range.unit_in(stress_unit, length_unit) if self.range else stress_unit
+        return self._read(self.name, value, self.depth, unit)
 
-    def _read(self, name: str, value: Any, depth: int | None, stress_unit: str) -> Any:
+    def _read(self, name: str, value: Any, depth: int | None, unit: str) -> Any:
         listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
         if depth or (depth is None and listed):
             if not 0 < len(items := entries(name, value)) <= 100:
                 raise InputError(f"{name} has {len(items)} entries. Give it from 1 to 100.")
             inner = None if depth is None else depth - 1
-            return [self._read(f"{name}[{i}]", item, inner, stress_unit) for i, item in enumerate(items)]
+            return [self._read(f"{name}[{i}]", item, inner, unit) for i, item in enumerate(items)]
         if self.kind is bool:
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {value!r}.")
@@ -145,14 +154,16 @@ class LawParameter:
             result: float = count(
                 name, int(value) if isinstance(value, float) and value.is_integer() else value, least=0
             )
-        elif self.range is None or self.range.stress:
-            result = convert(name, value, stress_unit)
-        elif self.range.time:
-            result = convert(name, value, "s")
-        else:
+        elif unit == "-":
             result = number(f"{name}, which has no unit,", value)
+        else:
+            try:
+                result = convert(name, value, unit)
+            except InputError as error:
+                raise InputError(f"{error} {(self.range or Range()).remedy}".strip()) from None
         if self.range is not None and result not in self.range:
-            raise InputError(f"{name} must be {self.range}, not {result:g}.")
+            in_its_unit = f" {unit}" if self.range.unit else ""
+            raise InputError(f"{name} must be {self.range}{in_its_unit}, not {result:g}.")
         return result
 
 

@@ -9,6 +9,7 @@ import ufl
 from ..core.errors import InputError, at
 from .bound import BoundLaw
 from .evolution import Change, Limit, Rate
+from .fluid import Gel
 from .functions import Expr
 from .growth import Growth, inverse_growth
 from .kinematics import CauchyGreen, gradient
@@ -41,6 +42,15 @@ class WrappedLaw(BoundLaw):
     split: bool
     bulk_modulus: float | None
     volumetric: str
+
+    @property
+    def compressible(self) -> bool:
+        """Whether it has a bulk modulus, or a law that resists a change of volume."""
+        return self.bulk_modulus is not None or self.law.compressible
+
+    def wrapper(self, key: str) -> Wrapper | None:
+        """Its first table of a kind."""
+        return next((each for each in self.wrappers if each.key == key), None)
 
     def _seen(self, C: Expr, J: Expr) -> Expr:
         return J ** (-2 / 3) * C if self.split else C
@@ -105,8 +115,8 @@ class WrappedLaw(BoundLaw):
         return volume * W
 
     def _active_energies(self, C: Expr, J: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
-        """That of each tone."""
-        energies = []
+        """That of each tone, and of any ions."""
+        energies = [self.osmosis(J, numbers)[0]] if self.wrapper("osmotic") else []
         for tone in (each for each in self.wrappers if each.key == "tone"):
             elastic_C, elastic_J, volume = self._from_stress_free(None, C, J, numbers)
             angle = numbers[f"{tone.name}.angle"] * math.pi / 180
@@ -115,6 +125,36 @@ class WrappedLaw(BoundLaw):
             stretch = ufl.sqrt(CauchyGreen(self._seen(elastic_C, elastic_J), [along]).I4[0])
             energies.append(volume * tone(Muscle(numbers.get("present time"), stretch), numbers)[0])
         return energies
+
+    def osmosis(self, J: Expr, numbers: Mapping[str, Expr]) -> tuple[Expr, Expr]:
+        """The energy of the ions, and their pressure, without the stress scale. Growth adds charged tissue."""
+        charge, grown = self.wrapper("osmotic"), self.grown_volume(numbers)
+        assert charge
+        solid = numbers.get("biphasic.solid_fraction", numbers.get("osmotic.solid_fraction"))
+        W, pressure = charge(
+            Gel(numbers.get("present time"), ufl.variable(J / grown), numbers["gas constant"], solid), numbers
+        )
+        return grown * W, pressure
+
+    def permeability(self, C: Expr, numbers: Mapping[str, Expr]) -> Expr:
+        """The tensor k C⁻¹, for C in the local frame. A k along each axis enters by its root, on both sides."""
+        pores = self.wrapper("biphasic")
+        assert pores
+        k = pores(CauchyGreen(C), numbers) / numbers["stress scale"]
+        if not k.ufl_shape:
+            return k * ufl.inv(C)
+        roots = ufl.diag(ufl.as_vector([ufl.sqrt(each) for each in k]))
+        return roots * ufl.inv(C) * roots
+
+    def confined_moduli(self, C: Expr, J: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
+        """The fall of the pore pressure with J, if the drained solid stretches along one local axis alone."""
+        moduli = []
+        for axis in range(3):
+            stretch = ufl.variable(ufl.as_ufl(1.0))
+            U = ufl.diag(ufl.as_vector([stretch if i == axis else 1 for i in range(3)]))
+            W = self.energy(U * C * U, stretch * J, numbers) + self.volumetric_energy(stretch * J, numbers)
+            moduli.append(ufl.diff(ufl.diff(W, stretch), stretch) / J**2)
+        return moduli
 
     @property
     def _parts(self) -> Sequence[int | None]:

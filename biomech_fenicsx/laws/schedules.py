@@ -30,14 +30,15 @@ def share(time: Expr, amplitude: Any, stage: int | None) -> Expr:
 
 
 def in_seconds(table: Mapping[str, Any]) -> dict[str, Any]:
-    """A table whose amplitude may have its times as text."""
-    if table.get("amplitude") is None:
-        return dict(table)
-    rows = [entries("a row of amplitude", row) for row in entries("amplitude", table["amplitude"])]
-    return {**table, "amplitude": [[*(convert("a time", t, "s") for t in row[:1]), *row[1:]] for row in rows]}
+    """A table whose amplitudes may have their times as text."""
+    found = dict(table)
+    for key in (key for key in ("amplitude", "bath_amplitude") if table.get(key) is not None):
+        rows = [entries(f"a row of {key}", row) for row in entries(key, table[key])]
+        found[key] = [[*(convert("a time", t, "s") for t in row[:1]), *row[1:]] for row in rows]
+    return found
 
 
-def _rises(amplitude: Any, stage: int | None) -> bool:
+def rises(amplitude: Any, stage: int | None) -> bool:
     rows = schedule(amplitude, stage)
     return (
         all(len(row) == 2 for row in rows) and rows[0][0] >= 0 and all(a[0] < b[0] for a, b in pairwise(rows))
@@ -45,6 +46,6 @@ def _rises(amplitude: Any, stage: int | None) -> bool:
 
 
 SCHEDULED: Rules = {
-    "an amplitude in rows of [time, factor], whose times rise from 0 or later": _rises,
+    "an amplitude in rows of [time, factor], whose times rise from 0 or later": rises,
     "either a stage or an amplitude": lambda amplitude, stage: not amplitude or stage in (None, 1),
 }

@@ -1,4 +1,4 @@
-"""What a material may add to its law, each as a table: relaxation, softening, pre-stretch, growth, tone."""
+"""What a material may add to its law, each as a table: relaxation, softening, pre-stretch, growth, tone, fluid."""
 
 import copy
 from collections.abc import Mapping
@@ -9,13 +9,16 @@ import numpy as np
 import ufl
 
 from ..core.errors import InputError, at
-from ..core.validation import choice, count
+from ..core.units import Units, factor
+from ..core.validation import choice, count, one_or_more
 from . import reference_state
 from .catalogue import find
 from .definition import Law
+from .fluid import GAS_CONSTANT, darcy, donnan
 from .functions import Expr
 from .growth import DIRECTIONS, RULES, Growth
 from .history import MODELS
+from .kinematics import CauchyGreen
 from .schedules import in_seconds
 from .step import MaterialVariables, Step
 from .symbols import components
@@ -31,9 +34,13 @@ KEYS = {
     "maxwell": MODELS["maxwell"],
     "history": None,
     "tone": tone,
+    "biphasic": darcy,
+    "osmotic": donnan,
 }
 OF_THE_REFERENCE = ("growth", "prestretch")  # which change the stress-free state
-ELASTIC = (*OF_THE_REFERENCE, "tone")  # which remember nothing, unless a rule drives the growth
+OF_THE_FLUID = ("biphasic", "osmotic")
+# A material point remembers nothing of these, unless a rule drives the growth. Its pores are drained.
+ELASTIC = (*OF_THE_REFERENCE, "tone", *OF_THE_FLUID)
 
 type Tables = Mapping[str, Any] | list[Mapping[str, Any]] | None
 
@@ -41,12 +48,23 @@ type Tables = Mapping[str, Any] | list[Mapping[str, Any]] | None
 def find_model(law: Any, folder: Path = Path(), key: str = "history") -> Law:
     """A model with a history, or a rule of growth: by its name, as a function, or as "file.py:function"."""
     if isinstance(law, str) and ".py" not in law and ":" not in law:
+        if key == "biphasic":
+            raise InputError(f'its law is your own function, or "file.py:function", and not {law!r}.')
         return choice("rule of growth", law, RULES) if key == "growth" else choice("model", law, MODELS)
     if isinstance(law, list | tuple) or (isinstance(law, str) and " + " in law):
         raise InputError("inelastic models cannot be summed. Give a list of tables, with one model in each.")
     found = find(law, folder)
     model = Law(found.function, directions=0, requires=found.requires)
     model.reference = found.reference
+    return model
+
+
+def permeability_model(law: Any) -> Law:
+    """A user's own has a solid_fraction too, whether its function takes that or not."""
+    if law is None or law is darcy:
+        return darcy
+    model = find_model(law, key="biphasic")
+    model.parameters["solid_fraction"] = darcy.parameters["solid_fraction"]
     return model
 
 
@@ -61,8 +79,8 @@ class Wrapper:
 
     evolves = False  # whether it is growth by a rule
 
-    def __init__(self, key: str, position: int, table: Any, law: Law, unit: str) -> None:
-        self.key, self.name = key, f"{key}_{position + 1}" if position else key
+    def __init__(self, key: str, position: int, table: Any, law: Law, units: Units) -> None:
+        self.key, self.name, self._units = key, f"{key}_{position + 1}" if position else key, units
         with at(self.name):
             if not isinstance(table, Mapping):
                 raise InputError(f"it must be a table of values by name, not {table!r}.")
@@ -73,7 +91,7 @@ class Wrapper:
                 name: p.default for name, p in self.model.parameters.items() if isinstance(p.default, str)
             }
             values |= {name: copy.deepcopy(x) for name, x in self._own_values(table).items()}
-            self.parameters = self.model.read(values, np.empty((0, 3)), unit)
+            self.parameters = self.model.read(values, np.empty((0, 3)), units.stress, units.length)
             self.model.require_no_branch(self.parameters, self._one_step)
         self.given = values | self._choices(self.model)
 
@@ -121,9 +139,11 @@ class Wrapper:
         return self.remembers and self.model not in (KEYS["damage"], KEYS["softening"])
 
     @property
-    def is_scheduled(self) -> bool:
-        """Whether it follows a stage or an amplitude."""
-        return not self.remembers and bool(self.parameters.keys() & {"stage", "amplitude"})
+    def scheduled(self) -> list[dict[str, Any]]:
+        """A table with the stage or the amplitude of each change that follows one."""
+        return [self.parameters] * (
+            not self.remembers and bool(self.parameters.keys() & {"stage", "amplitude"})
+        )
 
     @property
     def family(self) -> int | None:
@@ -203,6 +223,71 @@ class GrowthRule(Wrapper):
         return [*super().formula, self.along, self._family]
 
 
+class Pores(Wrapper):
+    """The table `biphasic`. Its model takes C as a law does, and gives the permeability."""
+
+    def _model(self, law: Any) -> Law:
+        return permeability_model(law)
+
+    def _own_values(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        _require_the_whole(self.part)
+        return {name: x for name, x in table.items() if name not in ("law", "part")}
+
+    def _one_step(self, C: Expr, parameters: Mapping[str, Any]) -> list[Expr]:
+        k = self.model.call(CauchyGreen(C), parameters)
+        if getattr(k, "ufl_shape", None) not in ((), (3,)):
+            raise InputError(f"{self.model.name} must return one permeability, or a UFL vector of three.")
+        return list(k) if k.ufl_shape else [k]
+
+    def _choices(self, law: Any) -> dict[str, Any]:
+        return {} if self.model is darcy else {"law": law}
+
+    @property
+    def depends_on_rate(self) -> bool:
+        return True
+
+    @property
+    def scheduled(self) -> list[dict[str, Any]]:
+        return []
+
+    @property
+    def needed_axes(self) -> int:
+        k = self.model.call(CauchyGreen(ufl.Identity(3)), self.parameters)
+        return 2 * bool(k.ufl_shape)
+
+    def describe(self) -> dict[str, Any]:
+        """A permeability that came with its unit keeps one, since a model may have another unit of length."""
+        given = self.given.get("permeability")
+        has_a_unit = any(isinstance(x, str) for x in one_or_more(given))
+        return super().describe() | ({"permeability": given} if has_a_unit else {})
+
+
+class Charge(Wrapper):
+    """The table `osmotic`."""
+
+    def _own_values(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        _require_the_whole(self.part)
+        return super()._own_values(table)
+
+    @property
+    def scheduled(self) -> list[dict[str, Any]]:
+        bath = self.parameters.get("bath_amplitude")
+        return super().scheduled + [{"amplitude": bath}] * bool(bath)
+
+    @property
+    def needed_axes(self) -> int:
+        return 0
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return super().numbers | {"gas constant": GAS_CONSTANT * factor("Pa", self._units.stress)}
+
+
+def _require_the_whole(part: int | None) -> None:
+    if part is not None:
+        raise InputError("the fluid belongs to the whole material. Remove the `part`.")
+
+
 def _part(part: Any, law: Law) -> int | None:
     if part is None:
         return None
@@ -218,7 +303,7 @@ def _part(part: Any, law: Law) -> int | None:
     return choice("part", part, {name: i for i, name in enumerate(names)})
 
 
-def read_wrappers(tables: Mapping[str, Tables], law: Law, unit: str) -> list[Wrapper]:
+def read_wrappers(tables: Mapping[str, Tables], law: Law, units: Units) -> list[Wrapper]:
     """Each key has a table, or a list of them."""
     listed = {key: x if isinstance(x, list | tuple) else [x] for key, x in tables.items() if x is not None}
     wrappers = []
@@ -227,7 +312,10 @@ def read_wrappers(tables: Mapping[str, Tables], law: Law, unit: str) -> list[Wra
             has_a_rule = (
                 key == "growth" and isinstance(table, Mapping) and table.get("law") not in (None, KEYS[key])
             )
-            wrappers.append((GrowthRule if has_a_rule else Wrapper)(key, i, table, law, unit))
+            kind = GrowthRule if has_a_rule else {"biphasic": Pores, "osmotic": Charge}.get(key, Wrapper)
+            if i and kind in (Pores, Charge):
+                raise InputError(f"{key}: a material has one fluid. Give one table.")
+            wrappers.append(kind(key, i, table, law, units))
     if sum(each.key == "growth" and each.part is None for each in wrappers) > 1:
         raise InputError("growth: only one can act on the whole material. Give the others a `part`.")
     return wrappers

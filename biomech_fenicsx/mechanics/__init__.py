@@ -3,6 +3,7 @@
 from .contact import Contact
 from .context import Context
 from .dynamics import Dashpot, InitialVelocity, Viscosity
+from .fluid import FluidFlux, PorePressure
 from .heart import ActiveStress, Circulation
 from .loads import BodyForce, Cavity, ClosedEnd, Pressure, Traction
 from .model import Model
@@ -21,9 +22,11 @@ __all__ = [
     "Context",
     "Dashpot",
     "Displacement",
+    "FluidFlux",
     "Grip",
     "InitialVelocity",
     "Model",
+    "PorePressure",
     "Pressure",
     "Restraint",
     "Rotation",

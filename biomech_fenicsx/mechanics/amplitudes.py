@@ -96,6 +96,12 @@ class Amplitude:
         """How much it rises and falls between two times that have no corner between them."""
         return abs(self(last) - self(first))
 
+    def integral(self, time: float) -> float:
+        """From time 0. That of a curve is of the straight lines between its samples."""
+        times = self._arrays[0]
+        points = np.concatenate([[0], times[(times > 0) & (times < time)], [max(time, 0)]])
+        return float(np.trapezoid(self.at_times(points), points))
+
     def kinks(self) -> np.ndarray:
         """The times at which its slope jumps, by more than 1% of the steepest."""
         times, factors = self._arrays

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import dolfinx
 import numpy as np
+import ufl
 
 from ..laws.functions import Expr
 from ..laws.step import FOREVER
@@ -21,6 +22,7 @@ class Clock:
     Attributes:
         t, dt: The symbols of the time at its end, and of its length.
         haste: The symbol of the solution's time scale over the step. It is zero if there is no such scale.
+        passes: The symbol that is 1 in the steps after time 0, and else 0.
         start: The pseudo-time at which it began. It is None in the step that brings the body to rest.
         now, before: The times of its end and of its start, as amplitudes take them.
         first_level: The pseudo-time of the first level after time 0 that is recorded.
@@ -30,7 +32,7 @@ class Clock:
     def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
         self.t, self.dt, self._per_dt, self._continues = (dolfinx.fem.Constant(mesh, 0.0) for _ in range(4))
         self.resting, self.released = (dolfinx.fem.Constant(mesh, 1.0) for _ in range(2))
-        self.haste = dolfinx.fem.Constant(mesh, 0.0)
+        self.haste, self.passes = (dolfinx.fem.Constant(mesh, 0.0) for _ in range(2))
         self.symbols = {self.t: "t", self.dt: "dt", self._per_dt: "1/dt", self._continues: "continues"}
         self.start: float | None = None
         self.now, self.before = 0.0, -FOREVER
@@ -49,6 +51,7 @@ class Clock:
         self.t.value = max(self.now, 0)
         instant = self.instant(timeline)
         self.resting.value = self.start is None
+        self.passes.value = self.start is not None and timeline.time(self.start) >= 0
         self.released.value = 1 + min(pseudo_time, 0) if self.start is None else 1
         if self.start is None:
             self.before, self.dt.value = -FOREVER, instant
@@ -77,3 +80,17 @@ class Clock:
         slope = (value - old(value)) * self._per_dt
         share = self._continues * self.dt / (self.dt + old(self.dt))
         return slope + share * (slope - old(slope))
+
+    def slope_and_bend(
+        self, rate: Expr, last_slope: Expr, last_bend: Expr, old: Callable[[Expr], Expr]
+    ) -> tuple[Expr, Expr]:
+        """The first two divided differences of what has that `rate`, by the backward difference of third order (BDF3).
+
+        After a corner the order rises from 1, step by step. With inertia it stays at 2, since BDF3 lets waves grow.
+        """
+        two_steps = self.dt + old(self.dt)
+        second = self._continues * self.dt / two_steps
+        third = self._continues * old(self._continues) * self.dt / (two_steps + old(old(self.dt)))
+        third = ufl.conditional(self.haste > 0, 0, third)
+        slope = (rate + (second + third) * last_slope + third * two_steps * last_bend) / (1 + second + third)
+        return slope, self._continues * (slope - last_slope) / two_steps

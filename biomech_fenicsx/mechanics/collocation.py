@@ -67,6 +67,16 @@ class Collocation:
             return integrand * ufl.sqrt(ufl.dot(area, area)) * radius * self._measure
         return integrand * ufl.sqrt(ufl.dot(area, area)) * self._measure
 
+    @property
+    def area_ratio(self) -> Expr:
+        """The deformed area over the undeformed one. On the axis, the hoop stretch is the radial one."""
+        c = self._c
+        if c.body.reduction != "axisymmetric":
+            return ufl.sqrt(ufl.dot(c.area_vector, c.area_vector))
+        F, radius = ufl.Identity(3) + ufl.grad(c.u), c.body.weight
+        hoop = ufl.conditional(radius > 1e-6 * c.h, 1 + c.u[0] / (radius + 1e-12 * c.h), F[0, 0])
+        return hoop * ufl.sqrt(ufl.dot(ufl.cofac(F) * c.N, ufl.cofac(F) * c.N))
+
     def multiplier(self, name: str, shape: tuple[int, ...] = ()) -> tuple[Expr, Expr]:
         """A stress at each node, and its test function."""
         element = ("Lagrange", self.facet.order, shape) if shape else ("Lagrange", self.facet.order)

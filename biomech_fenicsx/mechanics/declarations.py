@@ -1,7 +1,7 @@
 """What a term declares beside its weak form and its unknowns. The methods of `Context` make these."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,6 +143,7 @@ class FieldConstraint:
     nodes: np.ndarray
     value: Formula
     only_at_rest: bool = False
+    in_a_jump: bool = True
 
 
 # Outputs.
@@ -183,10 +184,11 @@ class NodalField:
 
 @dataclass(eq=False)
 class NamedField:
-    """A state variable or an unknown, which is written and probed under a name of its own."""
+    """A state variable, an unknown, or an expression in some `cells`. It is written and probed under its name."""
 
     name: str
     value: StateVariable | Expr
+    cells: np.ndarray | None = None
 
 
 @dataclass(eq=False)
@@ -203,6 +205,13 @@ class Check:
     code: str
     measure: Callable[[Solution], float]
     warning: Callable[[float], str | None]
+
+
+@dataclass(eq=False)
+class Review:
+    """See `Context.review`."""
+
+    warnings: Callable[[Any], Iterable[str]]
 
 
 @dataclass(eq=False)
@@ -240,6 +249,7 @@ class StepHint:
     time_scale: Callable[[], float] | None = None
     impact: Expr | None = None
     period: float | None = None
+    leeway: Callable[[], float] | None = None
 
 
 @dataclass(eq=False)
@@ -260,4 +270,6 @@ PROPERTIES = (
     "grows",
     "dynamic",
     "conserves",
+    "jumps",
+    "diffuses",
 )

@@ -28,7 +28,7 @@ class EquilibratedSolid(Solid):
     material: Mixture
 
     def stress_terms(self, c: Context) -> list[StressTerm]:
-        mixture, numbers, F, J = self.material, self._numbers, self.local_F, self.J
+        mixture, numbers, F, J = self.material, self.numbers, self.local_F, self.J
         if (self.options.formulation, self.options.tangent) != (
             "taylor-hood",
             "automatic",
@@ -71,7 +71,7 @@ class EquilibratedSolid(Solid):
 
     def _first_values(self, c: Context, present: list[Expr]) -> list[Expr]:
         state = c.state("first_state", [1.0] * len(present), region=self.cells)
-        first = [as_at_rest(*pair, self._numbers) for pair in zip(present, state.old, strict=True)]
+        first = [as_at_rest(*pair, self.numbers) for pair in zip(present, state.old, strict=True)]
         state.new, state.controlled = ufl.as_vector(first), False
         return first
 

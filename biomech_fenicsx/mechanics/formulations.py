@@ -14,6 +14,7 @@ from collections.abc import Callable
 
 from ufl import cofac, inner, ln, sqrt, variable
 
+from ..laws import Material
 from ..laws.functions import Expr
 from .solid import Solid, StressTerm
 
@@ -97,6 +98,11 @@ def augmented_lagrangian(solid: Solid) -> list[StressTerm]:
     return [StressTerm(term.P, term.constraint - (p - solid.previous(p)) / penalty * q, excess=term.excess)]
 
 
+def displacement(solid: Solid) -> list[StressTerm]:
+    """W alone. A compressible law has no volumetric term, and so no pressure to solve for."""
+    return [StressTerm(solid.P)]
+
+
 def _mixed(solid: Solid, p: Expr, q: Expr) -> StressTerm:
     """P = ∂W/∂F - p cof F, and ∫ (J - 1) q = 0 or ∫ (U'(J) + p)/K q = 0."""
     F, J = solid.F, solid.J
@@ -116,3 +122,9 @@ FORMULATIONS: dict[str, Callable[[Solid], list[StressTerm]]] = {
     "penalty": penalty,
     "augmented-lagrangian": augmented_lagrangian,
 }
+
+
+def formulation_for(material: Material, name: str) -> Callable[[Solid], list[StressTerm]]:
+    """Only F-bar changes how a law itself sees the volume."""
+    has_no_term = material.compressible and material.bulk_modulus is None
+    return displacement if has_no_term and name != "f-bar" else FORMULATIONS[name]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError, at, place
 from ..core.readonly import read_only
+from ..core.units import Units
 from ..core.warning import Caution
 from ..geometry import Body
 from ..geometry.frames import describe_source
@@ -39,9 +40,12 @@ def by_region(materials: Materials) -> dict[Region, Material]:
     return table
 
 
-def fixed(materials: Materials, unit: str) -> dict[Region, Material]:
-    """Return read-only copies in a model's unit of stress."""
-    copies = {region: material.in_unit(unit) for region, material in by_region(materials).items()}
+def fixed(materials: Materials, units: Units) -> dict[Region, Material]:
+    """Return read-only copies in a model's units."""
+    copies = {
+        region: material.in_unit(units.stress, units.length)
+        for region, material in by_region(materials).items()
+    }
     for material in copies.values():
         for law in (material, *material.constraints):
             law.freeze(_FIXED)
@@ -174,8 +178,8 @@ class Assignment:
                     'Give it a [fibres] table (Body.orient in Python), with kind = "uniform" to keep this.',
                 )
             )
-        ratio = material.numbers["bulk modulus"] / stiffness or math.inf
-        if material.bulk_modulus is None and self._options.formulation == "penalty":
+        ratio = material.numbers["bulk modulus"] / stiffness if material.compressible else math.inf
+        if not material.compressible and self._options.formulation == "penalty":
             ratio = PENALTY
             warnings.append(
                 Caution(

@@ -29,10 +29,11 @@ from .clock import Clock
 from .configuration import Forward
 from .context.data import ModelData
 from .context.symbols import unique
-from .declarations import Parameter, StateVariable, TimeFunction
+from .declarations import Parameter, Review, StateVariable, TimeFunction
 from .dynamics import Inertia, InitialVelocity, Mass
 from .equilibrated import EquilibratedSolid, is_equilibrated
-from .formulations import FORMULATIONS
+from .fluid import PoreFluid
+from .formulations import FORMULATIONS, formulation_for
 from .integrals import Integral, as_form
 from .materials import Assignment, Materials, MaterialValues, Region
 from .mortar import Tie
@@ -143,14 +144,14 @@ class Model:
         self.mean_pressure = (
             None if mean_pressure is None else convert("mean_pressure", mean_pressure, self.units.stress)
         )
-        if self._has_a_velocity and not moving:
+        if any(isinstance(term, InitialVelocity) for term in self.boundaries) and not moving:
             raise InputError("an initial velocity needs inertia. Set inertia = true under [solver].")
         choice("formulation", formulation, FORMULATIONS)
         if degree is None:
             degree = 1 if formulation == "stabilised" else 2
         rule = 2 * count("degree", degree) if quadrature_degree is None else quadrature_degree
         self.options = Options(formulation, degree, rule, integration, tangent, assembler)
-        self.materials = filling.fixed(materials, self.units.stress)
+        self.materials = filling.fixed(materials, self.units)
         self.stages = stage_count(self.boundaries, self.materials.values())
         self._amplitudes = [amplitude_of(term, body.comm) for term in self.boundaries]
         self._overrides: dict[str, np.ndarray] = {}
@@ -179,10 +180,6 @@ class Model:
         model._mass = Mass()
         model._build(Forward)
         return model
-
-    @property
-    def _has_a_velocity(self) -> bool:
-        return any(isinstance(term, InitialVelocity) for term in self.boundaries)
 
     def with_materials(self, materials: Materials) -> "Model":
         """The same body, terms and options with other materials."""
@@ -244,19 +241,10 @@ class Model:
             self.timeline.start = 1.0 if prestress.time is None else self.timeline.pseudo_time(prestress.time)
         elif self.declares("starts_loaded"):
             self.timeline.start = self.timeline.pseudo_time(0)
-        if isinstance(self._mass, Inertia):
-            self._require_supports_while_static()
-            self.warnings += self._mass.cautions(self.timeline, self._has_a_velocity)
+        self.warnings += [text for review in self.declared(Review) for text in review.warnings(self)]
         self.pseudo_time = 0.0
         self.claimed_by: object = None  # stands for the solve whose values the forms hold
         self.override({})
-
-    def _require_supports_while_static(self) -> None:
-        if len(self.supports.drift):
-            raise InputError(
-                "a free body has inertia from time 0 on, and no static stage. Remove free_body and the `start` of "
-                "inertia, or hold the body."
-            )
 
     def _data(self, configuration: type[Forward]) -> ModelData:
         body = self.body
@@ -281,7 +269,8 @@ class Model:
             values[region] = assignment.check(self.materials[region], self.units.stress, self.allow_unstable)
             applied = AppliedTerm(data, "body" if region is None else str(region))
             kind = EquilibratedSolid if is_equilibrated(self.materials[region]) else Solid
-            solid = kind(applied.context, assignment, values[region], FORMULATIONS[self.options.formulation])
+            formulation = formulation_for(self.materials[region], self.options.formulation)
+            solid = kind(applied.context, assignment, values[region], formulation)
             applied.term, applied.external = solid, False
             self.solids.append(solid)
             self.terms.append(applied)
@@ -300,8 +289,12 @@ class Model:
         return applied
 
     def _add_forms(self, data: ModelData) -> None:
-        """The solids have theirs before the other terms, which may use their stress."""
-        for applied in self._given:
+        """The solids have theirs before the other terms, which may use their stress. A fluid looks at them all."""
+        fluid = []
+        if any(solid.material.wrapper("biphasic") for solid in self.solids):
+            fluid.append(self._add(data, PoreFluid(), "fluid", None))
+            fluid[0].external = False
+        for applied in (*self._given, *fluid):
             for solid in self.solids:
                 with at(applied.term):
                     applied.add_stress(solid)
@@ -314,14 +307,15 @@ class Model:
             waiting.append(self._add(data, PressureLevel(self.mean_pressure), None, None))
             waiting[-1].external = False
         waiting += [self._add(data, self._mass, str(self._mass), None)] if self._mass else []
-        while waiting:
-            applied = waiting.pop(0)
+        while waiting or fluid:
+            applied = (waiting or fluid).pop(0)
             with at(applied.term):
                 applied.add_forms(data)
             for term, name, group in applied.declared.included:
                 require_a_term(term)
                 waiting.append(self._add(data, term, name, amplitude_of(term, self.body.comm)))
                 waiting[-1].group = group
+                applied.declared.parts.append((term, waiting[-1].context))
         require_equations(self.terms[len(self.solids) :], self.unknowns)
 
     def _add_supports(self) -> None:
@@ -398,7 +392,9 @@ class Model:
     @property
     def has_pressure_modes(self) -> bool:
         """Whether some patterns of the pressure do almost no work, so that iterations hardly find them."""
-        ratios = (solid.constants.get("bulk modulus") / solid.stiffness or np.inf for solid in self.solids)
+        ratios = (
+            np.inf if x.incompressible else x.constants.get("bulk modulus") / x.stiffness for x in self.solids
+        )
         return any(map(self.options.has_pressure_modes, ratios))
 
     def stabilise(self, factor: float) -> None:

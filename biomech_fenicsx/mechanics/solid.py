@@ -52,10 +52,12 @@ class Solid(Term):
     Attributes:
         unknowns: Its own, the pressure first.
         F, J: The deformation gradient and its determinant.
-        local_F: F from the stress-free state, in the material's frame.
+        local_F, to_local: F from the stress-free state, in the material's frame; and what F is multiplied by for that.
+        numbers: The symbol of each of the material's numbers.
         grown: The J without pressure, which is 1 unless the material grows.
         W, elastic_P: The law's energy and ∂W/∂F, without the volumetric term.
         added_P: The stresses that other terms add.
+        carried_by_the_fluid: The share of a pressure on its surface that any pore fluid takes.
         P: The material's stress, elastic or inelastic, plus `added_P`.
         state: What the material remembers, if anything.
         K, shear_modulus: The bulk modulus, and a modulus of shear near rest.
@@ -74,7 +76,7 @@ class Solid(Term):
         self._c, self._formulation = c, formulation
         self.body, self.options, self.assignment, self.cells = body, options, assignment, assignment.cells
         self.mesh = c.submesh(self.cells)
-        self.degree, self.incompressible = options.degree, material.bulk_modulus is None
+        self.degree, self.incompressible = options.degree, not material.compressible
         self.discontinuous = ("DG" if body.cell.simplex else "DPC", options.pressure_degree(body.cell))
         self.unknowns: list[Unknown] = []  # which the model fills in
         self.terms: list[StressTerm] = []
@@ -82,46 +84,46 @@ class Solid(Term):
         self._definitions: dict[Expr, Expr] = {}  # of the pointwise unknowns
 
         self.constants = NamedConstants(body.mesh, _numbers(values))
-        self._numbers = dict(self.constants.symbols)
+        self.numbers = dict(self.constants.symbols)
         for name, factor in assignment.factors.items():
-            self._numbers[name] = self._numbers[name] * factor
-        self._numbers |= material.released(self._numbers, c.released)
-        if "present time" in self._numbers:
+            self.numbers[name] = self.numbers[name] * factor
+        self.numbers |= material.released(self.numbers, c.released)
+        if "present time" in self.numbers:
             amplitudes = [Amplitude.of_growth(rows) for rows in material.schedules]
-            self._numbers["present time"] = c.of_time(lambda now, before: max(now, 0), *amplitudes)
+            self.numbers["present time"] = c.of_time(lambda now, before: max(now, 0), *amplitudes)
         if material.evolves:
             size = size_of_state(material.evolving, material.set_points)
             self._evolved = c.state("evolution", [0.0] * size, region=self.cells)
             self._evolution = Evolution(
                 material.evolving, material.set_points, self._evolved.old, self._step_length
             )
-            self._numbers |= self._evolution.numbers
+            self.numbers |= self._evolution.numbers
         elif material.starts_in_homeostasis:
-            self._numbers["resting"] = c.of_time(lambda now, before: float(before == -FOREVER))
-        self.grown = material.grown_volume(self._numbers)
-        self.K, self.penalty = self._numbers["bulk modulus"], self._numbers["penalty modulus"]
-        self.shear_modulus = self._numbers["shear modulus"]
-        self.gamma = self._numbers["stabilisation"] * self.shear_modulus
+            self.numbers["resting"] = c.of_time(lambda now, before: float(before == -FOREVER))
+        self.grown = material.grown_volume(self.numbers)
+        self.K, self.penalty = self.numbers["bulk modulus"], self.numbers["penalty modulus"]
+        self.shear_modulus = self.numbers["shear modulus"]
+        self.gamma = self.numbers["stabilisation"] * self.shear_modulus
 
         self.frame, self.F = c.frame, ufl.variable(c.F)
         self.J = ufl.det(self.F)
-        self._to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
-        self.local_F = self.F * self._to_local
+        self.to_local = self.frame if body.prestrain is None else self.frame * body.prestrain
+        self.local_F = self.F * self.to_local
         self._C = self.local_F.T * self.local_F
         self._differences = None if options.tangent == "automatic" else DifferencedStress(self.mesh, options)
         at_rest = [x for values in material.state_at_rest.values() for x in values]
         self.state = c.state("state", at_rest, region=self.cells) if material.is_inelastic else None
-        self.added_P = ufl.zero(3, 3)
+        self.added_P, self.carried_by_the_fluid = ufl.zero(3, 3), 0
         self.assign(values)
         self.apply_law(self.F)
         self._own_F = self._law_F
 
     def apply_law(self, F: Expr) -> Expr:
         """The material's stress at F, a UFL variable. From now on, its energy and its state follow this F."""
-        self._law_F = F * self._to_local
-        self.W = self.material.energy(self._law_F.T * self._law_F, ufl.det(F), self._numbers)
+        self._law_F = F * self.to_local
+        self.W = self.material.energy(self._law_F.T * self._law_F, ufl.det(F), self.numbers)
         if self._differences:
-            self.elastic_P = self._differences.P(self._law_F) * self._to_local.T
+            self.elastic_P = self._differences.P(self._law_F) * self.to_local.T
         else:
             self.elastic_P = gradient(self.W, F)
         self._law_P = self._inelastic_stress(self.state, self._law_F) if self.state else self.elastic_P
@@ -130,11 +132,11 @@ class Solid(Term):
     def _inelastic_stress(self, state: StateVariable, F: Expr) -> Expr:
         material = self.material
         at_rest = [x for values in material.state_at_rest.values() for x in values]
-        response = material.response(F.T * F, self._numbers, list(state.old), self._step_length)
+        response = material.response(F.T * F, self.numbers, list(state.old), self._step_length)
         state.new = ufl.as_vector(response.state)
         changes = [[response.state[i] - at_rest[i] for i in group] for group in material.state_groups]
         state.monitored = [ufl.as_vector(each) for each in (components(response.S), *changes)]
-        return F * response.S * self._to_local.T
+        return F * response.S * self.to_local.T
 
     @cached_property
     def _step_length(self) -> Expr:
@@ -200,7 +202,7 @@ class Solid(Term):
 
     def _evolve(self, c: Context) -> None:
         """Give the numbers that change at a rate their new state, and watch the material's limits."""
-        material, numbers, limits = self.material, self._numbers, []
+        material, numbers, limits = self.material, self.numbers, []
         if material.starts_in_homeostasis and not self.body.prestress:  # which reports its own mismatch
             limits += limits_of_the_first_state(self.F.T * self.F, numbers["resting"])
         limits += material.limits(self._C, numbers)
@@ -221,12 +223,15 @@ class Solid(Term):
                 "growth that the stress drives needs the pressure at every quadrature point. Remove the reduced "
                 "integration, and use a mixed formulation."
             )
-        return ufl.sym(ufl.inv(self.local_F) * self.terms[0].P * ufl.inv(self._to_local).T)
+        return ufl.sym(ufl.inv(self.local_F) * self.terms[0].P * ufl.inv(self.to_local).T)
 
     @property
     def fields(self) -> dict[str, Expr]:
         """Those of its material, by name."""
-        return self.material.fields(self._numbers)
+        fields, numbers = self.material.fields(self.numbers), self.numbers
+        if self.material.wrapper("osmotic"):
+            fields["osmotic_pressure"] = numbers["stress scale"] * self.material.osmosis(self.J, numbers)[1]
+        return fields
 
     def region(self) -> MaterialRegion:
         stress = partial(_whole_stress, self.terms, self._definitions, self.options.tangent, self.material)
@@ -242,19 +247,19 @@ class Solid(Term):
 
     def fibre(self, family: int) -> Expr:
         """A fibre's direction on the mesh, with the length that it has there if it was a unit vector without stress."""
-        return self._to_local * self.material.fibre(family, self._numbers)
+        return self.to_local * self.material.fibre(family, self.numbers)
 
     def dU(self, J: Expr) -> Expr:
         """The slope of the volumetric energy; of a penalty on J - 1 if the material is incompressible."""
         if self.incompressible:
             return self.penalty * (J / self.grown - 1)
         J = ufl.variable(J)
-        return ufl.diff(self.material.volumetric_energy(J, self._numbers), J)
+        return ufl.diff(ufl.as_ufl(self.material.volumetric_energy(J, self.numbers)), J)
 
     @property
     def stored_energy(self) -> Expr:
         """W, less its value without stress."""
-        return self.material.energy(self._C, self.J, self._numbers, shifted=True)
+        return self.material.energy(self._C, self.J, self.numbers, shifted=True)
 
     def covariance(self, p: Expr, q: Expr) -> Expr:
         """The mean of (p - p̄)(q - q̄) over a cell, for linear fields whose means there are p̄ and q̄.
@@ -303,7 +308,7 @@ class Solid(Term):
         fields = [self.unknown(name, "Lagrange", self.degree - 1) for name in names]
         self.multipliers = [ufl.variable(q) for q, _ in fields]
         modulus = self.shear_modulus
-        energy = self.material.constraint_energy(self._C, self.J, self._numbers, self.multipliers, modulus)
+        energy = self.material.constraint_energy(self._C, self.J, self.numbers, self.multipliers, modulus)
         equations = sum(
             ufl.diff(energy, q) * test for q, (_, test) in zip(self.multipliers, fields, strict=True)
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.step_doubling import TOLERANCE, checked_tolerance
 from ..core.units import convert
 from ..core.validation import count, entries
 from .amplitudes import Amplitude
@@ -84,6 +85,11 @@ class Timeline:
         began = max(self.time(interval - 1), 0)
         found = [x.time_scale() for x in self.hints if x.time_scale and began >= (x.times or [0])[0]]
         return min(found, default=None)
+
+    def time_tolerance(self, given: float | None) -> float:
+        """The user's, or else the least that a term suggests."""
+        usual = min((hint.time_tolerance for hint in self.hints if hint.time_tolerance), default=TOLERANCE)
+        return checked_tolerance(usual if given is None else given)
 
     def _change(self, amplitude: Amplitude | None, interval: int) -> float:
         return amplitude.way(self.time(interval - 1), self.time(interval)) if amplitude else 0.0

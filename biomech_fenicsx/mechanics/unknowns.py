@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry import Body
 from ..geometry.node_sets import surface_or_nodes
-from ..geometry.surfaces import On, facet_keys
+from ..geometry.surfaces import On, Surface, facet_keys
 from ..laws.functions import Expr
 
 
@@ -71,10 +71,12 @@ class Unknown:
         row_of[own] = np.arange(len(own))
         return row_of[wanted]
 
-    def nodes_at(self, body: Body, on: On) -> np.ndarray:
+    def nodes_at(self, body: Body, on: On | np.ndarray) -> np.ndarray:
         """Which of the nodes that this rank owns lie at a place of the body. It must have Lagrange elements."""
         of_body = dolfinx.fem.functionspace(body.mesh, ("Lagrange", self.space.ufl_element().degree))
-        place = surface_or_nodes(body, of_body, on)
+        place = (
+            Surface("", on, body.comm) if isinstance(on, np.ndarray) else surface_or_nodes(body, of_body, on)
+        )
         marks = body.facet_count(of_body, place.facets)
         if place.nodes is not None:
             marks.array[: len(place.nodes)] += place.nodes

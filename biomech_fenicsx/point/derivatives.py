@@ -31,7 +31,7 @@ class Derivatives:
     def _start(self, material: Material, constrained: bool, names: list[str]) -> None:
         """Make the symbols, and a graph that has them as its inputs."""
         self.material, self.names = material, names
-        own, incompressible = len(material.constraints), material.bulk_modulus is None
+        own, incompressible = len(material.constraints), not material.compressible
         self.size = 6 + constrained * (incompressible + own)
         z, vector = symbols(self.size), symbols(len(names))
         self._symbols = numbers = self._as_the_law_sees({name: vector[i] for i, name in enumerate(names)})

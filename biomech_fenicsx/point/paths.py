@@ -35,7 +35,7 @@ class Paths:
         self.law = law = StepDerivatives(material, constrained=True)
         self._solver, self._by = Homogeneous(material, law), [*by, *law.state_names]
         self._at_rest = [law.at_rest[name] for name in law.state_names]
-        self._incompressible = material.bulk_modulus is None
+        self._incompressible = not material.compressible
         self._variables = Recurrence(law.graph, [law.numbers[name] for name in law.state_names], law.state)
         inputs = [*law.z, *(law.numbers[name] for name in self._by)]
         slopes = [node for each in inputs for node in law.graph.derivatives(law.state, each)]

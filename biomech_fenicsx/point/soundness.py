@@ -106,7 +106,7 @@ def check(material: Material, stretch: float = 1.3) -> Soundness:
 
 def stress_at_rest(point: MaterialPoint) -> np.ndarray:
     stress = point.cauchy(np.eye(3))
-    if point.material.bulk_modulus is None:
+    if not point.material.compressible:
         stress -= np.trace(stress) / 3 * np.eye(3)
     # Published constants are rounded, which leaves a small stress.
     return stress * (np.abs(stress).max() > 1e-5 * stability.typical_modulus(point))
@@ -114,7 +114,7 @@ def stress_at_rest(point: MaterialPoint) -> np.ndarray:
 
 def ellipticity(point: MaterialPoint, stretch: float) -> dict[str, Any]:
     states = dict([("rest", np.eye(3)), *stability.deformations(point.material.directions, stretch)])
-    if point.material.bulk_modulus:  # rest and the largest deformations again, with a change of volume
+    if point.material.compressible:  # rest and the largest deformations again, with a change of volume
         chosen = [
             item
             for i, item in enumerate(states.items())

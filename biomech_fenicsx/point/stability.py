@@ -40,7 +40,7 @@ def least_wave_stiffness(point: MaterialPoint, F: np.ndarray) -> tuple[np.ndarra
         Q = ((n[..., :, None] * n[..., None, :]).reshape(*n.shape[:2], 9) @ by_normals).reshape(
             len(F), -1, 3, 3
         )
-        if point.material.bulk_modulus:
+        if point.material.compressible:
             return np.linalg.eigvalsh(Q)[..., 0]
         Q = across(n).mT @ Q @ across(n)
         return (Q[..., 0, 0] + Q[..., 1, 1]) / 2 - np.hypot((Q[..., 0, 0] - Q[..., 1, 1]) / 2, Q[..., 0, 1])
@@ -92,7 +92,7 @@ def flaw_at_rest(point: MaterialPoint, unit: str) -> str | None:
     cauchy, tangents = point.stress_and_tangent(F, "jaumann")
     tiny = 1e-8 * typical_modulus(point) + 1e-13 * np.abs(tangents).max()
     moduli = _isochoric_moduli(tangents)[:, 0]
-    if point.material.bulk_modulus:
+    if point.material.compressible:
         moduli = np.minimum(moduli, np.linalg.eigvalsh(tangents * np.outer(_ROOT, _ROOT))[:, 0] / 2)
     # The smallest modulus minus the stress bounds the acoustic tensor from below. That usually avoids the search.
     if moduli.min() > tiny + 9 * np.abs(cauchy).max():

@@ -65,9 +65,10 @@ class Tube:
     ) -> None:
         self.units = units or Units()
         pairs = [entries("a layer (thickness, material)", layer, 2) for layer in entries("layers", layers)]
-        if not pairs or any(material.bulk_modulus or material.constraints for _, material in pairs):
+        if not pairs or any(material.compressible or material.constraints for _, material in pairs):
             raise InputError(
-                "a tube needs one or more incompressible layers, without bulk_modulus or constraints."
+                "a tube needs one or more incompressible layers, without bulk_modulus or constraints, and without a "
+                "compressible law."
             )
         for _, material in pairs:
             material.require_elastic("a Tube")

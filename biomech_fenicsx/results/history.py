@@ -48,6 +48,7 @@ def unit_of(quantity: str, units: Units) -> str:
             "fibre_stress",
             "contact_pressure",
             "peak_pressure",
+            *("pore_pressure", "osmotic_pressure", "solid_stress"),
             "mean_von_mises",
             "von_mises_99",
             "mean_principal_stress",
@@ -62,7 +63,7 @@ def unit_of(quantity: str, units: Units) -> str:
             *("energy", "moment", "torque", "stroke_work"),
             *("kinetic_energy", "work", "stress_work", "lost_energy", "largest_energy"),
         ),
-        f"{units.length}/s": ("velocity",),
+        f"{units.length}/s": ("velocity", "fluid_flux"),
         f"{units.length}/s^2": ("acceleration",),
         "degree": ("angle",),
         "s": ("time",),
@@ -70,6 +71,7 @@ def unit_of(quantity: str, units: Units) -> str:
         f"{units.length}^3": (
             *("volume", "cavity_volume", "whole_volume", "blood_volume"),
             *("end_diastolic_volume", "end_systolic_volume", "stroke_volume"),
+            *("outflow", "volume_change"),
         ),
         f"{units.stress}/{units.length}": ("body_force",),
     }

@@ -81,7 +81,9 @@ class Outputs:
                 acts_otherwise = not applied.integrals and (
                     applied.adds_stress or applied.of(DirichletConstraint) or applied.exerts_forces
                 )
-                self._terms[applied] = own if acts_otherwise else {"force": force, **own}
+                self._terms[applied] = (
+                    own if acts_otherwise or not applied.external else {"force": force, **own}
+                )
         uniform = [each for each in model.declared(Reading) if isinstance(each.value, ufl.classes.Expr)]
         self._uniform = {each: anywhere(model, each.value) for each in uniform}
         checks = [(str(each.term), check) for each in model.terms for check in each.of(Check)]
@@ -95,6 +97,7 @@ class Outputs:
             *(kernel for total in totals for kernel in total.kernels),
         ]
         self.kernels += [kernel for recovery in self._recoveries for kernel in recovery.kernels]
+        self.kernels += self._term_fields.kernels
         self.kernels += self._vessel.kernels if self._vessel else []
 
     def sensors(self, probes: Mapping[str, Any], gauges: Mapping[str, Any]) -> Sensors:

@@ -1,21 +1,25 @@
 """The unknowns and the state variables of named terms, as fields at the nodes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import ufl
 
 from ..assembly.cellwise.evaluation import shape_functions
+from ..assembly.points import at_points
 from ..assembly.state import State
 from ..geometry.cells import Cell
 from ..laws.functions import Expr
 from ..mechanics import Model
 from ..mechanics.declarations import NamedField, StateVariable
+from ..mechanics.formula import flattened
 from ..mechanics.unknowns import Unknown, nearest_nodes
 from .nodes import Nodes
 
 
 class TermFields:
-    """A field is NaN where it does not exist. A tensor is a vector of its components, row by row."""
+    """A field is NaN where it does not exist. A variable that is a tensor has its components row by row."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -31,21 +35,27 @@ class TermFields:
                         self._fields[f"{applied.name}.{each.name}"] = (each.storage, each.entities, each)
         self._fields = {name: x for name, x in self._fields.items() if "._" not in name}
         of_function = {w.function: w for w in model.unknowns}
+        points, self._expressions = model.body.cell.quadrature(degree)[0], []
         for field in model.declared(NamedField):
-            if isinstance(variable := field.value, StateVariable):
+            if field.cells is not None:
+                vector = ufl.as_vector(flattened(field.value))
+                self._expressions.append((field, at_points(model, vector, field.cells, points)))
+            elif isinstance(variable := field.value, StateVariable):
                 assert variable.entities is not None
                 self._fields[field.name] = (variable.storage, variable.entities, variable)
             else:
                 self._fields[field.name] = (variable, of_function[variable].entities, None)
-        self.names = list(self._fields)
+        self.names = list(dict.fromkeys([*self._fields, *(field.name for field, _ in self._expressions)]))
+        self.kernels = [values.kernel for _, values in self._expressions]
 
-    def values(self, state: State) -> dict[str, np.ndarray]:
+    def values(self, state: State) -> dict[str | NamedField, np.ndarray]:
         """Copies of what the model holds now, at the end of a step with this state."""
         new = dict(zip(self._model.state_variables, state.new, strict=True))
-        return {name: new[each] if each else w.x.array.copy() for name, (w, _, each) in self._fields.items()}
+        found: dict[str | NamedField, np.ndarray] = {field: values() for field, values in self._expressions}
+        return found | {name: new[x] if x else w.x.array.copy() for name, (w, _, x) in self._fields.items()}
 
     def at(
-        self, nodes: Nodes, from_points: np.ndarray, values: Mapping[str, np.ndarray]
+        self, nodes: Nodes, from_points: np.ndarray, values: Mapping[str | NamedField, np.ndarray]
     ) -> dict[str, np.ndarray]:
         """`from_points` is the matrix that takes values at a cell's quadrature points to its nodes."""
         fields = {}
@@ -55,11 +65,26 @@ class TermFields:
             if entities.ndim == 2:
                 by_cell, exists = _on_facets(nodes, function, entities, by_entity)
             else:
-                by_cell, exists = _in_cells(nodes, function, entities, by_entity, from_points)
-            with np.errstate(all="ignore"):
-                means = nodes.average(by_cell) / nodes.average(exists)
+                element = function.ufl_element()
+                table = (
+                    from_points
+                    if element.is_quadrature
+                    else shape_functions(element, nodes.cell.nodes, [0])[:, 0]
+                )
+                by_cell, exists = _in_cells(nodes, entities, by_entity, table)
+            means = _means(nodes, by_cell, exists)
             fields[name] = means if (variable.old if variable else function).ufl_shape else means[:, 0]
+        for name in dict.fromkeys(field.name for field, _ in self._expressions):
+            own: list[Any] = [field for field, _ in self._expressions if field.name == name]
+            parts = [_in_cells(nodes, field.cells, values[field], from_points) for field in own]
+            sums, counts = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+            fields[name] = _means(nodes, sums, counts).reshape(-1, *own[0].value.ufl_shape)
         return fields
+
+
+def _means(nodes: Nodes, sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return nodes.average(sums) / nodes.average(counts)
 
 
 def _empty(nodes: Nodes, components: int) -> tuple[np.ndarray, np.ndarray]:
@@ -69,10 +94,9 @@ def _empty(nodes: Nodes, components: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _in_cells(
-    nodes: Nodes, function: Expr, cells: np.ndarray, values: np.ndarray, from_points: np.ndarray
+    nodes: Nodes, cells: np.ndarray, values: np.ndarray, table: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    element = function.ufl_element()
-    table = from_points if element.is_quadrature else shape_functions(element, nodes.cell.nodes, [0])[:, 0]
+    """The `table` takes the values in a cell to its nodes."""
     _, here, there = np.intersect1d(nodes.cells, cells, return_indices=True)
     sums, counts = _empty(nodes, values.shape[2])
     sums[here], counts[here] = table @ values[there], 1

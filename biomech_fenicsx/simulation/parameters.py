@@ -75,9 +75,8 @@ def directions(model: Model, values: ParameterValues, keys: Any) -> dict[str, Di
             )
         _, value, unit = next(iter(having.values()))
         first = values.solids[next(iter(having))]
-        usual = {"-": 1.0, "s": 0.0, "degree": 0.0}.get(
-            unit, first.stiffness / first.material.numbers["stress scale"]
-        )
+        modulus = first.stiffness / first.material.numbers["stress scale"]
+        usual = {"-": 1.0, first.material.stress_unit or model.units.stress: modulus}.get(unit, 0.0)
         found[key] = Direction(
             {region: rates for region, (rates, _, _) in having.items()}, value, unit, usual=usual
         )
@@ -129,7 +128,7 @@ def _single_numbers(material: Material, stress_unit: str) -> dict[str, tuple[dic
     for name, value in material.numbers.items():
         if " " not in name:
             kind = material.declared(name).range or Range()
-            table[name] = ({name: 1.0}, value, stress_unit if kind.stress else "s" if kind.time else "-")
+            table[name] = ({name: 1.0}, value, kind.unit_in(stress_unit, material.length_unit))
     if material.bulk_modulus:
         scale = material.numbers["stress scale"]
         table["bulk_modulus"] = ({"bulk modulus": scale}, material.bulk_modulus, stress_unit)
@@ -235,7 +234,7 @@ def _with_changes(
         return values
     unit = model.units.stress
     with at(solid):
-        material = fixed(values.material.replace(**changes), unit)[None]
+        material = fixed(values.material.replace(**changes), model.units)[None]
         if material.formula != values.material.formula:
             raise InputError(
                 f"this change of {', '.join(changes)} alters the formula, and not only its numbers. "

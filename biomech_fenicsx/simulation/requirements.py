@@ -38,6 +38,11 @@ def for_prestress(model: Model, pseudo_time: float, needs_a_frame: bool) -> None
             "the mesh is the imaged shape already, so no motion or volume can be prescribed until it is reached. "
             "Move that to a later stage. For a stretch of the vessel in vivo, give the prestress an axial_stretch."
         )
+    if any(solid.material.wrapper("biphasic") for solid in model.solids):
+        raise InputError(
+            "a prestress is found for the drained solid. Remove `biphasic` from the material for that, and then put "
+            "the whole material on the body that has the prestress."
+        )
     if needs_a_frame and model.body.axes.assumed:
         raise InputError(
             "the membrane method and an axial_stretch need a local frame, and the mesh has none. Give it a [fibres] "

@@ -225,7 +225,11 @@ class Run:
         self._largest = max(self._largest, layout.norm(layout.nodal(steps.x).ravel()))
         has_rates = any(each.is_a_copy for each in self._system.state.controlled)
         is_after_a_jump = timeline.time(0) < 0 and not timeline.time(steps.pseudo_time)
-        if has_rates and is_after_a_jump and not timeline.time_scale(1):
+        if (
+            has_rates
+            and is_after_a_jump
+            and not (timeline.time_scale(1) or self._system.model.declares("jumps"))
+        ):
             steps.integrator.begin(
                 steps.position, timeline.pseudo_time(self._system.model.clock.instant(timeline))
             )

@@ -16,7 +16,6 @@ from ..assembly.system import System
 from ..core import progress as reporting
 from ..core.errors import ConvergenceError, InputError, Stopped
 from ..core.readonly import read_only
-from ..core.step_doubling import TOLERANCE, checked_tolerance
 from ..core.validation import choice, one_or_more
 from ..core.warning import Caution
 from ..geometry.sampling import by_cell
@@ -151,9 +150,7 @@ class Simulation:
         self._require_idle()
         output = self.model.timeline.output(levels, times)
         choice("stability", stability, dict.fromkeys(CHOICES))
-        hinted = [hint.time_tolerance for hint in self.model.timeline.hints if hint.time_tolerance]
-        usual = min(hinted, default=TOLERANCE)
-        time_tolerance = checked_tolerance(usual if time_tolerance is None else time_tolerance)
+        time_tolerance = self.model.timeline.time_tolerance(time_tolerance)
         require_a_fitting_run(self.model, times, stability)
         vibration = Vibration.checked(self.model, modes, frequencies)
         with opened(self.model.body.comm, out, overwrite, resume) as folder:
@@ -407,7 +404,8 @@ def solve(
         stability: "check" tests each output step, and finds the load at which stability is lost. "follow" also takes
             the buckled branch there, and records the path past a limit point. "off" tests nothing.
         time_tolerance: With a history or a rate: the allowed error of a time step, relative to the size of the
-            displacement, the stress and each state variable. The default is 1e-4, or 1e-2 with a circulation.
+            displacement, the stress and each state variable. The default is 1e-4; 5e-3 with a biphasic material;
+            or else 1e-2 with a circulation.
         sensitivities: Parameters of the materials, terms or loads, named as in `set_parameters`, by which the
             displacement and the history are differentiated. See `Result.derivative`.
         sensitivities_of: The columns of the history to differentiate. The default is all of them, which takes longer.

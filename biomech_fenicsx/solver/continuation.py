@@ -203,7 +203,7 @@ class Continuation:
                 self.pseudo_time, controller.next_end(self.pseudo_time, goal, longest)
             )
             length, before = end - self.pseudo_time, self._work.counts.iterations
-            outcome = self._try(end, is_goal=end == goal, patient=failures > 0)
+            outcome = self._try(end, goal, patient=failures > 0)
             self.count(end, before, outcome.accepted)
             if outcome.accepted:
                 controller.accepted(length, outcome.iterations, outcome.excess)
@@ -265,7 +265,8 @@ class Continuation:
                 break
         return step
 
-    def _try(self, end: float, is_goal: bool, patient: bool) -> _Outcome:
+    def _try(self, end: float, goal: float, patient: bool) -> _Outcome:
+        is_goal = end == goal
         exact = is_goal or not self._may_be_loose
         system, layout, integrator, start = self._system, self._system.layout, self.integrator, self.position
         integrator.begin(start, end)
@@ -299,13 +300,26 @@ class Continuation:
             ends, excess = integrator.in_halves(start, x, self._predictor.halfway(end, x), is_goal, patient)
         else:
             ends, excess = [integrator.ended(x)], 0.0
-        excess = min(excess, self._most_excess(end, x))
+        excess = min(excess / self._leeway(end, goal), self._most_excess(end, x))
         if not ends or excess > 1:
             return _Outcome(excess=excess)
         for each in ends:
             self._accept(each, exact)
         self._work.counts.steps += len(ends) - 1
         return _Outcome(True, iterations, excess)
+
+    def _leeway(self, end: float, goal: float) -> float:
+        """The factor on the tolerance in a diffusion, which is rough on every scale after a corner.
+
+        An error made then has faded by a far later goal. And while the steps are long beside the time since the
+        corner, only the last few add their errors.
+        """
+        if end == goal or not self._system.forgets_errors:
+            return 1
+        corner = math.ceil(goal) - 1
+        length = (end - self.pseudo_time) / (end - corner)
+        few_steps = min(max((length / TUNING.long_step) ** 2, 1), TUNING.most_leeway)
+        return few_steps * max(TUNING.fading * (goal - corner) / (end - corner), 1)
 
     def _most_excess(self, end: float, x: np.ndarray) -> float:
         """Nodes that have hit something bounce for a while. A step that resolved that would never let them settle."""

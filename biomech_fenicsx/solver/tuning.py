@@ -108,6 +108,12 @@ class Tuning:
     half_step_error: float = 3.0  # but to this times the square of that tolerance, of the step's change
     noise: float = 1e-5  # of the time tolerance: the error of a solution that error control takes for noise
     most_outer_iterations: int = 50
+    # For a diffusion: on the layers and discs of tests/mechanics/test_biphasic.py.
+    fading: float = 0.8  # of the time from a corner to the next level: before it, the tolerance rises as 1/t
+    long_step: float = (
+        0.3  # of the time since the corner: above it, the tolerance rises with the step's square,
+    )
+    most_leeway: float = 4  # up to so many times
     # For a solution with a time scale: on the tube and the bar of tests/mechanics/test_inertia.py.
     chatter: float = 0.35  # of that scale: a shorter step is taken, whatever its error, if nodes may bounce
     bouncing: float = 10  # of that scale: how long they may, after they have touched

@@ -14,11 +14,20 @@ from ..core.units import Quantity
 from ..core.validation import choice, entries, number, positive
 from ..geometry import Body, strip
 from ..laws import Material
-from ..mechanics import Contact, Displacement, Grip, Model, Sliding
+from ..mechanics import Contact, Displacement, Grip, Model, PorePressure, Pressure, Sliding, Term
 from ..point.protocols import Protocol
 from .aneurysm import write_aneurysm
 
-__all__ = ["biaxial", "compression", "gauge", "indentation", "shear", "tension", "write_aneurysm"]
+__all__ = [
+    "biaxial",
+    "compression",
+    "confined_compression",
+    "gauge",
+    "indentation",
+    "shear",
+    "tension",
+    "write_aneurysm",
+]
 
 
 def gauge(size: Sequence[float], fraction: float = 1 / 3) -> list[list[float]]:
@@ -141,6 +150,7 @@ def indentation(
     edge_radius: float | None = None,
     friction: float | str = 0,
     amplitude: Any = None,
+    porous: bool = False,
     cells: Sequence[int] | None = None,
     **options: Any,
 ) -> Model:
@@ -153,6 +163,7 @@ def indentation(
             of a block, of which a quarter is modelled, with a quarter of the force.
         edge_radius: The fillet radius of a punch. The default is 0.5% of its radius. If the depth is many times
             larger, use a larger fillet.
+        porous: Whether a biphasic layer drains through the tip. Its free faces always drain.
 
     Returns:
         A model to pass to `solve`. Further `options` go to `Model`.
@@ -166,12 +177,16 @@ def indentation(
     else:
         ratio = max(size[0] / np.sqrt(radius * min(depth, radius)), 1)  # to the radius of the contact
         focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (10, 10, 6))
-    which = 0 if is_a_disc else 1
+    which, is_biphasic = 0 if is_a_disc else 1, bool(material.wrapper("biphasic"))
+    if is_biphasic and not is_flat:
+        grading, counts = (10 * grading[0], 4 * grading[1]), ((48, 24), (10, 10, 8))
     body, cuts = _disc_or_quarter(size, cells or counts[which], min(grading[which], 1e4), focus)
     centre = (0, 0, size[-1] + radius * (not is_flat))
     tool = {"radius": radius, "centre": centre, "travel": (0, 0, -depth), "friction": friction}
+    tool |= {"porous": True} if porous else {}
+    drains = [PorePressure(["xmax", "ymax"][: 1 + which])] * is_biphasic
     contact = Contact("zmax", tip, **tool, edge_radius=edge_radius, name="tip", amplitude=amplitude)  # type: ignore[arg-type]
-    return Model(body, material, [*cuts, Displacement("zmin", 0, 0, 0), contact], **options)
+    return Model(body, material, [*cuts, Displacement("zmin", 0, 0, 0), contact, *drains], **options)
 
 
 def compression(
@@ -181,6 +196,7 @@ def compression(
     stretch: float,
     friction: float | str = 0,
     amplitude: Any = None,
+    porous: bool = False,
     cells: Sequence[int] | None = None,
     **options: Any,
 ) -> Model:
@@ -190,6 +206,8 @@ def compression(
 
     Args:
         size: (radius, height) of a disc, or (length, width, height) of a block, of which a quarter is modelled.
+        porous: Whether a biphasic specimen drains through the platens. Its sides always drain, and its cells are
+            thinnest there.
 
     Returns:
         A model to pass to `solve`. Further `options` go to `Model`.
@@ -198,10 +216,47 @@ def compression(
         raise InputError(f"the stretch of a compression must be below 1, not {stretch:g}.")
     *widths, height = entries("size", size)
     half = positive("the height", height) / 2
-    body, cuts = _disc_or_quarter(
-        (*widths, half), cells or ((12, 6) if len(widths) == 1 else (5, 5, 3)), 3, np.inf
-    )
+    counts, grading = (((12, 6), 3), ((5, 5, 3), 3))[len(widths) > 1]
+    if material.wrapper("biphasic"):
+        layers = (
+            16 if porous or friction else 2
+        )  # between smooth, solid platens nothing varies with the height
+        counts, grading = (((64, layers), 30), ((10, 10, layers // 2), 15))[len(widths) > 1]
+    body, cuts = _disc_or_quarter((*widths, half), cells or counts, grading, np.inf)
     faces = ["zmax", "xmax", "ymax"][: 1 + len(widths)]  # the sides may bulge onto the platen
     platen = {"centre": (0, 0, half), "travel": (0, 0, (stretch - 1) * half), "friction": friction}
+    platen |= {"porous": True} if porous else {}
     contact = Contact(faces, "plane", **platen, name="platen", amplitude=amplitude)  # type: ignore[arg-type]
     return Model(body, material, [*cuts, Sliding("zmin"), contact], **options)
+
+
+def confined_compression(
+    material: Material,
+    size: Sequence[float],
+    *,
+    stretch: float | None = None,
+    pressure: Quantity | None = None,
+    amplitude: Any = None,
+    cells: int = 100,
+    **options: Any,
+) -> Model:
+    """Model a disc in a smooth, sealed chamber, under a porous piston on its face `zmax`.
+
+    The piston takes it to a `stretch`, or presses on it with a `pressure`. The cells are thinnest under the piston.
+
+    Args:
+        size: The radius and the height.
+
+    Returns:
+        A model to pass to `solve`. Further `options` go to `Model`.
+    """
+    radius, height = (positive("each entry of size", x) for x in entries("size", size, 2))
+    if (stretch is None) == (pressure is None):
+        raise InputError("give either the stretch or the pressure.")
+    piston: Term = Pressure("zmax", pressure, amplitude=amplitude)
+    if stretch is not None:
+        piston = Displacement("zmax", z=(positive("the stretch", stretch) - 1) * height, amplitude=amplitude)
+    mesh: dict[str, Any] = {"cells": (1, 1, cells), "grading": 100, "focus": {"z": height}}
+    body = strip((radius, 1, height), reduction="axisymmetric", **mesh)
+    drains = [PorePressure("zmax")] * bool(material.wrapper("biphasic"))
+    return Model(body, material, [Sliding(["xmax", "zmin"]), piston, *drains], **options)

@@ -19,7 +19,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def test_the_catalogue_is_complete():
-    assert len(CATALOGUE) == 52 and set(CATALOGUE) == set(ONE_OF_EACH)
+    assert len(CATALOGUE) == 54 and set(CATALOGUE) == set(ONE_OF_EACH)
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: f"{case['law']}-{case['case']}")

@@ -166,7 +166,7 @@ def test_point_command(method, tolerance, tmp_path, capsys):
 
 
 def test_commands_that_list(capsys):
-    assert len(json.loads(biomech("laws", "--json").stdout)) == 52
+    assert len(json.loads(biomech("laws", "--json").stdout)) == 54
     assert main(["laws", "hgo"]) == main(["laws"]) == main(["laws", "--presets"]) == 0
     assert "Van Hulle 2025, eq 3" in capsys.readouterr().out
     assert main(["laws", "hog"]) == main(["point", "rat-carotid", "--F", "-1,0,0,0,1,0,0,0,1"]) == 2

@@ -54,7 +54,9 @@ class Contact(Boundary):
         force: The force on the tool, which is then free to move along it. The tool starts where it first touches.
         rotation: The tool's turn: an `angle` in degrees, about an `axis` (z) through an `origin` (its centre).
         expansion: How far the tool's surface moves outwards. It is the growth of the radius of a cylinder or a sphere.
-        friction: Coulomb's coefficient, or "stick".
+        friction: Coulomb's coefficient, or "stick". In a biphasic material, only the solid's share of the load rubs.
+        porous: Whether the fluid of a biphasic material drains through the tool. If not, the tool seals what it
+            touches, and the rest of `on` drains.
     """
 
     shape: str | Path | Callable[[Expr], Expr] | None = None
@@ -73,6 +75,7 @@ class Contact(Boundary):
     rotation: Mapping[str, Any] | None = None
     expansion: Quantity | None = None
     unit: str | None = None
+    porous: bool | None = None
 
     shuts = True
 
@@ -113,6 +116,7 @@ class Contact(Boundary):
             "rotation": lambda name, value: _rotation(value, units.length),
             "expansion": lambda name, value: convert(name, value, units.length),
             "unit": lambda name, value: value,
+            "porous": _true_or_false,
         }
         return {key: read(key, x) for key, read in readers.items() if (x := getattr(self, key)) is not None}
 
@@ -173,9 +177,8 @@ class Contact(Boundary):
         shape, sizes = self._shape(c, given, drive)
         _require_symmetry(c, self.shape, sizes, centre, drive)
         name = self.name or (self.shape if isinstance(self.shape, str) and not self._file else "tool")
-        c.include(
-            Tool(self, self.on, shape, sizes, centre, drive, _coefficient(given)), name=name, group="tools"
-        )
+        tool = Tool(self, self.on, shape, sizes, centre, drive, _coefficient(given), bool(self.porous))
+        c.include(tool, name=name, group="tools")
 
     def _shape(self, c: Context, given: dict[str, Any], drive: Drive) -> tuple[Any, dict[str, Any]]:
         if self.shape is None:
@@ -217,6 +220,12 @@ def _rotation(table: Any, length: str) -> dict[str, Any]:
 
 def _coefficient(given: dict[str, Any]) -> float:
     return STICKING if given.get("friction") == "stick" else float(given.get("friction", 0))
+
+
+def _true_or_false(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def _friction(name: str, value: Any) -> float | str:

@@ -38,6 +38,7 @@ class Tool(Part):
     centre: np.ndarray
     drive: Drive
     friction: float
+    porous: bool
 
     @cached_property
     def distance(self) -> Distance:
@@ -100,6 +101,31 @@ class Tool(Part):
         c.record("contact_area", nodes.area(ufl.conditional(gap < 1e-5 * c.h, 1, 0)))
         return (equations - ufl.dot(traction, c.v - motion.virtual)) * nodes.ds + motion.form
 
+    def footprint(self, c: Context, steps_ago: int) -> Callable[[], np.ndarray]:
+        """Gives the facets that it pressed on then, at most of their nodes between the corners.
+
+        Before the first step, those that it touches count too.
+        """
+        p, _ = c.unknown("pressure")
+        facets, space, comm = c.entities(p), p.function_space, c.body.comm
+        nodes, corners = space.dofmap.list[: len(facets)], c.body.cell.facets.shape[1]
+        nodes = nodes[:, corners:] if nodes.shape[1] > corners else nodes
+        gap, _ = self.distance(space.tabulate_dof_coordinates() - self.centre)
+        first_gap = (
+            -global_max(comm, -gap, -np.inf) if self.drive.forces else 0
+        )  # a force moves it up to the body
+        touches, least = gap - first_gap < TOUCHING * c.body.size, 1e-9 * c.typical_stress
+        begins = c.of_time(lambda now, before: before <= 0)
+        for _ in range(steps_ago):
+            p = c.old(p, controlled=False)
+
+        def pressed() -> np.ndarray:
+            largest = global_max(comm, p.x.array)
+            is_pressed = p.x.array > 1e-3 * largest if largest > least else touches & bool(begins.value)
+            return facets[is_pressed[nodes].mean(axis=1) > 0.5]
+
+        return pressed
+
     def _in_its_frame(
         self, c: Context, nodes: Collocation, motion: ToolMotion, x: Expr
     ) -> tuple[Expr, Expr, Expr]:
@@ -122,7 +148,10 @@ class Tool(Part):
     ) -> tuple[Expr, Expr]:
         """Return the shear traction that would prevent slip, limited by Coulomb's law, and its equation."""
         tau, test = nodes.multiplier("shear", (3,))
-        r, limit = _R * nodes.stiffness, c.constant(self.friction) * abs(pressure)
+        on_the_solid, on_the_fluid = abs(pressure), c.fluid_pressure
+        if isinstance(on_the_fluid, ufl.classes.Expr) and self.friction != STICKING:  # Ateshian's model
+            on_the_solid = ufl.max_value(on_the_solid - on_the_fluid * nodes.area_ratio, 0)
+        r, limit = _R * nodes.stiffness, c.constant(self.friction) * on_the_solid
         x = ufl.SpatialCoordinate(c.body.mesh) + c.u
         trial = tau - r * (c.u - c.old(c.u, controlled=False) - motion.step_at(x))
         trial = (trial - ufl.dot(trial, n) * n) / (1 + _R * COMPLIANCE)

@@ -1,7 +1,7 @@
 """The argument `c` of a term's methods. The toolkit's own terms have nothing else."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..declarations import (
     NodalField,
     PointLimit,
     Reading,
+    Review,
     StateVariable,
     StepHint,
     StepTest,
@@ -50,6 +51,8 @@ class Context(Numbers, Variables):
         space: The DOLFINx function space of the displacement.
         all_terms: Each term that the model was given, with its own context.
         solids: Each material's part of the body, as `Term.added_stress` gets it.
+        parts: Each term that this one has included, with its own context.
+        fluid_pressure: The part of a contact pressure that the fluid of a biphasic material carries. Else it is zero.
     """
 
     @property
@@ -59,6 +62,10 @@ class Context(Numbers, Variables):
     @property
     def solids(self) -> list[Any]:
         return list(self._data.solids)
+
+    @property
+    def parts(self) -> list[tuple[Any, "Context"]]:
+        return list(self._declared.parts)
 
     def include(self, term: Any, *, name: str | None = None, group: str = "terms") -> None:
         """Add a further term to the model. With a `name`, its force is recorded in that `group` of the summary."""
@@ -78,6 +85,8 @@ class Context(Numbers, Variables):
                 functions that it fills in `on_update` only choose between branches. "starts_loaded", if the loads of
                 time 0 have always acted. "grows", if a motion that speeds up under constant loads is runaway growth.
                 "dynamic", if it is the body's inertia. "conserves", if it has a balance that must hold to round-off.
+                "jumps", if the body moves again at once after a jump of the loads, as when a drain opens.
+                "diffuses", if the errors of early steps fade, as they do in a diffusion.
         """
         self._declared.properties |= {
             choice("property", each, {x: x for x in PROPERTIES}) for each in properties
@@ -99,6 +108,7 @@ class Context(Numbers, Variables):
         time_scale: Callable[[], float] | None = None,
         impact: Expr | None = None,
         period: float | None = None,
+        leeway: Callable[[], float] | None = None,
     ) -> None:
         """Tell the solver about the steps that suit the term.
 
@@ -118,6 +128,7 @@ class Context(Numbers, Variables):
                 From the first of the `times` on, the steps then grow slowly, and go on through corners.
             impact: An unknown pressure, which is not zero while surfaces touch. With inertia, no step is then made so
                 short for its accuracy that it would resolve the bouncing of single nodes.
+            leeway: Gives the factor on the time tolerance of the term's unknowns in the present step, on all ranks.
         """
         most = math.inf if largest_change is None else positive("largest_change", largest_change)
         self._add(
@@ -136,6 +147,7 @@ class Context(Numbers, Variables):
                 time_scale,
                 impact,
                 period,
+                leeway,
             )
         )
 
@@ -186,16 +198,29 @@ class Context(Numbers, Variables):
         self._add(Target(heading, quantity, value))
 
     def field(
-        self, name: str, value: StateVariable | Expr | Callable[[Solution, np.ndarray], np.ndarray]
+        self,
+        name: str,
+        value: StateVariable | Expr | Callable[[Solution, np.ndarray], np.ndarray],
+        *,
+        region: Cells = None,
     ) -> None:
         """Write a field under this name.
 
         Args:
-            value: A state variable or an unknown, which probes then record too. Or a function that takes the solution
-                and the term's force on each node, and gives the values at the displacement's nodes.
+            value: A state variable, an unknown or any UFL, which probes then record too. Or a function that takes the
+                solution and the term's force on each node, and gives the values at the displacement's nodes.
+            region: Where that UFL holds. Further calls may give the field in other regions.
         """
-        is_a_symbol = isinstance(value, StateVariable | ufl.classes.Expr)
-        self._add(NamedField(name, value) if is_a_symbol else NodalField(name, value))  # type: ignore[arg-type]
+        if isinstance(value, StateVariable) or any(value is w.function for w in self._data.unknowns):
+            self._add(NamedField(name, value))
+        elif isinstance(value, ufl.classes.Expr):
+            self._add(NamedField(name, value, self._cells(region)))
+        else:
+            self._add(NodalField(name, value))
+
+    def review(self, warnings: Callable[[Any], Iterable[str]]) -> None:
+        """Have a function called with the finished model. It returns any warnings, or raises an InputError."""
+        self._add(Review(warnings))
 
     def draw(self, outline: Callable[[Solution], Any]) -> None:
         """Show a rigid shape in the report. `outline` gives its signed `distance`, its `offset` and its `box`."""

@@ -49,6 +49,9 @@ class Declared:
     properties: set[str] = field(default_factory=set)
     finite: Expr | None = None
     included: list[tuple[Any, str | None, str]] = field(default_factory=list)
+    parts: list[tuple[Any, Any]] = field(
+        default_factory=list
+    )  # those of them that are applied, with their contexts
 
     def of[T](self, kind: type[T]) -> list[T]:
         return [item for item in self.items if isinstance(item, kind)]
@@ -79,6 +82,11 @@ class Symbols:
     @cached_property
     def modulus(self) -> Expr:
         return self._piecewise([region.constants.symbols["shear modulus"] for region in self._data.regions])
+
+    @property
+    def fluid_pressure(self) -> Expr:
+        shares = [solid.carried_by_the_fluid for solid in self._data.solids]
+        return self._piecewise(shares) if any(isinstance(x, ufl.classes.Expr) for x in shares) else 0
 
     @property
     def typical_stress(self) -> float:

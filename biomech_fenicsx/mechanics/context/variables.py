@@ -119,23 +119,26 @@ class Variables(Symbols):
         components = flattened(expression) if expression.ufl_shape else [expression] * math.prod(shape)
         return Formula(name, ufl.as_vector(components))
 
-    def dirichlet(self, w: Expr, on: On | None, value: Any) -> None:
+    def dirichlet(self, w: Expr, on: On | np.ndarray | None, value: Any, *, in_a_jump: bool = True) -> None:
         """Prescribe an unknown exactly, at the nodes of a surface, an edge or a point.
 
         Args:
             w: `c.u`, an unknown of the term with Lagrange elements, or one component of either.
-            on: The place. For an unknown of the term, None means everywhere.
+            on: The place. For an unknown of the term, None means everywhere, and it may be an array of facets.
             value: A number or a vector, which holds from the start. Or UFL of loads, parameters, `c.t` and the
                 position `ufl.SpatialCoordinate(c.body.mesh)`.
+            in_a_jump: For an unknown of the term: whether it holds while the loads jump at time 0, or only afterwards.
         """
         unknown, components = self._target(w)
         expression = as_expression("the prescribed value", value)
         formula = self._formula("the prescribed value", expression, w.ufl_shape)
         if unknown is not self._data.displacement:
-            self._add(FieldConstraint(unknown, components, self._nodes(unknown, on), formula))
+            self._add(
+                FieldConstraint(unknown, components, self._nodes(unknown, on), formula, in_a_jump=in_a_jump)
+            )
             return
-        if on is None:
-            raise InputError("a prescribed displacement needs its surface.")
+        if on is None or isinstance(on, np.ndarray) or not in_a_jump:
+            raise InputError("a prescribed displacement needs its surface, and holds at all times.")
         is_loaded = {load.constant for load in self._declared.of(Load)} & set(extract_constants(expression))
         for place in map(self.place, each(on)):
             for column, i in enumerate(components):
@@ -155,11 +158,13 @@ class Variables(Symbols):
                     return unknown, [i]
         raise InputError("c.dirichlet takes c.u, an unknown of this term, or one component such as c.u[0].")
 
-    def _nodes(self, unknown: Unknown, on: On | None) -> np.ndarray:
+    def _nodes(self, unknown: Unknown, on: On | np.ndarray | None) -> np.ndarray:
         if on is None or unknown.uniform:
             return np.ones(unknown.space.dofmap.index_map.size_local, dtype=bool)
         if unknown.pointwise or unknown.space.ufl_element().discontinuous:
             raise InputError(f"{unknown.name} has no nodes on a surface. Give it Lagrange elements.")
+        if isinstance(on, np.ndarray):
+            return unknown.nodes_at(self.body, on)
         marks = [unknown.nodes_at(self.body, one) for one in each(on)]
         for one, marked in zip(each(on), marks, strict=True):
             if not global_sum(self.body.comm, marked.sum()):
@@ -254,6 +259,29 @@ class Variables(Symbols):
             A UFL expression, per second. It is zero while the body comes to rest, before time 0.
         """
         return self._data.clock.rate(ufl.as_ufl(w), self._stored)
+
+    def accumulated(self, name: str, rate: Expr, *, region: Cells = None) -> Expr:
+        """Integrate an expression in time, from time 0, to third order. It is a state, without error control.
+
+        Returns:
+            Its UFL value at the end of the step, at the quadrature points of the region.
+        """
+        rate = self._data.clock.passes * ufl.as_ufl(rate)
+        names = (name, f"_{name}_slope", f"_{name}_bend")
+        total, slope, bend = (self.state(each, np.zeros(rate.ufl_shape), region=region) for each in names)
+        old = partial(self._stored, controlled=False)
+        slope.new, bend.new = self._data.clock.slope_and_bend(rate, slope.old, bend.old, old)
+        total.new = total.old + self.dt * slope.new
+        total.controlled = slope.controlled = bend.controlled = False
+        return total.new
+
+    def entities(self, w: Expr) -> np.ndarray:
+        """Find where an unknown of the term exists.
+
+        Returns:
+            The body's cell, or facet, for each cell of the unknown's own mesh.
+        """
+        return self._target(w)[0].entities
 
     def state(
         self, name: str, initial: Any = 0.0, *, region: Cells = None, at: str = "points"

@@ -127,6 +127,7 @@ class Inertia(Term):
     def weak_form(self, c: Context) -> ufl.Form:
         c.declare("objective", "dynamic")
         densities, phases = {solid: density(c, solid) for solid in c.solids}, Phases(self._start(c))
+        c.review(partial(self._cautions, any(isinstance(term, InitialVelocity) for term, _ in c.all_terms)))
         motion = Motion(c, self._spectral_radius(c), phases, self._initial_velocity(c, phases))
         moduli = [(rho, solid.constants) for solid, rho in densities.items()]
         crossing = partial(_time_to_cross, c.body.cell_size, moduli)
@@ -160,8 +161,14 @@ class Inertia(Term):
                 _require_constant_volume(c, solid, velocity, phases)
         return velocity
 
-    def cautions(self, timeline: Timeline, has_a_velocity: bool) -> Iterator[Caution]:
+    def _cautions(self, has_a_velocity: bool, model: Any) -> Iterator[Caution]:
         """About the loads. It refuses a motion that jumps."""
+        timeline: Timeline = model.timeline
+        if len(model.supports.drift):
+            raise InputError(
+                "a free body has inertia from time 0 on, and no static stage. Remove free_body and the `start` of "
+                "inertia, or hold the body."
+            )
         if timeline.time(0) < 0 and timeline.time_scale(1) and timeline.is_driven(1):
             raise InputError(
                 "with inertia, a prescribed motion cannot jump at time 0, since that needs an infinite force. Let its "

@@ -34,6 +34,8 @@ def _against_a_material(solid: Solid, is_harmonic: bool) -> str | None:
     inelastic = [each for each in solid.material.wrappers if each.is_inelastic]
     if is_equilibrated(solid.material):
         return "the tangent of an equilibrated mixture includes its growth. Use a homogenised one"
+    if solid.material.wrapper("biphasic"):
+        return "its fluid flows. For a quick vibration take an incompressible law, and for a slow one remove `biphasic`"
     if others := [each.name for each in inelastic if each.model not in (prony, maxwell)]:
         return f"its {others[0]} may differ between loading and unloading. Remove that"
     for i, outer in enumerate(inelastic if is_harmonic else ()):
