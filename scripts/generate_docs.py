@@ -187,7 +187,8 @@ API = {
     "model": (
         "Models and boundary conditions",
         "Model Pressure Traction BodyForce ActiveStress Cavity ClosedEnd Displacement Rotation Sliding Grip "
-        "Spring Dashpot Viscosity InitialVelocity Circulation PorePressure FluidFlux Contact Tie Term Context Restraint",
+        "Spring Dashpot Viscosity InitialVelocity Circulation PorePressure FluidFlux Contact Tie "
+        "Term Context Restraint",
     ),
     "specimens": (
         "Specimens",
@@ -203,9 +204,9 @@ API = {
 METHODS = {
     "Material": "preset replace elastic strain_energy",
     "Term": "weak_form added_stress restraints outputs",
-    "Context": "dx ds grad parameter load unknown dirichlet rate old state accumulated entities cavity_volume pressure variation declare "
-    "surface place submesh constant of_time coupled cavity cap constrain last_iterate on_update require_finite include "
-    "hint test_steps record field draw target check limit review",
+    "Context": "dx ds grad parameter load unknown dirichlet rate old state accumulated entities cavity_volume pressure "
+    "variation declare surface place submesh constant of_time coupled cavity cap constrain last_iterate "
+    "on_update require_finite include hint test_steps record field draw target check limit review",
     "Simulation": "parameters set_parameters solve field close",
     "MaterialPoint": "energy cauchy pk1 pk2 kirchhoff tangent stress_and_tangent parameter_derivatives",
     "Tube": "inflate pressure",

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.units import Units, convert
 from ..labdata.signals import noise_of
 
-_MISSED = 1e-3  # of the driver's range, or four times its noise: how far the amplitude may pass from a row
+_MISSED = 1e-3  # of the driver's range: how far the amplitude may pass from a row, unless the noise is larger
 _MOST_CORNERS = 400
 
 
@@ -55,9 +55,7 @@ def _full(table: Mapping[str, Any], units: Units, driver: str) -> float:
 
 def _corners(times: np.ndarray, x: np.ndarray) -> list[int]:
     """The rows of a broken line that keeps near all, by the method of Douglas and Peucker."""
-    steps = np.abs(np.diff(x))
-    resolution = steps[steps > 0].min() if np.mean(steps == 0) > 0.5 and np.count_nonzero(steps) > 100 else 0
-    allowed, rows = max(_MISSED * np.ptp(x), 6 * noise_of(x), 2 * resolution), [0, len(x) - 1]
+    allowed, rows = max(_MISSED * np.ptp(x), _noise(x)), [0, len(x) - 1]
     while (missed := np.abs(np.interp(times, times[rows], x[rows]) - x)).max() > allowed:
         rows = sorted([*rows, int(missed.argmax())])
         if len(rows) > _MOST_CORNERS:
@@ -66,3 +64,12 @@ def _corners(times: np.ndarray, x: np.ndarray) -> list[int]:
                 "an amplitude of its own."
             )
     return rows
+
+
+def _noise(x: np.ndarray) -> float:
+    """Its largest values, or two steps of the sensor. In a short record, corners would pass for that."""
+    steps = np.abs(np.diff(x))
+    if np.count_nonzero(steps) < 100:
+        return 0.0
+    resolution = steps[steps > 0].min() if np.mean(steps == 0) > 0.5 else 0
+    return min(max(6 * noise_of(x), 2 * resolution), 0.05 * np.ptp(x))

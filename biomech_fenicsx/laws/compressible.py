@@ -30,7 +30,7 @@ def neo_hookean_compressible(
     """W = mu/2 (I1 - 3) - mu ln J + lam/2 ln² J
 
     Its aggregate modulus is lam + 2 mu. mu0 = mu.
-    Source: @bonet2008.
+    Source: @bonet1997.
     """
     mu, lam = _lame(mu, lam, E, nu)
     ln_J = ln(C.I3) / 2
