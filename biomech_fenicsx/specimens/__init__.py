@@ -179,7 +179,8 @@ def indentation(
         focus, grading, counts = 0, (1 + 2 * ratio, 1 + ratio), ((48, 16), (10, 10, 6))
     which, is_biphasic = 0 if is_a_disc else 1, bool(material.wrapper("biphasic"))
     if is_biphasic and not is_flat:
-        grading, counts = (10 * grading[0], 4 * grading[1]), ((48, 24), (10, 10, 8))
+        grading, counts = (10 * grading[0], 4 * grading[1]), ((48, 20), (10, 10, 8))
+        focus = 1.1 * size[0] / ratio * is_a_disc  # the fluid leaves at the rim of the contact
     body, cuts = _disc_or_quarter(size, cells or counts[which], min(grading[which], 1e4), focus)
     centre = (0, 0, size[-1] + radius * (not is_flat))
     tool = {"radius": radius, "centre": centre, "travel": (0, 0, -depth), "friction": friction}

@@ -78,4 +78,4 @@ def tissue_terms(problem, pose, on):
 
 def stiffnesses(names):
     """Those of the matrix and of the fibres, among the names of a model's parameters."""
-    return [next(name for name in names if name.split(".")[-1] == end) for end in ("c10", "k1")]
+    return [next(name for name in names if name.split(".")[-1] in ends) for ends in (("c10", "mu"), ("k1",))]

@@ -127,15 +127,17 @@ class ToLinearCells(Coarsening):
 
     def compliance(self, rows: np.ndarray, columns: np.ndarray, K: np.ndarray) -> Blocks:
         """-B diag(A)⁻¹ Bᵀ over the further nodes of some cells, whose matrices begin with the displacement's."""
+        if columns.shape[1] > rows.shape[1]:  # a pressure whose own equation is in another integral
+            rows, K = columns, K.mT
         (fine, coarse), fields = self._of_cell, self._fields[rows[0, self._of_cell[0] :]]
-        stiffness = np.abs(np.einsum("cii->ci", K)[:, None, coarse:fine])
+        stiffness = np.abs(np.einsum("cii->ci", K[:, :fine, :fine])[:, None, coarse:])
         G = K[:, fine:, coarse:fine] / np.sqrt(np.where(stiffness > 0, stiffness, np.inf))
         # The forces of a uniform pressure cancel between neighbouring cells.
         same = fields[:, None] == fields
         varying = G - same / same.sum(axis=1) @ G
         diagonal = np.sum(G**2, axis=2, keepdims=True) * np.eye(len(fields))
         C = TUNING.varying_compliance * varying @ varying.mT + TUNING.uniform_compliance * diagonal
-        return rows[:, fine:], columns[:, fine:], -C
+        return rows[:, fine:], rows[:, fine:], -C
 
 
 def _further_nodes(linear: LinearInterpolation, layout: Layout, places: Places) -> list[np.ndarray]:
