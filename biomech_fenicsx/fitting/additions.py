@@ -59,7 +59,11 @@ def read_additions(
     for name in (name for name in [*fixed, *start, *others] if "." in name):
         if name.partition("[")[0] not in known:
             if (owner := name.partition(".")[0]) in FITTED and owner not in (each.name for each in additions):
-                raise InputError(f"{name} is named, but the fit has no {owner}. Add it, as in --{owner} on.")
+                how = f"a table `{owner}`" if owner in OF_THE_FLUID else f"--{owner} on"
+                raise InputError(
+                    f"{name} is named, but the fit has no {owner}. Add it, as in {how}. It is taken from the cases "
+                    "only if their materials agree in it."
+                )
             raise unknown("parameter", name, known)
     return additions
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import InputError
 from ..labdata.experiment import Experiment
 from ..laws.catalogue import find
@@ -90,7 +92,9 @@ class LawChoice:
                 staying += [key for key in FIBRES if any(key in own for own in fibres)]
         for key in dict.fromkeys(key for case in cases for key in case if key not in FIBRES):
             values = [case.get(key) for case in cases]
-            differs = values[0] is None or any(x != values[0] for x in values)
+            differs = values[0] is None or any(
+                self._unnamed(key, x) != self._unnamed(key, values[0]) for x in values
+            )
             follows = key in ("volumetric", "split") and "bulk_modulus" in staying
             if differs or follows or (homogeneous and key in FITTED):
                 staying.append(key)
@@ -114,6 +118,15 @@ class LawChoice:
             )
         self.staying = staying
         return notes
+
+    def _unnamed(self, key: str, part: Any) -> Any:
+        """A table without the numbers that the fit frees or fixes. In those, the cases need not agree."""
+        if not isinstance(part, dict):
+            return part
+        return {
+            name: np.shape(x) if f"{key}.{name}" in (*self.free, *self.fixed) else x
+            for name, x in part.items()
+        }
 
     def _opened(self, key: str, table: dict[str, Any]) -> dict[str, Any]:
         """A case's table without the parameters that the fit frees or fixes. Their other entries keep their values."""

@@ -391,6 +391,9 @@ class SimulatedModel:
         timeline = trials.model.timeline
         levels = [time for each in self._pairings for time in each.levels]
         ends = sorted({max(t for t in levels if np.ceil(t) == k) for k in np.ceil(levels)})
+        ends = (
+            levels if trials.model.declares("diffuses") else ends
+        )  # its mesh may be too coarse for early ones
         with trials, contextlib.redirect_stderr(io.StringIO()):
             try:
                 warnings = trials.checked([max(timeline.time(max(time, timeline.start)), 0) for time in ends])

@@ -6,6 +6,7 @@ here give a parameter its unit and range.
 
 from .bound import Constraint
 from .definition import Law, law
+from .fluid import Permeability
 from .growth import Growth
 from .kinematics import CauchyGreen
 from .material import Material
@@ -22,6 +23,7 @@ __all__ = [
     "Material",
     "Mixture",
     "Number",
+    "Permeability",
     "Positive",
     "Range",
     "Step",

@@ -8,10 +8,12 @@ import ufl
 
 from ..core.errors import InputError, at
 from .bound import BoundLaw
+from .definition import Law
 from .evolution import Change, Limit, Rate
 from .fluid import Gel
 from .functions import Expr
 from .growth import Growth, inverse_growth
+from .history import maxwell, prony
 from .kinematics import CauchyGreen, gradient
 from .step import MaterialVariables, Step, Variable
 from .tone import Muscle
@@ -147,14 +149,23 @@ class WrappedLaw(BoundLaw):
         return roots * ufl.inv(C) * roots
 
     def confined_moduli(self, C: Expr, J: Expr, numbers: Mapping[str, Expr]) -> list[Expr]:
-        """The fall of the pore pressure with J, if the drained solid stretches along one local axis alone."""
+        """The fall of the pore pressure with J, if the drained solid stretches along one local axis alone.
+
+        If the solid relaxes, they are those of a quick stretch.
+        """
         moduli = []
+        gamma, mu = self._total(prony, "gamma", numbers), self._total(maxwell, "mu", numbers)
         for axis in range(3):
             stretch = ufl.variable(ufl.as_ufl(1.0))
             U = ufl.diag(ufl.as_vector([stretch if i == axis else 1 for i in range(3)]))
             W = self.energy(U * C * U, stretch * J, numbers) + self.volumetric_energy(stretch * J, numbers)
             moduli.append(ufl.diff(ufl.diff(W, stretch), stretch) / J**2)
-        return moduli
+        return [(1 + gamma) * H + 4 / 3 * numbers["stress scale"] * mu for H in moduli]
+
+    def _total(self, model: Law, parameter: str, numbers: Mapping[str, Expr]) -> Expr:
+        """Of a list, over all the tables that have a model."""
+        lists = [f"{each.name}.{parameter}" for each in self.wrappers if each.model is model]
+        return sum(x for name, x in numbers.items() if name.partition("[")[0] in lists)
 
     @property
     def _parts(self) -> Sequence[int | None]:

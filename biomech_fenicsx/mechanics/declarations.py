@@ -205,6 +205,7 @@ class Check:
     code: str
     measure: Callable[[Solution], float]
     warning: Callable[[float], str | None]
+    between: bool = True
 
 
 @dataclass(eq=False)

@@ -201,7 +201,7 @@ def _clock(material: Material, rise: np.ndarray, times: Any, rate: float | None)
     if rate is not None:
         return np.cumsum(np.abs(np.diff(rise, prepend=0))) / positive("rate", rate)
     if times is None:
-        for name in material.rate_dependence:
+        for name in (name for name in material.rate_dependence if name in material.remembers):
             raise InputError(
                 f"a material with {name} needs the times of its loads. Give `times`, or a `rate`. "
                 "For the long-term response, use material.elastic()."

@@ -79,7 +79,9 @@ def bulk_modulus_of_law(point: MaterialPoint, factors: Mapping[str, float]) -> f
     """The largest within 2% of the initial volume, without the volumetric term. `factors` multiply some numbers."""
     numbers = point.material.numbers
     alone = point.with_numbers(
-        numbers | {name: numbers[name] * x for name, x in factors.items()} | {"bulk modulus": 0.0}
+        numbers
+        | {name: numbers[name] * x for name, x in factors.items() if name in numbers}
+        | {"bulk modulus": 0.0}
     )
     F = np.multiply.outer(np.cbrt([0.98, 1 + 1e-9, 1.02]), _I)
     tangents = alone.stress_and_tangent(F, "jaumann", strict=False)[1]

@@ -113,7 +113,9 @@ class Run:
         """One that is passed between two levels may have the largest stress of the run."""
         pseudo_time = self._steps.pseudo_time
         if self._timeline.turns_at(pseudo_time) or pseudo_time in self._imaged_at:
-            self.record.check(self._measure(self._steps.position))
+            state = self._measure(self._steps.position)
+            state.errors |= {name: 0.0 for name, check in self._outputs.checks.items() if not check.between}
+            self.record.check(state)
 
     def _measure(self, position: Position, last: bool = False) -> Measurement:
         last = last or position.pseudo_time == self.record.times[-1]

@@ -260,4 +260,6 @@ def confined_compression(
     mesh: dict[str, Any] = {"cells": (1, 1, cells), "grading": 100, "focus": {"z": height}}
     body = strip((radius, 1, height), reduction="axisymmetric", **mesh)
     drains = [PorePressure("zmax")] * bool(material.wrapper("biphasic"))
-    return Model(body, material, [Sliding(["xmax", "zmin"]), piston, *drains], **options)
+    return Model(
+        body, material, [Displacement("xmax", x=0, y=0), Sliding("zmin"), piston, *drains], **options
+    )

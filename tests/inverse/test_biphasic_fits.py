@@ -128,3 +128,32 @@ def test_a_case_follows_only_a_driver_that_it_prescribes(tmp_path):
         bf.read_simulated_tests(
             tmp_path / "record.csv", template("unconfined", tmp_path), follow=True, **columns
         )
+
+
+@pytest.mark.slow
+def test_two_cases_share_a_permeability_and_a_coarse_mesh_is_named(tmp_path):
+    case, times, tests = template("confined", tmp_path), [10, 100, 400, 500, 3000], []
+    for height, start in [(1.5, 1e-3), (2, 5e-3)]:
+        shape = {
+            "geometry.size": [3, 1, height],
+            "geometry.focus.z": height,
+            "geometry.cells": [1, 1, 4],
+            "geometry.grading": 1,
+        }
+        history = bf.run(
+            case, settings=shape | {"output.times": times}, out=tmp_path / str(height), progress=False
+        ).history
+        settings = shape | {"materials.0.biphasic.permeability": start}
+        tests.append(
+            bf.simulated_test(
+                case,
+                times,
+                history["zmax.reaction_z"],
+                driver="time",
+                response="zmax.reaction_z",
+                settings=settings,
+            )
+        )
+    fit = bf.fit("holmes-mow", tests, fixed={"nu": 0, "beta": 0.5}, **FIT)
+    assert fit.parameters["biphasic.permeability"] == pytest.approx(2e-3, rel=2e-3)
+    assert any("only one or two cells" in text for text in fit.warnings)

@@ -110,3 +110,8 @@ def test_a_fit_takes_either_set_of_constants(start, names):
     assert found == pytest.approx(
         {name: (SOLID | {"E": 7 / 15, "nu": 1 / 6})[name] for name in names}, rel=1e-6
     )
+
+
+def test_a_curve_is_the_drained_one():
+    soaked = bf.Material("neo-hookean-compressible", {"E": 1, "nu": 0}, biphasic=HOLMES_MOW)
+    assert bf.curve(soaked, at=[0.8]).nominal[0, 0, 0] == pytest.approx((0.8 - 1 / 0.8) / 2)

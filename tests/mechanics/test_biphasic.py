@@ -209,6 +209,70 @@ def test_the_pressure_does_not_oscillate_where_the_mesh_is_too_coarse(options):
     )
 
 
+def late(load):
+    return {"amplitude": [[0, 0], [20, 0], [20 + 1e-6, load], [21, load]]}
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [bf.FluidFlux("zmax", 1, **late(SMALL))],
+        [
+            bf.Pressure("zmax", 1, **late(SMALL)),
+            *(kind("zmax", 10 * SMALL, amplitude=sudden(21)) for kind in (bf.Pressure, bf.PorePressure)),
+        ],
+    ],
+    ids=["at a flux", "under a back pressure"],
+)
+def test_a_coarse_mesh_is_named_only_where_a_recorded_time_needs_more(terms):
+    model = column(sponge(), *terms, cells=10)
+    assert "boundary_layer" in run(model, times=[20.0001]).summary["warning_codes"]
+    assert "boundary_layer" not in run(model, times=[20.5]).summary["warning_codes"]
+
+
+def test_a_coarse_mesh_is_named_beside_a_filter():
+    tube = bf.artery(10, {"filter": 1, "tissue": 1}, 1, cells=(10, 1, 1), reduction="axisymmetric")
+    materials = {"filter": sponge(permeability=1e4).replace(E=100), "tissue": sponge()}
+    terms = [
+        bf.Sliding(["top", "bottom", "inner"]),
+        bf.PorePressure("inner"),
+        bf.Pressure("outer", 1e-3, amplitude=sudden(1)),
+    ]
+    codes = run(bf.Model(tube, materials, terms), times=[1e-4]).summary["warning_codes"]
+    assert "boundary_layer" in codes and "fluid_balance" not in codes
+
+
+def test_a_permeability_that_varies_with_the_depth():
+    """With k = 1 + z, a steady flow w needs the pressure w ln 2."""
+    material = sponge(variation={"biphasic.permeability": lambda x: 1 + x[:, 2]})
+    terms = [bf.FluidFlux("zmin", -SMALL, amplitude=ramp(1, 20)), bf.PorePressure("zmax")]
+    history = run(column(material, *terms), times=[20], probes=CENTRE).history
+    assert history["centre.pore_pressure"][0] == pytest.approx(SMALL * np.log(2), rel=1e-3)
+
+
+def test_a_solid_that_relaxes_keeps_the_accuracy_of_the_mesh():
+    """Long before it relaxes, it consolidates with 31 times its modulus."""
+    material = sponge(relaxation={"gamma": [30], "tau": [1e4]})
+    terms = [bf.PorePressure("zmax"), bf.Pressure("zmax", SMALL, amplitude=sudden(1))]
+    history = sound(run(column(material, *terms), times=T[2:] / 31))
+    assert_meets(-31 * history["zmax.mean_displacement_z"] / SMALL, terzaghi(T[2:])[0])
+
+
+@SLOW
+def test_an_impact_is_that_of_the_incompressible_solid():
+    body, keys = bf.strip([1, 1, 1], cells=(3, 1, 3), reduction="axisymmetric"), {"density": 1}
+    terms = [bf.Sliding("zmin"), bf.Pressure("zmax", 0.05, amplitude=ramp(1, 4))]
+    materials = sponge(permeability=1e-9, **keys), bf.Material("neo-hookean", {"c10": 0.25}, **keys)
+    soaked, rubber = (run(bf.Model(body, x, terms, inertia=True), times=[1, 2, 4]).history for x in materials)
+    assert_close(soaked["zmax.mean_displacement_z"], rubber["zmax.mean_displacement_z"], 0.02)
+
+
+def test_a_negative_permeability_is_refused():
+    material = GEL.replace(biphasic={"law": lambda C, k: k * C.I3, "k": -1, "solid_fraction": 0.2})
+    with pytest.raises(bf.InputError, match="permeability is not above zero"):
+        run(confined(material, (1, 1), pressure=0.01, amplitude=sudden(1), cells=4))
+
+
 def test_stiff_fibres_keep_the_accuracy_of_the_mesh():
     """Without Poisson's effect, a radial modulus of 21 makes the fluid's force 21 times as large, and as quick."""
     fibres = bf.Material(

@@ -227,7 +227,16 @@ class Context(Numbers, Variables):
         self._add(Drawing(outline))
 
     def check(
-        self, code: str, measure: Callable[[Solution], float], warning: Callable[[float], str | None]
+        self,
+        code: str,
+        measure: Callable[[Solution], float],
+        warning: Callable[[float], str | None],
+        *,
+        between: bool = True,
     ) -> None:
-        """Measure a number at each output step. `warning` turns the largest into the text of that `code`, or None."""
-        self._add(Check(code, measure, warning))
+        """Measure a number at each output step. `warning` turns the largest into the text of that `code`, or None.
+
+        Args:
+            between: Whether it also counts between output steps, where a load starts, stops or reverses.
+        """
+        self._add(Check(code, measure, warning, between))

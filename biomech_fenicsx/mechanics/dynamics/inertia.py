@@ -116,8 +116,8 @@ class Inertia(Term):
 
     def _spectral_radius(self, c: Context) -> float:
         """When a contact shuts or a volume is prescribed, only 0 lets the pressure settle within a few steps."""
-        grows = any(solid.material.schedules for solid in c.solids)
-        usual = 0 if grows or any(term.shuts for term, _ in c.all_terms) else 0.5
+        is_forced = any(solid.material.schedules or solid.material.wrapper("biphasic") for solid in c.solids)
+        usual = 0 if is_forced or any(term.shuts for term, _ in c.all_terms) else 0.5
         return usual if self.spectral_radius is None else self.spectral_radius
 
     def restraints(self, c: Context) -> list[Restraint]:

@@ -3,34 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import InputError
 from ...core.units import Quantity, Units, convert
-from ...geometry.surfaces import Surface
 from ...laws.functions import Expr
-from ...runtime.parallel import global_sum
 from ..context import Context
 from ..term import Boundary
-
-
-def wet_cells(c: Context) -> np.ndarray:
-    """Those of the biphasic materials, in rising order."""
-    cells = [solid.cells for solid in c.solids if solid.material.wrapper("biphasic")]
-    return np.sort(np.concatenate([c.body.cells()[:0], *cells]))
-
-
-def wet_facets(c: Context, surface: Surface) -> np.ndarray:
-    return surface.facets[np.isin(surface.facets[:, 0], wet_cells(c))]
-
-
-def is_wet(c: Context, surface: Surface) -> bool:
-    return bool(global_sum(c.body.comm, len(wet_facets(c, surface))))
+from .places import exist, wet_facets
 
 
 def _require_pores(c: Context, term: Boundary, value: float) -> None:
     c.declare("objective")
-    if not is_wet(c, c.surface(term.on)):
+    if not exist(c, wet_facets(c, c.surface(term.on))):
         raise InputError(
             "no biphasic material reaches this surface. Give its material `biphasic`, or remove this."
         )

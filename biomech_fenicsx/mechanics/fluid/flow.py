@@ -19,8 +19,8 @@ from ..context import Context
 from ..solid import Solid
 from ..term import Term
 from . import checks
-from .boundaries import wet_cells
 from .drains import Drains
+from .places import wet_cells
 
 _TIME_TOLERANCE = 5e-3
 _STORAGE = 1e-10  # in a jump, where a confined body would have no pressure of its own: the strain of the fluid at p = μ
@@ -28,6 +28,7 @@ _CLOSED = (
     "the pores have closed: the tissue has lost all its fluid there. The laws of the solid do not resist that. Load it "
     'less or more slowly, or take a law that stiffens in compression, such as "holmes-mow".'
 )
+_NEGATIVE = "the permeability is not above zero. Correct its law."
 _NO_TIME_TO_FLOW = (
     "a motion that jumps changes the volume of a confined biphasic body, before any fluid can flow. Let its amplitude "
     "rise from 0 over a short time."
@@ -99,6 +100,7 @@ def _swelling_and_flow(c: Context, solid: Solid, p: Expr, number: int) -> tuple[
     flux = -K * c.grad(p)
     V = c.accumulated(f"_flow_{number}", flux, region=cells) + _lumping(c, solid, p, number)
 
+    c.limit("permeability", ufl.tr(K), _NEGATIVE, "input", region=cells)
     solid_fraction = solid.numbers["biphasic.solid_fraction"]
     c.limit(
         "closed_pores", (J - solid_fraction) - NEARLY_CLOSED * (1 - solid_fraction), _CLOSED, region=cells
