@@ -198,6 +198,7 @@ class Continuation:
         first = min(first, scale / self._timeline.duration(interval)) if scale else first
         controller.most_growth = TUNING.smooth_growth if scale and not self._is_a_jump(goal) else math.inf
         most = TUNING.most_time_steps if self.integrator.controls_the_error else TUNING.most_steps
+        brevity = TUNING.briefest_event if self.integrator.controls_the_error else 1
         for _ in range(most + math.ceil(1 / longest)):
             end = self._timeline.shortened(
                 self.pseudo_time, controller.next_end(self.pseudo_time, goal, longest)
@@ -217,7 +218,7 @@ class Continuation:
                 return
             if outcome.excess:  # a short step is no stall, if the accuracy has called for it
                 continue
-            stalled = controller.has_stalled(self.pseudo_time - interval + 1, first)
+            stalled = controller.has_stalled(brevity * (self.pseudo_time - interval + 1), first)
             if self._may_be_loose and self.pseudo_time > start and (stalled or self.newton.failure == _JUMPS):
                 raise _Doubtful
             if stalled:

@@ -98,6 +98,7 @@ class Tuning:
     tangent_reach: float = 0.01  # of an interval: how far the tangent looks, if a term limits the first step
     stretch: float = 0.25  # of a step, by which the steps to a level may be longer, so that no sliver is left
     shortest_step: float = 1e-4  # of the load reached in the interval
+    briefest_event: float = 1e-2  # the factor on that in time, where a valve may shut late in an interval
     quickest_process: float = 1e-6  # of the interval: stands for the first step, in the test for a stall
     most_steps: int = 400  # between two levels
     most_time_steps: int = 20_000  # the same, where the accuracy in time calls for them
