@@ -464,7 +464,8 @@ class Material(WrappedLaw):
         )
         return [
             f"the law {self.law.name} uses I3 = det C, which is 1 in this material: {why}. Its terms in I3 do "
-            "nothing. For a compressible law, write @bf.law(compressible=True) above its function."
+            "nothing. For a compressible law, write @bf.law(compressible=True) above its function; or give "
+            "a bulk_modulus, and split = false."
         ]
 
     def constraint_energy(

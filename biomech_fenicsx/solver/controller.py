@@ -18,6 +18,7 @@ class StepController:
     def __init__(self) -> None:
         self.step: float | None = None
         self.most_growth = math.inf
+        self._rejected, self._spiral, self._steady = math.inf, 0, 0
 
     def next_end(self, now: float, goal: float, longest: float) -> float:
         """The steps to a goal have equal lengths, so that no sliver is left over."""
@@ -29,9 +30,20 @@ class StepController:
         """`excess` is the step's error in time, over the tolerance."""
         growth = TUNING.growth[min(iterations, len(TUNING.growth) - 1)]
         wanted = max(length * growth, self.step or 0) if growth > 1 else length * growth
-        self.step = min(wanted, length * min(step_factor(excess), self.most_growth))
+        most = TUNING.steady_growth if self._steady and self.most_growth < math.inf else self.most_growth
+        self.step, self._steady = (
+            min(wanted, length * min(step_factor(excess), most)),
+            max(self._steady - 1, 0),
+        )
 
     def too_inexact(self, length: float, excess: float) -> None:
+        """With inertia, each change of the length shakes the multipliers. Ever shorter rejections show that they feed
+        on that, and steps that grow slowly let it fade.
+        """
+        self._spiral = self._spiral + 1 if length < 1.05 * self._rejected else 0
+        self._rejected = length
+        if self._spiral >= TUNING.spiral:
+            self._steady = TUNING.steady_steps
         self.step = length * step_factor(excess)
         if self.step < _RESOLUTION:
             raise ConvergenceError(

@@ -118,6 +118,9 @@ class Tuning:
     # For a solution with a time scale: on the tube and the bar of tests/mechanics/test_inertia.py.
     chatter: float = 0.35  # of that scale: a shorter step is taken, whatever its error, if nodes may bounce
     bouncing: float = 10  # of that scale: how long they may, after they have touched
+    spiral: int = 6  # rejections in a row that are ever shorter. So many steps then grow by at most so much:
+    steady_steps: int = 30
+    steady_growth: float = 1.2
     smooth_growth: float = 2  # of a step. With more, the noise of the multipliers grows
 
     # Predictions: on the family with ten levels, and tests/solver/test_predictions.py.

@@ -54,6 +54,12 @@ CASES = {
     "differentiated": {"output.sensitivities": ["c10"]},
 }
 CASES["massive"] = {"materials.0.density": 1}
+SOAKED = {"permeability": 0.01, "solid_fraction": 0.2}
+IONS = {"fixed_charge": "20 mM", "bath": "300 mM", "solid_fraction": 0.2}
+CASES["drained"] = CASES["timed"] | {
+    "materials.0": {"law": "holmes-mow", "parameters": {"mu": 9, "lam": 9, "beta": 1}}
+}
+CASES["soaked"] = CASES["drained"] | {"materials.0.biphasic": SOAKED}
 CASES["shaken"] = CASES["massive"] | {"boundaries.1.amplitude": "harmonic", "output.frequencies": [1]}
 CASES["moving"] = CASES["massive"] | CASES["timed"] | {"solver.inertia": True, "solver.time_tolerance": 0.01}
 CASES["active"] = {"loads": [{"active_stress": 3}], "materials.0.fibre_angles": [30, 60]}
@@ -190,6 +196,8 @@ CHANGES = {
         "prestretch": [("strip", "materials.0.prestretch", {"stretch": [1.1, 1, 1 / 1.1]})],
         "growth": [("strip", "materials.0.growth", {"stretch": [1.1, 1, 1]})],
         "tone": [("strip", "materials.0.tone", {"stress": 5, "optimal_stretch": 1.4, "least_stretch": 0.8})],
+        "biphasic": [(name, "materials.0.biphasic", SOAKED) for name in ("drained", "strip")],
+        "osmotic": [("drained", "materials.0.osmotic", IONS)],
         "density": [("moving", "materials.0.density", 2)],
         "mixture": [("living", "materials.0.mixture", "equilibrated")],
         "constituents": [("living", "materials.0.constituents.1.gain", 0.5)],
@@ -209,6 +217,8 @@ CHANGES = {
         "displacement": [("strip", f"boundaries.1.displacement.{axis}", 0.01) for axis in "xyz"],
         "rotation": [("turned", "boundaries.1.rotation.angle", 9)],
         "contact": [("strip", "boundaries.1", {"on": "xmax", "contact": TOOL})],
+        "pore_pressure": [(name, "boundaries.1.pore_pressure", 0) for name in ("soaked", "strip")],
+        "fluid_flux": [(name, "boundaries.1.fluid_flux", 0.01) for name in ("soaked", "strip")],
         "tie": [("strip", "boundaries.1.tie", "xmin")],
         "sliding": [("strip", "boundaries.1.sliding", True)],
         "grip": [("strip", "boundaries.1.grip", "sliding")],
@@ -240,6 +250,7 @@ CHANGES = {
             "travel": [-0.02, 0, 0],
             "force": [-1, 0, 0],
             "friction": 0.3,
+            "porous": True,
             "with": "xmin",
             "overlap": "fit",
             "expansion": 0.01,

@@ -61,6 +61,7 @@ SIMULATION = {
     "driver": "time",
     "response": "a.b",
     "points": "p.csv",
+    "follow": True,
 }
 SIMULATION |= {"x_scale": 2.0, "y_scale": 2.0, "region": "media", "file": "missing.csv"}
 FITTING = {

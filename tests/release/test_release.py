@@ -21,6 +21,7 @@ SAME_MEANING = {
     "degree KEYWORD_ONLY 2": "degree KEYWORD_ONLY None",
     "cell_type KEYWORD_ONLY 'hexahedron'": "cell_type KEYWORD_ONLY None",
     "time_tolerance KEYWORD_ONLY 0.0001": "time_tolerance KEYWORD_ONLY None",
+    "split KEYWORD_ONLY True": "split KEYWORD_ONLY None",
     "axis KEYWORD_ONLY 'x'": "axis KEYWORD_ONLY None",
 }
 
