@@ -89,6 +89,8 @@ FITTING = {
     "history": "missing.py:f",
     "prestretch": {"stretch": [1.25, 1, 0.8]},
     "tone": {"stress": 5, "optimal_stretch": 1.4, "least_stretch": 0.8},
+    "biphasic": {"permeability": 0.01, "solid_fraction": 0.2},
+    "osmotic": {"fixed_charge": "20 mM", "bath": "300 mM", "solid_fraction": 0.2},
     "softening": {"r": 2, "m": 1, "beta": 0.1},
     "damage": {"alpha": 1, "beta": 0.5},
 }

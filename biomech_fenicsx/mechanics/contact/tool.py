@@ -13,6 +13,7 @@ import numpy as np
 import ufl
 
 from ...core.errors import InputError, place
+from ...core.warning import Caution
 from ...geometry.surfaces import On
 from ...laws.functions import Expr
 from ...runtime.parallel import collective_errors, global_max
@@ -26,6 +27,9 @@ from .gauges import Gauges
 from .motion import TOUCHING, Drive, ToolMotion
 from .shapes import Distance, LevelSet
 
+_NO_FLUID = (
+    "a tool is porous, but no material is biphasic. So no fluid flows, and the result is that of the solid."
+)
 STICKING = 100.0  # as a coefficient of friction, which lets go of a node smoothly as it lifts off
 _R = 3.0  # in stiffnesses of a cell
 
@@ -69,6 +73,8 @@ class Tool(Part):
     def weak_form(self, c: Context) -> ufl.Form:
         nodes = Collocation(c, self.on)
         self._require_outside(c)
+        if self.porous and not any(solid.material.wrapper("biphasic") for solid in c.solids):
+            c.review(lambda _: [Caution("no_pore_fluid", _NO_FLUID)])
         motion = ToolMotion(c, nodes, self.drive, self.distance, self.centre, slips=bool(self.friction))
         p, q = nodes.multiplier("pressure")
         c.hint(impact=p)
