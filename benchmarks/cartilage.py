@@ -69,7 +69,7 @@ def fits(path):
     print(f"{fit}\n\nbiphasic: R² {fit.r2:.4f} in {time.perf_counter() - began:.0f} s")
     fit.save("results/mach1", overwrite=True)
     sizes = {"length": 2 * half, "area": np.pi * 2.4**2}
-    uniform = bf.read_experiments(path, flip="x", **sizes, **columns)
+    uniform = bf.read_experiments(path, test="compression", **sizes, **columns)
     for terms in (1, 3):
         print(f"a Prony series of {terms}: R² {bf.fit('demiray', uniform, relaxation=terms).r2:.4f}")
 
