@@ -31,10 +31,8 @@ class StepController:
         growth = TUNING.growth[min(iterations, len(TUNING.growth) - 1)]
         wanted = max(length * growth, self.step or 0) if growth > 1 else length * growth
         most = TUNING.steady_growth if self._steady and self.most_growth < math.inf else self.most_growth
-        self.step, self._steady = (
-            min(wanted, length * min(step_factor(excess), most)),
-            max(self._steady - 1, 0),
-        )
+        self.step = min(wanted, length * min(step_factor(excess), most))
+        self._steady = max(self._steady - 1, 0)
 
     def too_inexact(self, length: float, excess: float) -> None:
         """With inertia, each change of the length shakes the multipliers. Ever shorter rejections show that they feed
